@@ -1,0 +1,53 @@
+"""Blender's images as uint8 RGBA, and back."""
+
+import bpy
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.geometry.pictures import to_bytes, to_srgb
+
+
+def read_pixels(image: bpy.types.Image) -> np.ndarray:
+    """Return an image as sRGB with straight alpha, top row first."""
+    width, height = image.size
+    if not (width and height):
+        raise InputError(
+            f"{image.name}: the picture {image.filepath} is missing or cannot be read. "
+            "Try File > External Data > Find Missing Files."
+        )
+    stored = np.empty((height, width, image.channels), np.float32)
+    image.pixels.foreach_get(stored.ravel())
+    pixels = np.ones((height, width, 4), np.float32)
+    pixels[..., : max(image.channels, 3)] = np.nan_to_num(stored[::-1])
+    # Byte images come as stored. Float images come linear and premultiplied, unless they are data.
+    if image.is_float and not image.colorspace_settings.is_data:
+        if image.alpha_mode != "CHANNEL_PACKED":
+            pixels[..., :3] /= np.maximum(pixels[..., 3:], 1e-6)
+        pixels[..., :3] = to_srgb(pixels[..., :3])
+    return to_bytes(pixels)
+
+
+def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
+    """Make an image that is packed into the .blend."""
+    from patchloom.formats.images import png_bytes
+
+    data = png_bytes(pixels)
+    image = bpy.data.images.new(name, 1, 1, alpha=True)
+    image.pack(data=data, data_len=len(data))
+    image.source = "FILE"
+    image.filepath_raw = f"//textures/{bpy.path.clean_name(image.name)}.png"  # Where it unpacks.
+    return image
+
+
+def show(context: bpy.types.Context, image: bpy.types.Image, frames: range | None = None) -> None:
+    """Show an image in the first Image Editor that is open."""
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type == "IMAGE_EDITOR":
+                space = area.spaces.active
+                space.image = image
+                if frames:
+                    user = space.image_user
+                    user.frame_start, user.frame_offset = frames[0], frames[0] - 1
+                    user.frame_duration, user.use_auto_refresh = len(frames), True
+                return

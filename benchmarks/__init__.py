@@ -1,0 +1,1 @@
+"""Quality, speed and memory, against the project's targets: `./run bench --help`."""

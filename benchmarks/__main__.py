@@ -1,0 +1,37 @@
+"""Measure Patchloom, print the figures as Markdown, and keep the pictures for looking at."""
+
+import argparse
+import os
+import platform
+import sys
+from pathlib import Path
+
+from benchmarks import engine, freeview, orbit
+from benchmarks.report import Bench, NoData
+from patchloom.native.threads import use_threads
+
+PARTS = {
+    "engine": engine.measure,
+    "captures": freeview.measure,
+    "angles": orbit.measure_angles,
+    "shimmer": orbit.measure_shimmer,
+}
+
+parser = argparse.ArgumentParser(prog="run bench", description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
+parser.add_argument("--data", type=Path, default=os.environ.get("PATCHLOOM_DATA"))
+parser.add_argument("--output", type=Path, default=Path("out/bench"))
+parser.add_argument("--threads", type=int, default=2)
+arguments = parser.parse_args()
+if unknown := set(arguments.parts) - PARTS.keys():
+    parser.error(f"there is no part {', '.join(unknown)}")
+
+bench = Bench(arguments.data, arguments.output.resolve(), arguments.threads)
+bench.say(f"{platform.platform()}, Python {platform.python_version()}, {bench.threads} threads")
+with use_threads(bench.threads):
+    for name in arguments.parts or PARTS:
+        try:
+            PARTS[name](bench)
+        except NoData as missing:
+            bench.say(f"Not measured in `{name}`: {missing}")
+sys.exit(bench.finish())

@@ -1,0 +1,62 @@
+"""Every method on the two captures, each run as the command that a user would type."""
+
+from pathlib import Path
+
+import numpy as np
+
+import patchloom
+from benchmarks.report import Bench
+from benchmarks.scoring import cells, scores
+
+_RUNS = {
+    "refined": ("best", "voxels", "sawada"),
+    "photo-hull": ("best", "voxels", "sawada"),
+    "visual-hull": ("best", "voxels", "sawada"),
+}
+
+
+def measure(bench: Bench) -> None:
+    captures = {name: bench.find(f"captures/{name}") for name in ("lego", "bird")}
+    _compile(bench, captures["lego"])
+    for name, capture in captures.items():
+        cameras, rows = capture / "transforms_test.json", []
+        truths = patchloom.read_capture(cameras)
+        for carving, viewings in _RUNS.items():
+            model = bench.output / name / f"{carving}.npz"
+            carve_time, peak = bench.command("carve", capture, "-o", model, "--method", carving)
+            for viewing in viewings:
+                folder = bench.output / name / f"{carving}-{viewing}"
+                seconds, _ = bench.command(
+                    "view", model, "--cameras", cameras, "-o", folder, "--method", viewing
+                )
+                views = (patchloom.read_image(folder / f"{t.camera.name}.png") for t in truths)
+                each = [scores(view, t.pixels) for view, t in zip(views, truths, strict=True)]
+                mean, per_view = np.mean(each, axis=0), seconds / len(truths)
+                carve_cells = (f"{carve_time:.1f}", f"{peak:.2f}")
+                rows.append((carving, viewing, *cells(*mean), *carve_cells, f"{per_view:.2f}"))
+                if carving == "refined":
+                    _judge(bench, name, viewing, mean, per_view)
+            if (name, carving) == ("lego", "refined"):
+                bench.at_most("carve lego, s", carve_time, 20)
+                bench.at_most("carve lego, GiB", peak, 2)
+        heads = ("carve", "view", "PSNR", "SSIM", "FLIP", "carve, s", "carve, GiB", "s per view")
+        bench.table(f"{name}: {len(truths)} held-out views", heads, rows)
+
+
+def _judge(bench: Bench, name: str, viewing: str, mean: np.ndarray, seconds: float) -> None:
+    if viewing == "best":
+        bench.at_least(f"{name}, PSNR", mean[0], {"lego": 26.0, "bird": 25.5}[name])
+    if (name, viewing) == ("lego", "best"):
+        bench.at_least("lego, SSIM", mean[1], 0.905)
+        bench.at_most("`best`, s per 400×400 view", seconds, 0.3)
+    if (name, viewing) == ("lego", "sawada"):
+        bench.at_most("`sawada`, s per 400×400 view", seconds, 10)
+
+
+def _compile(bench: Bench, capture: Path) -> None:
+    """Fill the cache of compiled code, so that no figure includes compiling."""
+    photos = patchloom.read_capture(capture)
+    for carving in ("photo-hull", "refined"):
+        model = patchloom.carve(photos, patchloom.CarveOptions(method=carving, resolution=24))
+    for viewing in _RUNS["refined"]:
+        patchloom.view(model, photos[0].camera.resized(64, 64), patchloom.ViewOptions(method=viewing))

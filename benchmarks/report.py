@@ -1,0 +1,76 @@
+"""Collecting figures, and judging them against their targets."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+class NoData(Exception):
+    """A part needs files or a peer that are not here."""
+
+
+@dataclasses.dataclass
+class Bench:
+    data: Path | None
+    output: Path
+    threads: int
+    _lines: list[str] = dataclasses.field(default_factory=list)
+    _targets: list[tuple[str, str, str, str]] = dataclasses.field(default_factory=list)
+
+    def find(self, name: str) -> Path:
+        if self.data is None or not (self.data / name).exists():
+            raise NoData(f"set PATCHLOOM_DATA to a folder that holds {name}.")
+        return self.data / name
+
+    def say(self, text: str) -> None:
+        print(f"{text}\n", flush=True)
+        self._lines.append(text)
+
+    def table(self, title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = [heads, ["---"] * len(heads), *rows]
+        self.say(f"## {title}\n\n" + "\n".join(f"| {' | '.join(map(str, r))} |" for r in lines))
+
+    def at_least(self, what: str, value: float, target: float) -> None:
+        self._judge(what, value, f"≥ {target:g}", value >= target)
+
+    def at_most(self, what: str, value: float, target: float) -> None:
+        self._judge(what, value, f"≤ {target:g}", value <= target)
+
+    def _judge(self, what: str, value: float, target: str, met: bool) -> None:
+        self._targets.append((what, f"{value:.4g}", target, "met" if met else "MISSED"))
+
+    def finish(self) -> int:
+        """Write the report, and return 1 if a target was missed."""
+        self.table("Targets", ("What", "Measured", "Target", ""), self._targets)
+        self.output.mkdir(parents=True, exist_ok=True)
+        (self.output / "report.md").write_text("\n\n".join(self._lines) + "\n", encoding="utf-8")
+        return int(any(row[-1] != "met" for row in self._targets))
+
+    def command(self, *arguments: object) -> tuple[float, float]:
+        """Run `patchloom` as a process of its own; return its seconds and its peak GiB."""
+        words = [*map(str, arguments), "--threads", str(self.threads), "--quiet"]
+        return timed_process([sys.executable, "-m", "patchloom", *words])
+
+
+# A child starts with its parent's peak memory, so a small process in between does the measuring.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def timed_process(command: Sequence[str]) -> tuple[float, float]:
+    """Return a command's seconds and its peak GiB, which Windows does not tell."""
+    if os.name == "nt":
+        start = time.perf_counter()
+        subprocess.run(command, check=True)
+        return time.perf_counter() - start, float("nan")
+    answer = subprocess.check_output([sys.executable, "-c", _STOPWATCH, *command])
+    seconds, peak = map(float, answer.split())
+    return seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20)

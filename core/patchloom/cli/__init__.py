@@ -1,0 +1,40 @@
+"""The `patchloom` command. Nothing heavy is imported until a command runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from patchloom import __version__
+from patchloom.cli import freeview
+from patchloom.cli.terminal import Terminal
+from patchloom.errors import InputError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    parser = argparse.ArgumentParser(
+        prog="patchloom", description="Make new pictures, textures and volumes from examples."
+    )
+    parser.add_argument("--version", action="version", version=f"patchloom {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    freeview.add_commands(commands)
+    arguments = parser.parse_args(argv)
+
+    try:
+        from patchloom.jobs.running import running
+
+        with Terminal(arguments.quiet) as terminal, running(arguments.threads, terminal.say):
+            arguments.run(arguments, terminal)
+    except InputError as error:
+        print(f"patchloom: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except MemoryError:
+        print("patchloom: out of memory. Lower the resolution or the size.", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("patchloom: interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    return 0

@@ -1,0 +1,38 @@
+"""Progress on stderr."""
+
+import sys
+from typing import Self
+
+
+class Terminal:
+    """One line that rewrites itself on a terminal; in a log, a line per stage."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._live = sys.stderr.isatty()
+        self._line = ""
+        self._stages: set[str] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._show("")
+
+    def progress(self, stage: str, done: float) -> None:
+        line = f"{done:4.0%} {stage}"
+        if self._live:
+            self._show(line)
+        elif stage not in self._stages:
+            self._stages.add(stage)
+            self.say(line)
+
+    def say(self, message: str) -> None:
+        self._show("")
+        if not self._quiet:
+            print(message, file=sys.stderr, flush=True)
+
+    def _show(self, line: str) -> None:
+        if line != self._line and not self._quiet:
+            print(f"\r{line:{len(self._line)}}\r", end="", file=sys.stderr, flush=True)
+            self._line = line

@@ -1,0 +1,76 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from patchloom.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_text(path: Path) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from error
+    try:
+        return data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8."
+        ) from error
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Our formats open with an ASCII character, so a zero byte shows UTF-16 and its order.
+    if b"\0" in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """Describe why the system would not open a file."""
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: there is no such file. Check the path.")
+    return InputError(f"{path}: cannot be read ({error.strerror or error}).")
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path before the work is done, and leave nothing behind."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give the name of a file.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir():
+        raise InputError(f"{path}: cannot be written, because {folder} is a file, not a folder.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written, because {folder} is read-only.")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a temporary file that becomes `path` when the block ends without an error."""
+    check_writable(path)
+    temporary = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with temporary.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error

@@ -1,0 +1,62 @@
+"""Picture files."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from patchloom.errors import InputError
+from patchloom.formats.files import PathLike, replacing, unreadable
+
+SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm")
+_FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM", "TGA")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Image.Image]:
+    try:
+        with Image.open(path, formats=_FORMATS) as image:
+            yield image
+    except UnidentifiedImageError as error:
+        raise InputError(
+            f"{path}: this is not a picture that Patchloom reads. "
+            "Save it as PNG, JPEG, TIFF, WebP, TGA or BMP."
+        ) from error
+    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise unreadable(path, error) from error
+        raise InputError(f"{path}: the picture is damaged ({error}). Save it again.") from error
+
+
+def read_image(path: PathLike) -> np.ndarray:
+    """Read a picture as `(height, width, 4)` uint8 RGBA, turned upright as its EXIF says."""
+    with _opened(Path(path)) as stored:
+        image = ImageOps.exif_transpose(stored)
+        if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
+            grey = np.asarray(image) * (255 if image.mode == "F" else 1 / 257)
+            image = Image.fromarray(np.clip(grey + 0.5, 0, 255).astype(np.uint8))
+        return np.array(image.convert("RGBA"))
+
+
+def read_mask(path: Path) -> np.ndarray:
+    """Read a mask as `(height, width)` uint8: its brightness, or its alpha if it is a cut-out."""
+    pixels = read_image(path)
+    if pixels[..., 3].min() < 128:
+        return pixels[..., 3]
+    mask = pixels[..., :3].max(axis=-1)
+    return mask * np.uint8(255) if mask.max() == 1 else mask  # Segmenters write labels 0 and 1.
+
+
+def png_bytes(pixels: np.ndarray) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "PNG", compress_level=3)
+    return file.getvalue()
+
+
+def write_image(path: PathLike, pixels: np.ndarray) -> None:
+    """Write uint8 RGBA as a PNG."""
+    with replacing(Path(path)) as file:
+        file.write(png_bytes(pixels))

@@ -1,0 +1,155 @@
+"""transforms.json, as NeRF, instant-ngp and Nerfstudio write it."""
+
+import dataclasses
+import json
+import math
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.formats.files import read_text, replacing
+from patchloom.formats.images import SUFFIXES
+from patchloom.geometry.camera import Camera
+
+_OPENGL_AXES = np.diag([1.0, -1.0, -1.0, 1.0])
+"""The file's cameras look along -Z with +Y up. This matrix converts both ways."""
+_DISTORTION_KEYS = ("k1", "k2", "p1", "p2", "k3")
+_LENSES = ("OPENCV", "PINHOLE", "SIMPLE_PINHOLE", "RADIAL", "SIMPLE_RADIAL", "ORTHOPHOTO")
+
+
+@dataclasses.dataclass(frozen=True)
+class Frame:
+    """One entry of `frames`, with the file's own settings as its defaults."""
+
+    source: Path
+    number: int
+    entries: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """The stem of `file_path`. A dot that starts no picture's suffix is part of it."""
+        path = self.path("file_path")
+        if path is None:
+            return f"{self.number:04d}"
+        return path.stem if path.suffix.lower() in (*SUFFIXES, ".exr") else path.name
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        if self.entries.get("w") is None or self.entries.get("h") is None:
+            return None
+        return round(self._number("w")), round(self._number("h"))
+
+    def path(self, key: str) -> Path | None:
+        """Return the path under `key`, which is relative to the file."""
+        text = self.entries.get(key)
+        if text is None or text == "":
+            return None
+        if not isinstance(text, str) or "\0" in text:
+            raise self.error(f"{key} must be a path, not {text!r}.")
+        return self.source.parent / PurePosixPath(text.strip().replace("\\", "/"))
+
+    def camera(self, width: int, height: int) -> Camera:
+        """Return the camera, for a picture of the given size unless the frame states its own."""
+        width, height = self.size or (width, height)
+        lens = str(self.entries.get("camera_model") or "OPENCV").upper()
+        if self.entries.get("is_fisheye"):
+            lens = "OPENCV_FISHEYE"
+        if lens not in _LENSES:
+            raise self.error(f"the lens model {lens} is not supported; use {', '.join(_LENSES)}.")
+        fx, fy = self._focal("x", width), self._focal("y", height)
+        if fx is None and fy is None:
+            raise self.error("there is no focal length. Give fl_x or camera_angle_x.")
+        focal = (fy if fx is None else fx) or 0.0, (fx if fy is None else fy) or 0.0
+        centre = self._number("cx", width / 2), self._number("cy", height / 2)
+        distortion = tuple(self._number(key, 0.0) for key in _DISTORTION_KEYS)
+        pose = self._matrix() @ _OPENGL_AXES
+        try:
+            return Camera(
+                width=width,
+                height=height,
+                focal=focal,
+                centre=centre,
+                pose=pose,
+                orthographic=lens == "ORTHOPHOTO",
+                distortion=distortion,
+                name=self.name,
+            )
+        except InputError as error:
+            raise InputError(f"{self.source}, frame {error}") from error
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}, frame {self.number}: {cause}")
+
+    def _number(self, key: str, default: float = math.nan) -> float:
+        value = self.entries.get(key)
+        try:
+            number = default if value is None else float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.error(f"{key} must be a number, not {value!r}.")
+        return number
+
+    def _focal(self, axis: str, side: int) -> float | None:
+        if self.entries.get(f"fl_{axis}") is not None:
+            return self._number(f"fl_{axis}")
+        key = f"camera_angle_{axis}"
+        if self.entries.get(key) is None:
+            return None
+        angle = self._number(key)
+        if not 0 < angle < math.pi:
+            raise self.error(f"{key} is {angle}; give the field of view in radians.")
+        return side / 2 / math.tan(angle / 2)
+
+    def _matrix(self) -> np.ndarray:
+        try:
+            matrix = np.array(self.entries["transform_matrix"], dtype=np.float64).reshape(-1, 4)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            matrix = np.empty((0, 4))
+        if len(matrix) not in (3, 4) or not np.isfinite(matrix).all():
+            raise self.error("transform_matrix must be 4×4 or 3×4 numbers.")
+        return np.vstack([matrix, (0, 0, 0, 1)])[:4]
+
+
+def read_frames(path: Path) -> list[Frame]:
+    """Parse a transforms.json."""
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). "
+            "Patchloom reads cameras from transforms.json."
+        ) from error
+    except RecursionError as error:
+        raise InputError(f"{path}: the JSON is nested too deeply to be a camera file.") from error
+    frames = document.get("frames") if isinstance(document, dict) else None
+    if not (isinstance(frames, list) and frames and all(isinstance(f, dict) for f in frames)):
+        raise InputError(f'{path}: there are no cameras. It needs a list "frames" of objects.')
+    return [Frame(path, number, _merged(document, frame)) for number, frame in enumerate(frames)]
+
+
+def _merged(document: dict[str, Any], frame: dict[str, Any]) -> dict[str, Any]:
+    own = {key: value for key, value in frame.items() if value is not None}
+    focal_keys = {"fl_x", "fl_y", "camera_angle_x", "camera_angle_y"}
+    hidden = focal_keys if focal_keys & own.keys() else set()
+    return {key: value for key, value in document.items() if key not in hidden} | own
+
+
+def write_transforms(path: Path, cameras: list[Camera], folder: str = "images") -> None:
+    """Write cameras whose pictures are `<folder>/<name>.png` beside the file."""
+    frames = [
+        {
+            "file_path": f"{folder}/{camera.name}.png",
+            "camera_model": "ORTHOPHOTO" if camera.orthographic else "OPENCV",
+            "w": camera.width,
+            "h": camera.height,
+            **dict(zip(("fl_x", "fl_y", "cx", "cy"), (*camera.focal, *camera.centre), strict=True)),
+            **dict(zip(_DISTORTION_KEYS, camera.distortion, strict=True)),
+            "transform_matrix": (camera.pose @ _OPENGL_AXES).tolist(),
+        }
+        for camera in cameras
+    ]
+    with replacing(path) as file:
+        file.write(json.dumps({"frames": frames}, indent=1).encode())

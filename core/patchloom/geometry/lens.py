@@ -1,0 +1,57 @@
+"""Moving pictures between a real lens and the ideal one."""
+
+import dataclasses
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.geometry.camera import NO_DISTORTION, Camera
+from patchloom.geometry.pictures import premultiplied, straight
+
+_INVERSION_STEPS = 12
+
+
+def ideal(camera: Camera) -> Camera:
+    """Return `camera` without its distortion."""
+    return dataclasses.replace(camera, distortion=NO_DISTORTION)
+
+
+def undistorted(picture: np.ndarray, camera: Camera) -> np.ndarray:
+    """Return what `ideal(camera)` sees, given the uint8 RGBA that `camera` sees."""
+    if not any(camera.distortion):
+        return picture
+    return _sampled(picture, camera, *_bend(camera, *_pixel_slopes(camera)))
+
+
+def distorted(picture: np.ndarray, camera: Camera) -> np.ndarray:
+    """Undo `undistorted`."""
+    if not any(camera.distortion):
+        return picture
+    x, y = wanted_x, wanted_y = _pixel_slopes(camera)
+    for _ in range(_INVERSION_STEPS):
+        bent_x, bent_y = _bend(camera, x, y)
+        # The clip keeps corners that the polynomial never reaches from running off to infinity.
+        x, y = np.clip(x + wanted_x - bent_x, -8, 8), np.clip(y + wanted_y - bent_y, -8, 8)
+    return _sampled(picture, camera, x, y)
+
+
+def _pixel_slopes(camera: Camera) -> tuple[np.ndarray, np.ndarray]:
+    y, x = np.indices((camera.height, camera.width), dtype=np.float32) + 0.5
+    return (x - camera.centre[0]) / camera.focal[0], (y - camera.centre[1]) / camera.focal[1]
+
+
+def _bend(camera: Camera, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    k1, k2, p1, p2, k3 = camera.distortion
+    r2 = x * x + y * y
+    radial = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
+    return (
+        x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x),
+        y * radial + 2 * p2 * x * y + p1 * (r2 + 2 * y * y),
+    )
+
+
+def _sampled(picture: np.ndarray, camera: Camera, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    (fx, fy), (cx, cy) = camera.focal, camera.centre
+    where = np.array([y * fy + cy - 0.5, x * fx + cx - 0.5])
+    planes = np.moveaxis(premultiplied(picture), -1, 0)
+    return straight(np.dstack([ndimage.map_coordinates(p, where, mode="nearest") for p in planes]))

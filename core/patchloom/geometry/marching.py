@@ -1,0 +1,119 @@
+"""The steps of a ray through a `Volume`, for kernels. Lengths and positions are in voxels."""
+
+import math
+
+import numpy as np
+
+from patchloom.geometry.volume import BLOCK_BITS, Lookup
+from patchloom.native.compiling import inline
+from patchloom.native.simd import Lanes, float4, halves, join, lane, load8, to_float, to_int
+
+OPAQUE = np.float32(2e-3)
+"""A ray stops once less than this much light gets through."""
+
+_ONE = np.float32(1)
+
+
+@inline
+def pixel_ray(matrix: np.ndarray, x: float, y: float) -> tuple[Lanes, Lanes]:
+    """Return a pixel's origin and unit direction, given `Camera.ray_matrix`."""
+    dx = matrix[3, 0] * x + matrix[3, 1] * y + matrix[3, 2]
+    dy = matrix[4, 0] * x + matrix[4, 1] * y + matrix[4, 2]
+    dz = matrix[5, 0] * x + matrix[5, 1] * y + matrix[5, 2]
+    origin = float4(
+        matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2],
+        matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2],
+        matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2],
+        0,
+    )
+    scale = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
+    return origin, float4(dx * scale, dy * scale, dz * scale, 0)
+
+
+@inline
+def clip_ray(origin: Lanes, direction: Lanes, shape: tuple[int, ...]) -> tuple[Lanes, float, float]:
+    """Return where a ray enters the grid's cells, how far away that is, and how long it stays.
+
+    The length is zero for a ray that misses.
+    """
+    near, far = 0.0, math.inf
+    for axis in range(3):
+        start, heading = lane(origin, axis), lane(direction, axis)
+        if abs(heading) > 1e-12:
+            low, high = -start / heading, (shape[axis] - 1 - start) / heading
+            near, far = max(near, min(low, high)), min(far, max(low, high))
+        elif not 0 <= start <= shape[axis] - 1:
+            far = 0.0
+    length = far - near if 0 < far - near < math.inf else 0.0
+    return origin + direction * near, near, min(length, shape[0] + shape[1] + shape[2])
+
+
+@inline
+def cell_of(point: Lanes) -> tuple[int, int, int]:
+    """Return the cell around a point whose coordinates are not below zero."""
+    whole = to_int(point)
+    return lane(whole, 0), lane(whole, 1), lane(whole, 2)
+
+
+@inline
+def room(lookup: Lookup, point: Lanes) -> int:
+    """Return -1 if `point` is in a stored cell, else a distance that is empty in all directions."""
+    i, j, k = cell_of(point)
+    x, y, z = np.uint32(i), np.uint32(j), np.uint32(k)
+    shape = lookup.cells.shape
+    if x >= shape[0] or y >= shape[1] or z >= shape[2]:
+        return 0  # Rounding can leave the ends of a clipped ray outside.
+    blocks = lookup.clearance[x >> BLOCK_BITS, y >> BLOCK_BITS, z >> BLOCK_BITS]
+    if blocks > 0:
+        return (blocks - 1) << BLOCK_BITS
+    return 0 if lookup.cells[x, y, z] else -1
+
+
+@inline
+def corners(lookup: Lookup, point: Lanes) -> tuple[int, int, int, int]:
+    """Return where the values of a cell's four edges along Z start.
+
+    Voxels are stored in order, so one load of eight floats takes both ends of an edge.
+    """
+    i, j, k = cell_of(point)
+    x, y, z = np.uint32(i), np.uint32(j), np.uint32(k)
+    x1, y1, index = np.uint32(i + 1), np.uint32(j + 1), lookup.index
+    return 4 * index[x, y, z], 4 * index[x, y1, z], 4 * index[x1, y, z], 4 * index[x1, y1, z]
+
+
+@inline
+def corner_weights(point: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the weights of the four edges of `corners`, and those of an edge's eight floats."""
+    offset = point - to_float(to_int(point))
+    x, y, z = lane(offset, 0), lane(offset, 1), lane(offset, 2)
+    edges = float4(_ONE - x, _ONE - x, x, x) * float4(_ONE - y, y, _ONE - y, y)
+    return edges, join(float4(1, 1, 1, 1) * (_ONE - z), float4(z, z, z, z))
+
+
+@inline
+def interpolate(lookup: Lookup, values: np.ndarray, point: Lanes) -> Lanes:
+    """Return the colour and logit at a point inside a stored cell."""
+    a, b, c, d = corners(lookup, point)
+    edges, ends = corner_weights(point)
+    near = load8(values, a) * lane(edges, 0) + load8(values, b) * lane(edges, 1)
+    far = load8(values, c) * lane(edges, 2) + load8(values, d) * lane(edges, 3)
+    low, high = halves((near + far) * ends)
+    return low + high
+
+
+@inline
+def transparency(logit: float) -> np.float32:
+    """Return the share of light that crosses one voxel's length."""
+    # exp(x) as a cubic in x / 32, squared five times: within 0.1% for the logits from -4 to 4,
+    # and no call to the C library, which would spill every vector register.
+    x = np.float32(logit) * np.float32(1 / 32)
+    power = (_ONE + x) + x * x * (np.float32(1 / 2) + x * np.float32(1 / 6))
+    for _ in range(5):
+        power *= power
+    return _ONE / (_ONE + power)
+
+
+@inline
+def opaque_colour(sample: Lanes) -> Lanes:
+    """Replace a sample's logit by an alpha of one."""
+    return sample * float4(1, 1, 1, 0) + float4(0, 0, 0, 1)

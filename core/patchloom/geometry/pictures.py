@@ -1,0 +1,53 @@
+"""Converting and resizing RGBA pictures."""
+
+import numpy as np
+from PIL import Image
+
+
+def premultiplied(picture: np.ndarray) -> np.ndarray:
+    """Convert uint8 RGBA with straight alpha to premultiplied float32 from 0 to 1."""
+    result = picture * np.float32(1 / 255)
+    result[..., :3] *= result[..., 3:]
+    return result
+
+
+def straight(picture: np.ndarray) -> np.ndarray:
+    """Undo `premultiplied`, clipping what is out of range."""
+    result = picture / np.maximum(picture[..., 3:], np.float32(1e-6))
+    result[..., 3] = picture[..., 3]
+    quantised = to_bytes(result)
+    quantised[quantised[..., 3] == 0] = 0
+    return quantised
+
+
+def to_bytes(values: np.ndarray) -> np.ndarray:
+    """Round values from 0 to 1 to uint8."""
+    return (np.clip(values, 0, 1) * 255 + 0.5).astype(np.uint8)
+
+
+def to_srgb(linear: np.ndarray) -> np.ndarray:
+    curve = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
+    return np.where(linear > 0.0031308, curve, 12.92 * linear)
+
+
+def to_linear(srgb: np.ndarray) -> np.ndarray:
+    curve = ((np.maximum(srgb, 0.04045) + 0.055) / 1.055) ** 2.4
+    return np.where(srgb > 0.04045, curve, srgb / 12.92)
+
+
+def resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
+    """Resample a float32 picture: by area where it shrinks, bicubic where it grows."""
+    if picture.shape[:2] == (height, width):
+        return picture
+    method = Image.Resampling.BOX if width < picture.shape[1] else Image.Resampling.BICUBIC
+    planes = np.moveaxis(picture, -1, 0)
+    return np.dstack([Image.fromarray(plane).resize((width, height), method) for plane in planes])
+
+
+def window(mask: np.ndarray, margin: int = 0) -> tuple[slice, ...]:
+    """Return the slices that hold all of a mask that is not empty, with a margin where it fits."""
+    slices = []
+    for axis, size in enumerate(mask.shape):
+        used = np.flatnonzero(mask.any(axis=tuple(a for a in range(mask.ndim) if a != axis)))
+        slices.append(slice(max(int(used[0]) - margin, 0), min(int(used[-1]) + 1 + margin, size)))
+    return tuple(slices)

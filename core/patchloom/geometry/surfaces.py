@@ -1,0 +1,95 @@
+"""A coloured mesh of what can be seen of a volume.
+
+A fitted volume is soft, and no one density marks its surface. So we render its depth from all
+round, average those into a signed distance, and mesh the place where that is zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patchloom.geometry.camera import directions_around
+from patchloom.geometry.grid import Grid
+from patchloom.geometry.rendering import render
+from patchloom.geometry.volume import Volume
+from patchloom.native import simd
+from patchloom.native.compiling import kernel
+from patchloom.native.simd import float4, lane, load4, load8, store
+from patchloom.native.threads import in_spans
+
+_RESOLUTION = 160
+_VIEWS = 20
+_BAND = 2.0
+"""How many of the mesh's voxels a depth counts for, on either side."""
+
+
+class Surface(NamedTuple):
+    points: np.ndarray
+    quads: np.ndarray
+    """`(n, 4)` indices of points, anticlockwise from outside."""
+    colours: np.ndarray
+    """sRGB from 0 to 1, per point."""
+
+
+def visible_surface(volume: Volume) -> Surface:
+    low, high = volume.grid.corners()[[0, -1]]
+    grid = Grid.around(low, high, min(_RESOLUTION, max(volume.grid.shape)), margin=1)
+    sums = np.zeros((*grid.shape, 8), np.float32)
+    for direction in directions_around(_VIEWS):
+        camera = grid.camera_along(direction, grid.spacing)
+        colour, depths = render(volume, camera)
+        depth = np.where(colour[..., 3] > 0.5, depths[..., 1] * volume.grid.spacing, np.inf)
+        projection = camera.projection @ grid.to_world
+        in_spans(_fuse, grid.shape[0], 8, projection, depth, colour, _BAND * grid.spacing, sums)
+    # What no view reaches is inside.
+    distance = (sums[..., 4] - 0.5) / (sums[..., 5] + 0.5)
+    for axis in range(3):
+        np.moveaxis(distance, axis, 0)[[0, -1]] = 1
+    points, quads, colours = _surface_net(distance, sums[..., :4])
+    return Surface(grid.origin + grid.spacing * points, quads, colours)
+
+
+@kernel
+def _fuse(
+    start: int,
+    stop: int,
+    p: np.ndarray,
+    depth: np.ndarray,
+    colour: np.ndarray,
+    band: float,
+    sums: np.ndarray,
+) -> None:
+    """Add one orthographic view to each voxel's premultiplied colour, distance and view count."""
+    height, width = depth.shape
+    for i in range(start, stop):
+        for j in range(sums.shape[1]):
+            for k in range(sums.shape[2]):
+                x = min(max(int(p[0, 0] * i + p[0, 1] * j + p[0, 2] * k + p[0, 3]), 0), width - 1)
+                y = min(max(int(p[1, 0] * i + p[1, 1] * j + p[1, 2] * k + p[1, 3]), 0), height - 1)
+                ahead = (depth[y, x] - (p[2, 0] * i + p[2, 1] * j + p[2, 2] * k + p[2, 3])) / band
+                if ahead > -1:
+                    seen = load4(colour, 4 * (y * width + x))
+                    seen = seen * (lane(seen, 3) / (1 + 16 * ahead**4))
+                    at = 8 * ((i * sums.shape[1] + j) * sums.shape[2] + k)
+                    store(sums, at, load8(sums, at) + simd.join(seen, float4(min(ahead, 1), 1, 0, 0)))
+
+
+def _surface_net(distance: np.ndarray, colour: np.ndarray) -> Surface:
+    """Put a point in each cell that the surface crosses, and a quad across each crossed edge."""
+    inside, strides = distance < 0, np.array(distance.strides) // distance.itemsize
+    cells, samples = [], []
+    for axis in range(3):
+        low = np.flatnonzero(inside != np.roll(inside, -1, axis))
+        high = low + strides[axis]
+        near, far = distance.flat[low], distance.flat[high]
+        crossing = np.column_stack(np.unravel_index(low, distance.shape)).astype(float)
+        crossing[:, axis] += near / (near - far)
+        u, v = strides[(axis + 1) % 3], strides[(axis + 2) % 3]
+        ring = low[:, None] - np.array([u + v, v, 0, u])
+        cells.append(np.where(near[:, None] < 0, ring, ring[:, ::-1]))
+        shade = sum(colour[np.unravel_index(end, distance.shape)] for end in (low, high))
+        samples.append(np.column_stack([crossing, np.ones(len(low)), shade]))
+    _, quads = np.unique(np.concatenate(cells).ravel(), return_inverse=True)
+    sums = np.column_stack([np.bincount(quads, np.repeat(c, 4)) for c in np.concatenate(samples).T])
+    colours = sums[:, 4:7] / np.maximum(sums[:, 7:], 1e-30)
+    return Surface(sums[:, :3] / sums[:, 3:4], quads.reshape(-1, 4), colours)

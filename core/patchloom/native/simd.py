@@ -1,0 +1,237 @@
+"""Short vectors as values inside kernels.
+
+Numba does not vectorise loops as short as a patch's row or a voxel's four channels. These
+intrinsics emit LLVM's portable vector IR, which becomes AVX-512, AVX2, SSE or NEON.
+
+Float vectors take `+ - * /` with each other and with a scalar on the right. Loads and stores index
+a C-contiguous array as if it were flat, and honour `NUMBA_BOUNDSCHECK` for the whole vector.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from patchloom.native.compiling import inline
+
+Lanes = Any
+"""Annotates a vector value inside a kernel."""
+
+_I32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    """The Numba type of `count` lanes of `dtype`."""
+
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Vector({dtype}x{count})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, vector.count))
+
+
+FLOAT4 = Vector(types.float32, 4)
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes))
+    )
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(vector.count - 1))):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    pointer = builder.gep(array.data, [index])
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
+
+
+def _loader(count: int) -> Any:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        if array.layout != "C":
+            return None
+        vector = Vector(array.dtype, count)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointer = _address(context, builder, signature, arguments, vector)
+            return builder.load(pointer, align=1, typ=context.get_value_type(vector))
+
+        return vector(array, index), emit
+
+    return intrinsic(load)
+
+
+load4, load8, load32 = _loader(4), _loader(8), _loader(32)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write `vector` to `array`, from the flat `index` on."""
+    if array.layout != "C" or array.dtype != vector.dtype:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = _address(context, builder, signature, arguments, vector)
+        builder.store(arguments[2], pointer, align=1)
+
+    return types.none(array, index, vector), emit
+
+
+@intrinsic
+def float4(_: Any, x: Any, y: Any, z: Any, w: Any) -> Any:
+    """Make a vector of four numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(FLOAT4)(None)
+        for number, value in enumerate(arguments):
+            vector = builder.insert_element(vector, value, _I32(number))
+        return vector
+
+    return FLOAT4(*[types.float32] * 4), emit
+
+
+@intrinsic
+def lane(_: Any, vector: Any, number: Any) -> Any:
+    """Read one lane."""
+    return vector.dtype(vector, types.int32), lambda _, builder, __, args: builder.extract_element(
+        *args
+    )
+
+
+@intrinsic
+def join(_: Any, low: Any, high: Any) -> Any:
+    """Put two vectors end to end."""
+    joined = Vector(low.dtype, 2 * low.count)
+    return joined(low, low), lambda _, builder, __, args: _pick(builder, *args, range(joined.count))
+
+
+@intrinsic
+def halves(_: Any, vector: Any) -> Any:
+    """Undo `join`."""
+    half = Vector(vector.dtype, vector.count // 2)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [
+            _pick(builder, arguments[0], arguments[0], range(start, start + half.count))
+            for start in (0, half.count)
+        ]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(half, 2)(vector), emit
+
+
+@intrinsic
+def to_float(_: Any, vector: Any) -> Any:
+    """Convert integer lanes to float32."""
+    result = Vector(types.float32, vector.count)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convert = builder.sitofp if vector.dtype.signed else builder.uitofp
+        return convert(arguments[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
+@intrinsic
+def to_int(_: Any, vector: Any) -> Any:
+    """Convert float lanes to int32, rounding toward zero."""
+    result = Vector(types.int32, vector.count)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fptosi(arguments[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
+def _call(builder: Any, name: str, returns: Any, vector: Any) -> Any:
+    lanes = f"v{vector.type.count}{vector.type.element.intrinsic_name}"
+    kind = ir.FunctionType(returns, [vector.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{lanes}")
+    return builder.call(function, [vector])
+
+
+@intrinsic
+def sqrt(_: Any, vector: Any) -> Any:
+    """Take each lane's square root."""
+    return vector(vector), lambda _, builder, __, args: _call(builder, "sqrt", args[0].type, *args)
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """Add up int32 lanes."""
+    return types.int32(vector), lambda _, builder, __, args: _call(
+        builder, "vector.reduce.add", _I32, *args
+    )
+
+
+@intrinsic
+def squared_differences(_: Any, first: Any, second: Any, mask: Any) -> Any:
+    """Square the differences of the bytes where `mask` is 255, and add them in pairs, as int32."""
+    count = first.count
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, keep = arguments
+        larger = builder.select(builder.icmp_unsigned(">", a, b), a, b)
+        smaller = builder.select(builder.icmp_unsigned("<", a, b), a, b)
+        gap = builder.and_(builder.sub(larger, smaller), keep)
+        # Even and odd squares, added: the shape that x86 does in one `pmaddwd`.
+        wide = builder.zext(gap, ir.VectorType(_I32, count))
+        squares = builder.mul(wide, wide)
+        even, odd = (_pick(builder, squares, squares, range(start, count, 2)) for start in (0, 1))
+        return builder.add(even, odd)
+
+    return Vector(types.int32, count // 2)(first, first, first), emit
+
+
+def _lanewise(floats: Callable[..., Any], integers: Callable[..., Any] | None = None) -> Any:
+    def apply(_: Any, vector: Any, other: Any) -> Any:
+        combine = floats if isinstance(vector.dtype, types.Float) else integers
+        if combine is None:
+            return None
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            left, right = arguments
+            if not isinstance(other, Vector):
+                one = builder.insert_element(left.type(None), right, _I32(0))
+                right = _pick(builder, one, one, [0] * vector.count)
+            return combine(builder, left, right)
+
+        return vector(vector, vector if isinstance(other, Vector) else vector.dtype), emit
+
+    return intrinsic(apply)
+
+
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+def _teach(symbol: Any, apply: Any) -> None:
+    @overload(symbol, inline="never", jit_options={"_nrt": False, "forceinline": True})
+    def _(left, right):  # type: ignore[no-untyped-def]  # Numba wants equal signatures.
+        if isinstance(left, Vector):
+            return lambda left, right: apply(left, right)
+
+
+_teach(operator.add, _lanewise(ir.IRBuilder.fadd, ir.IRBuilder.add))
+_teach(operator.sub, _lanewise(ir.IRBuilder.fsub))
+_teach(operator.mul, _lanewise(ir.IRBuilder.fmul))
+_teach(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
+
+
+@inline
+def dot(a: Lanes, b: Lanes) -> float:
+    """Multiply two vectors of four floats and add up the lanes."""
+    product = a * b
+    return (lane(product, 0) + lane(product, 1)) + (lane(product, 2) + lane(product, 3))

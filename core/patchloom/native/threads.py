@@ -1,0 +1,80 @@
+"""Running kernels on all cores.
+
+Kernels release the GIL and run on plain threads. Against Numba's `prange` this compiles several
+times sooner, needs no OpenMP or TBB beside Blender's own, and can be interrupted between tasks.
+"""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from patchloom.errors import InputError
+
+MAX_THREADS = 1024
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_limit: ContextVar[int] = ContextVar("patchloom_threads", default=0)
+
+
+@contextlib.contextmanager
+def use_threads(count: int) -> Iterator[None]:
+    """Run the jobs inside the `with` block on `count` threads; 0 means one per core."""
+    if not 0 <= count <= MAX_THREADS:
+        raise InputError(f"threads is {count}; give 1 to {MAX_THREADS}, or 0 for every core.")
+    token = _limit.set(count)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def thread_count() -> int:
+    """Return the number of threads that a job started here may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return _limit.get() or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    # One per process, because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="patchloom")
+
+
+def each(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    """Call `work` on every task, on all threads, and return the results in order."""
+    results: list[Any] = [None] * len(tasks)
+    waiting = list(range(len(tasks)))[::-1]
+
+    def drain() -> None:
+        try:
+            with use_threads(1):  # Every core is taken already.
+                while True:
+                    try:
+                        number = waiting.pop()
+                    except IndexError:
+                        return
+                    results[number] = work(tasks[number])
+        finally:
+            waiting.clear()
+
+    others = [_pool(os.getpid()).submit(drain) for _ in range(min(thread_count(), len(tasks)) - 1)]
+    try:
+        drain()
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+    return results
+
+
+def in_spans(kernel: Callable[..., Result], count: int, span: int, *arguments: Any) -> list[Result]:
+    """Cover `range(count)` with calls of `kernel(start, stop, *arguments)`, `span` at a time."""
+    return each(
+        lambda start: kernel(start, min(start + span, count), *arguments), range(0, count, span)
+    )

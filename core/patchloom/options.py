@@ -1,0 +1,61 @@
+"""Options described once, on a dataclass, for the Python call, the command line and Blender."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from patchloom.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    """What a user is told about an option, and which values it takes."""
+
+    help: str
+    low: float | None = None
+    high: float | None = None
+    odd: bool = False
+    choices: Mapping[str, str] | None = None
+    """Each value with its description."""
+    methods: tuple[str, ...] = ()
+    """The methods that read the option; empty for all of them."""
+
+
+def option(default: Any, help: str, **spec: Any) -> Any:
+    """Declare a dataclass field. Its type is that of `default`; `spec` is as for `Spec`."""
+    return dataclasses.field(default=default, metadata={"spec": Spec(help, **spec)})
+
+
+def seed_option(**spec: Any) -> Any:
+    """Declare the seed, within what a Blender integer holds."""
+    return option(0, "Seed of the random choices", low=0, high=2**31 - 1, **spec)
+
+
+def describe(options_type: type) -> list[tuple[str, Any, Spec]]:
+    """List the name, default and description of each option."""
+    return [(f.name, f.default, f.metadata["spec"]) for f in dataclasses.fields(options_type)]
+
+
+def gather(options_type: Any, holder: object) -> Any:
+    """Build options from the attributes of parsed flags or of a Blender operator."""
+    return options_type(**{name: getattr(holder, name) for name, _, _ in describe(options_type)})
+
+
+def check(options: object) -> None:
+    """Raise `InputError` for the first option that is outside its choices or range."""
+    for name, default, spec in describe(type(options)):
+        value = getattr(options, name)
+        if spec.choices is not None:
+            if value not in spec.choices:
+                raise InputError(f"{name} is {value!r}; choose one of {', '.join(spec.choices)}.")
+        elif spec.low is not None and spec.high is not None:
+            whole = isinstance(default, int)
+            is_number = isinstance(value, numbers.Integral if whole else numbers.Real)
+            if not (is_number and spec.low <= value <= spec.high):
+                kind = "a whole number" if whole else "a number"
+                raise InputError(
+                    f"{name} is {value!r}; give {kind} from {spec.low} to {spec.high}."
+                )
+            if spec.odd and value % 2 == 0:
+                raise InputError(f"{name} is {value}; give an odd number, such as {value + 1}.")

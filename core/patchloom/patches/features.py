@@ -1,0 +1,105 @@
+"""What patches are compared on, and where they may come from."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.geometry.grid import grown
+from patchloom.geometry.pictures import to_bytes
+from patchloom.patches.distance import with_slack
+
+NOWHERE = -1
+"""A field's entry for a pixel that has no match."""
+
+
+def stack(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
+    """Interleave `(height, width, channels)` layers of values from 0 to 1 as uint8 features.
+
+    Each layer's squared differences count in proportion to its weight.
+    """
+    scales = np.sqrt(np.divide(weights, max(weights)), dtype=np.float32)
+    return np.dstack(
+        [to_bytes(np.clip(layer, 0, 1) * scale) for layer, scale in zip(layers, scales, strict=True)]
+    )
+
+
+class Source:
+    """Feature pictures, one below the other in an atlas.
+
+    A field holds flat indices of patch centres in that atlas.
+
+    Parameters
+    ----------
+    features
+        uint8 pictures of any sizes, with one number of channels.
+    radius
+        Patches are `2 * radius + 1` pixels wide.
+    allowed
+        For each picture, a mask of the pixels that patches may cover, or `None` for all.
+    """
+
+    def __init__(
+        self,
+        features: Sequence[np.ndarray],
+        radius: int,
+        allowed: Sequence[np.ndarray | None] | None = None,
+    ) -> None:
+        self.radius = radius
+        self.sizes = np.array([picture.shape[:2] for picture in features])
+        self.tops = np.concatenate([[0], np.cumsum(self.sizes[:, 0])])
+        self.width = int(self.sizes[:, 1].max())
+        self.channels = features[0].shape[2]
+        self.bytes = with_slack(self.atlas(features))
+        masks = allowed or [None] * len(features)
+        self.usable = self.atlas(
+            [_centres(size, mask, radius) for size, mask in zip(self.sizes, masks, strict=True)]
+        ).ravel()
+        if not self.usable.any():
+            side = 2 * radius + 1
+            raise InputError(
+                f"No {side}×{side} patch fits in the usable part of the example. "
+                "Give a larger example or a smaller patch."
+            )
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """The flat indices of all usable patches."""
+        return np.flatnonzero(self.usable).astype(np.int32)
+
+    def atlas(self, pictures: Sequence[np.ndarray]) -> np.ndarray:
+        """Lay out pictures of the features' sizes as the features are."""
+        if len(pictures) == 1:
+            return np.ascontiguousarray(pictures[0])
+        atlas = np.zeros((self.tops[-1], self.width, *pictures[0].shape[2:]), pictures[0].dtype)
+        for top, picture in zip(self.tops, pictures, strict=False):
+            atlas[top : top + picture.shape[0], : picture.shape[1]] = picture
+        return atlas
+
+    def locate(self, field: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the picture's number, the row and the column for each entry of a field."""
+        row, column = np.divmod(np.maximum(field, 0), self.width)
+        number = np.searchsorted(self.tops, row, side="right") - 1
+        return number, row - self.tops[number], column
+
+    def index(self, number: np.ndarray | int, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Undo `locate`, moving each patch as little as keeps it inside its picture."""
+        row = np.clip(row, self.radius, self.sizes[number, 0] - 1 - self.radius)
+        column = np.clip(column, self.radius, self.sizes[number, 1] - 1 - self.radius)
+        return ((self.tops[number] + row) * self.width + column).astype(np.int32)
+
+
+def _centres(size: np.ndarray, allowed: np.ndarray | None, radius: int) -> np.ndarray:
+    usable = np.zeros(size, bool)
+    usable[radius : max(size[0] - radius, 0), radius : max(size[1] - radius, 0)] = True
+    if allowed is not None:
+        usable &= ~within(~allowed, radius)
+    return usable
+
+
+def within(mask: np.ndarray, radius: int) -> np.ndarray:
+    """Return the centres of the patches that touch a mask."""
+    for _ in range(radius):
+        mask = grown(mask)
+    return mask

@@ -1,0 +1,1 @@
+"""Sample scenes of our own, built and photographed in Blender: `python -m samples --help`."""
