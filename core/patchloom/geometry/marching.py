@@ -31,6 +31,15 @@ def pixel_ray(matrix: np.ndarray, x: float, y: float) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def project(p: np.ndarray, i: float, j: float, k: float) -> tuple[float, float, float, float]:
+    """Return a point's pixel position, depth and 1 / w, given `Camera.projection`."""
+    shrink = 1 / (p[3, 0] * i + p[3, 1] * j + p[3, 2] * k + p[3, 3])
+    x = (p[0, 0] * i + p[0, 1] * j + p[0, 2] * k + p[0, 3]) * shrink
+    y = (p[1, 0] * i + p[1, 1] * j + p[1, 2] * k + p[1, 3]) * shrink
+    return x, y, p[2, 0] * i + p[2, 1] * j + p[2, 2] * k + p[2, 3], shrink
+
+
+@inline
 def clip_ray(origin: Lanes, direction: Lanes, shape: tuple[int, ...]) -> tuple[Lanes, float, float]:
     """Return where a ray enters the grid's cells, how far away that is, and how long it stays.
 

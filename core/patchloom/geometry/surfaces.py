@@ -10,6 +10,7 @@ import numpy as np
 
 from patchloom.geometry.camera import directions_around
 from patchloom.geometry.grid import Grid
+from patchloom.geometry.marching import project
 from patchloom.geometry.rendering import render
 from patchloom.geometry.volume import Volume
 from patchloom.native import simd
@@ -53,7 +54,7 @@ def visible_surface(volume: Volume) -> Surface:
 def _fuse(
     start: int,
     stop: int,
-    p: np.ndarray,
+    projection: np.ndarray,
     depth: np.ndarray,
     colour: np.ndarray,
     band: float,
@@ -64,9 +65,9 @@ def _fuse(
     for i in range(start, stop):
         for j in range(sums.shape[1]):
             for k in range(sums.shape[2]):
-                x = min(max(int(p[0, 0] * i + p[0, 1] * j + p[0, 2] * k + p[0, 3]), 0), width - 1)
-                y = min(max(int(p[1, 0] * i + p[1, 1] * j + p[1, 2] * k + p[1, 3]), 0), height - 1)
-                ahead = (depth[y, x] - (p[2, 0] * i + p[2, 1] * j + p[2, 2] * k + p[2, 3])) / band
+                u, v, own, _ = project(projection, i, j, k)
+                x, y = min(max(int(u), 0), width - 1), min(max(int(v), 0), height - 1)
+                ahead = (depth[y, x] - own) / band
                 if ahead > -1:
                     seen = load4(colour, 4 * (y * width + x))
                     seen = seen * (lane(seen, 3) / (1 + 16 * ahead**4))

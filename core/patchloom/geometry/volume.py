@@ -21,7 +21,7 @@ class Lookup(NamedTuple):
     """A volume as kernels see it. A cell is the cube between eight voxel centres."""
 
     index: np.ndarray
-    """int32, the grid's shape: a voxel's row in `values`, or 0 if it is not stored."""
+    """int32, the grid's shape: a voxel's row in `values`, or -1 if it is not stored."""
     cells: np.ndarray
     """uint8, the grid's shape, by the cell's lowest corner: 0 if all corners are stored, else 1."""
     clearance: np.ndarray
@@ -59,9 +59,20 @@ class Volume:
         mask.flat[self.voxels[chosen]] = True
         return mask
 
+    def only(self, mask: np.ndarray) -> "Volume":
+        """Return the volume without the voxels outside a dense mask."""
+        kept = mask.ravel()[self.voxels]
+        return Volume(self.grid, self.voxels[kept], self.values[kept])
+
+    def neighbours(self) -> np.ndarray:
+        """Return `(n, 6)` int32: the rows of the voxels across each face, or -1. The grid wraps round."""
+        index, (_, ny, nz) = self.lookup.index.ravel(), self.grid.shape
+        steps = (1, -1, nz, -nz, ny * nz, -ny * nz)
+        return np.column_stack([index.take(self.voxels + step, mode="wrap") for step in steps])
+
     @cached_property
     def lookup(self) -> Lookup:
-        index = np.zeros(self.grid.shape, np.int32)
+        index = np.full(self.grid.shape, -1, np.int32)
         index.flat[self.voxels] = np.arange(len(self.voxels), dtype=np.int32)
         lacking = grown(~self.stored, forth=False)
         lacking[-1], lacking[:, -1], lacking[:, :, -1] = True, True, True

@@ -1,0 +1,1 @@
+"""Free viewpoints from a few photos (Sawada, Takahashi and Fujimoto)."""

@@ -1,0 +1,112 @@
+"""The `refined` model: opacity and colour inside the hull, fitted to the photos coarse to fine."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from patchloom.freeview import descent
+from patchloom.freeview.hull import Silhouette, visual_hull
+from patchloom.freeview.model import Photo
+from patchloom.freeview.rays import photo_rays
+from patchloom.geometry.grid import Grid, grown
+from patchloom.geometry.resampling import resampled
+from patchloom.geometry.volume import Volume
+from patchloom.native.threads import each, in_spans, thread_count
+from patchloom.progress import Progress, part
+
+_COARSEST = 48
+_GROWTH = 1.7
+_SLACK = 1.5
+"""Voxels by which the hull is widened, since masks and cameras are never exact."""
+_START = (0.5, 0.5, 0.5, -3.0)
+_KEPT = -4.5
+"""Space below this logit is not carried to the next level."""
+_PIXELS_PER_VOXEL = 2
+
+_FIRST_STEPS, _LAST_STEPS = 300, 160
+_LEAST_BATCH = 4000
+_BATCH_PER_AREA = 0.28
+_RATES = (0.07, 0.8)
+"""Adam's first step for colours and for logits."""
+_LAST_RATE = 0.06
+_WARM_UP = 10
+_MOST_SHARES = 8
+"""Each thread that adds gradients needs its own copy of them."""
+_RAYS_PER_CALL = 512
+
+
+def fit(
+    photos: Sequence[Photo],
+    outlines: Sequence[Silhouette],
+    bounds: tuple[np.ndarray, np.ndarray],
+    outvoted: int,
+    resolution: int,
+    seed: int,
+    progress: Progress,
+) -> Volume:
+    count = 1 + max(round(math.log(resolution / _COARSEST, _GROWTH)), 1)
+    levels = [round(resolution / _GROWTH**n) for n in reversed(range(count))]
+    steps = np.linspace(_FIRST_STEPS, _LAST_STEPS, count).astype(int)
+    work = np.cumsum([0, *(steps * np.square(levels))]) / np.dot(steps, np.square(levels))
+    chance, volume = np.random.default_rng(seed), None
+    for number, level in enumerate(levels):
+        grid = Grid.around(*bounds, level, margin=3)
+        if volume is None:
+            voxels = np.flatnonzero(grown(visual_hull(outlines, grid, _SLACK, outvoted)))
+            volume = Volume(grid, voxels, np.tile(np.float32(_START), (len(voxels), 1)))
+        else:
+            volume = resampled(volume, grid, _KEPT)
+            hull = visual_hull(outlines, grid, _SLACK, outvoted, among=volume.stored)
+            volume = volume.only(grown(hull))
+        share = part(progress, work[number], work[number + 1])
+        _descend(volume, photo_rays(photos, volume, _PIXELS_PER_VOXEL), level, steps[number], chance, share)
+    assert volume is not None
+    return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1)))
+
+
+def _descend(
+    volume: Volume,
+    rays: np.ndarray,
+    level: int,
+    steps: int,
+    chance: np.random.Generator,
+    progress: Progress,
+) -> None:
+    """Improve the volume's values in place."""
+    if not len(rays):
+        return
+    size = min(max(_LEAST_BATCH, int(_BATCH_PER_AREA * level**2)), len(rays))
+    count = min(len(rays) // size, steps)
+    # Random batches, each in the photos' own order, so that one ray warms the cache for the next.
+    batches = rays[np.sort(chance.permutation(len(rays))[: count * size].reshape(count, size))]
+    values, spare, lookup = volume.values, np.empty_like(volume.values), volume.lookup
+    neighbours, moments = volume.neighbours(), np.zeros((len(values), 8), np.float32)
+    shares = min(thread_count(), _MOST_SHARES)
+    gradients = np.zeros((shares, *values.shape), np.int32)
+    trails = np.empty((shares, sum(volume.grid.shape) + 2, descent.TRAIL_FLOATS), np.float32)
+    # A voxel's share of the rays falls with its area; this keeps it level with the grid's terms.
+    scale = level**2 / size / descent.FIXED_POINT
+
+    def add_share(task: tuple[int, np.ndarray, int, np.ndarray]) -> None:
+        share, batch, key, values = task
+        for start in range(share * _RAYS_PER_CALL, size, shares * _RAYS_PER_CALL):
+            some = batch[start : start + _RAYS_PER_CALL]
+            descent.add_gradient(some, key + start, lookup, values, trails[share], gradients[share])
+
+    for step in range(steps):
+        progress("Fitting to the photos", step / steps)
+        key = int(chance.integers(2**62))
+        each(add_share, [(share, batches[step % count], key, values) for share in range(shares)])
+        rates = tuple(rate * _schedule(step, steps) for rate in _RATES)
+        arguments = (values, neighbours, gradients, scale, rates, moments, spare)
+        in_spans(descent.take_step, len(values), 1 << 15, *arguments)
+        values, spare = spare, values
+    volume.values[...] = values
+
+
+def _schedule(step: int, steps: int) -> float:
+    """Return the share of the full rate: warm-up, decay, and Adam's correction for its start."""
+    taken = step + 1
+    unbiased = math.sqrt(1 - descent.POWER_DECAY**taken) / (1 - descent.MEAN_DECAY**taken)
+    return min(taken / _WARM_UP, 1) * _LAST_RATE ** (step / steps) * unbiased

@@ -1,0 +1,177 @@
+"""The visual hull: the space that every photo's mask allows the object to fill."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.errors import InputError
+from patchloom.freeview.model import Photo
+from patchloom.geometry.camera import Camera
+from patchloom.geometry.grid import Grid, without_border
+from patchloom.geometry.marching import project
+from patchloom.geometry.pictures import window
+from patchloom.native.compiling import kernel
+from patchloom.native.threads import each, in_spans
+
+HALF_DIAGONAL = 3**0.5 / 2
+"""The slack that keeps every voxel that the object touches."""
+
+_SEARCH_RESOLUTION = 64
+_SEARCH_ROUNDS = 12
+_FRAME_BAND = 3
+"""A mask this many pixels from the frame counts as leaving it: masking tools clear the rim."""
+_LEAST_EXPLAINED = 0.6
+"""The share of the masks that the hull must cover. Sound cameras give nearly all."""
+
+_NO_SHARED_VOLUME = (
+    "The cameras share no volume: no shape fits their masks. The usual cause is another axis "
+    "convention. Each pose must map camera to world, and in transforms.json and in Blender a "
+    "camera looks along its -Z with +Y up (OpenCV and COLMAP use +Z with -Y up). Check also that "
+    "each photo belongs to its camera, and that the masks are white on the object."
+)
+
+
+class Silhouette(NamedTuple):
+    camera: Camera
+    """Cropped to the mask and a margin."""
+    distance: np.ndarray
+    """float32: pixels to the mask's edge, negative inside."""
+    open_sides: np.ndarray
+    """Whether the object leaves the frame at the left, right, top and bottom."""
+    frame: np.ndarray
+    """The photo's own left, right, top and bottom, in the crop's pixels."""
+
+
+def silhouettes(photos: Sequence[Photo]) -> list[Silhouette]:
+    """Prepare the photos' masks for `visual_hull`."""
+    return each(_silhouette, photos)
+
+
+def _silhouette(photo: Photo) -> Silhouette:
+    mask, camera, band = photo.mask, photo.camera, _FRAME_BAND
+    sides = [mask[:, :band], mask[:, -band:], mask[:band], mask[-band:]]
+    rows, columns = window(mask, margin=2)
+    mask = mask[rows, columns]
+    distance = ndimage.distance_transform_edt(~mask) - 0.5
+    if not mask.all():
+        distance[mask] = 0.5 - ndimage.distance_transform_edt(mask)[mask]
+    return Silhouette(
+        camera.cropped(columns.start, rows.start, *mask.shape[::-1]),
+        distance.astype(np.float32),
+        np.array([side.any() for side in sides]),
+        np.array([0.0, camera.width, 0.0, camera.height])
+        - [columns.start, columns.start, rows.start, rows.start],
+    )
+
+
+def visual_hull(
+    outlines: Sequence[Silhouette],
+    grid: Grid,
+    slack: float,
+    outvoted: int = 0,
+    among: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return a mask of the voxels within `slack` voxels of all but `outvoted` of the masks.
+
+    A photo has no say about space beyond a side where the object leaves its frame. So that such
+    space does not stay solid for want of a witness, a voxel must also be in the frame of a third of
+    the photos, and of two at least. Only the voxels in the mask `among` are tried, if it is given.
+    """
+    lives = np.ones(grid.shape, np.uint8) if among is None else among.astype(np.uint8)
+    lives *= np.uint8(min(outvoted + 1, 255))
+    witnesses = np.zeros(grid.shape, np.uint16)
+    for camera, *outline in outlines:
+        local = camera.moved(grid.from_world)
+        scale = 1 / local.pixel_size(local.position + local.pose[:3, 2])
+        arguments = (local.projection, slack * scale, *outline, lives, witnesses)
+        in_spans(_carve_slabs, grid.shape[0], 8, *arguments)
+    return without_border((lives > 0) & (witnesses >= max(2, len(outlines) // 3)))
+
+
+@kernel
+def _carve_slabs(
+    start: int,
+    stop: int,
+    projection: np.ndarray,
+    slack: float,
+    distance: np.ndarray,
+    open_sides: np.ndarray,
+    frame: np.ndarray,
+    lives: np.ndarray,
+    witnesses: np.ndarray,
+) -> None:
+    """`slack` is in pixels, at the depth where the projection's w is 1."""
+    height, width = distance.shape
+    band = _FRAME_BAND
+    any_open = open_sides[0] or open_sides[1] or open_sides[2] or open_sides[3]
+    for i in range(start, stop):
+        for j in range(lives.shape[1]):
+            for k in range(lives.shape[2]):
+                if lives[i, j, k] == 0:
+                    continue
+                x, y, depth, shrink = project(projection, i, j, k)
+                if depth <= 0:
+                    lives[i, j, k] -= not any_open
+                    continue
+                near_x, near_y = min(max(x, 0.5), width - 0.5), min(max(y, 0.5), height - 0.5)
+                gap = max(distance[int(near_y), int(near_x)], abs(x - near_x), abs(y - near_y))
+                if gap <= slack * shrink:
+                    witnesses[i, j, k] += 1
+                else:
+                    lives[i, j, k] -= not (
+                        (open_sides[0] and x < frame[0] + band)
+                        or (open_sides[1] and x > frame[1] - band)
+                        or (open_sides[2] and y < frame[2] + band)
+                        or (open_sides[3] and y > frame[3] - band)
+                    )
+
+
+def find_bounds(outlines: Sequence[Silhouette], outvoted: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corners of the hull's box, by carving coarse grids in ever smaller boxes."""
+    low, high = _first_box(outlines)
+    for _ in range(_SEARCH_ROUNDS):
+        grid = Grid.around(low, high, _SEARCH_RESOLUTION, margin=1)
+        hull = visual_hull(outlines, grid, HALF_DIAGONAL, outvoted)
+        if not hull.any():
+            raise InputError(_NO_SHARED_VOLUME)
+        points, before = grid.points(np.flatnonzero(hull)), (high - low).max()
+        low, high = points.min(axis=0) - grid.spacing / 2, points.max(axis=0) + grid.spacing / 2
+        if (high - low).max() > 0.95 * before:
+            break
+    if np.mean([_explained(o, points, grid.spacing) for o in outlines]) < _LEAST_EXPLAINED:
+        raise InputError(_NO_SHARED_VOLUME)
+    return low, high
+
+
+def _first_box(outlines: Sequence[Silhouette]) -> tuple[np.ndarray, np.ndarray]:
+    """Return a generous box around the point nearest to the rays through the masks' middles."""
+    cameras = [outline.camera for outline in outlines]
+    normal, right = np.zeros((3, 3)), np.zeros(3)
+    for camera in cameras:
+        origin, direction = camera.rays(np.array([camera.width, camera.height]) / 2)
+        across = np.eye(3) - np.outer(direction, direction)
+        normal, right = normal + across, right + across @ origin
+    # Where the rays are parallel, as from two opposite cameras, settle between the cameras.
+    middle = np.mean([camera.position for camera in cameras], axis=0)
+    centre = np.linalg.solve(normal + 1e-6 * np.eye(3), right + 1e-6 * middle)
+    reach = 2 * max(c.pixel_size(centre) * max(c.width, c.height) for c in cameras)
+    if reach <= 1e-5 * np.linalg.norm(centre) or reach < 1e-12:
+        raise InputError(
+            "The cameras share no volume: they all stand at one point. Take the photos from "
+            "different sides, and check the axis convention: each pose must map camera to world."
+        )
+    return centre - reach, centre + reach
+
+
+def _explained(outline: Silhouette, points: np.ndarray, spacing: float) -> float:
+    """Return the share of a mask that voxels at `points` cover, judged on tiles of their size."""
+    camera = outline.camera
+    tile = max(1.5 * spacing / camera.pixel_size(points.mean(axis=0)), 1.0)
+    pixels, depths = camera.project(points)
+    x, y = pixels[(depths > 0) & ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1)].T
+    covered = np.zeros((int(camera.height / tile) + 1, int(camera.width / tile) + 1), bool)
+    covered[(y / tile).astype(int), (x / tile).astype(int)] = True
+    y, x = np.nonzero(outline.distance < 0)
+    return float(covered[(y / tile).astype(int), (x / tile).astype(int)].mean())

@@ -1,0 +1,150 @@
+"""Texture for the parts of a model that no photo sees well.
+
+The fit leaves such parts a smooth blur. We look at them from a few directions, and rebuild what we
+see from the photos' patches, guided by that blur. This is done once and kept with the model, so the
+texture stays on the surface as the camera moves, and any frame can be rendered on its own.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.freeview.detail import Layer, blend, layer
+from patchloom.freeview.model import Photo
+from patchloom.freeview.rays import reduced
+from patchloom.geometry.camera import Camera, directions_around
+from patchloom.geometry.pictures import premultiplied, resized, straight, to_bytes, window
+from patchloom.geometry.rendering import render
+from patchloom.geometry.volume import Volume
+from patchloom.patches.features import Source, stack, within
+from patchloom.patches.pyramid import doubled, pyramid
+from patchloom.patches.search import Effort, Search
+from patchloom.patches.voting import vote
+from patchloom.progress import Progress
+
+_DIRECTIONS = 14
+_MOST_INFILLS = 4
+_MOST_EXAMPLES = 8
+_LEAST_UNSEEN = 0.02
+"""A direction gets an infill if this share of what it shows is still unseen."""
+_UNSEEN, _SEEN = 0.05, 0.35
+"""The infill fades out between these sums of the photos' visibilities."""
+_SMALLEST_PIXEL = 0.7
+_PROBE_PIXEL = 4.0
+"""Both in voxels."""
+
+_RADIUS = 3
+_LEVELS = 3
+_ROUNDS = 3
+_GUIDE_WEIGHT = 0.5
+_GUIDE_BLUR = 3.0
+
+
+def synthesise_infills(
+    volume: Volume, photos: Sequence[Photo], seed: int, progress: Progress
+) -> tuple[Photo, ...]:
+    """Return pictures of the unseen parts. Their alpha tells where, and how strongly, they apply."""
+    stage, grid = "Texturing what no photo sees", volume.grid
+    progress(stage, 0)
+    photos = [Photo(camera, straight(picture)) for camera, picture in (reduced(p, grid, 1) for p in photos)]
+    photos = [photo for photo in photos if photo.pixels[..., 3].any()]
+    layers = [layer(volume, photo) for photo in photos]
+    pixel = max(min((p.camera.pixel_size(grid.centre) for p in photos), default=0), _SMALLEST_PIXEL * grid.spacing)
+
+    probes = []
+    for direction in directions_around(_DIRECTIONS):
+        camera = grid.camera_along(direction, _PROBE_PIXEL * grid.spacing)
+        colour, depths = render(volume, camera)
+        unseen = _unseen(colour, blend(volume, layers, camera, depths)[1])
+        probes.append((direction, camera, depths, unseen / max(colour[..., 3].sum(), 1)))
+
+    infills: list[Photo] = []
+    overlays: list[Layer] = []
+    while len(infills) < _MOST_INFILLS:
+        progress(stage, (1 + len(infills)) / (1 + _MOST_INFILLS))
+        left = [
+            (unseen * (blend(volume, overlays, camera, depths)[1] < _SEEN)).sum()
+            for _, camera, depths, unseen in probes
+        ]
+        if max(left) < _LEAST_UNSEEN:
+            break
+        camera = grid.camera_along(probes.pop(int(np.argmax(left)))[0], pixel)
+        infill = _infill(volume, photos, layers, overlays, camera, seed)
+        if infill is None:
+            break
+        infills.append(infill)
+        overlays.append(layer(volume, infill, overlay=True))
+    return tuple(infills)
+
+
+def _unseen(colour: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    return np.clip((_SEEN - seen) / (_SEEN - _UNSEEN), 0, 1) * (colour[..., 3] > 0.25)
+
+
+def _infill(
+    volume: Volume,
+    photos: Sequence[Photo],
+    layers: Sequence[Layer],
+    overlays: Sequence[Layer],
+    camera: Camera,
+    seed: int,
+) -> Photo | None:
+    colour, depths = render(volume, camera)
+    detail, seen = blend(volume, layers, camera, depths)
+    strength = to_bytes(ndimage.gaussian_filter(_unseen(colour, seen), 1.0))
+    known = straight(colour + detail + blend(volume, overlays, camera, depths)[0])
+    centre, heading = volume.grid.centre, camera.pose[:3, 2]
+    nearest = sorted(photos, key=lambda photo: -photo.camera.direction_to(centre) @ heading)
+    examples = [
+        _example(photo, photo.camera.pixel_size(centre) / camera.pixel_size(centre))
+        for photo in nearest[:_MOST_EXAMPLES]
+    ]
+    picture = _rebuild(known, strength / np.float32(255), examples, seed) if strength.any() else None
+    if picture is None:
+        return None
+    pixels = np.dstack([to_bytes(picture), strength]) * (strength > 0)[..., None]
+    return Photo(camera, pixels)
+
+
+def _example(photo: Photo, zoom: float) -> np.ndarray:
+    picture = premultiplied(photo.pixels[window(photo.pixels[..., 3] > 0)])
+    width, height = (max(round(side * min(zoom, 2)), 1) for side in picture.shape[1::-1])
+    return straight(resized(picture, width, height))
+
+
+def _colour_and_guide(pixels: np.ndarray) -> np.ndarray:
+    """Return RGB, blurred RGB and alpha, with the object's colours carried on past its edge."""
+    picture = premultiplied(pixels)
+    blurred = ndimage.gaussian_filter(picture, (_GUIDE_BLUR, _GUIDE_BLUR, 0))
+    guide, alpha = blurred[..., :3] / np.maximum(blurred[..., 3:], 1e-6), picture[..., 3:]
+    return np.dstack([picture[..., :3] + guide * (1 - alpha), guide, alpha])
+
+
+def _rebuild(
+    known: np.ndarray, strength: np.ndarray, examples: Sequence[np.ndarray], seed: int
+) -> np.ndarray | None:
+    """Search and vote, coarse to fine. Returns RGB, or `None` if no patch fits on the object."""
+    weights = (1, _GUIDE_WEIGHT)
+    pyramids = [pyramid(_colour_and_guide(example), _LEVELS) for example in examples]
+    targets = pyramid(np.dstack([_colour_and_guide(known), strength]), _LEVELS)
+    search = result = None
+    for level in reversed(range(_LEVELS)):
+        pictures, target = [levels[level] for levels in pyramids], targets[level]
+        solid = [picture[..., 6] > 0.9 for picture in pictures]
+        if not any(ndimage.minimum_filter(m, 2 * _RADIUS + 1, mode="constant").any() for m in solid):
+            search = result = None
+            continue
+        source = Source([stack([p[..., :3], p[..., 3:6]], weights) for p in pictures], _RADIUS, solid)
+        colours, share = source.atlas([p[..., :3] for p in pictures]), target[..., 7:]
+        start = search and doubled(search.field, search.source, source, target.shape)
+        search = Search(source, target.shape, seed, within(share[..., 0] > 0, _RADIUS), start)
+        # A narrow vote keeps the grain of the photos, which a full one would average away.
+        result = target[..., :3] if start is None else vote(colours, search.field, 1)
+        for _ in range(_ROUNDS):
+            mixed = target[..., :3] + (result - target[..., :3]) * share
+            features = stack([mixed, target[..., 3:6]], weights)
+            for _ in range(2):
+                search.sweep(features, Effort())
+            result = vote(colours, search.field, _RADIUS, sigma=1.2)
+    return result

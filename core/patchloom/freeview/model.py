@@ -1,0 +1,49 @@
+"""What goes into carving, and what comes out."""
+
+import dataclasses
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.geometry.camera import Camera
+from patchloom.geometry.volume import Volume
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Photo:
+    """A picture and the camera that took it.
+
+    Attributes
+    ----------
+    pixels
+        `(height, width, 4)` uint8: sRGB, top row first, with the object's mask as straight alpha.
+    """
+
+    camera: Camera
+    pixels: np.ndarray
+
+    def __post_init__(self) -> None:
+        shape = (self.camera.height, self.camera.width, 4)
+        if self.pixels.shape != shape or self.pixels.dtype != np.uint8:
+            raise InputError(
+                f"{self.camera.name}: the pixels are {self.pixels.dtype} of shape "
+                f"{self.pixels.shape}; this camera needs uint8 RGBA of shape {shape}."
+            )
+
+    @property
+    def mask(self) -> np.ndarray:
+        return self.pixels[..., 3] >= 128
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model:
+    """All that `view` needs. Get one from `carve` or `load_model`.
+
+    `photos` (without lens distortion) and `method` are public; the other attributes may change.
+    """
+
+    method: str
+    photos: tuple[Photo, ...]
+    volume: Volume
+    infills: tuple[Photo, ...] = ()
+    """Synthesised pictures of what no photo sees well."""

@@ -1,0 +1,74 @@
+"""The options of `carve` and `view`."""
+
+import dataclasses
+
+from patchloom.options import check, option, seed_option
+
+_SAWADA = ("sawada",)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CarveOptions:
+    """How `carve` builds a model."""
+
+    method: str = option(
+        "refined",
+        "How shape and colour are found",
+        choices={
+            "refined": "Fit opacity and colour to the photos inside the hull",
+            "photo-hull": "Carve the voxels on whose colour the photos disagree",
+            "visual-hull": "Keep the space that every mask allows",
+        },
+    )
+    resolution: int = option(256, "Voxels along the object's longest side", low=16, high=1024)
+    tolerance: float = option(
+        0.15,
+        "How far the photos' colours of a voxel may spread, from 0 to 1, before it is carved",
+        low=0.0,
+        high=1.0,
+        methods=("photo-hull",),
+    )
+    seed: int = seed_option()
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ViewOptions:
+    """How `view` makes a picture. The defaults for `sawada` are the paper's."""
+
+    method: str = option(
+        "best",
+        "How the picture is made",
+        choices={
+            "best": "The model's render with the detail of every photo that sees each point",
+            "voxels": "The model's own render",
+            "sawada": "The model's render, rebuilt from patches of the nearest photo",
+        },
+    )
+    patch: int = option(
+        41, "Width of a patch in pixels, an odd number", low=1, high=127, odd=True, methods=_SAWADA
+    )
+    propagation: int = option(
+        4, "Distance in pixels over which matches spread (L)", low=1, high=32, methods=_SAWADA
+    )
+    search_radius: int = option(
+        100, "Radius in pixels of the random search (w)", low=1, high=16384, methods=_SAWADA
+    )
+    search_shrink: float = option(
+        0.8, "Factor by which that radius shrinks (alpha)", low=0.0, high=0.99, methods=_SAWADA
+    )
+    stop_rate: float = option(
+        0.06, "Update rate at which the passes stop (T)", low=0.0, high=1.0, methods=_SAWADA
+    )
+    correction_passes: int = option(
+        10, "Most initial-correction passes (M)", low=1, high=1000, methods=_SAWADA
+    )
+    synthesis_passes: int = option(
+        30, "Most synthesis passes, should the rate never fall", low=0, high=1000, methods=_SAWADA
+    )
+    seed: int = seed_option(methods=_SAWADA)
+
+    def __post_init__(self) -> None:
+        check(self)

@@ -1,0 +1,49 @@
+"""Carrying a volume to another grid."""
+
+import math
+
+import numpy as np
+
+from patchloom.geometry import marching
+from patchloom.geometry.grid import Grid, grown, without_border
+from patchloom.geometry.volume import EMPTY, Lookup, Volume
+from patchloom.native.compiling import kernel
+from patchloom.native.simd import float4, lane, store
+from patchloom.native.threads import in_spans
+
+
+def resampled(volume: Volume, grid: Grid, least: float) -> Volume:
+    """Interpolate a volume on a finer grid, and keep the cells that reach the logit `least`."""
+    to_old = volume.grid.from_world @ grid.to_world
+    near = grown(volume.mask(volume.values[:, 3] > least))
+    for axis, size in enumerate(grid.shape):
+        nearest = np.rint(to_old[axis, axis] * np.arange(size) + to_old[axis, 3]).astype(int)
+        near = near.take(nearest, axis, mode="clip")
+    voxels = np.flatnonzero(without_border(near))
+    values = np.empty((len(voxels), 4), np.float32)
+    in_spans(_sample, len(voxels), 1 << 16, volume.lookup, volume.values, to_old, grid.shape, voxels, values)
+    # Halfway between keeping the opacity per length and per voxel: surfaces get thinner.
+    values[:, 3] = np.maximum(values[:, 3] + 0.5 * math.log(to_old[0, 0]), EMPTY)
+    finer = Volume(grid, voxels, values)
+    return finer.only(grown(finer.mask(values[:, 3] > least)))
+
+
+@kernel
+def _sample(
+    start: int,
+    stop: int,
+    lookup: Lookup,
+    old: np.ndarray,
+    to_old: np.ndarray,
+    shape: tuple[int, ...],
+    voxels: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    offset = float4(to_old[0, 3], to_old[1, 3], to_old[2, 3], 0)
+    for number in range(start, stop):
+        line, k = divmod(voxels[number], shape[2])
+        point = float4(line // shape[1], line % shape[1], k, 0) * to_old[0, 0] + offset
+        value = float4(0.5, 0.5, 0.5, EMPTY)
+        if min(lane(point, 0), lane(point, 1), lane(point, 2)) >= 0 > marching.room(lookup, point):
+            value = marching.interpolate(lookup, old, point)
+        store(values, 4 * number, value)

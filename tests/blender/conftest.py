@@ -1,0 +1,31 @@
+import bpy
+import pytest
+
+import addon
+
+
+@pytest.fixture
+def scene():
+    """An empty file, with the add-on enabled and Cycles set for quick, exact colours."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    addon.register()
+    scene = bpy.context.scene
+    scene.render.engine, scene.render.film_transparent = "CYCLES", True
+    scene.render.dither_intensity = 0
+    scene.cycles.samples, scene.cycles.use_denoising = 8, False
+    scene.view_settings.view_transform = "Standard"
+    yield scene
+    addon.unregister()
+
+
+@pytest.fixture
+def cycles(tmp_path):
+    """Render the open scene, and return it as uint8 RGBA."""
+    from patchloom import read_image
+
+    def render():
+        bpy.ops.render.render()
+        bpy.data.images["Render Result"].save_render(str(tmp_path / "render.png"))
+        return read_image(tmp_path / "render.png")
+
+    return render

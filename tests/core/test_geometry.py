@@ -1,0 +1,113 @@
+import dataclasses
+
+import dimple
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from patchloom import InputError
+from patchloom.geometry import lens
+from patchloom.geometry.grid import Grid, grown, surface
+from patchloom.geometry.rendering import render
+from patchloom.geometry.surfaces import visible_surface
+from patchloom.geometry.volume import Volume
+
+SHEAR = np.array([[1.5, 0.2, 0, 1], [0, 0.7, 0.1, -2], [0.3, 0, -1.1, 0.5], [0, 0, 0, 1]])
+
+
+def ball(resolution=40, sharpness=100):
+    grid = Grid.around(-np.ones(3), np.ones(3), resolution, margin=3)
+    points = grid.points(np.arange(np.prod(grid.shape)))
+    logit = np.clip(sharpness * (1 - np.linalg.norm(points, axis=1)), -12, 12)
+    values = np.column_stack([dimple.paint(points), logit]).astype(np.float32)
+    voxels = np.flatnonzero(grown((logit > -12).reshape(grid.shape)))
+    return Volume(grid, voxels, values[voxels]), values.reshape(*grid.shape, 4)
+
+
+@pytest.mark.parametrize("orthographic", [False, True])
+def test_a_point_on_a_pixels_ray_projects_to_that_pixel(orthographic):
+    camera = dimple.camera(30, 20, focal=(90, 120), centre=(10, 70), orthographic=orthographic)
+    camera, pixels = camera.moved(SHEAR), np.random.default_rng(0).random((20, 2)) * 96
+    origins, directions = camera.rays(pixels)
+    seen, depths = camera.project(origins + 3 * directions)
+    assert seen == pytest.approx(pixels)
+    assert (depths > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"focal": (0, 1)}, "focal length"),
+        ({"width": 0}, "size"),
+        ({"pose": np.diag([1, 0, 1, 1])}, "no inverse"),
+        ({"pose": SHEAR.T}, "transposed"),
+        ({"centre": (np.nan, 0)}, "finite"),
+    ],
+)
+def test_an_impossible_camera_is_refused(change, cause):
+    with pytest.raises(InputError, match=cause):
+        dataclasses.replace(dimple.camera(0, 0), **change)
+
+
+def test_masks_grow_and_have_surfaces_as_in_scipy():
+    mask = np.pad(np.random.default_rng(0).random((7, 8, 9)) < 0.8, 2)
+    assert np.array_equal(grown(mask), ndimage.binary_dilation(mask, np.ones((3, 3, 3))))
+    assert np.array_equal(surface(mask), mask & ~ndimage.binary_erosion(mask))
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [
+        dimple.camera(30, 20, 24),
+        dimple.camera(0, 0, 25, zoom=0.4, orthographic=True),
+        dimple.camera(10, 70, 24).moved(np.diag([0.3, 0.3, 0.3, 1])),
+    ],
+    ids=["perspective", "along an axis", "inside the grid"],
+)
+def test_a_render_equals_a_finely_stepped_integral(camera):
+    volume, dense = ball(sharpness=8)
+    y, x = np.indices((camera.height, camera.width)) + 0.5
+    origins, directions = camera.moved(volume.grid.from_world).rays(np.dstack([x, y]))
+    points = origins + directions * np.arange(0, 110, 0.1)[:, None, None, None]
+    *colour, logit = (
+        ndimage.map_coordinates(dense[..., c], np.moveaxis(points, -1, 0), order=1, cval=-12)
+        for c in range(4)
+    )
+    clear = (1 + np.exp(logit)) ** -0.1
+    weights = np.cumprod(clear, axis=0) * (1 / clear - 1)
+    expected = np.dstack([(weights * channel).sum(axis=0) for channel in (*colour, 1)])
+    assert np.abs(render(volume, camera).colour - expected).max() < 0.015
+
+
+def test_depth_is_the_distance_to_the_surface():
+    volume, _ = ball()
+    depths = render(volume, dimple.camera(50, 10, 25)).depths * volume.grid.spacing
+    assert depths[12, 12] == pytest.approx(3, abs=0.03)
+
+
+def test_a_camera_that_looks_away_sees_nothing():
+    away = dimple.camera(0, 0, pose=dimple.camera(0, 0).pose * (-1, 1, -1, 1))
+    assert not render(ball()[0], away).colour.any()
+
+
+def test_the_surface_of_a_ball_is_round_coloured_and_faces_out():
+    points, quads, colours = visible_surface(ball()[0])
+    assert np.abs(np.linalg.norm(points, axis=1) - 1).max() < 0.06
+    assert np.abs(colours - dimple.paint(points)).mean() < 0.05
+    a, b, c, d = points[quads.T]
+    assert ((np.cross(c - a, d - b) * a).sum(axis=1) > 0).all()
+
+
+def test_distortion_moves_a_dot_where_opencvs_formula_puts_it():
+    camera = dimple.camera(0, 0, 200, zoom=0.5, distortion=(0.2, -0.05, 0.01, -0.02, 0))
+    picture = np.zeros((200, 200, 4), np.uint8)
+    picture[38:42, 148:152] = 255  # At x = 0.5, y = -0.6, so r² = 0.61.
+    radial = 1 + 0.2 * 0.61 - 0.05 * 0.61**2
+    x = 0.5 * radial + 2 * 0.01 * 0.5 * -0.6 - 0.02 * (0.61 + 2 * 0.25)
+    y = -0.6 * radial + 0.01 * (0.61 + 2 * 0.36) + 2 * -0.02 * 0.5 * -0.6
+    bent = lens.distorted(picture, camera)
+    assert ndimage.center_of_mass(bent[..., 3]) == pytest.approx(
+        (99.5 + 100 * y, 99.5 + 100 * x), abs=0.1
+    )
+    back = lens.undistorted(bent, camera)
+    assert ndimage.center_of_mass(back[..., 3]) == pytest.approx((39.5, 149.5), abs=0.1)

@@ -1,0 +1,74 @@
+import json
+
+import dimple
+import numpy as np
+import pytest
+
+from patchloom import InputError, load_model, save_model, view
+from patchloom.formats.files import replacing
+
+
+@pytest.fixture
+def file(model, tmp_path):
+    save_model(tmp_path / "model.npz", model)
+    return tmp_path / "model.npz"
+
+
+def rewrite(file, header=(), **changes):
+    with np.load(file) as archive:
+        arrays = dict(archive)
+    text = json.dumps(json.loads(arrays["header"].tobytes()) | dict(header))
+    np.savez(file, **arrays | changes | {"header": np.frombuffer(text.encode(), np.uint8)})
+
+
+def test_a_loaded_model_gives_the_very_same_views(model, file):
+    camera = dimple.camera(100, -50)
+    assert np.array_equal(view(load_model(file), camera), view(model, camera))
+
+
+def test_the_file_is_a_versioned_npz_without_pickles(file):
+    with np.load(file, allow_pickle=False) as archive:
+        assert all(archive[name].dtype.kind in "uf" for name in archive)
+        assert json.loads(archive["header"].tobytes())["version"] == 1
+
+
+def test_a_model_from_a_later_release_asks_for_an_update(file):
+    rewrite(file, {"version": 2})
+    with pytest.raises(InputError, match=r"format 2.*Update"):
+        load_model(file)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"values": np.zeros((5, 4))},
+        {"values": np.array([print], object)},
+        {"stored": np.zeros(3, np.uint8)},
+        {"photos_0": np.zeros((4, 4), np.uint8)},
+        {"header": {"grid": {"origin": [0, 0, 0], "spacing": 1, "shape": [9999] * 3}}},
+        {"header": {"photos": []}},
+        {"header": {"version": None}},
+    ],
+)
+def test_arrays_that_do_not_fit_together_are_called_damaged(file, changes):
+    rewrite(file, **changes)
+    with pytest.raises(InputError, match=r"model\.npz.*damaged"):
+        load_model(file)
+
+
+def test_a_cut_or_scratched_file_is_called_damaged(file):
+    whole = file.read_bytes()
+    scratched = [whole[:at] + bytes(40) + whole[at + 40 :] for at in range(90, len(whole), 20011)]
+    for content in (b"", b"text", whole[: len(whole) // 2], *scratched):
+        file.write_bytes(content)
+        with pytest.raises(InputError, match="damaged"):
+            load_model(file)
+
+
+def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(file):
+    before = file.read_bytes()
+    with pytest.raises(KeyboardInterrupt), replacing(file) as new:
+        new.write(b"half")
+        raise KeyboardInterrupt
+    assert file.read_bytes() == before
+    assert list(file.parent.iterdir()) == [file]
