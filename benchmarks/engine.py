@@ -20,15 +20,17 @@ _SIDE = 96
 
 @numba.njit
 def _plain(a: np.ndarray, b: np.ndarray, corners: np.ndarray, rows: int, columns: int) -> int:
-    total = 0
+    total = np.int64(0)
     for pair in range(len(corners)):
         ay, ax, by, bx = corners[pair, 0], corners[pair, 1], corners[pair, 2], corners[pair, 3]
         for y in range(rows):
             for x in range(columns):
                 for channel in range(a.shape[2]):
-                    gap = np.int32(a[ay + y, ax + x, channel]) - np.int32(b[by + y, bx + x, channel])
+                    gap = np.int32(a[ay + y, ax + x, channel]) - np.int32(
+                        b[by + y, bx + x, channel]
+                    )
                     total += gap * gap
-    return total
+    return int(total)
 
 
 @numba.njit
@@ -39,7 +41,9 @@ def _vector(
     for pair in range(len(corners)):
         in_a = corners[pair, 0] * stride + corners[pair, 1] * channels
         in_b = corners[pair, 2] * stride + corners[pair, 3] * channels
-        total += patch_distance(a, in_a, stride, b, in_b, stride, rows, columns * channels, NO_LIMIT)
+        total += patch_distance(
+            a, in_a, stride, b, in_b, stride, rows, columns * channels, NO_LIMIT
+        )
     return total
 
 
@@ -58,37 +62,49 @@ def measure(bench: Bench) -> None:
         a, b = chance.integers(0, 256, (2, _SIDE, _SIDE, channels), dtype=np.uint8)
         corners = chance.integers(0, _SIDE - width, (_PAIRS, 4))
         plain, expected = _fastest(_plain, a, b, corners, height, width)
-        vector, result = _fastest(_vector, *map(with_slack, (a, b)), corners, height, width, channels)
+        vector, result = _fastest(
+            _vector, *map(with_slack, (a, b)), corners, height, width, channels
+        )
         if result != expected:
             raise AssertionError(f"The kernels disagree: {result} and {expected}.")
         nanoseconds = (f"{seconds / _PAIRS * 1e9:.1f}" for seconds in (plain, vector))
         rows.append((f"{height} × {width * channels}", *nanoseconds, f"{plain / vector:.1f}×"))
         if width * channels == 64:
             bench.at_least("distance kernel against a plain loop, 5 × 64 bytes", plain / vector, 12)
-    bench.table("Patch distance, without early exit", ("Rows × bytes", "plain, ns", "ours, ns", "gain"), rows)
+    bench.table(
+        "Patch distance, without early exit",
+        ("Rows × bytes", "plain, ns", "ours, ns", "gain"),
+        rows,
+    )
     _against_brute_force(bench)
 
 
 def _against_brute_force(bench: Bench) -> None:
     radius, photos = 3, bench.find("captures/bird/images")
     target, example = (
-        patchloom.read_image(photos / name)[::2, ::2, :3].copy() for name in ("0002.png", "0003.png")
+        patchloom.read_image(photos / name)[::2, ::2, :3].copy()
+        for name in ("0002.png", "0003.png")
     )
     chance = np.random.default_rng(0)
     y, x = (chance.integers(radius, side - radius, 2000) for side in target.shape[:2])
-    exact = nearest_distances(patches_of(target, radius)[y - radius, x - radius], patches_of(example, radius))
+    exact = nearest_distances(
+        patches_of(target, radius)[y - radius, x - radius], patches_of(example, radius)
+    )
     search, rows = Search(Source([example], radius), target.shape, seed=0), []
     for sweep in range(1, 9):
         search.sweep(target, Effort())
         ratio = np.sqrt(search.cost[y, x]).mean() / np.sqrt(exact).mean()
         rows.append((sweep, f"{ratio:.3f}", f"{search.cost[y, x].mean() / exact.mean():.3f}"))
-    bench.table("PatchMatch over brute force", ("Sweeps", "mean distance", "mean squared distance"), rows)
+    bench.table(
+        "PatchMatch over brute force", ("Sweeps", "mean distance", "mean squared distance"), rows
+    )
     bench.at_most("PatchMatch's mean error over brute force's, 8 sweeps", ratio, 1.1)
 
 
 def patches_of(picture: np.ndarray, radius: int) -> np.ndarray:
     """Return a view `(rows, columns, ...)` of every whole patch."""
-    return sliding_window_view(picture, (2 * radius + 1,) * 2, axis=(0, 1))
+    side = 2 * radius + 1
+    return sliding_window_view(picture, (side, side, picture.shape[2]))
 
 
 def nearest_distances(queries: np.ndarray, patches: np.ndarray) -> np.ndarray:

@@ -59,4 +59,6 @@ def _compile(bench: Bench, capture: Path) -> None:
     for carving in ("photo-hull", "refined"):
         model = patchloom.carve(photos, patchloom.CarveOptions(method=carving, resolution=24))
     for viewing in _RUNS["refined"]:
-        patchloom.view(model, photos[0].camera.resized(64, 64), patchloom.ViewOptions(method=viewing))
+        patchloom.view(
+            model, photos[0].camera.resized(64, 64), patchloom.ViewOptions(method=viewing)
+        )

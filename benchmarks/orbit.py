@@ -40,13 +40,24 @@ def measure_angles(bench: Bench) -> None:
         camera, start = truth.camera, time.perf_counter()
         picture, *passes = sawada.synthesise(hull, camera, patchloom.ViewOptions())
         seconds = time.perf_counter() - start
-        patchloom.write_image(bench.output / "flowerpot/hull-sawada" / f"{camera.name}.png", straight(picture))
+        patchloom.write_image(
+            bench.output / "flowerpot/hull-sawada" / f"{camera.name}.png", straight(picture)
+        )
         voxels = scores(_view(bench, hull, camera, "voxels", "flowerpot/hull"), truth.pixels)
         best = scores(_view(bench, refined, camera, "best", "flowerpot/refined"), truth.pixels)
         paper = cells(*scores(straight(picture), truth.pixels))
         timing = (" + ".join(map(str, passes)), f"{seconds:.1f}")
         rows.append((f"{int(camera.name)}°", f"{voxels[0]:.2f}", *paper, *timing, f"{best[0]:.2f}"))
-    heads = ("Angle", "photo hull, PSNR", "`sawada`, PSNR", "SSIM", "FLIP", "passes", "s", "defaults, PSNR")
+    heads = (
+        "Angle",
+        "photo hull, PSNR",
+        "`sawada`, PSNR",
+        "SSIM",
+        "FLIP",
+        "passes",
+        "s",
+        "defaults, PSNR",
+    )
     bench.table("The paper's experiment", heads, rows)
 
 
@@ -63,6 +74,8 @@ def measure_shimmer(bench: Bench) -> None:
         # How the view changes from frame to frame, less how the truth changes.
         steps = np.array([255 * np.sqrt(np.mean((b - a) ** 2)) for a, b in pairwise(errors)])
         psnr = np.mean([-10 * np.log10(np.mean(error**2)) for error in errors])
-        rows.append((method, f"{psnr:.2f}", f"{steps.mean():.2f}", f"{steps.max() / np.median(steps):.2f}"))
+        rows.append(
+            (method, f"{psnr:.2f}", f"{steps.mean():.2f}", f"{steps.max() / np.median(steps):.2f}")
+        )
     heads = ("view", "PSNR", "shimmer, levels of 255", "worst step over the median")
     bench.table("Shimmer along an orbit", heads, rows)

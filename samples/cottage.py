@@ -21,7 +21,10 @@ def build() -> None:
 
 
 def _walls() -> None:
-    plaster, timber = paints.mottled("#dcc9a3", "#f6edd8", 12), paints.mottled("#3b2112", "#6e4424", 25)
+    plaster, timber = (
+        paints.mottled("#dcc9a3", "#f6edd8", 12),
+        paints.mottled("#3b2112", "#6e4424", 25),
+    )
     stone = paints.patterned("Voronoi", [(0.25, "#b5b0a4"), (0.75, "#4d4a46")], Scale=18)
     x, y, height, middle = _HALF_LENGTH, _HALF_DEPTH, _EAVES - _GROUND, (_EAVES + _GROUND) / 2
     shapes.box("Walls", (0, 0, middle), (2 * x, 2 * y, height), plaster)
@@ -70,7 +73,9 @@ def _garden() -> None:
         at = (0.9 * math.cos(turn), 0.9 * math.sin(turn), _GROUND + 0.11)
         shapes.box("Picket", at, (0.018, 0.05, 0.22), white).rotation_euler.z = turn
     rail = [(0.885 * math.cos(turn), 0.885 * math.sin(turn), _GROUND + 0.14) for turn in turns]
-    shapes.tube("Rail", lambda t: rail[min(round(t * 23), 23)] + np.array([0, 0, t / 1e3]), 0.012, white)
+    shapes.tube(
+        "Rail", lambda t: rail[min(round(t * 23), 23)] + np.array([0, 0, t / 1e3]), 0.012, white
+    )
     for step in range(4):
         at = (0.04 * math.sin(2 * step), -0.47 - 0.135 * step, _GROUND)
         shapes.ball("Slab", at, (0.1, 0.06, 0.02), slab)

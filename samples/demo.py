@@ -48,7 +48,9 @@ def run(name: str, folder: Path, size: int, photos: int, resolution: int, frames
         stale.unlink()
     bpy.ops.patchloom.render_view(animation=True, directory="//turntable/")
     first, *rest = (Image.open(file) for file in sorted((folder / "turntable").glob("*.png")))
-    first.save(folder / "turntable.webp", save_all=True, append_images=rest, duration=80, quality=90)
+    first.save(
+        folder / "turntable.webp", save_all=True, append_images=rest, duration=80, quality=90
+    )
     for screen in bpy.data.screens:
         for space in (area.spaces.active for area in screen.areas if area.type == "VIEW_3D"):
             space.shading.color_type, space.shading.light = "TEXTURE", "FLAT"

@@ -24,8 +24,14 @@ def build() -> None:
     clay = paints.mottled("#a5482a", "#cf7445", 14)
     belly = [(0.3 + 0.25 * math.sin(2.1 * t), -0.85 + 0.62 * t) for t in np.linspace(0, 1, 14)]
     shapes.lathe("Pot", belly, glaze)
-    shapes.lathe("Rim", [(0.5, -0.24), (0.57, -0.23), (0.58, -0.14), (0.5, -0.13), (0.48, -0.3)], clay)
-    shapes.lathe("Saucer", [(0, -0.92), (0.46, -0.92), (0.56, -0.8), (0.51, -0.8), (0.44, -0.86), (0, -0.86)], clay)
+    shapes.lathe(
+        "Rim", [(0.5, -0.24), (0.57, -0.23), (0.58, -0.14), (0.5, -0.13), (0.48, -0.3)], clay
+    )
+    shapes.lathe(
+        "Saucer",
+        [(0, -0.92), (0.46, -0.92), (0.56, -0.8), (0.51, -0.8), (0.44, -0.86), (0, -0.86)],
+        clay,
+    )
     shapes.lathe("Soil", [(0.5, -0.22), (0, -0.18)], paints.mottled("#24160d", "#5d4029", 45))
 
     green = paints.mottled("#1f5c22", "#62a23a", 16)

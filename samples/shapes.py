@@ -37,7 +37,9 @@ def lathe(
 ) -> bpy.types.Object:
     """Turn a list of `(radius, z)` around the Z axis."""
     turn = np.linspace(0, math.tau, sides + 1)
-    rings = [np.column_stack([r * np.cos(turn), r * np.sin(turn), 0 * turn + z]) for r, z in profile]
+    rings = [
+        np.column_stack([r * np.cos(turn), r * np.sin(turn), 0 * turn + z]) for r, z in profile
+    ]
     made = sheet(name, np.array(rings), material)
     made.data.set_sharp_from_angle(angle=0.7)
     return made
@@ -60,7 +62,9 @@ def tube(
     up = np.cross(ahead, side)
     side, up = (v[:, None] / np.linalg.norm(v, axis=1)[:, None, None] for v in (side, up))
     turn = np.linspace(0, math.tau, 11)[:, None]
-    return sheet(name, points[:, None] + radius * (side * np.cos(turn) + up * np.sin(turn)), material)
+    return sheet(
+        name, points[:, None] + radius * (side * np.cos(turn) + up * np.sin(turn)), material
+    )
 
 
 def box(name: str, at: Point, size: Point, material: bpy.types.Material) -> bpy.types.Object:

@@ -42,7 +42,9 @@ def set_up(name: str, samples: int = 24) -> None:
 def camera_at(azimuth: float, elevation: float, size: int, name: str) -> Camera:
     """Return a camera that faces the origin. Angles are in degrees, from the -Y side."""
     a, e = math.radians(azimuth), math.radians(elevation)
-    position = _DISTANCE * np.array([math.sin(a) * math.cos(e), -math.cos(a) * math.cos(e), math.sin(e)])
+    position = _DISTANCE * np.array(
+        [math.sin(a) * math.cos(e), -math.cos(a) * math.cos(e), math.sin(e)]
+    )
     return Camera(
         width=size,
         height=size,

@@ -42,7 +42,14 @@ def build(folder: Path) -> Path:
         python = "py{}{}".format(*sys.version_info)
         result = folder / f"patchloom-{version('patchloom')}-{_platform()}-{python}.zip"
         builder = bpy.utils.system_resource("SCRIPTS", path="addons_core/bl_pkg/cli")
-        _python(Path(builder, "blender_ext.py"), "build", "--source-dir", stage, "--output-filepath", result)
+        _python(
+            Path(builder, "blender_ext.py"),
+            "build",
+            "--source-dir",
+            stage,
+            "--output-filepath",
+            result,
+        )
     return result
 
 

@@ -1,9 +1,9 @@
 import os
 from pathlib import Path
 
-import dimple
 import pytest
 
+import dimple
 import patchloom
 from patchloom.formats.transforms import write_transforms
 

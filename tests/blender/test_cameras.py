@@ -1,11 +1,11 @@
 import dataclasses
 
 import bpy
-import dimple
 import numpy as np
 import pytest
 from scipy import ndimage
 
+import dimple
 from addon.scene.cameras import new_camera, photo_camera, render_camera
 from patchloom import InputError
 

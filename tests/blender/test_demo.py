@@ -3,9 +3,9 @@ import sys
 from pathlib import Path
 
 import bpy
-import dimple
 import pytest
 
+import dimple
 from patchloom import read_image
 
 

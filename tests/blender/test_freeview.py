@@ -1,11 +1,11 @@
 import shutil
 
 import bpy
-import dimple
 import numpy as np
 import pytest
 from mathutils import Matrix
 
+import dimple
 from addon.scene.images import read_pixels
 from patchloom import read_image
 
@@ -13,7 +13,16 @@ NEW = dimple.camera(20, 40)
 
 
 def inventory():
-    kinds = ("objects", "meshes", "images", "cameras", "collections", "scenes", "texts", "materials")
+    kinds = (
+        "objects",
+        "meshes",
+        "images",
+        "cameras",
+        "collections",
+        "scenes",
+        "texts",
+        "materials",
+    )
     return {kind: sorted(getattr(bpy.data, kind).keys()) for kind in kinds}
 
 
@@ -121,7 +130,11 @@ def test_a_float_photo_reads_as_its_eight_bit_twin(scene, photos, tmp_path):
     bpy.ops.object.light_add(type="SUN")
     scene.camera, scene.render.resolution_percentage = add_camera(NEW), 5
     bpy.ops.render.render()
-    for name, kind, depth in (("a.png", "PNG", "8"), ("b.png", "PNG", "16"), ("c.exr", "OPEN_EXR", "32")):
+    for name, kind, depth in (
+        ("a.png", "PNG", "8"),
+        ("b.png", "PNG", "16"),
+        ("c.exr", "OPEN_EXR", "32"),
+    ):
         scene.render.image_settings.file_format = kind
         scene.render.image_settings.color_depth = depth
         bpy.data.images["Render Result"].save_render(str(tmp_path / name))

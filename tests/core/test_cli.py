@@ -3,11 +3,11 @@ import os
 import subprocess
 import sys
 
-import dimple
 import numpy as np
 import pytest
 from PIL import Image
 
+import dimple
 import patchloom
 from patchloom.cli import main
 from patchloom.formats.transforms import write_transforms
@@ -48,7 +48,8 @@ def replace_photo(capture, value):
 
 def turn_cameras_round(frames):
     return [
-        frame | {"transform_matrix": (np.array(frame["transform_matrix"]) * (1, -1, -1, 1)).tolist()}
+        frame
+        | {"transform_matrix": (np.array(frame["transform_matrix"]) * (1, -1, -1, 1)).tolist()}
         for frame in frames
     ]
 

@@ -1,10 +1,10 @@
 import dataclasses
 
-import dimple
 import numpy as np
 import pytest
 from scipy import ndimage
 
+import dimple
 from patchloom import InputError
 from patchloom.geometry import lens
 from patchloom.geometry.grid import Grid, grown, surface

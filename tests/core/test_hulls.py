@@ -1,10 +1,10 @@
 import dataclasses
 
-import dimple
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+import dimple
 from patchloom import CarveOptions, InputError, Photo, carve
 from patchloom.freeview import hull
 from patchloom.freeview.colouring import ItemBuffer, coloured_hull

@@ -1,9 +1,9 @@
 import json
 
-import dimple
 import numpy as np
 import pytest
 
+import dimple
 from patchloom import InputError, load_model, save_model, view
 from patchloom.formats.files import replacing
 

@@ -37,7 +37,9 @@ class PATCHLOOM_PT_view(_Sidebar, bpy.types.Panel):
         draw_options(layout, settings, ViewOptions)
         layout.operator("patchloom.render_view", icon="RENDER_STILL")
         layout.prop(settings, "directory", text="Frames")
-        frames = layout.operator("patchloom.render_view", text="Render Frames", icon="RENDER_ANIMATION")
+        frames = layout.operator(
+            "patchloom.render_view", text="Render Frames", icon="RENDER_ANIMATION"
+        )
         frames.animation = True
         if settings.result:
             layout.prop(settings, "result")

@@ -59,7 +59,9 @@ class PATCHLOOM_OT_render_view(Job):
         if self.animation:
             frames = self._frames(context.scene)
             cameras = self._cameras(context, thing, frames)
-            shares = (part(progress, n / len(frames), (n + 1) / len(frames)) for n in range(len(frames)))
+            shares = (
+                part(progress, n / len(frames), (n + 1) / len(frames)) for n in range(len(frames))
+            )
             pictures = (
                 patchloom.view(model, camera, options, progress=share)
                 for camera, share in zip(cameras, shares, strict=True)
@@ -98,7 +100,9 @@ class PATCHLOOM_OT_render_view(Job):
         return range(first, last + 1, scene.frame_step)
 
     def _camera(self, context: bpy.types.Context, thing: bpy.types.Object) -> "patchloom.Camera":
-        camera = named(bpy.data.objects, self.camera, "camera") if self.camera else context.scene.camera
+        camera = (
+            named(bpy.data.objects, self.camera, "camera") if self.camera else context.scene.camera
+        )
         if camera is None:
             raise InputError("The scene has no camera. Add one, or choose one in the panel.")
         if camera.type != "CAMERA":

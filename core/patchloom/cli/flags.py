@@ -12,7 +12,9 @@ Run = Callable[[argparse.Namespace, Terminal], None]
 
 def add_command(commands: Any, name: str, run: Run, options_type: type) -> argparse.ArgumentParser:
     """Add a command with a flag for each option. `run`'s docstring is its help."""
-    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+    parser = commands.add_parser(
+        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+    )
     parser.set_defaults(run=run)
     group = parser.add_argument_group("how it is made")
     for option, default, spec in describe(options_type):

@@ -18,9 +18,6 @@ from patchloom.geometry.grid import Grid
 from patchloom.native.threads import each
 from patchloom.progress import Progress, part, silent
 
-_PHOTOS_PER_OUTVOTED = 10
-"""For `refined`, one mask in this many may be wrong about a voxel. The fit then decides."""
-
 
 def carve(
     photos: Sequence[Photo], options: CarveOptions | None = None, *, progress: Progress = silent
@@ -45,13 +42,13 @@ def carve(
     outlines = hull.silhouettes(photos)
     building = part(progress, 0.03, 0.85)
     if options.method == "refined":
-        outvoted = len(photos) // _PHOTOS_PER_OUTVOTED
-        bounds = hull.find_bounds(outlines, outvoted)
-        volume = fit(photos, outlines, bounds, outvoted, options.resolution, options.seed, building)
+        volume, photos = fit(photos, outlines, options, building)
     else:
         grid = Grid.around(*hull.find_bounds(outlines), options.resolution, margin=2)
         tolerance = options.tolerance if options.method == "photo-hull" else math.inf
-        volume = coloured_hull(photos, grid, hull.visual_hull(outlines, grid, 0), tolerance, building)
+        volume = coloured_hull(
+            photos, grid, hull.visual_hull(outlines, grid, 0), tolerance, building
+        )
     if not len(volume.voxels):
         raise InputError(
             "Nothing is left of the model: the photos agree on no voxel. Check the masks and the "

@@ -24,9 +24,9 @@ TRAIL_FLOATS = 8
 OUTLIER = np.float32(0.15)
 """Colour errors beyond this count linearly, so that a highlight does not grow a floater."""
 COLOUR_WEIGHT = np.float32(0.25)
-ALPHA_WEIGHT = np.float32(0.4)
+ALPHA_WEIGHT = np.float32(0.3)
 AGREEMENT = np.float32(0.07)
-"""Opacity costs this much where its colour is not the pixel's: two wrongs may not mix to a right."""
+"""The cost of opacity whose colour is not the pixel's: two wrongs may not mix to a right."""
 COLOUR_PULL = np.float32(0.14)
 """Each sample's colour is drawn to its pixel's."""
 HAZE = np.float32(4e-4)
@@ -98,7 +98,11 @@ def add_gradient(
                     clear = marching.transparency(lane(sample, 3))
                     colour = marching.opaque_colour(sample)
                     gathered = gathered + colour * (light * (_ONE - clear))
-                    store(trail, TRAIL_FLOATS * count, simd.join(colour, float4(along, clear, light, 0)))
+                    store(
+                        trail,
+                        TRAIL_FLOATS * count,
+                        simd.join(colour, float4(along, clear, light, 0)),
+                    )
                     light, count = light * clear, count + 1
             along += np.float32(max(room, 1))
 

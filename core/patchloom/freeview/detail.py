@@ -16,11 +16,11 @@ from patchloom.freeview.model import Photo
 from patchloom.geometry import marching
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.pictures import premultiplied, window
-from patchloom.geometry.rendering import QUANTILES, render
+from patchloom.geometry.rendering import QUANTILES, Render, render
 from patchloom.geometry.volume import Volume
 from patchloom.native import simd
 from patchloom.native.compiling import inline, kernel
-from patchloom.native.simd import Lanes, float4, lane, load8, store
+from patchloom.native.simd import Lanes, float4, lane, load4, load8, store
 from patchloom.native.threads import in_spans
 
 _MARGIN = 8
@@ -31,6 +31,8 @@ _SAME_DIRECTION = 0.02
 """Radians. A photo's weight is the inverse square of its angle to the view, down to this angle."""
 _DOUBT = 0.5
 """The weight of having no detail, which wins where photos see a point only from far aside."""
+_OUTLINE_WEIGHT = 100.0
+"""The weight (6° from a photo) at which its outline half replaces the model's."""
 
 
 class Layer(NamedTuple):
@@ -53,20 +55,21 @@ def layer(volume: Volume, photo: Photo, overlay: bool = False) -> Layer:
 
 
 def blend(
-    volume: Volume, layers: Sequence[Layer], camera: Camera, depths: np.ndarray
+    volume: Volume, layers: Sequence[Layer], camera: Camera, model: Render
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the detail to add to a render with these depths, and how many layers see each pixel."""
+    """Return the detail to add to the model's render, and how many layers see each pixel."""
     matrix = camera.moved(volume.grid.from_world).ray_matrix
     detail = np.zeros((camera.height, camera.width, 4), np.float32)
     seen = np.zeros(detail.shape[:2], np.float32)
 
     def rows(start: int, stop: int) -> None:
-        pixels = np.flatnonzero(depths[start:stop, :, -1]) + start * camera.width
+        pixels = np.flatnonzero(model.depths[start:stop, :, -1]) + start * camera.width
         sums = np.zeros((len(pixels), len(QUANTILES), 8), np.float32)
         for source, texels in layers if len(pixels) else ():
-            _gather(pixels, depths, matrix, source.projection, source.ray_matrix, texels, sums)
-        detail.reshape(-1, 4)[pixels] = (sums[..., :4] / (sums[..., 4:5] + _DOUBT)).mean(axis=1)
-        seen.flat[pixels] = sums[..., 5].mean(axis=1)
+            _gather(
+                pixels, model.depths, matrix, source.projection, source.ray_matrix, texels, sums
+            )
+        _resolve(pixels, sums, model.colour, detail, seen)
 
     if layers:
         in_spans(rows, camera.height, 16)
@@ -75,7 +78,7 @@ def blend(
 
 @inline
 def _sample(texels: np.ndarray, x: float, y: float, depth: float) -> tuple[Lanes, float]:
-    """Interpolate detail and visibility, each texel by the light that it lets through to `depth`."""
+    """Interpolate detail and visibility, each texel by the light that it lets reach `depth`."""
     height, width = texels.shape[:2]
     left, top = math.floor(x - 0.5), math.floor(y - 0.5)
     across, down = x - 0.5 - left, y - 0.5 - top
@@ -108,7 +111,9 @@ def _gather(
         origin, direction = marching.pixel_ray(matrix, x + 0.5, y + 0.5)
         for quantile in range(len(QUANTILES)):
             point = origin + direction * depths[y, x, quantile]
-            u, v, ahead, _ = marching.project(projection, lane(point, 0), lane(point, 1), lane(point, 2))
+            u, v, ahead, _ = marching.project(
+                projection, lane(point, 0), lane(point, 1), lane(point, 2)
+            )
             if ahead > 0 and -1 < u < texels.shape[1] + 1 and -1 < v < texels.shape[0] + 1:
                 start, heading = marching.pixel_ray(source_matrix, u, v)
                 detail, visible = _sample(texels, u, v, simd.dot(point - start, heading))
@@ -117,3 +122,27 @@ def _gather(
                 more = simd.join(detail * weight, float4(visible * weight, visible, 0, 0))
                 at = 8 * (number * len(QUANTILES) + quantile)
                 store(sums, at, load8(sums, at) + more)
+
+
+@kernel
+def _resolve(
+    pixels: np.ndarray, sums: np.ndarray, colour: np.ndarray, detail: np.ndarray, seen: np.ndarray
+) -> None:
+    """Turn the sums into means.
+
+    A photo's outline lies elsewhere on the object than the view's does, so its changes of alpha
+    would punch holes and raise specks. They apply only on the view's outline, or near the photo.
+    """
+    for number in range(len(pixels)):
+        mean, tally = float4(0, 0, 0, 0), float4(0, 0, 0, 0)
+        for quantile in range(len(QUANTILES)):
+            summed, weights = simd.halves(load8(sums, 8 * (number * len(QUANTILES) + quantile)))
+            mean = mean + summed / ((lane(weights, 0) + _DOUBT) * len(QUANTILES))
+            tally = tally + weights / len(QUANTILES)
+        own = load4(colour, 4 * pixels[number])
+        alpha = max(lane(own, 3), 1e-12)
+        refused = max(1 - 6 * alpha * (1 - alpha), 0) / (
+            1 + (lane(tally, 0) / _OUTLINE_WEIGHT) ** 2
+        )
+        store(detail, 4 * pixels[number], mean - own * (refused * lane(mean, 3) / alpha))
+        seen.flat[pixels[number]] = lane(tally, 1)

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from patchloom.freeview import descent
-from patchloom.freeview.hull import Silhouette, visual_hull
+from patchloom.freeview.alignment import aligned
+from patchloom.freeview.hull import Silhouette, find_bounds, visual_hull
 from patchloom.freeview.model import Photo
+from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.rays import photo_rays
 from patchloom.geometry.grid import Grid, grown
 from patchloom.geometry.resampling import resampled
@@ -15,21 +18,25 @@ from patchloom.geometry.volume import Volume
 from patchloom.native.threads import each, in_spans, thread_count
 from patchloom.progress import Progress, part
 
-_COARSEST = 48
-_GROWTH = 1.7
+_COARSEST = 64
+_GROWTH = 1.4
 _SLACK = 1.5
 """Voxels by which the hull is widened, since masks and cameras are never exact."""
+_PHOTOS_PER_OUTVOTED = 10
+"""One mask in this many may be wrong about a voxel. The fit then decides."""
+_ALIGNING_LEVELS = range(80, 200)
+"""Coarser models are too vague to judge a camera by, and finer ones have bent to fit its error."""
 _START = (0.5, 0.5, 0.5, -3.0)
-_KEPT = -4.5
+_KEPT = -5.0
 """Space below this logit is not carried to the next level."""
 _PIXELS_PER_VOXEL = 2
 
-_FIRST_STEPS, _LAST_STEPS = 300, 160
-_LEAST_BATCH = 4000
+_FIRST_STEPS, _LAST_STEPS = 200, 150
+_LEAST_BATCH = 6000
 _BATCH_PER_AREA = 0.28
 _RATES = (0.07, 0.8)
 """Adam's first step for colours and for logits."""
-_LAST_RATE = 0.06
+_LAST_RATE = 0.1
 _WARM_UP = 10
 _MOST_SHARES = 8
 """Each thread that adds gradients needs its own copy of them."""
@@ -39,30 +46,32 @@ _RAYS_PER_CALL = 512
 def fit(
     photos: Sequence[Photo],
     outlines: Sequence[Silhouette],
-    bounds: tuple[np.ndarray, np.ndarray],
-    outvoted: int,
-    resolution: int,
-    seed: int,
+    options: CarveOptions,
     progress: Progress,
-) -> Volume:
-    count = 1 + max(round(math.log(resolution / _COARSEST, _GROWTH)), 1)
-    levels = [round(resolution / _GROWTH**n) for n in reversed(range(count))]
+) -> tuple[Volume, Sequence[Photo]]:
+    """Return the fitted volume, and the photos with their cameras as the fit corrected them."""
+    outvoted = len(photos) // _PHOTOS_PER_OUTVOTED
+    bounds = find_bounds(outlines, outvoted)
+    count = 1 + max(round(math.log(options.resolution / _COARSEST, _GROWTH)), 1)
+    levels = [round(options.resolution / _GROWTH**n) for n in reversed(range(count))]
     steps = np.linspace(_FIRST_STEPS, _LAST_STEPS, count).astype(int)
     work = np.cumsum([0, *(steps * np.square(levels))]) / np.dot(steps, np.square(levels))
-    chance, volume = np.random.default_rng(seed), None
+    chance = np.random.default_rng(options.seed)
+
+    grid = Grid.around(*bounds, levels[0], margin=3)
+    voxels = np.flatnonzero(grown(visual_hull(outlines, grid, _SLACK, outvoted)))
+    volume = Volume(grid, voxels, np.full((len(voxels), 4), _START, np.float32))
     for number, level in enumerate(levels):
-        grid = Grid.around(*bounds, level, margin=3)
-        if volume is None:
-            voxels = np.flatnonzero(grown(visual_hull(outlines, grid, _SLACK, outvoted)))
-            volume = Volume(grid, voxels, np.tile(np.float32(_START), (len(voxels), 1)))
-        else:
-            volume = resampled(volume, grid, _KEPT)
-            hull = visual_hull(outlines, grid, _SLACK, outvoted, among=volume.stored)
+        if number:
+            if levels[number - 1] in _ALIGNING_LEVELS and not options.keep_cameras:
+                photos = each(partial(aligned, volume=volume), photos)
+            volume = resampled(volume, Grid.around(*bounds, level, margin=3), _KEPT)
+            hull = visual_hull(outlines, volume.grid, _SLACK, outvoted, among=volume.stored)
             volume = volume.only(grown(hull))
+        rays = photo_rays(photos, volume, _PIXELS_PER_VOXEL)
         share = part(progress, work[number], work[number + 1])
-        _descend(volume, photo_rays(photos, volume, _PIXELS_PER_VOXEL), level, steps[number], chance, share)
-    assert volume is not None
-    return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1)))
+        _descend(volume, rays, level, steps[number], chance, share)
+    return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1))), photos
 
 
 def _descend(

@@ -170,7 +170,9 @@ def _explained(outline: Silhouette, points: np.ndarray, spacing: float) -> float
     camera = outline.camera
     tile = max(1.5 * spacing / camera.pixel_size(points.mean(axis=0)), 1.0)
     pixels, depths = camera.project(points)
-    x, y = pixels[(depths > 0) & ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1)].T
+    x, y = pixels[
+        (depths > 0) & ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1)
+    ].T
     covered = np.zeros((int(camera.height / tile) + 1, int(camera.width / tile) + 1), bool)
     covered[(y / tile).astype(int), (x / tile).astype(int)] = True
     y, x = np.nonzero(outline.distance < 0)

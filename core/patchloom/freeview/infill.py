@@ -15,7 +15,7 @@ from patchloom.freeview.model import Photo
 from patchloom.freeview.rays import reduced
 from patchloom.geometry.camera import Camera, directions_around
 from patchloom.geometry.pictures import premultiplied, resized, straight, to_bytes, window
-from patchloom.geometry.rendering import render
+from patchloom.geometry.rendering import Render, render
 from patchloom.geometry.volume import Volume
 from patchloom.patches.features import Source, stack, within
 from patchloom.patches.pyramid import doubled, pyramid
@@ -44,28 +44,34 @@ _GUIDE_BLUR = 3.0
 def synthesise_infills(
     volume: Volume, photos: Sequence[Photo], seed: int, progress: Progress
 ) -> tuple[Photo, ...]:
-    """Return pictures of the unseen parts. Their alpha tells where, and how strongly, they apply."""
+    """Return pictures of the unseen parts, whose alpha tells how strongly they apply."""
     stage, grid = "Texturing what no photo sees", volume.grid
     progress(stage, 0)
-    photos = [Photo(camera, straight(picture)) for camera, picture in (reduced(p, grid, 1) for p in photos)]
+    photos = [
+        Photo(camera, straight(picture))
+        for camera, picture in (reduced(p, grid, 1) for p in photos)
+    ]
     photos = [photo for photo in photos if photo.pixels[..., 3].any()]
     layers = [layer(volume, photo) for photo in photos]
-    pixel = max(min((p.camera.pixel_size(grid.centre) for p in photos), default=0), _SMALLEST_PIXEL * grid.spacing)
+    pixel = max(
+        min((p.camera.pixel_size(grid.centre) for p in photos), default=0),
+        _SMALLEST_PIXEL * grid.spacing,
+    )
 
     probes = []
     for direction in directions_around(_DIRECTIONS):
         camera = grid.camera_along(direction, _PROBE_PIXEL * grid.spacing)
-        colour, depths = render(volume, camera)
-        unseen = _unseen(colour, blend(volume, layers, camera, depths)[1])
-        probes.append((direction, camera, depths, unseen / max(colour[..., 3].sum(), 1)))
+        model = render(volume, camera)
+        unseen = _unseen(model, blend(volume, layers, camera, model)[1])
+        probes.append((direction, camera, model, unseen / max(model.colour[..., 3].sum(), 1)))
 
     infills: list[Photo] = []
     overlays: list[Layer] = []
     while len(infills) < _MOST_INFILLS:
         progress(stage, (1 + len(infills)) / (1 + _MOST_INFILLS))
         left = [
-            (unseen * (blend(volume, overlays, camera, depths)[1] < _SEEN)).sum()
-            for _, camera, depths, unseen in probes
+            (unseen * (blend(volume, overlays, camera, model)[1] < _SEEN)).sum()
+            for _, camera, model, unseen in probes
         ]
         if max(left) < _LEAST_UNSEEN:
             break
@@ -78,8 +84,8 @@ def synthesise_infills(
     return tuple(infills)
 
 
-def _unseen(colour: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    return np.clip((_SEEN - seen) / (_SEEN - _UNSEEN), 0, 1) * (colour[..., 3] > 0.25)
+def _unseen(model: Render, seen: np.ndarray) -> np.ndarray:
+    return np.clip((_SEEN - seen) / (_SEEN - _UNSEEN), 0, 1) * (model.colour[..., 3] > 0.25)
 
 
 def _infill(
@@ -90,17 +96,19 @@ def _infill(
     camera: Camera,
     seed: int,
 ) -> Photo | None:
-    colour, depths = render(volume, camera)
-    detail, seen = blend(volume, layers, camera, depths)
-    strength = to_bytes(ndimage.gaussian_filter(_unseen(colour, seen), 1.0))
-    known = straight(colour + detail + blend(volume, overlays, camera, depths)[0])
+    model = render(volume, camera)
+    detail, seen = blend(volume, layers, camera, model)
+    strength = to_bytes(ndimage.gaussian_filter(_unseen(model, seen), 1.0))
+    known = straight(model.colour + detail + blend(volume, overlays, camera, model)[0])
     centre, heading = volume.grid.centre, camera.pose[:3, 2]
     nearest = sorted(photos, key=lambda photo: -photo.camera.direction_to(centre) @ heading)
     examples = [
         _example(photo, photo.camera.pixel_size(centre) / camera.pixel_size(centre))
         for photo in nearest[:_MOST_EXAMPLES]
     ]
-    picture = _rebuild(known, strength / np.float32(255), examples, seed) if strength.any() else None
+    picture = (
+        _rebuild(known, strength / np.float32(255), examples, seed) if strength.any() else None
+    )
     if picture is None:
         return None
     pixels = np.dstack([to_bytes(picture), strength]) * (strength > 0)[..., None]
@@ -128,16 +136,21 @@ def _rebuild(
     weights = (1, _GUIDE_WEIGHT)
     pyramids = [pyramid(_colour_and_guide(example), _LEVELS) for example in examples]
     targets = pyramid(np.dstack([_colour_and_guide(known), strength]), _LEVELS)
-    search = result = None
+    search: Search | None = None
+    result = None
     for level in reversed(range(_LEVELS)):
         pictures, target = [levels[level] for levels in pyramids], targets[level]
         solid = [picture[..., 6] > 0.9 for picture in pictures]
-        if not any(ndimage.minimum_filter(m, 2 * _RADIUS + 1, mode="constant").any() for m in solid):
+        if not any(
+            ndimage.minimum_filter(m, 2 * _RADIUS + 1, mode="constant").any() for m in solid
+        ):
             search = result = None
             continue
-        source = Source([stack([p[..., :3], p[..., 3:6]], weights) for p in pictures], _RADIUS, solid)
+        source = Source(
+            [stack([p[..., :3], p[..., 3:6]], weights) for p in pictures], _RADIUS, solid
+        )
         colours, share = source.atlas([p[..., :3] for p in pictures]), target[..., 7:]
-        start = search and doubled(search.field, search.source, source, target.shape)
+        start = doubled(search.field, search.source, source, target.shape) if search else None
         search = Search(source, target.shape, seed, within(share[..., 0] > 0, _RADIUS), start)
         # A narrow vote keeps the grain of the photos, which a full one would average away.
         result = target[..., :3] if start is None else vote(colours, search.field, 1)

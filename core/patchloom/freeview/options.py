@@ -28,6 +28,9 @@ class CarveOptions:
         high=1.0,
         methods=("photo-hull",),
     )
+    keep_cameras: bool = option(
+        False, "Never correct a camera, even one that is a few pixels off", methods=("refined",)
+    )
     seed: int = seed_option()
 
     def __post_init__(self) -> None:

@@ -23,7 +23,9 @@ def reduced(photo: Photo, grid: Grid, pixels_per_voxel: float) -> tuple[Camera, 
     Returns the new camera and the premultiplied picture.
     """
     camera = photo.camera
-    factor = max(int(grid.spacing / pixels_per_voxel / max(camera.pixel_size(grid.centre), 1e-30)), 1)
+    factor = max(
+        int(grid.spacing / pixels_per_voxel / max(camera.pixel_size(grid.centre), 1e-30)), 1
+    )
     factor = min(factor, camera.width, camera.height)
     if factor == 1:
         return camera, premultiplied(photo.pixels)

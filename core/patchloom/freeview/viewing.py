@@ -39,9 +39,10 @@ def view(
         picture = sawada.synthesise(model, camera, options, progress).picture
     else:
         fine = _supersampled(model, camera)
-        picture, depths = render(model.volume, fine)
+        plain = render(model.volume, fine)
+        picture = plain.colour
         for layers in _prepared(model, progress) if options.method == "best" else ():
-            picture += blend(model.volume, layers, fine, depths)[0]
+            picture = picture + blend(model.volume, layers, fine, plain)[0]
         picture = resized(picture, camera.width, camera.height)
     return lens.distorted(straight(picture), camera)
 

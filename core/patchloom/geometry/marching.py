@@ -86,7 +86,7 @@ def corners(lookup: Lookup, point: Lanes) -> tuple[int, int, int, int]:
     """
     i, j, k = cell_of(point)
     x, y, z = np.uint32(i), np.uint32(j), np.uint32(k)
-    x1, y1, index = np.uint32(i + 1), np.uint32(j + 1), lookup.index
+    x1, y1, index = np.uint32(i + 1), np.uint32(j + 1), lookup.rows
     return 4 * index[x, y, z], 4 * index[x, y1, z], 4 * index[x1, y, z], 4 * index[x1, y1, z]
 
 

@@ -41,7 +41,9 @@ def resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
         return picture
     method = Image.Resampling.BOX if width < picture.shape[1] else Image.Resampling.BICUBIC
     planes = np.moveaxis(picture, -1, 0)
-    return np.dstack([Image.fromarray(plane).resize((width, height), method) for plane in planes])
+    return np.dstack(
+        [np.asarray(Image.fromarray(p).resize((width, height), method)) for p in planes]
+    )
 
 
 def window(mask: np.ndarray, margin: int = 0) -> tuple[slice, ...]:

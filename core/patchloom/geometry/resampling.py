@@ -21,7 +21,17 @@ def resampled(volume: Volume, grid: Grid, least: float) -> Volume:
         near = near.take(nearest, axis, mode="clip")
     voxels = np.flatnonzero(without_border(near))
     values = np.empty((len(voxels), 4), np.float32)
-    in_spans(_sample, len(voxels), 1 << 16, volume.lookup, volume.values, to_old, grid.shape, voxels, values)
+    in_spans(
+        _sample,
+        len(voxels),
+        1 << 16,
+        volume.lookup,
+        volume.values,
+        to_old,
+        grid.shape,
+        voxels,
+        values,
+    )
     # Halfway between keeping the opacity per length and per voxel: surfaces get thinner.
     values[:, 3] = np.maximum(values[:, 3] + 0.5 * math.log(to_old[0, 0]), EMPTY)
     finer = Volume(grid, voxels, values)

@@ -72,7 +72,9 @@ def _fuse(
                     seen = load4(colour, 4 * (y * width + x))
                     seen = seen * (lane(seen, 3) / (1 + 16 * ahead**4))
                     at = 8 * ((i * sums.shape[1] + j) * sums.shape[2] + k)
-                    store(sums, at, load8(sums, at) + simd.join(seen, float4(min(ahead, 1), 1, 0, 0)))
+                    store(
+                        sums, at, load8(sums, at) + simd.join(seen, float4(min(ahead, 1), 1, 0, 0))
+                    )
 
 
 def _surface_net(distance: np.ndarray, colour: np.ndarray) -> Surface:

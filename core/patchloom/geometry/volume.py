@@ -20,7 +20,7 @@ BLOCK_BITS = 2
 class Lookup(NamedTuple):
     """A volume as kernels see it. A cell is the cube between eight voxel centres."""
 
-    index: np.ndarray
+    rows: np.ndarray
     """int32, the grid's shape: a voxel's row in `values`, or -1 if it is not stored."""
     cells: np.ndarray
     """uint8, the grid's shape, by the cell's lowest corner: 0 if all corners are stored, else 1."""
@@ -65,8 +65,8 @@ class Volume:
         return Volume(self.grid, self.voxels[kept], self.values[kept])
 
     def neighbours(self) -> np.ndarray:
-        """Return `(n, 6)` int32: the rows of the voxels across each face, or -1. The grid wraps round."""
-        index, (_, ny, nz) = self.lookup.index.ravel(), self.grid.shape
+        """Return `(n, 6)` int32: the row across each face, or -1. The grid wraps round."""
+        index, (_, ny, nz) = self.lookup.rows.ravel(), self.grid.shape
         steps = (1, -1, nz, -nz, ny * nz, -ny * nz)
         return np.column_stack([index.take(self.voxels + step, mode="wrap") for step in steps])
 

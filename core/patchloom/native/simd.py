@@ -114,7 +114,9 @@ def lane(_: Any, vector: Any, number: Any) -> Any:
 def join(_: Any, low: Any, high: Any) -> Any:
     """Put two vectors end to end."""
     joined = Vector(low.dtype, 2 * low.count)
-    return joined(low, low), lambda _, builder, __, args: _pick(builder, *args, range(joined.count))
+    return joined(low, low), lambda _, builder, __, args: _pick(
+        builder, args[0], args[1], range(joined.count)
+    )
 
 
 @intrinsic

@@ -21,7 +21,10 @@ def stack(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
     """
     scales = np.sqrt(np.divide(weights, max(weights)), dtype=np.float32)
     return np.dstack(
-        [to_bytes(np.clip(layer, 0, 1) * scale) for layer, scale in zip(layers, scales, strict=True)]
+        [
+            to_bytes(np.clip(layer, 0, 1) * scale)
+            for layer, scale in zip(layers, scales, strict=True)
+        ]
     )
 
 

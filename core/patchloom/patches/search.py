@@ -184,7 +184,7 @@ def _sweep_band(
         rows = up + 1 + min(radius, height - 1 - y)
         for column in range(width):
             x = column if forward else width - 1 - column
-            best = before = np.int64(field[y, x])
+            best = before = field[y, x] + 0
             if before < 0:
                 continue
             left = min(radius, x)
@@ -210,7 +210,7 @@ def _sweep_band(
                     candidate = centres[below(bits, len(centres))]
                 else:
                     if best_y < 0:
-                        best_y = np.int64(np.uint32(best) // np.uint32(source_width))
+                        best_y = np.intp(np.uint32(best) // np.uint32(source_width)).item()
                         best_x = best - best_y * source_width
                     bits, reach = scramble(bits), radii[turn - len(neighbours) - leaps]
                     top, bottom = max(best_y - reach, 0), min(best_y + reach + 1, source_height)

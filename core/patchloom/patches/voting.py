@@ -14,9 +14,7 @@ def copy(atlas: np.ndarray, field: np.ndarray) -> np.ndarray:
     return picture
 
 
-def vote(
-    atlas: np.ndarray, field: np.ndarray, radius: int, sigma: float = np.inf
-) -> np.ndarray:
+def vote(atlas: np.ndarray, field: np.ndarray, radius: int, sigma: float = np.inf) -> np.ndarray:
     """Give each pixel the mean of what the patches that cover it say, and zero if none does.
 
     Parameters
@@ -32,7 +30,9 @@ def vote(
     padded = np.pad(atlas, ((0, 0), (0, 0), (0, -channels % 4))) if channels % 4 else atlas
     falloff = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
     result = np.empty((*field.shape, padded.shape[2]), np.float32)
-    in_spans(_vote_rows, len(field), 32, np.ascontiguousarray(padded, np.float32), field, falloff, result)
+    in_spans(
+        _vote_rows, len(field), 32, np.ascontiguousarray(padded, np.float32), field, falloff, result
+    )
     return result[..., :channels]
 
 

@@ -1,0 +1,77 @@
+"""Correcting small errors of calibration by lining each photo up with the model's render."""
+
+import dataclasses
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.freeview.model import Photo
+from patchloom.freeview.rays import reduced
+from patchloom.geometry.camera import Camera
+from patchloom.geometry.pictures import window
+from patchloom.geometry.rendering import Render, render
+from patchloom.geometry.volume import Volume
+
+_ROUNDS = 3
+_BLUR = 1.0
+_DAMPING = 0.02
+_FEWEST_PIXELS = 400
+_LEAST_GAIN = 0.15
+"""A camera is moved only if that removes this share of its photo's error. Sound cameras gain less,
+so they stay exactly where they are, and hold the model in place."""
+
+
+def aligned(photo: Photo, volume: Volume) -> Photo:
+    """Return the photo with its camera moved to where the render matches it better, if anywhere."""
+    camera, picture = reduced(photo, volume.grid, 1)
+    if np.count_nonzero(picture[..., 3]) < _FEWEST_PIXELS or min(picture.shape[:2]) < 8:
+        return photo
+    rows, columns = window(picture[..., 3] > 0, margin=6)
+    picture = picture[rows, columns]
+    camera = camera.cropped(columns.start, rows.start, *picture.shape[1::-1])
+    model = render(volume, camera)
+    if np.count_nonzero(model.colour[..., 3] > 0.5) < _FEWEST_PIXELS:
+        return photo
+    pose = camera.pose @ np.linalg.inv(_correction(volume, camera, model, picture))
+    moved = render(volume, dataclasses.replace(camera, pose=pose))
+    before, after = (np.square(r.colour - picture).sum() for r in (model, moved))
+    if after >= (1 - _LEAST_GAIN) * before:
+        return photo
+    return Photo(dataclasses.replace(photo.camera, pose=pose), photo.pixels)
+
+
+def _correction(volume: Volume, camera: Camera, model: Render, picture: np.ndarray) -> np.ndarray:
+    """Return the change of camera coordinates that takes the render to the picture (Lucas-Kanade).
+
+    Points shift across the view by an affine function of their position. Its eight numbers cover
+    small errors of position, rotation and focal lengths alike.
+    """
+    y, x = np.nonzero(model.colour[..., 3] > 0.02)
+    origins, directions = camera.moved(volume.grid.from_world).rays(np.column_stack([x, y]) + 0.5)
+    to_camera = np.linalg.solve(camera.pose, volume.grid.to_world)
+    points = (origins + directions * model.depths[y, x, 1:2]) @ to_camera[:3, :3].T
+    points += to_camera[:3, 3]
+    # Centred and scaled, so that one damping suits all eight numbers.
+    normalise = np.column_stack([np.eye(3), -points.mean(axis=0)]) / points.std(axis=0).max()
+    normalise = np.vstack([normalise, (0, 0, 0, 1)])
+    basis = np.column_stack([points, np.ones(len(points))]) @ normalise.T
+    basis = basis if camera.orthographic else basis / points[:, 2:]
+
+    ours, theirs = (ndimage.gaussian_filter(p, (_BLUR, _BLUR, 0)) for p in (model.colour, picture))
+    down, across = (
+        slope[y, x, :, None] * basis[:, None] for slope in np.gradient(ours, axis=(0, 1))
+    )
+    jacobian = np.concatenate([across, down], axis=-1).reshape(-1, 8)
+    # einsum, because a sum that BLAS splits over threads would depend on their number.
+    normal = np.einsum("ni,nj->ij", jacobian, jacobian)
+    normal += np.eye(8) * (_DAMPING * np.trace(normal) / 8 + 1e-30)
+    shift = np.zeros((2, 4))
+    for _ in range(_ROUNDS):
+        where = np.array([y, x]) + np.einsum("ak,nk->an", shift[::-1], basis)
+        planes = np.moveaxis(theirs, -1, 0)
+        there = [ndimage.map_coordinates(p, where, order=1, mode="nearest") for p in planes]
+        error = (ours[y, x] - np.column_stack(there)).ravel()
+        shift += np.linalg.solve(normal, np.einsum("ni,n->i", jacobian, error)).reshape(2, 4)
+    change = np.eye(4)
+    change[:2] += shift @ normalise / np.array(camera.focal)[:, None]
+    return change

@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+import dimple
+from patchloom import CarveOptions, InputError, carve, read_capture, view
+
+
+@pytest.mark.parametrize(("name", "hull_baseline"), [("lego", 17.0), ("bird", 21.4)])
+def test_a_draft_model_is_well_above_the_blended_hull(data, name, hull_baseline):
+    folder = data / "captures" / name
+    model = carve(read_capture(folder), CarveOptions(resolution=96))
+    truths = read_capture(folder / "transforms_test.json")
+    scores = [dimple.psnr(view(model, truth.camera), truth.pixels) for truth in truths]
+    assert np.mean(scores) > hull_baseline + 3
+
+
+def test_a_capture_without_masks_is_told_so(data):
+    with pytest.raises(InputError, match="no mask"):
+        carve(read_capture(data / "captures/fox")[:2])
