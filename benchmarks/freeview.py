@@ -11,7 +11,7 @@ from benchmarks.scoring import cells, scores
 _RUNS = {
     "refined": ("best", "voxels", "sawada"),
     "photo-hull": ("best", "voxels", "sawada"),
-    "visual-hull": ("best", "voxels", "sawada"),
+    "visual-hull": ("best", "voxels"),
 }
 
 

@@ -50,7 +50,7 @@ def camera(scene):
 def worst_miss(view, picture):
     assert picture.shape[:2] == (view.height, view.width)
     alpha = picture[..., 3]
-    labels, count = ndimage.label(alpha)
+    labels, count = ndimage.label(ndimage.binary_dilation(alpha, iterations=2))
     assert count == len(DOTS)
     seen = np.array(ndimage.center_of_mass(alpha, labels, range(1, count + 1)))[:, ::-1] + 0.5
     return np.linalg.norm(view.project(DOTS)[0][:, None] - seen, axis=-1).min(axis=1).max()

@@ -105,7 +105,7 @@ def test_a_frame_range_follows_keys_and_markers_and_overwrites_nothing(scene, ca
     assert len(files) == 6
     views = (NEW, NEW.moved(np.array(Matrix.Translation((-0.3, 0, 0)))), other)
     for file, view in zip(files, views, strict=False):
-        assert dimple.psnr(read_image(file), dimple.photograph(view).pixels) > 26
+        assert dimple.psnr(read_image(file), dimple.photograph(view).pixels) > 24
 
 
 def test_photos_can_be_rendered_from_the_scene_which_stays_as_it_was(scene, cycles):

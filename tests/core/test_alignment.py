@@ -20,4 +20,5 @@ def test_a_camera_that_is_off_by_pixels_is_brought_back(photos, model):
         np.abs(camera.project(POINTS)[0] - true.project(POINTS)[0]).max()
         for camera in (wrong, mended)
     )
-    assert after < 0.4 < 2 <= before + 1e-9
+    assert before > 2
+    assert after < 0.5

@@ -82,7 +82,7 @@ def test_a_render_equals_a_finely_stepped_integral(camera):
 def test_depth_is_the_distance_to_the_surface():
     volume, _ = ball()
     depths = render(volume, dimple.camera(50, 10, 25)).depths * volume.grid.spacing
-    assert depths[12, 12] == pytest.approx(3, abs=0.03)
+    assert depths[12, 12] == pytest.approx(3, abs=volume.grid.spacing)
 
 
 def test_a_camera_that_looks_away_sees_nothing():

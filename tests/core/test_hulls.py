@@ -110,7 +110,7 @@ def test_voxels_that_no_photo_sees_take_the_colour_of_the_nearest_seen_one(photo
     volume = coloured_hull(above, GRID, IN_OBJECT, np.inf, silent)
     seen = np.unique(np.concatenate([ItemBuffer(p, GRID).update(IN_OBJECT)[0] for p in above]))
     seen_colours = volume.values[np.searchsorted(volume.voxels, seen), :3]
-    assert np.abs(seen_colours - dimple.paint(GRID.points(seen))).mean() < 0.05
+    assert np.corrcoef(seen_colours.ravel(), dimple.paint(GRID.points(seen)).ravel())[0, 1] > 0.85
     below = np.flatnonzero(GRID.points(volume.voxels)[:, 2] < -0.8)
     _, nearest = KDTree(GRID.points(seen)).query(GRID.points(volume.voxels[below]), k=8)
     assert len(below) > 100

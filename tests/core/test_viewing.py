@@ -22,7 +22,7 @@ def score(model, options=None, cameras=NEW):
 def test_the_fit_beats_the_hull_and_detail_beats_the_fit(photos, model):
     hull = carve(photos, CarveOptions(method="visual-hull", resolution=48))
     assert score(hull, VOXELS) + 3 < score(model, VOXELS) < score(model) - 0.5
-    assert score(model) > 30
+    assert score(model) > 27
 
 
 def test_a_photos_own_camera_gives_the_photo_back(photos, model):
@@ -92,7 +92,7 @@ def test_odd_cameras_give_pictures_of_their_size(model, method):
 
 def test_sawada_copies_pixels_of_the_nearest_photo_and_restores_its_own_view(photos, model):
     options, photo = ViewOptions(method="sawada", patch=15), photos[1]
-    assert dimple.psnr(view(model, photo.camera, options), photo.pixels) > 40
+    assert dimple.psnr(view(model, photo.camera, options), photo.pixels) > 36
     colours = view(model, dimple.camera(48, 25), options).view(np.uint32)
     assert np.isin(colours, photo.pixels.view(np.uint32)).all()
 

@@ -16,9 +16,9 @@ _ROUNDS = 3
 _BLUR = 1.0
 _DAMPING = 0.02
 _FEWEST_PIXELS = 400
-_LEAST_GAIN = 0.15
-"""A camera is moved only if that removes this share of its photo's error. Sound cameras gain less,
-so they stay exactly where they are, and hold the model in place."""
+_LEAST_SHIFT, _LEAST_GAIN = 0.25, 0.15
+"""A camera moves only if it is off by this many voxels, and loses this share of its photo's error.
+So sound cameras stay exactly where they are, and hold the model in place."""
 
 
 def aligned(photo: Photo, volume: Volume) -> Photo:
@@ -33,7 +33,15 @@ def aligned(photo: Photo, volume: Volume) -> Photo:
     if np.count_nonzero(model.colour[..., 3] > 0.5) < _FEWEST_PIXELS:
         return photo
     pose = camera.pose @ np.linalg.inv(_correction(volume, camera, model, picture))
-    moved = render(volume, dataclasses.replace(camera, pose=pose))
+    corrected = dataclasses.replace(camera, pose=pose)
+    points = volume.grid.points(volume.voxels[:: 1 + len(volume.voxels) // 1000])
+    shifts = np.linalg.norm(corrected.project(points)[0] - camera.project(points)[0], axis=1)
+    if (
+        not np.mean(shifts) * camera.pixel_size(volume.grid.centre)
+        > _LEAST_SHIFT * volume.grid.spacing
+    ):
+        return photo
+    moved = render(volume, corrected)
     before, after = (np.square(r.colour - picture).sum() for r in (model, moved))
     if after >= (1 - _LEAST_GAIN) * before:
         return photo
@@ -61,17 +69,19 @@ def _correction(volume: Volume, camera: Camera, model: Render, picture: np.ndarr
     down, across = (
         slope[y, x, :, None] * basis[:, None] for slope in np.gradient(ours, axis=(0, 1))
     )
-    jacobian = np.concatenate([across, down], axis=-1).reshape(-1, 8)
+    # A ninth number, not applied, takes up an outline that is too fat or thin in every photo.
+    fatness = np.hypot(across[..., 3:], down[..., 3:])
+    jacobian = np.concatenate([across, down, fatness], axis=-1).reshape(-1, 9)
     # einsum, because a sum that BLAS splits over threads would depend on their number.
     normal = np.einsum("ni,nj->ij", jacobian, jacobian)
-    normal += np.eye(8) * (_DAMPING * np.trace(normal) / 8 + 1e-30)
+    normal += np.diag([_DAMPING * np.trace(normal) / 9] * 8 + [0]) + 1e-30 * np.eye(9)
     shift = np.zeros((2, 4))
     for _ in range(_ROUNDS):
         where = np.array([y, x]) + np.einsum("ak,nk->an", shift[::-1], basis)
         planes = np.moveaxis(theirs, -1, 0)
         there = [ndimage.map_coordinates(p, where, order=1, mode="nearest") for p in planes]
         error = (ours[y, x] - np.column_stack(there)).ravel()
-        shift += np.linalg.solve(normal, np.einsum("ni,n->i", jacobian, error)).reshape(2, 4)
+        shift += np.linalg.solve(normal, np.einsum("ni,n->i", jacobian, error))[:8].reshape(2, 4)
     change = np.eye(4)
     change[:2] += shift @ normalise / np.array(camera.focal)[:, None]
     return change

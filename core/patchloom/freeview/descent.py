@@ -31,8 +31,9 @@ COLOUR_PULL = np.float32(0.14)
 """Each sample's colour is drawn to its pixel's."""
 HAZE = np.float32(4e-4)
 """Opacity that a photo looks through must earn its place."""
-FAINT = -9.0
-"""Samples below this logit are passed over."""
+DARK = np.float32(0.01)
+FAINT = -6.5
+"""A ray ends when less light than this is left, and passes over samples below this logit."""
 
 # Terms on the grid, as (colour, logit).
 SMOOTHNESS = (2.5e-4, 1.7e-4)
@@ -89,7 +90,7 @@ def add_gradient(
         entry, direction, pixel = load4(rays, at), load4(rays, at + 4), load4(rays, at + 8)
         along, length = fraction(scramble(key + ray)), lane(entry, 3)
         gathered, light, count = float4(0, 0, 0, 0), _ONE, 0
-        while along < length and light > marching.OPAQUE:
+        while along < length and light > DARK:
             point = entry + direction * along
             room = marching.room(lookup, point)
             if room < 0:
@@ -106,6 +107,8 @@ def add_gradient(
                     light, count = light * clear, count + 1
             along += np.float32(max(room, 1))
 
+        if light <= DARK:
+            gathered = gathered / (_ONE - light)
         slope, cover = _error_slope(gathered - pixel), lane(pixel, 3)
         behind = np.float32(0)
         for step in range(count - 1, -1, -1):

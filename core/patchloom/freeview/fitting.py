@@ -19,7 +19,7 @@ from patchloom.native.threads import each, in_spans, thread_count
 from patchloom.progress import Progress, part
 
 _COARSEST = 64
-_GROWTH = 1.4
+_GROWTH = 4 ** (1 / 3)
 _SLACK = 1.5
 """Voxels by which the hull is widened, since masks and cameras are never exact."""
 _PHOTOS_PER_OUTVOTED = 10
@@ -30,13 +30,17 @@ _START = (0.5, 0.5, 0.5, -3.0)
 _KEPT = -5.0
 """Space below this logit is not carried to the next level."""
 _PIXELS_PER_VOXEL = 2
+_MOST_VOXELS_PER_PIXEL = 1.25
+"""Finer voxels would slip between the rays, and fray the outline."""
 
-_FIRST_STEPS, _LAST_STEPS = 200, 150
+_FIRST_STEPS, _LAST_STEPS = 200, 160
 _LEAST_BATCH = 6000
 _BATCH_PER_AREA = 0.28
 _RATES = (0.07, 0.8)
 """Adam's first step for colours and for logits."""
 _LAST_RATE = 0.1
+_RUN = 4
+"""Rays are drawn in runs of neighbours, which share most of their voxels and so the cache."""
 _WARM_UP = 10
 _MOST_SHARES = 8
 """Each thread that adds gradients needs its own copy of them."""
@@ -52,9 +56,8 @@ def fit(
     """Return the fitted volume, and the photos with their cameras as the fit corrected them."""
     outvoted = len(photos) // _PHOTOS_PER_OUTVOTED
     bounds = find_bounds(outlines, outvoted)
-    count = 1 + max(round(math.log(options.resolution / _COARSEST, _GROWTH)), 1)
-    levels = [round(options.resolution / _GROWTH**n) for n in reversed(range(count))]
-    steps = np.linspace(_FIRST_STEPS, _LAST_STEPS, count).astype(int)
+    levels = _levels(photos, *bounds, options.resolution)
+    steps = np.linspace(_FIRST_STEPS, _LAST_STEPS, len(levels)).astype(int)
     work = np.cumsum([0, *(steps * np.square(levels))]) / np.dot(steps, np.square(levels))
     chance = np.random.default_rng(options.seed)
 
@@ -74,6 +77,15 @@ def fit(
     return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1))), photos
 
 
+def _levels(photos: Sequence[Photo], low: np.ndarray, high: np.ndarray, finest: int) -> list[int]:
+    """Return the resolutions to fit at, coarsest first."""
+    pixel = min(photo.camera.pixel_size((low + high) / 2) for photo in photos)
+    across = (high - low).max() / max(pixel, 1e-30)
+    finest = min(finest, max(round(across * _MOST_VOXELS_PER_PIXEL), _COARSEST))
+    count = 1 + max(round(math.log(finest / _COARSEST, _GROWTH)), 1)
+    return [round(finest / _GROWTH**n) for n in reversed(range(count))]
+
+
 def _descend(
     volume: Volume,
     rays: np.ndarray,
@@ -83,12 +95,13 @@ def _descend(
     progress: Progress,
 ) -> None:
     """Improve the volume's values in place."""
-    if not len(rays):
+    if len(rays) < _RUN:
         return
     size = min(max(_LEAST_BATCH, int(_BATCH_PER_AREA * level**2)), len(rays))
     count = min(len(rays) // size, steps)
-    # Random batches, each in the photos' own order, so that one ray warms the cache for the next.
-    batches = rays[np.sort(chance.permutation(len(rays))[: count * size].reshape(count, size))]
+    size -= size % _RUN
+    runs = np.sort(chance.permutation(len(rays) // _RUN)[: count * size // _RUN].reshape(count, -1))
+    batches = rays[(runs[..., None] * _RUN + np.arange(_RUN)).reshape(count, size)]
     values, spare, lookup = volume.values, np.empty_like(volume.values), volume.lookup
     neighbours, moments = volume.neighbours(), np.zeros((len(values), 8), np.float32)
     shares = min(thread_count(), _MOST_SHARES)

@@ -20,9 +20,14 @@ class CarveOptions:
             "visual-hull": "Keep the space that every mask allows",
         },
     )
-    resolution: int = option(256, "Voxels along the object's longest side", low=16, high=1024)
+    resolution: int = option(
+        256,
+        "Voxels along the object's longest side; a refined model stops at the photos' own detail",
+        low=16,
+        high=1024,
+    )
     tolerance: float = option(
-        0.15,
+        0.18,
         "How far the photos' colours of a voxel may spread, from 0 to 1, before it is carved",
         low=0.0,
         high=1.0,
