@@ -13,6 +13,7 @@ from patchloom.patches.distance import NO_LIMIT, patch_distance, with_slack
 from patchloom.patches.features import Source
 from patchloom.patches.search import Effort, Search
 
+_SWEEPS = 32
 _PAIRS = 100_000
 _SIDE = 96
 """Small enough for the cache, so that the kernels are timed and not the memory."""
@@ -91,14 +92,20 @@ def _against_brute_force(bench: Bench) -> None:
         patches_of(target, radius)[y - radius, x - radius], patches_of(example, radius)
     )
     search, rows = Search(Source([example], radius), target.shape, seed=0), []
-    for sweep in range(1, 9):
+    Search(search.source, example.shape, seed=0).sweep(example, Effort())  # Compiles.
+    start = time.perf_counter()
+    for sweeps in range(1, _SWEEPS + 1):
         search.sweep(target, Effort())
-        ratio = np.sqrt(search.cost[y, x]).mean() / np.sqrt(exact).mean()
-        rows.append((sweep, f"{ratio:.3f}", f"{search.cost[y, x].mean() / exact.mean():.3f}"))
-    bench.table(
-        "PatchMatch over brute force", ("Sweeps", "mean distance", "mean squared distance"), rows
-    )
-    bench.at_most("PatchMatch's mean error over brute force's, 8 sweeps", ratio, 1.1)
+        found = search.cost[y, x]
+        plain, squared = np.sqrt(found).mean() / np.sqrt(exact).mean(), found.mean() / exact.mean()
+        if sweeps.bit_count() == 1:
+            rows.append(
+                (sweeps, f"{time.perf_counter() - start:.2f}", f"{plain:.3f}", f"{squared:.3f}")
+            )
+    heads = ("Sweeps", "s", "mean distance", "mean squared distance")
+    bench.table("PatchMatch over brute force", heads, rows)
+    bench.at_most(f"PatchMatch's mean distance over brute force's, {_SWEEPS} sweeps", plain, 1.1)
+    bench.at_most("the same, squared", squared, 1.1)
 
 
 def patches_of(picture: np.ndarray, radius: int) -> np.ndarray:

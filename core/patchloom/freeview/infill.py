@@ -158,6 +158,6 @@ def _rebuild(
             mixed = target[..., :3] + (result - target[..., :3]) * share
             features = stack([mixed, target[..., 3:6]], weights)
             for _ in range(2):
-                search.sweep(features, Effort())
+                search.sweep(features, Effort(window=64))
             result = vote(colours, search.field, _RADIUS, sigma=1.2)
     return result

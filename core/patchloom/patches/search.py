@@ -35,7 +35,7 @@ class Effort:
     """
 
     reach: int = 1
-    window: float = 64
+    window: float = 512
     shrink: float = 0.5
     leaps: int = 1
 
