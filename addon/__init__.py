@@ -4,9 +4,9 @@ from typing import Any
 
 import bpy
 
-from .tools import freeview
+from .tools import freeview, texture
 
-_TOOLS = (freeview,)
+_TOOLS = (freeview, texture)
 _commands: list[Any] = []
 
 

@@ -6,7 +6,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import engine, freeview, orbit
+from benchmarks import engine, freeview, orbit, texture
 from benchmarks.report import Bench, NoData
 from patchloom.native.threads import use_threads
 
@@ -15,6 +15,9 @@ PARTS = {
     "captures": freeview.measure,
     "angles": orbit.measure_angles,
     "shimmer": orbit.measure_shimmer,
+    "guided": texture.measure_guided,
+    "fill": texture.measure_fill,
+    "tiles": texture.measure_tiles,
 }
 
 parser = argparse.ArgumentParser(prog="run bench", description=__doc__)

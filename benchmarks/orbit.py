@@ -19,7 +19,7 @@ _METHODS = ("best", "voxels", "sawada")
 
 
 def _shoot(bench: Bench, scene: str, name: str, cameras: list[Camera]) -> list[Photo]:
-    studio.set_up(scene)
+    studio.set_up(studio.SCENES[scene])
     return patchloom.read_capture(studio.photograph(cameras, bench.output / scene, name))
 
 

@@ -18,7 +18,7 @@ _TURNTABLE_FRAMES = 48
 
 def run(name: str, folder: Path, size: int, photos: int, resolution: int, frames: int) -> None:
     print(f"Photographing the {name} from {photos} sides", flush=True)
-    studio.set_up(name)
+    studio.set_up(studio.SCENES[name])
     capture = studio.photograph(studio.ring(photos, size, (15, 40)), folder / "capture", "train")
     between = studio.camera_at(180 / photos, 27, size, "between")
     truth = studio.photograph([between], folder / "capture", "test")

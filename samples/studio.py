@@ -1,6 +1,7 @@
 """Lighting the sample scenes, and photographing them."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 import bpy
@@ -18,10 +19,10 @@ _FOCAL = 1.8
 """In picture widths."""
 
 
-def set_up(name: str, samples: int = 24) -> None:
-    """Replace the open file with a lit sample scene, which fits in a sphere of radius 1.2."""
+def set_up(build: Callable[[], None], samples: int = 24) -> None:
+    """Replace the open file with a lit sample scene. Cameras see a sphere of radius 1.2."""
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    SCENES[name]()
+    build()
     scene = bpy.context.scene
     scene.render.engine = "CYCLES"
     scene.render.film_transparent = scene.render.use_persistent_data = True
@@ -93,6 +94,6 @@ def photograph(cameras: list[Camera], folder: Path, split: str) -> Path:
 
 def make_capture(name: str, folder: Path, photos: int = 8, size: int = 400) -> None:
     """Write `transforms_train.json` with its photos, and `transforms_test.json` from between."""
-    set_up(name)
+    set_up(SCENES[name])
     photograph(ring(photos, size, (15, 40)), folder, "train")
     photograph(ring(6, size, (27, 8, 55), start=22), folder, "test")

@@ -4,11 +4,11 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.pictures import to_bytes, to_srgb
+from patchloom.geometry.pictures import to_bytes, to_srgb, with_channels
 
 
-def read_pixels(image: bpy.types.Image) -> np.ndarray:
-    """Return an image as sRGB with straight alpha, top row first."""
+def read_buffer(image: bpy.types.Image) -> np.ndarray:
+    """Return the floats that Blender holds for an image, top row first."""
     width, height = image.size
     if not (width and height):
         raise InputError(
@@ -17,8 +17,12 @@ def read_pixels(image: bpy.types.Image) -> np.ndarray:
         )
     stored = np.empty((height, width, image.channels), np.float32)
     image.pixels.foreach_get(stored.ravel())
-    pixels = np.ones((height, width, 4), np.float32)
-    pixels[..., : max(image.channels, 3)] = np.nan_to_num(stored[::-1])
+    return stored[::-1]
+
+
+def read_pixels(image: bpy.types.Image) -> np.ndarray:
+    """Return an image as sRGB with straight alpha, top row first."""
+    pixels = with_channels(np.nan_to_num(read_buffer(image)), 4)
     # Byte images come as stored. Float images come linear and premultiplied, unless they are data.
     if image.is_float and not image.colorspace_settings.is_data:
         if image.alpha_mode != "CHANNEL_PACKED":
@@ -40,14 +44,12 @@ def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
 
 
 def show(context: bpy.types.Context, image: bpy.types.Image, frames: range | None = None) -> None:
-    """Show an image in the first Image Editor that is open."""
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type == "IMAGE_EDITOR":
-                space = area.spaces.active
-                space.image = image
-                if frames:
-                    user = space.image_user
-                    user.frame_start, user.frame_offset = frames[0], frames[0] - 1
-                    user.frame_duration, user.use_auto_refresh = len(frames), True
-                return
+    """Show an image in the Image Editor that the user acted in, or else the first that is open."""
+    areas = [context.area, *(a for w in context.window_manager.windows for a in w.screen.areas)]
+    area = next((area for area in areas if area and area.type == "IMAGE_EDITOR"), None)
+    if area is not None:
+        area.spaces.active.image = image
+        if frames:
+            user = area.spaces.active.image_user
+            user.frame_start, user.frame_offset = frames[0], frames[0] - 1
+            user.frame_duration, user.use_auto_refresh = len(frames), True

@@ -1,6 +1,7 @@
 """What all our operators share."""
 
 import threading
+from functools import partial
 from typing import Any, ClassVar
 
 import bpy
@@ -39,7 +40,7 @@ class Job(bpy.types.Operator):
 
         manager.progress_begin(0, 100)
         try:
-            with running(getattr(self, "threads", 0), notify):
+            with running(getattr(self, "threads", 0), notify, partial(self.report, {"WARNING"})):
                 self.run(context, progress)
         except InputError as error:
             self.report({"ERROR"}, str(error))

@@ -46,5 +46,14 @@ def take_settings(operator: bpy.types.Operator, settings: Any) -> None:
     """Give an operator the panel's value for each property that its caller left out."""
     for name in type(settings).__annotations__:
         if name in type(operator).__annotations__ and not operator.properties.is_property_set(name):
-            value = getattr(settings, name)
-            setattr(operator, name, "" if value is None else getattr(value, "name", value))
+            _assign(operator, name, getattr(settings, name))
+
+
+def _assign(owner: Any, name: str, value: Any) -> None:
+    if isinstance(value, bpy.types.bpy_prop_collection):
+        for entry in value:
+            copy = getattr(owner, name).add()
+            for key in ("name", *type(entry).__annotations__):
+                setattr(copy, key, getattr(entry, key))
+    else:
+        setattr(owner, name, "" if value is None else getattr(value, "name", value))

@@ -5,5 +5,17 @@ class InputError(ValueError):
     """A file, array or option cannot be used. The message names it, the cause and the remedy."""
 
 
+class PictureError(InputError):
+    """An `InputError` about one array, so that a caller who knows its file can name that."""
+
+    def __init__(self, message: str, picture: object = None) -> None:
+        super().__init__(message)
+        self.picture = picture
+
+
+class InputWarning(UserWarning):
+    """The job went on, but perhaps not as its caller meant."""
+
+
 class Cancelled(Exception):
     """Raise this from a progress callback to stop the job."""

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from patchloom import __version__
-from patchloom.cli import freeview
+from patchloom.cli import freeview, texture
 from patchloom.cli.terminal import Terminal
 from patchloom.errors import InputError
 
@@ -21,12 +21,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"patchloom {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     freeview.add_commands(commands)
+    texture.add_commands(commands)
     arguments = parser.parse_args(argv)
 
     try:
         from patchloom.jobs.running import running
 
-        with Terminal(arguments.quiet) as terminal, running(arguments.threads, terminal.say):
+        with (
+            Terminal(arguments.quiet) as terminal,
+            running(arguments.threads, terminal.say, terminal.warn),
+        ):
             arguments.run(arguments, terminal)
     except InputError as error:
         print(f"patchloom: {error}", file=sys.stderr)

@@ -32,6 +32,10 @@ class Terminal:
         if not self._quiet:
             print(message, file=sys.stderr, flush=True)
 
+    def warn(self, message: str) -> None:
+        self._show("")
+        print(f"patchloom: warning: {message}", file=sys.stderr, flush=True)
+
     def _show(self, line: str) -> None:
         if line != self._line and not self._quiet:
             print(f"\r{line:{len(self._line)}}\r", end="", file=sys.stderr, flush=True)

@@ -6,10 +6,12 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.files import PathLike
-from patchloom.formats.images import SUFFIXES, read_image, read_mask
+from patchloom.formats.images import SUFFIXES, read_image
+from patchloom.formats.maps import read_map
 from patchloom.formats.transforms import Frame, read_frames
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.pictures import to_bytes, whiteness
 from patchloom.native.threads import each
 
 _USUAL_NAMES = ("transforms.json", "transforms_train.json")
@@ -87,7 +89,7 @@ def _photo(frame: Frame) -> Photo:
     height, width = pixels.shape[:2]
     if frame.path("mask_path"):
         mask_file = _required_file(frame, "mask_path", "mask")
-        mask = read_mask(mask_file)
+        mask = to_bytes(whiteness(read_map(mask_file)))
         if mask.shape != (height, width):
             raise InputError(
                 f"{mask_file}: the mask is {mask.shape[1]}×{mask.shape[0]}, but its photo "

@@ -16,7 +16,8 @@ _FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM", "TGA")
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Image.Image]:
+def opened(path: Path) -> Iterator[Image.Image]:
+    """Open a picture with Pillow. Whatever goes wrong inside the block names the file."""
     try:
         with Image.open(path, formats=_FORMATS) as image:
             yield image
@@ -33,21 +34,12 @@ def _opened(path: Path) -> Iterator[Image.Image]:
 
 def read_image(path: PathLike) -> np.ndarray:
     """Read a picture as `(height, width, 4)` uint8 RGBA, turned upright as its EXIF says."""
-    with _opened(Path(path)) as stored:
+    with opened(Path(path)) as stored:
         image = ImageOps.exif_transpose(stored)
         if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
             grey = np.asarray(image) * (255 if image.mode == "F" else 1 / 257)
             image = Image.fromarray(np.clip(grey + 0.5, 0, 255).astype(np.uint8))
         return np.array(image.convert("RGBA"))
-
-
-def read_mask(path: Path) -> np.ndarray:
-    """Read a mask as `(height, width)` uint8: its brightness, or its alpha if it is a cut-out."""
-    pixels = read_image(path)
-    if pixels[..., 3].min() < 128:
-        return pixels[..., 3]
-    mask = pixels[..., :3].max(axis=-1)
-    return mask * np.uint8(255) if mask.max() == 1 else mask  # Segmenters write labels 0 and 1.
 
 
 def png_bytes(pixels: np.ndarray) -> bytes:

@@ -53,7 +53,7 @@ class Frame:
     def camera(self, width: int, height: int) -> Camera:
         """Return the camera, for a picture of the given size unless the frame states its own."""
         width, height = self.size or (width, height)
-        lens = str(self.entries.get("camera_model") or "OPENCV").upper()
+        lens = str(self.entries.get("camera_model") or "OPENCV").strip().upper()
         if self.entries.get("is_fisheye"):
             lens = "OPENCV_FISHEYE"
         if lens not in _LENSES:

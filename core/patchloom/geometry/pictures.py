@@ -1,4 +1,4 @@
-"""Converting and resizing RGBA pictures."""
+"""Converting and resizing pictures."""
 
 import numpy as np
 from PIL import Image
@@ -22,7 +22,52 @@ def straight(picture: np.ndarray) -> np.ndarray:
 
 def to_bytes(values: np.ndarray) -> np.ndarray:
     """Round values from 0 to 1 to uint8."""
-    return (np.clip(values, 0, 1) * 255 + 0.5).astype(np.uint8)
+    return from_fractions(values, np.dtype(np.uint8))
+
+
+def has_alpha(picture: np.ndarray) -> bool:
+    return picture.shape[2] in (2, 4)
+
+
+def as_fractions(picture: np.ndarray) -> np.ndarray:
+    """Return a float32 copy, in which an integer type's largest value is 1."""
+    values = picture.astype(np.float32)
+    if picture.dtype.kind == "u":
+        values /= np.iinfo(picture.dtype).max
+    return values
+
+
+def from_fractions(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Undo `as_fractions`."""
+    if dtype.kind == "u":
+        values = np.clip(values, 0, 1) * np.float32(np.iinfo(dtype).max) + np.float32(0.5)
+    return values.astype(dtype)
+
+
+def with_channels(values: np.ndarray, channels: int) -> np.ndarray:
+    """Add colour to a grey picture, or an opaque alpha to fractions without one."""
+    if values.shape[2] == channels:
+        return values
+    colours = channels - (channels in (2, 4))
+    result = np.ones((*values.shape[:2], channels), values.dtype)
+    result[..., :colours] = values[..., : values.shape[2] - has_alpha(values)]
+    if has_alpha(values):
+        result[..., -1] = values[..., -1]
+    return result
+
+
+def whiteness(picture: np.ndarray) -> np.ndarray:
+    """Return how white a `(height, width, channels)` mask is, from 0 to 1.
+
+    A cut-out, such as strokes on a clear layer, counts by its alpha instead.
+    """
+    values = np.nan_to_num(as_fractions(picture))
+    if has_alpha(values) and values[..., -1].min() < 0.5:
+        return values[..., -1]
+    white = values[..., : values.shape[2] - has_alpha(values)].max(axis=-1)
+    # Segmenters write labels 0 and 1.
+    is_labels = picture.dtype.kind == "u" and white.max() * np.iinfo(picture.dtype).max < 1.5
+    return np.sign(white) if is_labels else white
 
 
 def to_srgb(linear: np.ndarray) -> np.ndarray:

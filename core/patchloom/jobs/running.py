@@ -2,10 +2,12 @@
 
 import contextlib
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 
 from numba.core import event
 
+from patchloom.errors import InputWarning
 from patchloom.native.threads import use_threads
 
 COMPILING = "Compiling for this processor. This takes a few seconds, on the first run only."
@@ -28,10 +30,15 @@ class _FirstCompile(event.Listener):
 
 
 @contextlib.contextmanager
-def running(threads: int, notify: Callable[[str], None]) -> Iterator[None]:
-    """Run the block's jobs on `threads` threads, and tell the user once if they must compile.
+def running(
+    threads: int, notify: Callable[[str], None], warn: Callable[[str], None]
+) -> Iterator[None]:
+    """Run the block's jobs on `threads` threads.
 
-    `notify` may be called on any thread.
+    `notify` is told once if they must compile, on any thread. `warn` gets their warnings.
     """
-    with use_threads(threads), event.install_listener("numba:compile", _FirstCompile(notify)):
+    listener = event.install_listener("numba:compile", _FirstCompile(notify))
+    with use_threads(threads), listener, warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
         yield

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.grid import grown
 from patchloom.geometry.pictures import to_bytes
-from patchloom.patches.distance import with_slack
+from patchloom.native.threads import in_spans
+from patchloom.patches.distance import CHUNK, with_slack
 
 NOWHERE = -1
 """A field's entry for a pixel that has no match."""
@@ -19,13 +19,17 @@ def stack(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
 
     Each layer's squared differences count in proportion to its weight.
     """
+    features = np.empty((*layers[0].shape[:2], sum(layer.shape[2] for layer in layers)), np.uint8)
+    ends = np.cumsum([layer.shape[2] for layer in layers])
     scales = np.sqrt(np.divide(weights, max(weights)), dtype=np.float32)
-    return np.dstack(
-        [
-            to_bytes(np.clip(layer, 0, 1) * scale)
-            for layer, scale in zip(layers, scales, strict=True)
-        ]
-    )
+
+    def rows(start: int, stop: int) -> None:
+        for layer, end, scale in zip(layers, ends, scales, strict=True):
+            scaled = np.clip(layer[start:stop], 0, 1) * scale
+            features[start:stop, :, end - layer.shape[2] : end] = to_bytes(scaled)
+
+    in_spans(rows, len(features), 64)
+    return features
 
 
 class Source:
@@ -40,14 +44,14 @@ class Source:
     radius
         Patches are `2 * radius + 1` pixels wide.
     allowed
-        For each picture, a mask of the pixels that patches may cover, or `None` for all.
+        For each picture, a mask of the pixels that patches may cover.
     """
 
     def __init__(
         self,
         features: Sequence[np.ndarray],
         radius: int,
-        allowed: Sequence[np.ndarray | None] | None = None,
+        allowed: Sequence[np.ndarray] | None = None,
     ) -> None:
         self.radius = radius
         self.sizes = np.array([picture.shape[:2] for picture in features])
@@ -55,10 +59,9 @@ class Source:
         self.width = int(self.sizes[:, 1].max())
         self.channels = features[0].shape[2]
         self.bytes = with_slack(self.atlas(features))
-        masks = allowed or [None] * len(features)
-        self.usable = self.atlas(
-            [_centres(size, mask, radius) for size, mask in zip(self.sizes, masks, strict=True)]
-        ).ravel()
+        self.pixels = self.bytes[:-CHUNK].reshape(-1, self.width, self.channels)
+        masks = allowed or [np.ones(size, bool) for size in self.sizes]
+        self.usable = self.atlas([usable_centres(mask, radius) for mask in masks]).ravel()
         if not self.usable.any():
             side = 2 * radius + 1
             raise InputError(
@@ -93,16 +96,21 @@ class Source:
         return ((self.tops[number] + row) * self.width + column).astype(np.int32)
 
 
-def _centres(size: np.ndarray, allowed: np.ndarray | None, radius: int) -> np.ndarray:
-    usable = np.zeros(size, bool)
-    usable[radius : max(size[0] - radius, 0), radius : max(size[1] - radius, 0)] = True
-    if allowed is not None:
-        usable &= ~within(~allowed, radius)
+def usable_centres(allowed: np.ndarray, radius: int) -> np.ndarray:
+    """Return the centres of the patches that lie wholly inside a picture and its mask."""
+    usable = np.zeros_like(allowed)
+    inner = tuple(slice(radius, max(side - radius, 0)) for side in allowed.shape)
+    usable[inner] = allowed.all() or ~within(~allowed, radius)[inner]
     return usable
 
 
-def within(mask: np.ndarray, radius: int) -> np.ndarray:
+def within(mask: np.ndarray, radius: int, wrap: bool = False) -> np.ndarray:
     """Return the centres of the patches that touch a mask."""
-    for _ in range(radius):
-        mask = grown(mask)
+    mask = np.pad(mask, radius, "wrap" if wrap else "constant")
+    for _ in range(2):
+        covered = 1  # Each pixel stands for this many, from itself down.
+        while covered < 2 * radius + 1:
+            step = min(covered, 2 * radius + 1 - covered)
+            mask, covered = mask[:-step] | mask[step:], covered + step
+        mask = mask.T
     return mask

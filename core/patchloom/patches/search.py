@@ -1,7 +1,7 @@
 """PatchMatch (Barnes, Shechtman, Finkelstein and Goldman, 2009).
 
-Rows are swept in bands of a fixed height, the even bands and then the odd ones. No band reads what
-another is writing, so the threads' number and timing cannot change the result.
+Rows are swept in bands of a fixed height, in turns, and bands that touch never share a turn. No
+band reads what another is writing, so the threads' number and timing cannot change the result.
 """
 
 import dataclasses
@@ -10,13 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from patchloom.native.chance import below, scramble
-from patchloom.native.compiling import kernel
 from patchloom.native.threads import each
-from patchloom.patches.distance import CHUNK, NO_LIMIT, patch_distance, with_slack
+from patchloom.patches.distance import with_slack
 from patchloom.patches.features import NOWHERE, Source
+from patchloom.patches.sweeping import CELL_BITS, move_usage, sweep_band
 
-_BAND_ROWS = 16
+_BAND_ROWS, _TURNS = 16, 2
+_UNIFORM_BAND_ROWS, _UNIFORM_TURNS = 8, 6
+"""Bands of one turn do not see what the others use up, so with uniformity there are more turns."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,11 +63,13 @@ class Search:
     Parameters
     ----------
     shape
-        The target's height and width. Patches are cut short at its edges.
+        The target's height and width. Patches are cut short at its edges, unless they `wrap`.
     active
         A mask of the target's pixels that need a match; all, if `None`.
     start
         A field to start from. Its entries that are not usable, or all without it, start at random.
+    uniformity
+        A patch costs this much more for each fair share of the target that already matches near it.
 
     Attributes
     ----------
@@ -83,19 +86,31 @@ class Search:
         seed: int,
         active: np.ndarray | None = None,
         start: np.ndarray | None = None,
+        wrap: bool = False,
+        uniformity: float = 0.0,
     ) -> None:
-        self.source = source
+        self.source, self._wrap = source, wrap
         self._chance = np.random.default_rng(seed)
         self.field = np.full(shape[:2], NOWHERE, np.int32)
         if start is not None:
             self.field[...] = start
-        inside = (self.field >= 0) & (self.field < source.usable.size)
-        lost = ~(inside & source.usable.take(self.field, mode="clip"))
-        self.field[lost] = self._chance.choice(source.centres, np.count_nonzero(lost))
-        if active is not None:
-            self.field[~active] = NOWHERE
+        for row in range(0, len(self.field), 256):  # In parts, since indexing widens to 64 bits.
+            rows, needed = self.field[row : row + 256], slice(row, row + 256)
+            inside = (rows >= 0) & (rows < source.usable.size)
+            lost = ~(inside & source.usable.take(rows, mode="clip"))
+            if active is not None:
+                lost &= active[needed]
+                rows[~active[needed]] = NOWHERE
+            rows[lost] = self._chance.choice(source.centres, np.count_nonzero(lost))
         self.cost = np.zeros(shape[:2], np.int64)
         self._sweeps = 0
+
+        cells = ((source.tops[-1] >> CELL_BITS) + 1, (source.width >> CELL_BITS) + 1)
+        self._usage, self._price = np.zeros(cells if uniformity else (0, 0), np.int32), 0.0
+        if uniformity:
+            move_usage(np.full_like(self.field, NOWHERE), self.field, source.width, self._usage)
+            fair_share = max(self._usage.sum(), 1) * 4**CELL_BITS / len(source.centres)
+            self._price = float(uniformity / fair_share)
 
     def sweep(self, target: np.ndarray, effort: Effort) -> int:
         """Improve the field for uint8 features, and return how many entries changed.
@@ -103,9 +118,11 @@ class Search:
         Sweeps alternate between reading order and its reverse.
         """
         self._check(target)
+        margin = self.source.radius if self._wrap else 0
+        if margin:
+            target = np.pad(target, ((margin, margin), (margin, margin), (0, 0)), mode="wrap")
         flat, self._sweeps = with_slack(target), self._sweeps + 1
-        forward = self._sweeps % 2 == 1
-        return self._bands(lambda *_: (flat, 0), effort, _BAND_ROWS, forward, write=False)
+        return self._bands(lambda *_: (flat, -margin), effort, self._sweeps % 2 == 1, write=False)
 
     def sweep_writing(self, target: np.ndarray, effort: Effort) -> int:
         """Sweep in reading order, on patches that are half output and half target.
@@ -114,16 +131,17 @@ class Search:
         the field), and the rest are `target`'s.
         """
         self._check(target)
-        radius, features = self.source.radius, self.source.bytes[:-CHUNK]
-        pixels = features.reshape(-1, self.source.channels)
+        if self._wrap:
+            raise ValueError("A target that wraps has no reading order.")
+        pixels = self.source.pixels.reshape(-1, self.source.channels)
 
         def canvas(start: int, stop: int) -> tuple[np.ndarray, int]:
-            top = max(start - radius, 0)
-            rows, above = target[top : stop + radius].copy(), self.field[top:start]
+            top = max(start - self.source.radius, 0)
+            rows, above = target[top : stop + self.source.radius].copy(), self.field[top:start]
             rows[: start - top][above >= 0] = pixels[above[above >= 0]]
             return with_slack(rows), top
 
-        return self._bands(canvas, effort, max(_BAND_ROWS, radius), forward=True, write=True)
+        return self._bands(canvas, effort, forward=True, write=True)
 
     def _check(self, target: np.ndarray) -> None:
         shape = (*self.field.shape, self.source.channels)
@@ -134,105 +152,31 @@ class Search:
         self,
         canvas: Callable[[int, int], tuple[np.ndarray, int]],
         effort: Effort,
-        rows: int,
         forward: bool,
         write: bool,
     ) -> int:
-        source, height, rows = self.source, len(self.field), max(rows, effort.reach)
+        source, height = self.source, len(self.field)
+        rows, turns = (_UNIFORM_BAND_ROWS, _UNIFORM_TURNS) if self._price else (_BAND_ROWS, _TURNS)
+        rows = max(rows, effort.reach, source.radius if write else 0)
         key = int(self._chance.integers(2**62))
         shared = (
             *(source.bytes, source.usable, source.centres, source.width, source.channels),
             *(source.radius, effort.neighbours, effort.radii, effort.leaps),
-            *(key, forward, write, self.field, self.cost),
+            *(key, forward, write, self._wrap, self._price, self.field, self.cost),
         )
 
         def band(start: int) -> int:
             stop = min(start + rows, height)
-            return _sweep_band(start, stop, *canvas(start, stop), *shared)
+            return sweep_band(start, stop, *canvas(start, stop), self._usage.copy(), *shared)
 
-        return sum(sum(each(band, range(first, height, 2 * rows))) for first in (0, rows))
-
-
-@kernel
-def _sweep_band(
-    start: int,
-    stop: int,
-    target: np.ndarray,
-    target_top: int,
-    source: np.ndarray,
-    usable: np.ndarray,
-    centres: np.ndarray,
-    source_width: int,
-    channels: int,
-    radius: int,
-    neighbours: np.ndarray,
-    radii: np.ndarray,
-    leaps: int,
-    key: int,
-    forward: bool,
-    write: bool,
-    field: np.ndarray,
-    cost: np.ndarray,
-) -> int:
-    height, width = field.shape
-    source_height = len(usable) // source_width
-    stride, source_stride = width * channels, source_width * channels
-    sign, changed = 1 if forward else -1, 0
-    for row in range(stop - start):
-        y = start + row if forward else stop - 1 - row
-        up = min(radius, y)
-        rows = up + 1 + min(radius, height - 1 - y)
-        for column in range(width):
-            x = column if forward else width - 1 - column
-            best = before = field[y, x] + 0
-            if before < 0:
-                continue
-            left = min(radius, x)
-            row_bytes = (left + 1 + min(radius, width - 1 - x)) * channels
-            corner = (y - up - target_top) * stride + (x - left) * channels
-            back = up * source_stride + left * channels
-            least, bits = NO_LIMIT, key + y * width + x
-            best_y = best_x = tried = -1
-            # The pixel's own match, its neighbours', the leaps, then the shrinking windows.
-            for turn in range(-1, len(neighbours) + leaps + len(radii)):
-                if turn < 0:
-                    candidate = before
-                elif turn < len(neighbours):
-                    dy, dx = sign * neighbours[turn, 0], sign * neighbours[turn, 1]
-                    if not (0 <= y - dy < height and 0 <= x - dx < width):
-                        continue
-                    theirs = field[y - dy, x - dx]
-                    candidate = theirs + dy * source_width + dx
-                    if theirs < 0 or candidate == tried or not 0 <= candidate < len(usable):
-                        continue
-                elif turn < len(neighbours) + leaps:
-                    bits = scramble(bits)
-                    candidate = centres[below(bits, len(centres))]
-                else:
-                    if best_y < 0:
-                        best_y = np.intp(np.uint32(best) // np.uint32(source_width)).item()
-                        best_x = best - best_y * source_width
-                    bits, reach = scramble(bits), radii[turn - len(neighbours) - leaps]
-                    top, bottom = max(best_y - reach, 0), min(best_y + reach + 1, source_height)
-                    first, last = max(best_x - reach, 0), min(best_x + reach + 1, source_width)
-                    candidate = (top + below(bits, bottom - top)) * source_width
-                    candidate += first + below(bits >> 31, last - first)
-                if turn >= 0 and (candidate == best or not usable[candidate]):
-                    continue
-                tried = candidate
-                distance = patch_distance(
-                    target, corner, stride,
-                    source, candidate * channels - back, source_stride,
-                    rows, row_bytes, least,
-                )  # fmt: skip
-                if distance < least:
-                    best, least, best_y = candidate, distance, -1
-                    if least == 0:
-                        break
-            field[y, x], cost[y, x] = best, least
-            changed += best != before
-            if write:
-                centre = (y - target_top) * stride + x * channels
-                for channel in range(channels):
-                    target[centre + channel] = source[best * channels + channel]
-    return changed
+        starts = list(range(0, height, rows))
+        # Where rows wrap, the last two bands (one may be thin) touch the first.
+        apart = [[starts.pop()] for _ in range(min(2, len(starts)) if self._wrap else 0)]
+        order = [starts[turn::turns] for turn in range(turns)] + apart[::-1]
+        changed = 0
+        for turn in order if forward else order[::-1]:
+            before = [self.field[start : start + rows].copy() for start in turn if self._price]
+            changed += sum(each(band, turn))
+            for start, old in zip(turn, before, strict=False):
+                move_usage(old, self.field[start : start + rows], source.width, self._usage)
+        return changed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from patchloom.native.compiling import kernel
-from patchloom.native.simd import float4, load4, store
+from patchloom.native.simd import float4, lane, load4
 from patchloom.native.threads import in_spans
 
 
@@ -14,49 +14,70 @@ def copy(atlas: np.ndarray, field: np.ndarray) -> np.ndarray:
     return picture
 
 
-def vote(atlas: np.ndarray, field: np.ndarray, radius: int, sigma: float = np.inf) -> np.ndarray:
+def vote(
+    atlas: np.ndarray,
+    field: np.ndarray,
+    radius: int,
+    sigma: float = np.inf,
+    wrap: bool = False,
+    dtype: type = np.float32,
+) -> np.ndarray:
     """Give each pixel the mean of what the patches that cover it say, and zero if none does.
 
     Parameters
     ----------
     atlas
-        `(height, width, channels)` from `Source.atlas`. The result is float32.
+        `(height, width, channels)` from `Source.atlas`.
     radius
         No larger than the source's.
     sigma
         A patch's say falls off from its centre as a Gaussian this many pixels wide.
+    dtype
+        The result's: float32, or an unsigned integer to round to.
     """
     channels = atlas.shape[2]
-    padded = np.pad(atlas, ((0, 0), (0, 0), (0, -channels % 4))) if channels % 4 else atlas
+    padded = four_lanes(atlas)
     falloff = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
-    result = np.empty((*field.shape, padded.shape[2]), np.float32)
-    in_spans(
-        _vote_rows, len(field), 32, np.ascontiguousarray(padded, np.float32), field, falloff, result
-    )
-    return result[..., :channels]
+    margins = np.pad(field, radius, "wrap") if wrap else np.pad(field, radius, constant_values=-1)
+    result: np.ndarray = np.empty((*field.shape, channels), dtype)
+    rounding = 0.0 if result.dtype.kind == "f" else 0.5
+
+    def rows(start: int, stop: int) -> None:
+        _vote_rows(
+            padded, margins[start : stop + 2 * radius], falloff, rounding, result[start:stop]
+        )
+
+    in_spans(rows, len(field), 16)
+    return result
+
+
+def four_lanes(picture: np.ndarray) -> np.ndarray:
+    """Return a picture as float32, its channels padded to a multiple of four."""
+    channels = picture.shape[2]
+    padded = np.zeros((*picture.shape[:2], channels + -channels % 4), np.float32)
+    padded[..., :channels] = picture
+    return padded
 
 
 @kernel
 def _vote_rows(
-    start: int,
-    stop: int,
-    atlas: np.ndarray,
-    field: np.ndarray,
-    falloff: np.ndarray,
-    result: np.ndarray,
+    atlas: np.ndarray, field: np.ndarray, falloff: np.ndarray, rounding: float, result: np.ndarray
 ) -> None:
+    """`field` has a margin of the patches' radius all round."""
     height, width, channels = result.shape
-    radius = len(falloff) // 2
-    for y in range(start, stop):
+    side, stride = len(falloff), atlas.shape[1]
+    for y in range(height):
         for x in range(width):
             for group in range(0, channels, 4):
                 summed, weights = float4(0, 0, 0, 0), np.float32(0)
-                for dy in range(-min(radius, y), min(radius, height - 1 - y) + 1):
-                    for dx in range(-min(radius, x), min(radius, width - 1 - x) + 1):
-                        centre = field[y + dy, x + dx]
-                        if centre >= 0:
-                            weight = falloff[radius + dy] * falloff[radius + dx]
-                            pixel = centre - dy * atlas.shape[1] - dx
-                            summed = summed + load4(atlas, pixel * channels + group) * weight
-                            weights += weight
-                store(result, (y * width + x) * channels + group, summed / max(weights, 1e-30))
+                for dy in range(side):
+                    line, shift = field[y + dy, x:], (side // 2 - dy) * stride + side // 2
+                    part, share = float4(0, 0, 0, 0), np.float32(0)
+                    for dx in range(side):
+                        if line[dx] >= 0:
+                            at = (line[dx] + shift - dx) * atlas.shape[2] + group
+                            part, share = part + load4(atlas, at) * falloff[dx], share + falloff[dx]
+                    summed, weights = summed + part * falloff[dy], weights + share * falloff[dy]
+                mean = summed / max(weights, 1e-30) + rounding
+                for channel in range(min(4, channels - group)):
+                    result[y, x, group + channel] = lane(mean, channel)

@@ -1,0 +1,73 @@
+"""The images of a material, and a copy of it that uses others."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import bpy
+
+_Node = Any
+_COLOUR_INPUTS = ("Base Color", "Color")
+
+
+def _upstream(sockets: Iterable[Any]) -> list[_Node]:
+    """Return the nodes that feed some inputs, nearest first, with those inside groups."""
+    found: list[_Node] = []
+    waiting = list(sockets)
+    while waiting:
+        for link in waiting.pop(0).links:
+            node = link.from_node
+            if node not in found and not link.is_muted:
+                found.append(node)
+                waiting += node.inputs
+                if node.type == "GROUP" and node.node_tree:
+                    waiting += _outputs(node.node_tree)
+    return found
+
+
+def _outputs(tree: bpy.types.NodeTree) -> list[Any]:
+    ends = (n for n in tree.nodes if n.type in {"OUTPUT_MATERIAL", "GROUP_OUTPUT"})
+    return [
+        socket
+        for node in ends
+        if node.is_active_output or getattr(node, "target", "ALL") != "ALL"
+        for socket in node.inputs
+    ]
+
+
+def _images(nodes: Iterable[_Node]) -> list[bpy.types.Image]:
+    return list(dict.fromkeys(n.image for n in nodes if n.type == "TEX_IMAGE" and n.image))
+
+
+def shader_images(material: bpy.types.Material) -> list[bpy.types.Image]:
+    """Return the images that feed a material's output, the one that best shows its look first."""
+    nodes = _upstream(_outputs(material.node_tree)) if material.node_tree else []
+    shaders = (n for n in nodes if n.type.startswith("BSDF") or n.type == "EMISSION")
+    colours = _images(_upstream(s for n in shaders for s in n.inputs if s.name in _COLOUR_INPUTS))
+    return sorted(
+        _images(nodes),
+        key=lambda i: (i not in colours, i.colorspace_settings.is_data, -i.size[0] * i.size[1]),
+    )
+
+
+def rewired_copy(
+    material: bpy.types.Material, images: Mapping[bpy.types.Image, bpy.types.Image]
+) -> bpy.types.Material:
+    """Copy a material, and the node groups that hold any of the images, with those replaced."""
+    copies: dict[bpy.types.NodeTree, bpy.types.NodeTree] = {}
+
+    def holds_any(tree: bpy.types.NodeTree) -> bool:
+        return any(image in images for image in _images(_upstream(_outputs(tree))))
+
+    def rewire(tree: bpy.types.NodeTree) -> bpy.types.NodeTree:
+        for node in tree.nodes:
+            if node.type == "TEX_IMAGE" and node.image in images:
+                node.image = images[node.image]
+            elif node.type == "GROUP" and node.node_tree and holds_any(node.node_tree):
+                if node.node_tree not in copies:
+                    copies[node.node_tree] = rewire(node.node_tree.copy())
+                node.node_tree = copies[node.node_tree]
+        return tree
+
+    copy = material.copy()
+    rewire(copy.node_tree)
+    return copy

@@ -1,0 +1,45 @@
+"""Short lists of images in a panel."""
+
+from typing import Any, ClassVar
+
+import bpy
+from bpy.props import IntProperty, StringProperty
+
+from ..properties import with_properties
+
+
+@with_properties(path=StringProperty(), remove=IntProperty(default=-1, options={"SKIP_SAVE"}))
+class PATCHLOOM_OT_edit_list(bpy.types.Operator):
+    """Add an entry to this list, or remove one"""
+
+    bl_idname = "patchloom.edit_list"
+    bl_label = "Edit List"
+    bl_options: ClassVar[set[str]] = {"INTERNAL", "UNDO"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        entries = context.scene.path_resolve(self.path)
+        if self.remove < 0:
+            entries.add()
+        else:
+            entries.remove(self.remove)
+        return {"FINISHED"}
+
+
+def draw_list(layout: bpy.types.UILayout, settings: Any, name: str) -> None:
+    def button(row: bpy.types.UILayout, icon: str, remove: int) -> None:
+        operator = row.operator("patchloom.edit_list", text="", icon=icon, emboss=False)
+        operator.path, operator.remove = settings.path_from_id(name), remove
+
+    head = layout.row()
+    head.label(text=settings.bl_rna.properties[name].name)
+    button(head, "ADD", -1)
+    for number, entry in enumerate(getattr(settings, name)):
+        row = layout.row()
+        column = row.column(align=True)
+        if hasattr(entry, "weight"):
+            column.prop_search(entry, "source", bpy.data, "images")
+            column.prop_search(entry, "target", bpy.data, "images")
+            column.prop(entry, "weight")
+        else:
+            column.prop_search(entry, "name", bpy.data, "images", text="")
+        button(row, "X", number)

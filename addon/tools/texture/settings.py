@@ -1,0 +1,98 @@
+"""The properties that the panels remember and the operators take. Images go by name."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from patchloom.texture.options import FillOptions, TextureOptions
+
+from ..properties import with_properties
+
+_ONCE = {"SKIP_SAVE"}
+
+
+class PatchloomImage(bpy.types.PropertyGroup):
+    """An entry of a list of images: its `name` is the image's."""
+
+
+@with_properties(
+    source=StringProperty(name="Source", description="The guide for the example"),
+    target=StringProperty(name="Target", description="The guide for the output"),
+    weight=FloatProperty(
+        name="Weight", description="This guide's say, against the example's 1", default=1, min=0
+    ),
+)
+class PatchloomGuide(bpy.types.PropertyGroup):
+    pass
+
+
+def _images(name: str, description: str) -> Any:
+    return CollectionProperty(
+        type=PatchloomImage, name=name, description=description, options=_ONCE
+    )
+
+
+def _side(name: str) -> Any:
+    description = f"The output's {name.lower()}; 0 for that of the target guide or the example"
+    return IntProperty(name=name, description=description, min=0, max=16384, subtype="PIXEL")
+
+
+_SHARED = {
+    "carry": _images("Carry", "Other maps to lay out alike; with several examples, one for each"),
+    "avoid": _images("Avoid", "Masks whose white is never copied, one for each example"),
+    "invert_avoid": BoolProperty(name="Invert Avoid", description="Copy only from their white"),
+}
+TEXTURE = _SHARED | {
+    "width": _side("Width"),
+    "height": _side("Height"),
+    "examples": _images("More Examples", "Further images to take patches from"),
+    "guides": CollectionProperty(
+        type=PatchloomGuide,
+        name="Guides",
+        description="Pairs that say what goes where; with several examples, one for each",
+        options=_ONCE,
+    ),
+}
+FILL = _SHARED | {
+    "hole": EnumProperty(
+        name="Hole",
+        description="What to repaint",
+        items=[
+            ("ALPHA", "Alpha", "The pixels that are not opaque"),
+            ("MASK", "Mask", "Where another image is white"),
+            ("FACES", "Selected Faces", "The pixels under the active mesh's selected faces"),
+        ],
+    ),
+    "mask": StringProperty(name="Mask", description="The image that is white on the hole"),
+    "invert_mask": BoolProperty(name="Invert", description="Repaint the other part"),
+}
+SUBJECT = {
+    "image": StringProperty(
+        name="Image", description="The image; if empty, the Image Editor's", options=_ONCE
+    ),
+    "use_material": BoolProperty(
+        name="Active Material",
+        description="Work on every image of the active material, and wire the results into a copy",
+        options=_ONCE,
+    ),
+}
+_RESULT = PointerProperty(type=bpy.types.Image, name="Result", description="The newest result")
+
+
+@with_properties(TextureOptions, result=_RESULT, **TEXTURE)
+class PatchloomTextureSettings(bpy.types.PropertyGroup):
+    pass
+
+
+@with_properties(FillOptions, result=_RESULT, **FILL)
+class PatchloomFillSettings(bpy.types.PropertyGroup):
+    pass

@@ -1,0 +1,168 @@
+"""Copying any map through a field, at the map's own resolution.
+
+This is the last step for the example too. Its vote is narrow: where neighbours agree, which is
+nearly everywhere, it copies the map's values exactly, and it blends only right on a seam.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from patchloom.geometry.pictures import from_fractions, has_alpha, resized
+from patchloom.native.compiling import inline, kernel
+from patchloom.native.simd import Lanes, float4, halves, join, lane, load4, store
+from patchloom.native.threads import in_spans
+from patchloom.patches.sweeping import row_and_column
+from patchloom.patches.voting import four_lanes
+from patchloom.texture.maps import alike
+
+SIGMA = 0.9
+"""The width of the last vote, in pixels of the example."""
+_UNIT_TOLERANCE = 0.1
+_FAINT_ALPHA = 1e-6
+
+
+def carried(
+    maps: Sequence[np.ndarray],
+    field: np.ndarray,
+    sizes: np.ndarray,
+    wrap: bool,
+    dtype: np.dtype,
+    sigma: float = SIGMA,
+) -> np.ndarray:
+    """Lay out one map per example as the field says.
+
+    `field` indexes an atlas of examples whose heights and widths are `sizes`. Pixels with no match
+    nearby are zero.
+    """
+    scale = np.array(maps[0].shape[:2]) / sizes[0]
+    own = np.maximum(np.rint(sizes * scale), 1).astype(np.int64)
+    maps = [resized(m, w, h) for m, (h, w) in zip(alike(maps), own.tolist(), strict=True)]
+    channels, alpha, middle = maps[0].shape[2], has_alpha(maps[0]), _normal_origin(maps)
+    atlas = np.zeros((own[:, 0].sum(), own[:, 1].max(), 4), np.float32)
+    tops = np.cumsum([[0, 0], *zip(sizes[:, 0], own[:, 0], strict=True)], axis=0)
+    for top, picture in zip(tops[:, 1], maps, strict=False):
+        atlas[top : top + len(picture), : picture.shape[1]] = four_lanes(picture)
+    shape = np.maximum(np.rint(field.shape * scale), 1).astype(int)
+    result = np.empty((*shape, channels), dtype)
+    layout = (field, int(sizes[:, 1].max()), tops, own, *scale, *(field.shape / shape))
+
+    def rows(start: int, stop: int) -> None:
+        band = np.zeros((stop - start, shape[1], 4), np.float32)
+        _carry_rows(start, atlas, *layout, wrap, channels - 1 if alpha else -1, middle, sigma, band)
+        result[start:stop] = from_fractions(band[..., :channels], dtype)
+
+    in_spans(rows, shape[0], 16)
+    return result
+
+
+def _normal_origin(maps: Sequence[np.ndarray]) -> float:
+    """Return the value that stands for zero if the maps hold unit vectors, and else NaN."""
+    if maps[0].shape[2] >= 3:
+        some = np.concatenate([m[:: 1 + len(m) // 64, :, :3].reshape(-1, 3) for m in maps])
+        for origin, length in ((0.5, 0.5), (0.0, 1.0)):
+            errors = np.abs(np.linalg.norm(some - origin, axis=1) / length - 1)
+            balanced = np.abs(some[:, :2].mean(axis=0) - origin).max() < 0.4 * length
+            if balanced and np.mean(errors < _UNIT_TOLERANCE) > 0.6:
+                return origin
+    return math.nan
+
+
+@inline
+def _length(value: Lanes, origin: float) -> float:
+    x, y, z = lane(value, 0) - origin, lane(value, 1) - origin, lane(value, 2) - origin
+    return math.sqrt(x * x + y * y + z * z)
+
+
+@inline
+def _add(sums: Lanes, value: Lanes, share: float, alpha: int, origin: float) -> Lanes:
+    """Add a value to a mean. The second half holds colour's and alpha's weight, and a length."""
+    # Colour counts by its alpha, so that none leaks from under transparency.
+    solid = max(lane(value, alpha), _FAINT_ALPHA) if alpha >= 0 else 1.0
+    weights = (float4(0, alpha == 1, 0, alpha == 3) * (1 - solid) + solid) * share
+    return sums + join(value * weights, float4(solid, 1, solid * _length(value, origin), 0) * share)
+
+
+@inline
+def _mean(sums: Lanes, alpha: int, origin: float) -> Lanes:
+    summed, tally = halves(sums)
+    colour, plain = lane(tally, 0), lane(tally, 1)
+    value = summed / float4(
+        colour, plain if alpha == 1 else colour, colour, plain if alpha == 3 else colour
+    )
+    # Blended normals come out short; give them the length of those that went in.
+    stretch = lane(tally, 2) / colour / _length(value, origin) - 1
+    if 0 < stretch < 1e6:
+        value = value + (value - origin) * float4(stretch, stretch, stretch, 0)
+    return value
+
+
+@inline
+def _bilinear(
+    atlas: np.ndarray, top: int, size: np.ndarray, y: float, x: float, alpha: int, origin: float
+) -> Lanes:
+    y, x = min(max(y, 0.0), size[0] - 1), min(max(x, 0.0), size[1] - 1)
+    row, column = int(y + 1e-6), int(x + 1e-6)
+    at, down, across = 4 * ((top + row) * atlas.shape[1] + column), y - row, x - column
+    if down < 1e-6 and across < 1e-6:
+        return load4(atlas, at)
+    sums = join(float4(0, 0, 0, 0), float4(0, 0, 0, 0))
+    for j in range(1 + (down >= 1e-6)):
+        for i in range(1 + (across >= 1e-6)):
+            share = (down if j else 1 - down) * (across if i else 1 - across)
+            sums = _add(sums, load4(atlas, at + 4 * (j * atlas.shape[1] + i)), share, alpha, origin)
+    return _mean(sums, alpha, origin)
+
+
+@kernel
+def _carry_rows(
+    start: int,
+    atlas: np.ndarray,
+    field: np.ndarray,
+    field_width: int,
+    tops: np.ndarray,
+    sizes: np.ndarray,
+    scale_y: float,
+    scale_x: float,
+    step_y: float,
+    step_x: float,
+    wrap: bool,
+    alpha: int,
+    origin: float,
+    sigma: float,
+    band: np.ndarray,
+) -> None:
+    """`scale` takes an example's pixels to its map's, and `step` the result's to the field's."""
+    height, width = field.shape
+    sharpness = 0.5 / sigma**2
+    for row in range(len(band)):
+        y = (start + row + 0.5) * step_y
+        for column in range(band.shape[1]):
+            x, value = (column + 0.5) * step_x, float4(0, 0, 0, 0)
+            sums, offset, share, distinct = join(value, value), 1 << 62, 0.0, 0
+            for j in range(int(y) - 1, int(y) + 2):
+                for i in range(int(x) - 1, int(x) + 2):
+                    if 0 <= j < height and 0 <= i < width:
+                        centre = field[j, i]
+                    else:
+                        centre = field[j % height, i % width] if wrap else -1
+                    if centre < 0:
+                        continue
+                    dy, dx = y - j - 0.5, x - i - 0.5
+                    # Neighbours in a row that have one offset give one value.
+                    if centre - j * field_width - i != offset:
+                        if distinct:
+                            sums = _add(sums, value, share, alpha, origin)
+                        offset, share, distinct = centre - j * field_width - i, 0.0, distinct + 1
+                        (v, u), number = row_and_column(centre, field_width), 0
+                        while v >= tops[number + 1, 0]:
+                            number += 1
+                        v_map = (v - tops[number, 0] + 0.5 + dy) * scale_y - 0.5
+                        u_map = (u + 0.5 + dx) * scale_x - 0.5
+                        top, size = tops[number, 1], sizes[number]
+                        value = _bilinear(atlas, top, size, v_map, u_map, alpha, origin)
+                    share += 1 / (1 + sharpness * (dy * dy + dx * dx) / 4) ** 4  # Near a Gaussian.
+            if distinct > 1:
+                value = _mean(_add(sums, value, share, alpha, origin), alpha, origin)
+            store(band, 4 * (row * band.shape[1] + column), value)

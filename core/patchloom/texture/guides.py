@@ -1,0 +1,70 @@
+"""Guides: pairs of pictures that say which part of an example belongs where."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from patchloom.errors import InputError, PictureError
+from patchloom.patches.features import stack
+from patchloom.texture.maps import checked, looks, size_of
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Guide:
+    """The output at a place in `target` comes from where `source` looks the same.
+
+    Attributes
+    ----------
+    source
+        A map of the example's size; with several examples, a sequence of one for each.
+    target
+        A map of the output's size.
+    weight
+        Scales this guide's mean squared difference against the example's 1.
+    """
+
+    source: np.ndarray | Sequence[np.ndarray]
+    target: np.ndarray
+    weight: float = 1.0
+
+
+def guided_features(
+    styles: Sequence[np.ndarray], guides: Sequence[Guide], shape: tuple[int, ...]
+) -> tuple[list[np.ndarray], np.ndarray, float]:
+    """Return the features of the examples and of an empty target, and the style's scale in them."""
+    layers = [[*styles, np.zeros((*shape, styles[0].shape[2]), np.uint8)]]
+    weights = [1 / styles[0].shape[2]]
+    for guide in guides:
+        pictures = _checked(guide, styles, shape)
+        if guide.weight > 0:
+            layers.append(looks(pictures))
+            weights.append(guide.weight / layers[-1][0].shape[2])
+    *examples, target = (stack(own, weights) for own in zip(*layers, strict=True))
+    return examples, target, math.sqrt(weights[0] / max(weights))
+
+
+def _checked(
+    guide: Guide, styles: Sequence[np.ndarray], shape: tuple[int, ...]
+) -> list[np.ndarray]:
+    sources = [guide.source] if isinstance(guide.source, np.ndarray) else guide.source
+    if not 0 <= guide.weight < math.inf:
+        raise InputError(f"A guide's weight is {guide.weight}; give zero or more.")
+    if len(sources) != len(styles):
+        raise InputError(f"A guide needs one source for each of the {len(styles)} examples.")
+    pictures = [checked(picture, "guide") for picture in (*sources, guide.target)]
+    for source, style in zip(sources, styles, strict=True):
+        if source.shape[:2] != style.shape[:2]:
+            raise PictureError(
+                f"The source guide is {size_of(source)}, but its example is {size_of(style)}. "
+                "Save both at one size.",
+                source,
+            )
+    if guide.target.shape[:2] != shape:
+        raise PictureError(
+            f"The target guide is {size_of(guide.target)}, but the output is {shape[1]}×{shape[0]}."
+            " All target guides must have the output's size.",
+            guide.target,
+        )
+    return pictures
