@@ -1,7 +1,5 @@
 """`python -m patchloom`."""
 
-import sys
+from patchloom.cli import run_and_exit
 
-from patchloom.cli import main
-
-sys.exit(main())
+run_and_exit()

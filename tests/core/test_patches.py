@@ -127,6 +127,23 @@ def test_one_seed_gives_one_field_on_any_number_of_threads():
     assert not np.array_equal(*(searched(source, target, 1, seed).field for seed in (0, 1)))
 
 
+def test_a_target_that_wraps_is_compared_across_its_edges():
+    target, picture = texture(35, 9, 1), texture(20, 20, 2)
+    source, around = Source([picture], 2), np.pad(target, ((2, 2), (2, 2), (0, 0)), "wrap")
+    search = searched(source, target, sweeps=2, wrap=True)
+    _, rows, columns = source.locate(search.field)
+    for y, x in np.ndindex(35, 9):
+        assert search.cost[y, x] == slow_cost(
+            around, picture, y + 2, x + 2, rows[y, x], columns[y, x], 2
+        )
+
+
+def test_uniformity_spreads_the_matches_over_the_source():
+    source, target = Source([texture(40, 40, 1)], 2), np.full((60, 60, 3), 128, np.uint8)
+    free, spread = (len(np.unique(searched(source, target, uniformity=u).field)) for u in (0, 1e5))
+    assert spread > 5 * free
+
+
 def test_the_papers_parameters_give_the_papers_17_and_21_candidates():
     effort = Effort(reach=4, window=100, shrink=0.8)
     assert (1 + len(effort.neighbours), len(effort.radii)) == (17, 21)

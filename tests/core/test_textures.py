@@ -98,6 +98,12 @@ def test_brick_courses_run_through_a_hole_and_all_else_stays():
     assert picture[np.arange(192) % COURSE == 0, :, 2].min() > 160
 
 
+def test_a_fill_leaves_no_step_in_a_smooth_slope():
+    slope = np.linspace(0, 1, 192 * 192, dtype=np.float32).reshape(192, 192)
+    steps = np.abs(np.diff(fill_hole(clouds(192, 192), HOLE).carry(slope), axis=0))
+    assert np.median(steps[np.diff(HOLE, axis=0)]) < 0.04
+
+
 def test_transparency_is_the_hole_and_what_lies_under_it_does_not_matter():
     wall, pictures = np.dstack([bricks(), 255 - disc()]), []
     for rubbish in (0, 200):

@@ -1,8 +1,11 @@
 """The `patchloom` command. Nothing heavy is imported until a command runs."""
 
 import argparse
+import gc
+import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from patchloom import __version__
 from patchloom.cli import freeview, texture
@@ -42,3 +45,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("patchloom: interrupted.", file=sys.stderr)
         return _INTERRUPTED
     return 0
+
+
+def run_and_exit() -> NoReturn:
+    """Run a command as a process of its own.
+
+    Collecting garbage among Numba's many objects, and freeing them one by one at the end, would
+    take longer than a small job does. All files are closed by then.
+    """
+    gc.set_threshold(200_000)
+    status = main()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

@@ -25,7 +25,7 @@ from patchloom.geometry.pictures import (
 _JPEG = ("JPEG", {"quality": 95, "subsampling": 0})
 _TIFF = ("TIFF", {"compression": "tiff_adobe_deflate"})
 _EIGHT_BIT: dict[str, tuple[str, dict[str, Any]]] = {
-    ".png": ("PNG", {"compress_level": 3}),
+    ".png": ("PNG", {"compress_level": 1}),
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
     ".tif": _TIFF,

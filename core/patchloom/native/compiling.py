@@ -18,7 +18,14 @@ _SETTINGS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "ar
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    return numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
+    compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
+    # Before it loads from its cache, Numba imports all that it can compile, and SciPy's BLAS: a
+    # quarter of a second. Our kernels need none of that at run time, so we go straight to the
+    # loading. These names are Numba's own; should they change, its slower way stays in force.
+    cache = getattr(compiled, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload"):
+        cache.load_overload = cache._load_overload
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -36,7 +36,8 @@ def vote(
         The result's: float32, or an unsigned integer to round to.
     """
     channels = atlas.shape[2]
-    padded = four_lanes(atlas)
+    padded = np.zeros((*atlas.shape[:2], channels + -channels % 4), np.float32)
+    padded[..., :channels] = atlas
     falloff = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
     margins = np.pad(field, radius, "wrap") if wrap else np.pad(field, radius, constant_values=-1)
     result: np.ndarray = np.empty((*field.shape, channels), dtype)
@@ -49,14 +50,6 @@ def vote(
 
     in_spans(rows, len(field), 16)
     return result
-
-
-def four_lanes(picture: np.ndarray) -> np.ndarray:
-    """Return a picture as float32, its channels padded to a multiple of four."""
-    channels = picture.shape[2]
-    padded = np.zeros((*picture.shape[:2], channels + -channels % 4), np.float32)
-    padded[..., :channels] = picture
-    return padded
 
 
 @kernel

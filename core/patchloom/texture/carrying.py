@@ -14,7 +14,6 @@ from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import Lanes, float4, halves, join, lane, load4, store
 from patchloom.native.threads import in_spans
 from patchloom.patches.sweeping import row_and_column
-from patchloom.patches.voting import four_lanes
 from patchloom.texture.maps import alike
 
 SIGMA = 0.9
@@ -29,9 +28,9 @@ def carried(
     sizes: np.ndarray,
     wrap: bool,
     dtype: np.dtype,
-    sigma: float = SIGMA,
+    part: tuple[slice, ...] = (slice(None), slice(None)),
 ) -> np.ndarray:
-    """Lay out one map per example as the field says.
+    """Lay out one map per example as the field says, and return the result or a `part` of it.
 
     `field` indexes an atlas of examples whose heights and widths are `sizes`. Pixels with no match
     nearby are zero.
@@ -39,28 +38,32 @@ def carried(
     scale = np.array(maps[0].shape[:2]) / sizes[0]
     own = np.maximum(np.rint(sizes * scale), 1).astype(np.int64)
     maps = [resized(m, w, h) for m, (h, w) in zip(alike(maps), own.tolist(), strict=True)]
-    channels, alpha, middle = maps[0].shape[2], has_alpha(maps[0]), _normal_origin(maps)
+    channels = maps[0].shape[2]
     atlas = np.zeros((own[:, 0].sum(), own[:, 1].max(), 4), np.float32)
     tops = np.cumsum([[0, 0], *zip(sizes[:, 0], own[:, 0], strict=True)], axis=0)
     for top, picture in zip(tops[:, 1], maps, strict=False):
-        atlas[top : top + len(picture), : picture.shape[1]] = four_lanes(picture)
+        atlas[top : top + len(picture), : picture.shape[1], :channels] = picture
     shape = np.maximum(np.rint(field.shape * scale), 1).astype(int)
-    result = np.empty((*shape, channels), dtype)
-    layout = (field, int(sizes[:, 1].max()), tops, own, *scale, *(field.shape / shape))
+    ys, xs = (range(side)[cut] for side, cut in zip(shape, part, strict=True))
+    result = np.empty((len(ys), len(xs), channels), dtype)
+    layout = (field, int(sizes[:, 1].max()), tops, own, *scale, *(field.shape / shape), wrap)
+    meaning = (channels - 1 if has_alpha(result) else -1, normal_origin(maps))
 
     def rows(start: int, stop: int) -> None:
-        band = np.zeros((stop - start, shape[1], 4), np.float32)
-        _carry_rows(start, atlas, *layout, wrap, channels - 1 if alpha else -1, middle, sigma, band)
+        band = np.empty((stop - start, len(xs), 4), np.float32)
+        _carry_rows(ys[start], xs[0], atlas, *layout, *meaning, band)
         result[start:stop] = from_fractions(band[..., :channels], dtype)
 
-    in_spans(rows, shape[0], 16)
+    in_spans(rows, len(ys), 32)
     return result
 
 
-def _normal_origin(maps: Sequence[np.ndarray]) -> float:
+def normal_origin(maps: Sequence[np.ndarray]) -> float:
     """Return the value that stands for zero if the maps hold unit vectors, and else NaN."""
     if maps[0].shape[2] >= 3:
-        some = np.concatenate([m[:: 1 + len(m) // 64, :, :3].reshape(-1, 3) for m in maps])
+        some = np.concatenate(
+            [m[:: 1 + len(m) // 64, :: 1 + m.shape[1] // 64, :3].reshape(-1, 3) for m in maps]
+        )
         for origin, length in ((0.5, 0.5), (0.0, 1.0)):
             errors = np.abs(np.linalg.norm(some - origin, axis=1) / length - 1)
             balanced = np.abs(some[:, :2].mean(axis=0) - origin).max() < 0.4 * length
@@ -118,6 +121,7 @@ def _bilinear(
 @kernel
 def _carry_rows(
     start: int,
+    left: int,
     atlas: np.ndarray,
     field: np.ndarray,
     field_width: int,
@@ -130,16 +134,15 @@ def _carry_rows(
     wrap: bool,
     alpha: int,
     origin: float,
-    sigma: float,
     band: np.ndarray,
 ) -> None:
     """`scale` takes an example's pixels to its map's, and `step` the result's to the field's."""
     height, width = field.shape
-    sharpness = 0.5 / sigma**2
+    sharpness = 0.5 / SIGMA**2
     for row in range(len(band)):
         y = (start + row + 0.5) * step_y
         for column in range(band.shape[1]):
-            x, value = (column + 0.5) * step_x, float4(0, 0, 0, 0)
+            x, value = (left + column + 0.5) * step_x, float4(0, 0, 0, 0)
             sums, offset, share, distinct = join(value, value), 1 << 62, 0.0, 0
             for j in range(int(y) - 1, int(y) + 2):
                 for i in range(int(x) - 1, int(x) + 2):

@@ -12,12 +12,15 @@ from patchloom.texture.examples import allowed_parts, check_room, stretched
 from patchloom.texture.maps import checked, checked_mask, looks
 from patchloom.texture.options import FillOptions
 from patchloom.texture.result import Texture
+from patchloom.texture.seams import RINGS, overhanging
 from patchloom.texture.synthesis import Level, Settings, synthesise
 
 _RIM = 2
 """Pixels around a hole that stay as they are, but are not trusted: the flaw often bleeds there."""
+_OVERHANG = 2 * RINGS
+"""Enough for the rings of a map at half the picture's resolution."""
 _LEAST_SURROUND = 128
-_SURROUND = 1.25
+_SURROUND = 1.5
 """Patches come from within this many of the hole's widths, where light and scale are alike."""
 
 
@@ -93,4 +96,6 @@ def repaint(
     field, found = np.full(hole.shape, NOWHERE, np.int32), search.field >= 0
     _, row, column = search.source.locate(search.field[found])
     field[near][found] = (row + rows.start) * width + column + columns.start
+    part = window(hole, _OVERHANG)
+    field[part] = overhanging(field[part], hole[part], hole.shape, _OVERHANG)
     return Texture((picture,), field, wrap, hole)

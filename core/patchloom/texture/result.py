@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.texture.carrying import carried
+from patchloom.geometry.pictures import as_fractions, from_fractions, has_alpha, window
+from patchloom.texture.carrying import carried, normal_origin
 from patchloom.texture.maps import checked
+from patchloom.texture.seams import RINGS, faded_step
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,11 +37,37 @@ class Texture:
         if len(maps) != len(self._examples):
             raise InputError(f"Give one map for each of the {len(self._examples)} examples.")
         shaped = [checked(picture, "map") for picture in maps]
-        sizes = np.array([example.shape[:2] for example in self._examples])
-        result = carried(shaped, self._field, sizes, self._wrap, np.result_type(*maps))
-        if self._hole is not None:
-            np.copyto(result, shaped[0], where=~_covered(self._hole, result.shape)[..., None])
+        if self._hole is None:
+            sizes = np.array([example.shape[:2] for example in self._examples])
+            result = carried(shaped, self._field, sizes, self._wrap, np.result_type(*maps))
+        else:
+            result = self._repainted(shaped[0], _covered(self._hole, shaped[0].shape))
         return result[..., 0] if all(picture.ndim == 2 for picture in maps) else result
+
+    def _repainted(self, picture: np.ndarray, hole: np.ndarray) -> np.ndarray:
+        result = picture.copy()
+        if hole.any():
+            part, sizes = window(hole, RINGS), np.array([self._field.shape])
+            fill = carried([picture], self._field, sizes, self._wrap, np.dtype(np.float32), part)
+            old, hole = as_fractions(picture[part]), hole[part]
+            if (
+                np.isnan(normal_origin([fill[hole][None]]))
+                and (2 * np.array(picture.shape[:2]) >= sizes).all()
+            ):
+                _hide_seam(fill, old, hole)
+            np.copyto(result[part], from_fractions(fill, picture.dtype), where=hole[..., None])
+        return result
+
+
+def _hide_seam(fill: np.ndarray, old: np.ndarray, hole: np.ndarray) -> None:
+    """Shift the fill's colours near its edge, but not beyond the range that was there."""
+    colours = slice(fill.shape[2] - has_alpha(fill))
+    step = old[..., colours] - fill[..., colours]
+    if has_alpha(fill):
+        step *= np.minimum(old[..., -1:], fill[..., -1:]).clip(0, 1)
+    both = np.concatenate([fill[hole], old[~hole]])[:, colours]
+    shifted = fill[..., colours] + faded_step(step, hole)
+    fill[..., colours] = np.clip(shifted, both.min(axis=0), both.max(axis=0))
 
 
 def _covered(hole: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchloom.patches.features import Source, usable_centres, within
+from patchloom.geometry.pictures import window
+from patchloom.patches.features import NOWHERE, Source, usable_centres, within
 from patchloom.patches.pyramid import doubled, halved
 from patchloom.patches.search import Effort, Search
 from patchloom.patches.voting import vote
@@ -16,11 +17,11 @@ from patchloom.texture.quilting import quilt
 _STAGE = "Synthesising"
 
 _QUILT_AREA = 200**2
-_FILL_QUILT_AREA = 400**2
+_FILL_QUILT_AREA = 256**2
 """Blocks are laid on the finest level at which the examples have no more pixels than this."""
 _HALVED_FROM = 128**2
 _BLOCK_SHARE = 0.3
-_FILL_BLOCK_SHARE = 0.16
+_FILL_BLOCK_SHARE = 0.2
 """A block's width, as a share of the examples'."""
 _LEAST_CHOICE = 0.1
 """Blocks and levels shrink until this share of the usable pixels can be a patch's centre."""
@@ -76,7 +77,7 @@ class _Stage(NamedTuple):
 def synthesise(finest: Level, settings: Settings, progress: Progress) -> Search:
     """Return the search whose field lays the examples out over the target."""
     guided = finest.target.shape[2] > settings.style_channels
-    levels = _pyramid(finest, settings.radius, guided)
+    levels = _pyramid(finest, settings, guided)
     stages = (_guided_stages if guided else _mending_stages)(levels, settings.radius)
     work = [s.rounds * s.sweeps * s.radius / 4**s.level for s in stages]
     chance = np.random.default_rng(settings.seed)
@@ -115,18 +116,29 @@ def _vote_into(
     target: np.ndarray, hole: np.ndarray | None, search: Search, settings: Settings
 ) -> None:
     style, source = slice(settings.style_channels), search.source
-    voted = vote(
-        source.pixels[..., style], search.field, source.radius, wrap=settings.wrap, dtype=np.uint8
+    atlas, radius = source.pixels[..., style], source.radius
+    if hole is None:
+        target[..., style] = vote(atlas, search.field, radius, wrap=settings.wrap, dtype=np.uint8)
+        return
+    near = np.s_[:, :] if settings.wrap else window(hole, radius)
+    field, hole = search.field[near], hole[near]
+    # The patches centred outside know most of the truth, so they speak again, and lead the inside.
+    everyone, outside = (
+        vote(atlas, voters, radius, wrap=settings.wrap, dtype=np.uint8)
+        for voters in (field, np.where(hole, NOWHERE, field))
     )
-    np.copyto(target[..., style], voted, where=True if hole is None else hole[..., None])
+    lead = sum(within(~hole, reach, settings.wrap) / radius for reach in range(1, radius + 1))
+    voted = everyone + (outside - everyone.astype(np.float32)) * np.atleast_3d(lead) + 0.5
+    np.copyto(target[near][..., style], voted, where=hole[..., None], casting="unsafe")
 
 
-def _pyramid(finest: Level, radius: int, guided: bool) -> list[Level]:
+def _pyramid(finest: Level, settings: Settings, guided: bool) -> list[Level]:
     """Guides lead from the coarsest level on. Without them we start where blocks are laid."""
     levels, area = [finest], np.mean([mask.size for mask in finest.allowed])
     largest = 0 if guided else _QUILT_AREA if finest.hole is None else _FILL_QUILT_AREA
-    # Growing halves a small example too, since the wide patches mend most at half size.
-    while area > largest or (finest.hole is None and len(levels) == 1 and area >= _HALVED_FROM):
+    # Whole shapes are made up here, which the wide patches only span at half size.
+    radius, inventing = settings.radius, finest.hole is None or settings.wrap
+    while area > largest or (inventing and len(levels) == 1 and area >= _HALVED_FROM):
         area /= 4
         coarser = levels[-1].halved()
         if not coarser.offers(radius) or (guided and min(coarser.target.shape[:2]) <= 4 * radius):
