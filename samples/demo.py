@@ -53,7 +53,7 @@ def run(name: str, folder: Path, size: int, photos: int, resolution: int, frames
     )
     for screen in bpy.data.screens:
         for space in (area.spaces.active for area in screen.areas if area.type == "VIEW_3D"):
-            space.shading.color_type, space.shading.light = "TEXTURE", "FLAT"
+            space.shading.color_type, space.shading.light = "VERTEX", "FLAT"
             space.region_3d.view_location, space.region_3d.view_distance = (0, 0, 0), 9
     bpy.context.preferences.filepaths.save_version = 0
     bpy.ops.wm.save_as_mainfile(filepath=blend)

@@ -44,9 +44,13 @@ def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
 
 
 def show(context: bpy.types.Context, image: bpy.types.Image, frames: range | None = None) -> None:
-    """Show an image in the Image Editor that the user acted in, or else the first that is open."""
+    """Show an image in the Image Editor that the user acted in, or any other, or a new window."""
     areas = [context.area, *(a for w in context.window_manager.windows for a in w.screen.areas)]
     area = next((area for area in areas if area and area.type == "IMAGE_EDITOR"), None)
+    if area is None and context.area and not bpy.app.background:
+        bpy.ops.wm.window_new()
+        area = context.window_manager.windows[-1].screen.areas[0]
+        area.ui_type = "IMAGE_EDITOR"
     if area is not None:
         area.spaces.active.image = image
         if frames:

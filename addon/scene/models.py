@@ -108,4 +108,4 @@ def show_colours(context: bpy.types.Context) -> None:
     """Let the 3D view that the user acted in draw a model's colours in Solid shading."""
     space = context.space_data
     if space is not None and space.type == "VIEW_3D" and space.shading.color_type == "MATERIAL":
-        space.shading.color_type = "TEXTURE"  # Falls back on attributes, then on materials.
+        space.shading.color_type = "VERTEX"

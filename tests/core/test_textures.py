@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from patchloom import (
     FillOptions,
@@ -12,6 +13,7 @@ from patchloom import (
     use_threads,
 )
 from patchloom.texture.carrying import SIGMA, carried
+from patchloom.texture.seams import faded_step
 from swatches import COURSE, bricks, clouds, disc, normals, wrap_step
 
 TILE = TextureOptions(tile=True)
@@ -98,10 +100,18 @@ def test_brick_courses_run_through_a_hole_and_all_else_stays():
     assert picture[np.arange(192) % COURSE == 0, :, 2].min() > 160
 
 
-def test_a_fill_leaves_no_step_in_a_smooth_slope():
-    slope = np.linspace(0, 1, 192 * 192, dtype=np.float32).reshape(192, 192)
-    steps = np.abs(np.diff(fill_hole(clouds(192, 192), HOLE).carry(slope), axis=0))
-    assert np.median(steps[np.diff(HOLE, axis=0)]) < 0.04
+def test_a_step_at_a_fills_edge_is_made_up_and_fades_but_a_fringe_is_ignored():
+    step = np.full((192, 192, 1), 0.2, np.float32)
+    step[ndimage.binary_dilation(HOLE, np.ones((3, 3)))] = 5
+    added = faded_step(step, HOLE)[..., 0]
+    assert added[HOLE & ~ndimage.binary_erosion(HOLE)] == pytest.approx(0.2, abs=0.02)
+    assert abs(added[96, 96]) < 0.02
+
+
+def test_a_fill_in_a_smooth_gradient_shows_no_edge():
+    y, x = np.indices((192, 192), np.float32) / 192
+    picture = fill_hole(0.1 + 0.5 * y + 0.3 * x * y, HOLE).picture
+    assert np.abs(np.diff(picture, axis=0))[np.diff(HOLE, axis=0)].mean() < 2 * 0.65 / 192
 
 
 def test_transparency_is_the_hole_and_what_lies_under_it_does_not_matter():

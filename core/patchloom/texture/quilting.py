@@ -125,4 +125,4 @@ def _places(needed: np.ndarray, radius: int, wrap: bool) -> list[tuple[int, int]
 
     reach = min(int(stride / 2) + 1, radius)
     places = [(y, x) for y in axes[0] for x in axes[1] if share(y, x, reach)]
-    return sorted(places, key=lambda place: round(4 * share(*place, radius)))
+    return sorted(places, key=lambda place: round(4 * share(place[0], place[1], radius)))

@@ -8,6 +8,8 @@ from patchloom.patches.pyramid import halved
 RINGS = 3
 """The step is measured on this many rings around the hole. Their median ignores a thin fringe."""
 _MOST_LEVELS = 4
+_FULL_REACH = 0.7
+"""The step is made up in full wherever at least this much of a ring's weight arrives."""
 
 
 def overhanging(
@@ -35,7 +37,8 @@ def faded_step(step: np.ndarray, hole: np.ndarray) -> np.ndarray:
     for ring in range(1, RINGS + 1):
         outer = within(hole, ring)
         weight = (outer & ~inner)[..., None].astype(np.float32)
-        spreads.append(_spread(step * weight, weight, _MOST_LEVELS))
+        spread = _spread(np.dstack([step * weight, weight]), weight, _MOST_LEVELS)
+        spreads.append(spread[..., :-1] / np.maximum(spread[..., -1:], _FULL_REACH))
         inner = outer
     return sum(spreads) - np.max(spreads, axis=0) - np.min(spreads, axis=0)
 
