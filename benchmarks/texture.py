@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,15 @@ def _folder(bench: Bench) -> Path:
     return bench.output / "texture"
 
 
+def _race(
+    bench: Bench, ours: Sequence[object], theirs: Sequence[object], repeats: int
+) -> np.ndarray:
+    """Run our command and a peer's in turn, and return the median seconds of each."""
+    bench.command(*ours)  # Fills the cache of compiled code.
+    peer = [str(word) for word in theirs]
+    return np.median([(bench.command(*ours)[0], timed_process(peer)[0]) for _ in range(repeats)], 0)
+
+
 def sharpness(picture: np.ndarray) -> float:
     return float(np.hypot(*np.gradient(picture, axis=(0, 1))).mean())
 
@@ -62,14 +72,7 @@ def measure_guided(bench: Bench) -> None:
         for pair in pairs:
             ours += ["--guide", *pair, weight]
             theirs += ["-guide", *pair, "-weight", str(weight)]
-        repeats = 5 if name == "texbynum" else 1  # The first also fills the cache of compiled code.
-        times = np.median(
-            [
-                (bench.command(*ours)[0], timed_process(list(map(str, theirs)))[0])
-                for _ in range(repeats)
-            ],
-            axis=0,
-        )
+        times = _race(bench, ours, theirs, repeats=5 if name == "texbynum" else 1)
         sources, targets = ([weight**0.5 * _rgb(pair[side]) for pair in pairs] for side in (0, 1))
         outputs = [_rgb(out / f"{name}{suffix}.png") for suffix in ("", "-ebsynth")]
         source = np.dstack([_rgb(example), *sources])
@@ -93,11 +96,11 @@ def measure_fill(bench: Bench) -> None:
         files = [out / f"{Path(name).stem}-{part}.png" for part in ("hole", "mask", "ours", "peer")]
         patchloom.write_map(files[0], pixels * ~hole[..., None])
         patchloom.write_map(files[1], hole * np.uint8(255))
-        ours = min(
-            bench.command("fill", files[0], "--mask", files[1], "-o", files[2])[0] for _ in range(2)
-        )
-        peer, _ = timed_process(
-            [sys.executable, "-c", _PEER_FILL, *map(str, files[:2]), str(files[3])]
+        ours, peer = _race(
+            bench,
+            ["fill", files[0], "--mask", files[1], "-o", files[2]],
+            [sys.executable, "-c", _PEER_FILL, *files[:2], files[3]],
+            repeats=5,
         )
         inside = np.s_[corner[0] : corner[0] + 200, corner[1] : corner[1] + 200]
         sharp = [

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import dimple
-from patchloom import CarveOptions, InputError, Photo, carve
+from patchloom import CarveOptions, InputError, InputWarning, Photo, carve
 from patchloom.freeview import hull
 from patchloom.freeview.colouring import ItemBuffer, coloured_hull
 from patchloom.geometry.grid import Grid
@@ -79,6 +79,15 @@ def test_cameras_that_share_no_volume_are_blamed_on_the_axis_convention(photos, 
     ]
     with pytest.raises(InputError, match=r"share no volume.*axis convention"):
         carve(wrong)
+
+
+def test_masks_that_partly_disagree_get_a_warning_and_inverted_ones_an_error(photos):
+    cut = photos[0].pixels.copy()
+    cut[:, 66:] = 0
+    with pytest.warns(InputWarning, match="parts will be missing"):
+        hull.find_bounds(hull.silhouettes([Photo(photos[0].camera, cut), *photos[1:]]))
+    with pytest.raises(InputError, match="Invert the masks"):
+        carve([Photo(photo.camera, 255 - photo.pixels) for photo in photos])
 
 
 def test_the_item_buffer_holds_the_first_solid_cube_on_each_ray_as_voxels_go(photos):

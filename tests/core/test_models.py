@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,3 +73,9 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(file):
         raise KeyboardInterrupt
     assert file.read_bytes() == before
     assert list(file.parent.iterdir()) == [file]
+
+
+def test_a_model_of_format_1_still_opens_and_renders():
+    model, camera = load_model(Path(__file__).with_name("format_1.npz")), dimple.camera(20, 40, 32)
+    assert (model.method, len(model.photos), len(model.infills)) == ("refined", 6, 1)
+    assert dimple.psnr(view(model, camera), dimple.photograph(camera).pixels) > 24

@@ -83,3 +83,9 @@ def _check(photos: Sequence[Photo]) -> None:
                 f"{photo.camera.name}: the photo has no mask; every pixel is opaque. Make its "
                 "background transparent, give it a mask_path, or leave this camera out."
             )
+    framed = [p for p in photos if p.pixels[[0, 0, -1, -1], [0, -1, 0, -1], 3].min() >= 128]
+    if 2 * len(framed) > len(photos):
+        raise InputError(
+            f"{framed[0].camera.name}: the mask is white in all four corners, as in most of the "
+            "photos. Invert the masks: the object must be white or opaque."
+        )

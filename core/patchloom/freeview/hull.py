@@ -1,12 +1,13 @@
 """The visual hull: the space that every photo's mask allows the object to fill."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from patchloom.errors import InputError
+from patchloom.errors import InputError, InputWarning
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.grid import Grid, without_border
@@ -22,8 +23,8 @@ _SEARCH_RESOLUTION = 64
 _SEARCH_ROUNDS = 12
 _FRAME_BAND = 3
 """A mask this many pixels from the frame counts as leaving it: masking tools clear the rim."""
-_LEAST_EXPLAINED = 0.6
-"""The share of the masks that the hull must cover. Sound cameras give nearly all."""
+_LEAST_EXPLAINED, _WELL_EXPLAINED = 0.8, 0.96
+"""The shares of the masks that the hull must, and should, cover. Sound cameras give nearly all."""
 
 _NO_SHARED_VOLUME = (
     "The cameras share no volume: no shape fits their masks. The usual cause is another axis "
@@ -140,8 +141,16 @@ def find_bounds(outlines: Sequence[Silhouette], outvoted: int = 0) -> tuple[np.n
         low, high = points.min(axis=0) - grid.spacing / 2, points.max(axis=0) + grid.spacing / 2
         if (high - low).max() > 0.95 * before:
             break
-    if np.mean([_explained(o, points, grid.spacing) for o in outlines]) < _LEAST_EXPLAINED:
+    explained = np.mean([_explained(outline, points, grid.spacing) for outline in outlines])
+    if explained < _LEAST_EXPLAINED:
         raise InputError(_NO_SHARED_VOLUME)
+    if explained < _WELL_EXPLAINED:
+        warnings.warn(
+            f"The volume that the cameras share fills only {explained:.0%} of their masks, so "
+            "parts will be missing. Check the masks, the cameras and their axis convention.",
+            InputWarning,
+            stacklevel=2,
+        )
     return low, high
 
 

@@ -23,8 +23,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # quarter of a second. Our kernels need none of that at run time, so we go straight to the
     # loading. These names are Numba's own; should they change, its slower way stays in force.
     cache = getattr(compiled, "_cache", None)
-    if cache is not None and hasattr(cache, "_load_overload"):
-        cache.load_overload = cache._load_overload
+    load = getattr(cache, "_load_overload", None)
+    guard = getattr(cache, "_guard_against_spurious_io_errors", None)
+    if cache and load and guard:
+        cache.load_overload = guard()(load)
     return compiled
 
 

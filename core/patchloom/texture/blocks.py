@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from patchloom.native.threads import each
 from patchloom.patches.features import Source
 
+_THREADED_FROM = 128**2
+"""Smaller transforms take less time than handing them to a thread."""
 _EDGE_GAIN = 2.0
 _FLOOR = 0.02
 """Added to each cost, as a share of the variance, so that factors also part perfect matches."""
@@ -31,7 +33,7 @@ class Blocks:
         """Return each block's mean squared difference, weighted by `trust`, through the FFT."""
         planes = np.moveaxis(block, -1, 0).astype(np.float64)
         kernels = [*(planes * trust), trust]
-        products = each(
+        products = (each if self._used.size > _THREADED_FROM else map)(
             lambda n: self._spectra[n] * np.fft.rfft2(kernels[n], self._shape).conj(),
             range(len(kernels)),
         )

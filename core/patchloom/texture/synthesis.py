@@ -26,6 +26,7 @@ _FILL_BLOCK_SHARE = 0.2
 _LEAST_CHOICE = 0.1
 """Blocks and levels shrink until this share of the usable pixels can be a patch's centre."""
 _MENDING_RADIUS = 6
+_LEAST_BLOCK_RADIUS, _MOST_BLOCKS_ACROSS = 5, 24
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,11 +78,14 @@ class _Stage(NamedTuple):
 def synthesise(finest: Level, settings: Settings, progress: Progress) -> Search:
     """Return the search whose field lays the examples out over the target."""
     guided = finest.target.shape[2] > settings.style_channels
-    levels = _pyramid(finest, settings, guided)
-    stages = (_guided_stages if guided else _mending_stages)(levels, settings.radius)
+    chance, start, levels = np.random.default_rng(settings.seed), None, [finest]
+    if not guided:
+        levels = _down_to_blocks(finest, settings)
+        start = _quilted(levels[-1], settings, chance, part(progress, 0, 0.2))
+    if start is None:
+        levels = _down_to_coarsest(levels, settings.radius)
+    stages = (_random_stages if start is None else _mending_stages)(levels, settings.radius)
     work = [s.rounds * s.sweeps * s.radius / 4**s.level for s in stages]
-    chance = np.random.default_rng(settings.seed)
-    start = None if guided else _quilted(levels[-1], settings, chance, part(progress, 0, 0.2))
 
     search, above = None, len(levels) - 1
     for number, stage in enumerate(stages):
@@ -132,22 +136,30 @@ def _vote_into(
     np.copyto(target[near][..., style], voted, where=hole[..., None], casting="unsafe")
 
 
-def _pyramid(finest: Level, settings: Settings, guided: bool) -> list[Level]:
-    """Guides lead from the coarsest level on. Without them we start where blocks are laid."""
+def _down_to_coarsest(levels: list[Level], radius: int) -> list[Level]:
+    """Continue a pyramid for as long as patches have room, for a start at random."""
+    coarser = levels[-1].halved()
+    if coarser.offers(radius) and min(coarser.target.shape[:2]) > 4 * radius:
+        return _down_to_coarsest([*levels, coarser], radius)
+    return levels
+
+
+def _down_to_blocks(finest: Level, settings: Settings) -> list[Level]:
+    """Return a pyramid whose coarsest level is the one to lay blocks on."""
     levels, area = [finest], np.mean([mask.size for mask in finest.allowed])
-    largest = 0 if guided else _QUILT_AREA if finest.hole is None else _FILL_QUILT_AREA
+    largest = _QUILT_AREA if finest.hole is None else _FILL_QUILT_AREA
     # Whole shapes are made up here, which the wide patches only span at half size.
     radius, inventing = settings.radius, finest.hole is None or settings.wrap
     while area > largest or (inventing and len(levels) == 1 and area >= _HALVED_FROM):
         area /= 4
         coarser = levels[-1].halved()
-        if not coarser.offers(radius) or (guided and min(coarser.target.shape[:2]) <= 4 * radius):
+        if not coarser.offers(radius):
             break
         levels.append(coarser)
     return levels
 
 
-def _guided_stages(levels: Sequence[Level], radius: int) -> list[_Stage]:
+def _random_stages(levels: Sequence[Level], radius: int) -> list[_Stage]:
     """The coarse levels decide what goes where and are cheap, so they get most of the effort."""
     wide, near = Effort(window=64, shrink=0.4), Effort(window=8, shrink=0.35)
     plans = [(3, 2, near), (4, 2, wide), (6, 2, wide)]
@@ -171,12 +183,16 @@ def _mending_stages(levels: Sequence[Level], radius: int) -> list[_Stage]:
 
 def _quilted(
     level: Level, settings: Settings, chance: np.random.Generator, progress: Progress
-) -> np.ndarray:
+) -> np.ndarray | None:
+    """Return a start made of blocks, unless only small ones fit: the patches do as well, sooner."""
     share = _BLOCK_SHARE if level.hole is None else _FILL_BLOCK_SHARE
     radius = int(share / 2 * min(mask.size for mask in level.allowed) ** 0.5)
     while radius > settings.radius and not level.offers(radius):
         radius = int(0.8 * radius)
-    blocks = Source(level.examples, max(radius, settings.radius), level.allowed)
+    atlas = sum(mask.size for mask in level.allowed)
+    if radius < _LEAST_BLOCK_RADIUS or atlas > _MOST_BLOCKS_ACROSS**2 * (2 * radius + 1) ** 2:
+        return None
+    blocks = Source(level.examples, radius, level.allowed)
     hole = np.ones(level.target.shape[:2], bool) if level.hole is None else level.hole
     needed = within(hole, max(_MENDING_RADIUS, settings.radius), settings.wrap)
     return quilt(
