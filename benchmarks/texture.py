@@ -109,6 +109,13 @@ def measure_fill(bench: Bench) -> None:
         ]
         rows.append((name, f"{ours:.2f} / {peer:.2f}", f"{sharp[0]:.2f} / {sharp[1]:.2f}"))
         bench.at_least(f"fill of {name}, speed over pypatchmatch's", peer / ours, 5)
+    tiny = np.full((32, 32, 4), 255, np.uint8)
+    tiny[0, 0] = 0
+    patchloom.write_map(out / "tiny.png", tiny)
+    floor = np.median(
+        [bench.command("fill", out / "tiny.png", "-o", out / "tiny-ours.png")[0] for _ in range(5)]
+    )
+    rows.append(("one pixel of 32², for the start-up alone", f"{floor:.2f}", ""))
     bench.table(
         "Fill: Patchloom / pypatchmatch", ("Picture", "s", "sharpness over the truth's"), rows
     )

@@ -55,7 +55,11 @@ def test_uniformity_keeps_a_plain_part_from_taking_over():
 
 @pytest.mark.parametrize("size", [(200, 200), (173, 131)])
 def test_a_tile_has_no_seam(size):
-    assert wrap_step(grow_texture(clouds(160, 160), TILE, size=size).picture) < 1.2
+    tile = grow_texture(clouds(160, 160), TILE, size=size).picture
+    assert wrap_step(tile) < 1.1
+    for axis in (0, 1):  # Nor anywhere else, since the edges are put on the calmest lines.
+        lines = np.abs(np.diff(tile.astype(int), axis=axis)).mean(axis=(1 - axis, 2))
+        assert lines.max() < 1.5 * lines.mean()
     assert wrap_step(grow_texture(clouds(160, 160), size=size).picture) > 2
 
 

@@ -5,20 +5,18 @@ import bpy
 from patchloom.freeview.options import CarveOptions, ViewOptions
 
 from ..properties import draw_options
+from ..sidebar import Sidebar
 
 
-class _Sidebar:
+class _Sidebar(Sidebar):
     bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_category = "Patchloom"
 
 
 class PATCHLOOM_PT_carve(_Sidebar, bpy.types.Panel):
     bl_label = "Model from Photos"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.patchloom_carve
-        layout.use_property_split, layout.use_property_decorate = True, False
+        layout, settings = self.split_layout(), context.scene.patchloom_carve
         layout.operator("patchloom.import_capture", icon="IMPORT")
         layout.prop(settings, "collection")
         layout.prop(settings, "render_photos")
@@ -30,8 +28,7 @@ class PATCHLOOM_PT_view(_Sidebar, bpy.types.Panel):
     bl_label = "Free View"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.patchloom_view
-        layout.use_property_split, layout.use_property_decorate = True, False
+        layout, settings = self.split_layout(), context.scene.patchloom_view
         layout.prop(settings, "model")
         layout.prop(settings, "camera")
         draw_options(layout, settings, ViewOptions)

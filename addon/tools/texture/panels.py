@@ -4,13 +4,12 @@ from typing import Any
 
 import bpy
 
+from ..sidebar import Sidebar
 from .lists import draw_list
 
 
-class _Sidebar:
+class _Sidebar(Sidebar):
     bl_space_type = "IMAGE_EDITOR"
-    bl_region_type = "UI"
-    bl_category = "Patchloom"
 
 
 def _draw_rest(
@@ -38,8 +37,7 @@ class PATCHLOOM_PT_texture(_Sidebar, bpy.types.Panel):
     bl_label = "Make Texture"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.patchloom_texture
-        layout.use_property_split, layout.use_property_decorate = True, False
+        layout, settings = self.split_layout(), context.scene.patchloom_texture
         layout.prop(settings, "seamless")
         column = layout.column(align=True)
         for name in ("band",) if settings.seamless else ("width", "height", "tile"):
@@ -52,8 +50,7 @@ class PATCHLOOM_PT_fill(_Sidebar, bpy.types.Panel):
     bl_label = "Fill Hole"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, context.scene.patchloom_fill
-        layout.use_property_split, layout.use_property_decorate = True, False
+        layout, settings = self.split_layout(), context.scene.patchloom_fill
         layout.prop(settings, "hole")
         if settings.hole == "MASK":
             layout.prop_search(settings, "mask", bpy.data, "images")

@@ -6,6 +6,8 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import MAX_SIDE
+from patchloom.patches.search import Search
+from patchloom.patches.voting import copy
 from patchloom.progress import Progress, silent
 from patchloom.texture.examples import allowed_parts, stretched
 from patchloom.texture.filling import repaint
@@ -71,7 +73,20 @@ def grow_texture(
     radius = options.patch // 2
     settings = Settings(channels, radius, options.uniformity, price, options.tile, options.seed)
     search = synthesise(Level(features, allowed, target), settings, progress)
-    return Texture(examples, search.field, options.tile)
+    field = _cut_where_calm(search) if options.tile and not guided else search.field
+    return Texture(examples, field, options.tile)
+
+
+def _cut_where_calm(search: Search) -> np.ndarray:
+    """Roll a tile so that its edges run along its calmest row and column.
+
+    It is the same tile, but filters and compression that do not wrap then have least to show.
+    """
+    picture, cuts = copy(search.source.pixels, search.field), []
+    for lines in (picture, picture.swapaxes(0, 1)):
+        some = lines[:, :: 1 + lines.shape[1] // 1024].astype(np.int16)
+        cuts.append(-int(np.abs(some - np.roll(some, 1, 0)).sum(axis=(1, 2)).argmin()))
+    return np.roll(search.field, cuts, (0, 1))
 
 
 def _band(shape: tuple[int, ...], share: float) -> np.ndarray:

@@ -18,7 +18,7 @@ _JITTER = 1.1
 _PEERS = 0.001
 """When growing, this share of the best blocks count as equal. Else the perfect match, which only
 goes on copying the example, would always win."""
-_SPREAD = 0.15
+_SPREAD = 0.2
 """When growing, what each earlier use adds to a block's cost, as a share of the variance. It keeps
 adding up, so a plain part cannot take over however well it matches itself."""
 
