@@ -1,7 +1,7 @@
 """The `refined` model: opacity and colour inside the hull, fitted to the photos coarse to fine."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -33,9 +33,9 @@ _PIXELS_PER_VOXEL = 2
 _MOST_VOXELS_PER_PIXEL = 1.25
 """Finer voxels would slip between the rays, and fray the outline."""
 
-_FIRST_STEPS, _LAST_STEPS = 200, 160
-_LEAST_BATCH = 6000
-_BATCH_PER_AREA = 0.28
+_FIRST_STEPS, _LAST_STEPS = 180, 130
+_LEAST_BATCH = 5000
+_BATCH_PER_AREA = 0.24
 _RATES = (0.07, 0.8)
 """Adam's first step for colours and for logits."""
 _LAST_RATE = 0.1
@@ -110,16 +110,17 @@ def _descend(
     # A voxel's share of the rays falls with its area; this keeps it level with the grid's terms.
     scale = level**2 / size / descent.FIXED_POINT
 
-    def add_share(task: tuple[int, np.ndarray, int, np.ndarray]) -> None:
-        share, batch, key, values = task
-        for start in range(share * _RAYS_PER_CALL, size, shares * _RAYS_PER_CALL):
+    def add_share(
+        batch: np.ndarray, key: int, values: np.ndarray, starts: Iterator[int], share: int
+    ) -> None:
+        for start in starts:  # Shared, so that a thread that is held up takes fewer rays.
             some = batch[start : start + _RAYS_PER_CALL]
             descent.add_gradient(some, key + start, lookup, values, trails[share], gradients[share])
 
     for step in range(steps):
         progress("Fitting to the photos", step / steps)
-        key = int(chance.integers(2**62))
-        each(add_share, [(share, batches[step % count], key, values) for share in range(shares)])
+        key, starts = int(chance.integers(2**62)), iter(range(0, size, _RAYS_PER_CALL))
+        each(partial(add_share, batches[step % count], key, values, starts), range(shares))
         rates = tuple(rate * _schedule(step, steps) for rate in _RATES)
         arguments = (values, neighbours, gradients, scale, rates, moments, spare)
         in_spans(descent.take_step, len(values), 1 << 15, *arguments)
