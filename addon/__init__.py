@@ -4,9 +4,9 @@ from typing import Any
 
 import bpy
 
-from .tools import freeview, texture
+from .tools import freeview, imagemap, texture
 
-_TOOLS = (freeview, texture)
+_TOOLS = (freeview, texture, imagemap)
 _commands: list[Any] = []
 
 

@@ -6,7 +6,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import engine, freeview, orbit, texture
+from benchmarks import crowds, depth_maps, engine, freeview, imagemap, orbit, texture
 from benchmarks.report import Bench, NoData
 from patchloom.native.threads import use_threads
 
@@ -18,6 +18,9 @@ PARTS = {
     "guided": texture.measure_guided,
     "fill": texture.measure_fill,
     "tiles": texture.measure_tiles,
+    "depth-maps": depth_maps.measure,
+    "meshes": imagemap.measure,
+    "crowds": crowds.measure,
 }
 
 parser = argparse.ArgumentParser(prog="run bench", description=__doc__)

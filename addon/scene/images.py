@@ -7,14 +7,18 @@ from patchloom.errors import InputError
 from patchloom.geometry.pictures import to_bytes, to_srgb, with_channels
 
 
-def read_buffer(image: bpy.types.Image) -> np.ndarray:
-    """Return the floats that Blender holds for an image, top row first."""
-    width, height = image.size
-    if not (width and height):
+def check_loaded(image: bpy.types.Image) -> None:
+    if not all(image.size):
         raise InputError(
             f"{image.name}: the picture {image.filepath} is missing or cannot be read. "
             "Try File > External Data > Find Missing Files."
         )
+
+
+def read_buffer(image: bpy.types.Image) -> np.ndarray:
+    """Return the floats that Blender holds for an image, top row first."""
+    check_loaded(image)
+    width, height = image.size
     stored = np.empty((height, width, image.channels), np.float32)
     image.pixels.foreach_get(stored.ravel())
     return stored[::-1]

@@ -1,9 +1,19 @@
-"""The images of a material, and a copy of it that uses others."""
+"""The nodes and images of a material, and a copy of it that uses others."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import bpy
+
+PRINCIPLED = {
+    "colour": "Base Color",
+    "metallic": "Metallic",
+    "roughness": "Roughness",
+    "alpha": "Alpha",
+    "normal": "Normal",
+    "emission": "Emission Color",
+}
+"""The Principled BSDF's input for each of our maps."""
 
 _Node = Any
 _COLOUR_INPUTS = ("Base Color", "Color")
@@ -38,9 +48,19 @@ def _images(nodes: Iterable[_Node]) -> list[bpy.types.Image]:
     return list(dict.fromkeys(n.image for n in nodes if n.type == "TEX_IMAGE" and n.image))
 
 
+def with_nodes(owner: bpy.types.Material | bpy.types.World) -> bpy.types.NodeTree:
+    if bpy.app.version < (5,):  # From then on they are always in use.
+        owner.use_nodes = True
+    return owner.node_tree
+
+
+def shader_nodes(material: bpy.types.Material) -> list[_Node]:
+    return _upstream(_outputs(material.node_tree)) if material.node_tree else []
+
+
 def shader_images(material: bpy.types.Material) -> list[bpy.types.Image]:
     """Return the images that feed a material's output, the one that best shows its look first."""
-    nodes = _upstream(_outputs(material.node_tree)) if material.node_tree else []
+    nodes = shader_nodes(material)
     shaders = (n for n in nodes if n.type.startswith("BSDF") or n.type == "EMISSION")
     colours = _images(_upstream(s for n in shaders for s in n.inputs if s.name in _COLOUR_INPUTS))
     return sorted(

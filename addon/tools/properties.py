@@ -1,6 +1,6 @@
 """Blender properties from options dataclasses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import bpy
@@ -21,7 +21,7 @@ def with_properties(options_type: type | None = None, **more: Any) -> Callable[[
 
 
 def _label(name: str) -> str:
-    return name.replace("_", " ").replace("-", " ").title()
+    return name.replace("_", " ").replace("-", " ").title().replace("Uv", "UV")
 
 
 def _property(name: str, default: Any, spec: Spec) -> Any:
@@ -40,6 +40,18 @@ def draw_options(layout: bpy.types.UILayout, settings: Any, options_type: type) 
     for name, _, spec in describe(options_type):
         if not spec.methods or settings.method in spec.methods:
             layout.prop(settings, name)
+
+
+def draw_more(
+    layout: bpy.types.UILayout, settings: Any, options_type: type, shown: Sequence[str]
+) -> None:
+    """Draw, folded away, the settings that are not `shown` and that the chosen method reads."""
+    header, body = layout.panel(f"patchloom.{options_type.__name__}", default_closed=True)
+    header.label(text="More")
+    methods = {name: spec.methods for name, _, spec in describe(options_type)}
+    for name in type(settings).__annotations__ if body else ():
+        if name not in shown and (not methods.get(name) or settings.method in methods[name]):
+            body.prop(settings, name)
 
 
 def take_settings(operator: bpy.types.Operator, settings: Any) -> None:

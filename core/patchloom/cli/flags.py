@@ -10,6 +10,17 @@ from patchloom.options import describe
 Run = Callable[[argparse.Namespace, Terminal], None]
 
 
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    """Return the type of a flag that takes `low` to `high`."""
+
+    def convert(text: str) -> int:
+        if not (text.strip().isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high}")
+        return int(text)
+
+    return convert
+
+
 def add_command(commands: Any, name: str, run: Run, options_type: type) -> argparse.ArgumentParser:
     """Add a command with a flag for each option. `run`'s docstring is its help."""
     parser = commands.add_parser(

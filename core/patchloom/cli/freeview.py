@@ -1,7 +1,6 @@
 """`patchloom carve` and `patchloom view`."""
 
 import argparse
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from patchloom.cli.terminal import Terminal
 from patchloom.errors import InputError
 from patchloom.formats.files import check_writable
 from patchloom.freeview.options import CarveOptions, ViewOptions
+from patchloom.jobs.naming import distinct
 from patchloom.options import gather
 from patchloom.progress import part
 
@@ -49,7 +49,7 @@ def _view(arguments: argparse.Namespace, terminal: Terminal) -> None:
     model = patchloom.load_model(arguments.model)
     first = model.photos[0].camera
     cameras = patchloom.read_cameras(arguments.cameras, (first.width, first.height))
-    files = [arguments.output / f"{name}.png" for name in _distinct([c.name for c in cameras])]
+    files = [arguments.output / f"{name}.png" for name in distinct([c.name for c in cameras])]
     photos = {file.resolve() for file in listed_pictures(arguments.cameras)}
     for file in files:
         check_writable(file)
@@ -59,15 +59,3 @@ def _view(arguments: argparse.Namespace, terminal: Terminal) -> None:
         progress = part(terminal.progress, number / len(files), (number + 1) / len(files))
         patchloom.write_image(file, patchloom.view(model, camera, options, progress=progress))
     terminal.say(f"Wrote {len(files)} view{'s' * (len(files) > 1)} to {arguments.output}")
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    """Number the names that repeat, also on a disk that ignores case."""
-    reserved, given = {name.casefold() for name in names}, dict[str, str]()
-    for name in names:
-        chosen, number = name, 1
-        while chosen.casefold() in given or (number > 1 and chosen.casefold() in reserved):
-            number += 1
-            chosen = f"{name}_{number}"
-        given[chosen.casefold()] = chosen
-    return list(given.values())

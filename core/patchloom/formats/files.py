@@ -5,23 +5,33 @@ import contextlib
 import os
 import secrets
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import BinaryIO
+from urllib.parse import unquote
 
 from patchloom.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise unreadable(path, error) from error
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path), path)
+
+
+def decoded(data: bytes, path: Path, fallback: str | None = None) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else `fallback`."""
     try:
         return data.decode(_encoding(data))
     except UnicodeDecodeError as error:
+        if fallback:
+            return data.decode(fallback)
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8."
@@ -37,6 +47,20 @@ def _encoding(data: bytes) -> str:
     if b"\0" in data[:2]:
         return "utf-16-le" if data[0] else "utf-16-be"
     return "utf-8-sig"
+
+
+def beside(owner: Path, name: str) -> Path:
+    """Find a file that another names, perhaps as a URL, or as another machine spelt its path."""
+    plain = name.strip().strip('"').replace("\\", "/")
+    for text in (plain, unquote(plain)):
+        for path in (owner.parent / text, owner.parent / PurePosixPath(text).name):
+            with contextlib.suppress(OSError, ValueError):
+                if path.is_file():
+                    return path
+                for other in path.parent.iterdir():
+                    if other.name.casefold() == path.name.casefold() and other.is_file():
+                        return other
+    raise InputError(f"{owner}: the file that it needs, {name}, is missing. Put that beside it.")
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

@@ -16,10 +16,10 @@ _FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM", "TGA")
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[Image.Image]:
-    """Open a picture with Pillow. Whatever goes wrong inside the block names the file."""
+def opened(path: Path, data: bytes | None = None) -> Iterator[Image.Image]:
+    """Open a picture, or its `data`. Whatever goes wrong inside the block names the file."""
     try:
-        with Image.open(path, formats=_FORMATS) as image:
+        with Image.open(path if data is None else io.BytesIO(data), formats=_FORMATS) as image:
             yield image
     except UnidentifiedImageError as error:
         raise InputError(
@@ -35,11 +35,20 @@ def opened(path: Path) -> Iterator[Image.Image]:
 def read_image(path: PathLike) -> np.ndarray:
     """Read a picture as `(height, width, 4)` uint8 RGBA, turned upright as its EXIF says."""
     with opened(Path(path)) as stored:
-        image = ImageOps.exif_transpose(stored)
-        if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
-            grey = np.asarray(image) * (255 if image.mode == "F" else 1 / 257)
-            image = Image.fromarray(np.clip(grey + 0.5, 0, 255).astype(np.uint8))
-        return np.array(image.convert("RGBA"))
+        return _rgba(ImageOps.exif_transpose(stored))
+
+
+def decode_image(data: bytes, name: str) -> np.ndarray:
+    """Decode a picture that lies inside another file, as uint8 RGBA."""
+    with opened(Path(name), data) as stored:
+        return _rgba(stored)
+
+
+def _rgba(image: Image.Image) -> np.ndarray:
+    if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
+        grey = np.asarray(image) * (255 if image.mode == "F" else 1 / 257)
+        image = Image.fromarray(np.clip(grey + 0.5, 0, 255).astype(np.uint8))
+    return np.array(image.convert("RGBA"))
 
 
 def png_bytes(pixels: np.ndarray) -> bytes:

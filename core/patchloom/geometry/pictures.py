@@ -98,3 +98,13 @@ def window(mask: np.ndarray, margin: int = 0) -> tuple[slice, ...]:
         used = np.flatnonzero(mask.any(axis=tuple(a for a in range(mask.ndim) if a != axis)))
         slices.append(slice(max(int(used[0]) - margin, 0), min(int(used[-1]) + 1 + margin, size)))
     return tuple(slices)
+
+
+def extended(picture: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Give each pixel outside a mask that is not empty the value of the nearest pixel inside."""
+    from scipy import ndimage  # Slow to import, and most commands never come here.
+
+    rows, columns = ndimage.distance_transform_edt(
+        ~known, return_distances=False, return_indices=True
+    )
+    return picture.reshape(-1, *picture.shape[2:]).take(rows * known.shape[1] + columns, axis=0)

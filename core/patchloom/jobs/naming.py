@@ -35,3 +35,16 @@ def per_example(items: Sequence[Item], examples: int, what: str) -> list[Sequenc
             "Give it once for each example, in their order."
         )
     return [items[start : start + examples] for start in range(0, len(items), examples)]
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Number the names that repeat, also on a disk that ignores case."""
+    reserved, given = {name.casefold() for name in names}, dict[str, str]()
+    last = dict[str, int]()
+    for name in names:
+        chosen, number = name, last.get(name, 1)
+        while chosen.casefold() in given or (number > 1 and chosen.casefold() in reserved):
+            number += 1
+            chosen = f"{name}_{number}"
+        given[chosen.casefold()], last[name] = chosen, number
+    return list(given.values())

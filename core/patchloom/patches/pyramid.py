@@ -1,5 +1,7 @@
 """Going from coarse to fine."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from patchloom.native.threads import in_spans
@@ -52,3 +54,19 @@ def doubled(
 
     in_spans(rows, len(field), 64)
     return start
+
+
+def enlarged(picture: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Undo `halved` for floats, bilinearly, to the height and width in `shape`."""
+    for _ in range(2):
+        edged, middle = np.concatenate([picture[:1], picture, picture[-1:]]), 0.75 * picture
+        pairs = np.stack([middle + 0.25 * edged[:-2], middle + 0.25 * edged[2:]], 1)
+        picture = pairs.reshape(-1, *picture.shape[1:]).swapaxes(0, 1)
+    return picture[: shape[0], : shape[1]]
+
+
+def bands(picture: np.ndarray, levels: int) -> list[np.ndarray]:
+    """Return the Laplacian pyramid: what each level adds to the next, and then the coarsest."""
+    pictures = pyramid(picture, levels)
+    details = [fine - enlarged(coarse, fine.shape) for fine, coarse in pairwise(pictures)]
+    return [*details, pictures[-1]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from patchloom.patches.features import NOWHERE, within
-from patchloom.patches.pyramid import halved
+from patchloom.patches.pyramid import enlarged, halved
 
 RINGS = 3
 """The step is measured on this many rings around the hole. Their median ignores a thin fringe."""
@@ -48,9 +48,4 @@ def _spread(sums: np.ndarray, weights: np.ndarray, levels: int) -> np.ndarray:
     if levels < 0:
         return np.zeros_like(sums)
     coarse = _spread(2 * halved(sums), 2 * halved(weights), levels - 1)  # A line keeps its weight.
-    for _ in range(2):
-        edged = np.concatenate([coarse[:1], coarse, coarse[-1:]])
-        pairs = np.stack([0.75 * coarse + 0.25 * edged[:-2], 0.75 * coarse + 0.25 * edged[2:]], 1)
-        coarse = pairs.reshape(-1, *coarse.shape[1:]).swapaxes(0, 1)
-    coarse = coarse[: sums.shape[0], : sums.shape[1]]
-    return sums / np.maximum(weights, 1) + coarse * np.maximum(1 - weights, 0)
+    return sums / np.maximum(weights, 1) + enlarged(coarse, sums.shape) * np.maximum(1 - weights, 0)

@@ -1,0 +1,83 @@
+"""Blender's meshes as arrays."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import bpy
+import numpy as np
+
+from patchloom.geometry.mesh import Part, turned
+
+SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}
+
+
+def column(rows: Any, name: str, width: int, dtype: type = np.float32) -> np.ndarray:
+    values: np.ndarray = np.empty((len(rows), width), dtype)
+    rows.foreach_get(name, values.ravel())
+    return values
+
+
+def triangle_loops(mesh: bpy.types.Mesh) -> np.ndarray:
+    mesh.calc_loop_triangles()
+    return column(mesh.loop_triangles, "loops", 3, np.int32)
+
+
+def as_part(mesh: bpy.types.Mesh, matrix: np.ndarray, layer: str | None, name: str = "") -> Part:
+    """Return a mesh's triangles where a 4×4 matrix puts them, with the UV map named `layer`."""
+    loops, uv = triangle_loops(mesh), None
+    if layer and layer in mesh.uv_layers:
+        uv = column(mesh.uv_layers[layer].uv, "vector", 2)[loops]
+    faces = column(mesh.loops, "vertex_index", 1, np.int32)[loops, 0]
+    vertices = turned(column(mesh.vertices, "co", 3), matrix[:3, :3]) + matrix[:3, 3]
+    return Part(vertices, faces, uv, name=name)
+
+
+def corner_colours(mesh: bpy.types.Mesh, name: str = "") -> np.ndarray | None:
+    """Return a colour attribute, or the one that renders, as linear colours of each triangle."""
+    layer = mesh.color_attributes.get(name or mesh.color_attributes.default_color_name)
+    if layer is None:
+        return None
+    places = triangle_loops(mesh)
+    if layer.domain == "POINT":
+        places = column(mesh.loops, "vertex_index", 1, np.int32)[places, 0]
+    return column(layer.data, "color", 4)[places, :3]
+
+
+def render_layer(mesh: bpy.types.Mesh) -> str | None:
+    return next((layer.name for layer in mesh.uv_layers if layer.active_render), None)
+
+
+@contextlib.contextmanager
+def evaluated(member: bpy.types.Object, graph: bpy.types.Depsgraph) -> Iterator[bpy.types.Mesh]:
+    """Give a copy of an object's mesh with its modifiers and its pose, which may be changed."""
+    posed = member.evaluated_get(graph)
+    mesh = bpy.data.meshes.new_from_object(posed, preserve_all_data_layers=True, depsgraph=graph)
+    try:
+        for number, slot in enumerate(member.material_slots[: len(mesh.materials)]):
+            if slot.link == "OBJECT":
+                mesh.materials[number] = slot.material
+        yield mesh
+    finally:
+        bpy.data.meshes.remove(mesh)
+
+
+@contextlib.contextmanager
+def evaluating(
+    context: bpy.types.Context, members: list[bpy.types.Object]
+) -> Iterator[bpy.types.Depsgraph]:
+    """Give a graph that evaluates these objects, though they be excluded or in no scene."""
+    graph, holder = context.evaluated_depsgraph_get(), bpy.data.collections.new("Patchloom")
+    left_out = [member for member in members if not member.evaluated_get(graph).is_evaluated]
+    hidden = [member for member in left_out if member.hide_viewport]
+    try:
+        if left_out:
+            context.scene.collection.children.link(holder)
+        for member in left_out:
+            holder.objects.link(member)
+            member.hide_viewport = False
+        yield context.evaluated_depsgraph_get()
+    finally:
+        for member in hidden:
+            member.hide_viewport = True
+        bpy.data.collections.remove(holder)

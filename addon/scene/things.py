@@ -1,0 +1,63 @@
+"""Which objects make up one thing, and copies of a thing."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+
+Thing = list[bpy.types.Object]
+
+_TOUCH = 0.02
+"""Boxes touch if their gap is below this share of the larger one."""
+
+
+def _lineage(member: bpy.types.Object) -> Thing:
+    return [member, *_lineage(member.parent)] if member.parent else [member]
+
+
+def _box(member: bpy.types.Object) -> np.ndarray:
+    matrix = np.array(member.matrix_world)
+    corners = np.array(member.bound_box) @ matrix[:3, :3].T + matrix[:3, 3]
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def things(
+    objects: Iterable[bpy.types.Object], join: bool, folders: Sequence[bpy.types.Collection] = ()
+) -> list[Thing]:
+    """Join the objects that touch, and that share their topmost parent or one of `folders`."""
+    from scipy.sparse.csgraph import connected_components
+
+    homes = {member: folder for folder in folders for member in folder.all_objects}
+    families: dict[Any, Thing] = {}
+    for member in sorted(objects, key=lambda member: member.name):
+        home = homes.get(member, _lineage(member)[-1]) if join else member
+        families.setdefault(home, []).append(member)
+    found = []
+    for family in families.values():
+        low, high = np.stack([_box(member) for member in family], axis=1)
+        slack = _TOUCH * (high - low).max(axis=1)[:, None, None]
+        touching = ((low[:, None] - slack <= high) & (low <= high[:, None] + slack)).all(axis=2)
+        count, labels = connected_components(touching, directed=False)
+        found += [[family[n] for n in np.flatnonzero(labels == k)] for k in range(count)]
+    return found
+
+
+def copy_beside(thing: Thing, steps: int) -> Thing:
+    """Make linked duplicates of a thing, its parents and its rig, so many of its widths along X."""
+    rigs = [m.object for member in thing for m in member.modifiers if m.type == "ARMATURE"]
+    everyone = dict.fromkeys(one for member in thing + rigs if member for one in _lineage(member))
+    copies = {member: member.copy() for member in everyone}
+    width = np.ptp([_box(member)[:, 0] for member in thing])
+    for member, copy in copies.items():
+        for collection in member.users_collection:
+            collection.objects.link(copy)
+        if member.parent:
+            copy.parent = copies[member.parent]
+            copy.matrix_parent_inverse = member.matrix_parent_inverse
+        else:
+            copy.delta_location.x += 1.2 * width * steps
+        for modifier in copy.modifiers:
+            if getattr(modifier, "object", None) in copies:
+                modifier.object = copies[modifier.object]
+    return [copies[member] for member in thing]

@@ -1,0 +1,61 @@
+"""Meshes for the image-map parts: bending them, and looking at them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from patchloom.geometry.mesh import Mesh, Part, area_vectors, lengths
+from patchloom.geometry.pictures import to_bytes
+from patchloom.imagemap.paints import Paint, channels
+from patchloom.imagemap.shapes import Side
+
+FISH = ("hammerhead", "mackerel", "shark", "snapper", "tuna")
+_COLOUR = channels(["colour"])
+
+
+def bent(mesh: Mesh, seed: int) -> Mesh:
+    """Stretch a one-part fish along Z by up to 25% on each axis, bend it, and strip it bare.
+
+    The bend is an arc of 20° to 50° from nose to tail: sideways, or for odd seeds up or down.
+    """
+    chance, [part], across = np.random.default_rng(seed), mesh.parts, seed % 2
+    points = part.vertices * chance.uniform(0.75, 1.25, 3)
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    radius = np.ptp(points[:, 2]) / np.radians(chance.uniform(20, 50) * chance.choice([-1, 1]))
+    reach, angle = radius - points[:, across], points[:, 2] / radius
+    points[:, 2], points[:, across] = reach * np.sin(angle), radius - reach * np.cos(angle)
+    return Mesh([Part(points, part.faces)], f"{Path(mesh.name).stem} {seed}")
+
+
+def scattered(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the faces and weights of random points, even by area."""
+    chance, areas = np.random.default_rng(0), lengths(area_vectors(mesh.corners))
+    faces = chance.choice(len(areas), count, p=areas / areas.sum())
+    return faces, chance.dirichlet(np.ones(3), count).astype(np.float32)
+
+
+def colours(mesh: Mesh, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return Paint(mesh, 16384).read(faces, weights, _COLOUR)
+
+
+def seen(mesh: Mesh, direction: Sequence[float], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a depth map, and the unlit picture as uint8 RGBA."""
+    raster = Side(np.array(direction), mesh.corners, size).draw(mesh.corners)
+    inside, picture = raster.faces >= 0, np.zeros((*raster.faces.shape, 4), np.uint8)
+    picture[inside] = 255
+    picture[inside, :3] = to_bytes(colours(mesh, raster.faces[inside], raster.weights[inside]))
+    return np.where(inside, raster.depth, 0), picture
+
+
+def contact_sheet(rows: Sequence[Sequence[np.ndarray]], path: Path) -> None:
+    width = max(picture.shape[1] for row in rows for picture in row) + 6
+    tops = np.cumsum([0, *(max(len(picture) for picture in row) + 6 for row in rows)])
+    sheet = Image.new("RGB", (width * max(map(len, rows)), tops[-1]), "#a9c4d4")
+    for top, row in zip(tops, rows, strict=False):
+        for column, pixels in enumerate(row):
+            picture = Image.fromarray(pixels).convert("RGBA")
+            sheet.paste(picture, (column * width, top), picture)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sheet.save(path)

@@ -1,0 +1,97 @@
+"""UV maps: judging one, making one, and going between its texels and the surface."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.geometry.mesh import Part, area_vectors, lengths, welded
+from patchloom.geometry.pictures import extended
+from patchloom.geometry.rasterising import cover, rasterise
+
+_TEST_SIZE = 512
+_MOST_OVERLAP = 0.003
+"""The share of the used texels that two faces may claim."""
+_MOST_COLLAPSED = 0.01
+"""The share of the surface that may have next to no texels."""
+_LEAST_USED = 0.002
+_MARGIN = 1.5
+"""Texels this near an island are read by bilinear filtering, so each gets its own surface point."""
+_GAP = 1 / 256
+"""Between fresh islands, as a share of the texture's side."""
+
+
+def _tiled(uv: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return triangles in pixels, each once for every repeat that it touches, and their faces."""
+    home = uv - np.floor(uv.min(axis=1, keepdims=True) + 1e-6)
+    reach = home.max(axis=1) > 1 + 1e-6
+    copies = [(np.flatnonzero((reach >= step).all(axis=1)), step) for step in np.ndindex(2, 2)]
+    moved = np.concatenate([home[faces] - step for faces, step in copies])
+    return (moved * (1, -1) + (0, 1)) * size, np.concatenate([faces for faces, _ in copies])
+
+
+def is_sound(parts: Sequence[Part]) -> bool:
+    """Tell whether one texture can give every point of these parts a colour of its own."""
+    maps = [part.uv for part in parts if part.uv is not None]
+    if len(maps) < len(parts):
+        return False
+    uv = np.concatenate(maps).astype(np.float64)
+    if not np.isfinite(uv).all() or np.ptp(uv, axis=1).max() > 1.001:
+        return False
+    areas = lengths(area_vectors(np.concatenate([part.corners for part in parts])))
+    shares = lengths(area_vectors(np.dstack([uv, np.zeros(uv.shape[:2])])))
+    collapsed = shares * areas.sum() <= 1e-3 * areas * shares.sum()
+    if shares.sum() < _LEAST_USED or areas[collapsed].sum() > _MOST_COLLAPSED * areas.sum():
+        return False
+    # Off the texels' centres, so that an edge which two faces share does not count as overlap.
+    corners = _tiled(uv, _TEST_SIZE)[0] + (0.0137, 0.0291)
+    rank = np.repeat(np.arange(len(corners))[:, None], 3, axis=1)
+    first, last = (
+        rasterise(np.dstack([corners, sign * rank]), _TEST_SIZE, _TEST_SIZE).faces
+        for sign in (1, -1)
+    )
+    return np.count_nonzero(first != last) <= _MOST_OVERLAP * np.count_nonzero(first >= 0)
+
+
+def unwrapped(parts: Sequence[Part], size: int) -> list[Part]:
+    """Give parts fresh UVs in one texture, by xatlas."""
+    try:
+        import xatlas
+    except ImportError as error:
+        raise InputError(
+            "A fresh UV map needs xatlas. Install it with: pip install 'patchloom[meshes]'"
+        ) from error
+    corners = np.concatenate([part.corners for part in parts])
+    vertices, faces = welded(corners)
+    # xatlas drops faces below a fixed area, whatever the mesh's unit.
+    vertices = (vertices - vertices.mean(axis=0)) * (1000 / np.ptp(vertices, axis=0).max())
+    atlas, packing = xatlas.Atlas(), xatlas.PackOptions()
+    packing.resolution = min(size, 1024)
+    packing.padding = max(round(packing.resolution * _GAP / 2), 2)
+    atlas.add_mesh(vertices.astype(np.float32), faces.astype(np.uint32))
+    atlas.generate(pack_options=packing)
+    _, new_faces, uv = atlas[0]
+    pieces = np.split(uv[new_faces], np.cumsum([len(part.faces) for part in parts])[:-1])
+    return [dataclasses.replace(part, uv=uv) for part, uv in zip(parts, pieces, strict=True)]
+
+
+class Texels:
+    """The texels of a square texture that lie on or beside `(f, 3, 2)` UV triangles.
+
+    Attributes
+    ----------
+    faces, weights
+        For each of them, in reading order: its face, and the weights of that face's corners.
+    """
+
+    def __init__(self, uv: np.ndarray, size: int) -> None:
+        corners, owners = _tiled(np.nan_to_num(uv.astype(np.float64), posinf=0, neginf=0), size)
+        raster = cover(corners, size, size, _MARGIN)
+        used = raster.faces >= 0
+        self.faces, self.weights = owners[raster.faces[used]], raster.weights[used]
+        self._numbers = extended(np.cumsum(used, dtype=np.int32).reshape(used.shape) - 1, used)
+
+    def picture(self, values: np.ndarray) -> np.ndarray:
+        """Lay out a value per texel. The space between islands repeats the nearest one."""
+        return values.take(self._numbers, axis=0)

@@ -1,0 +1,46 @@
+"""Reading a picture between its pixels."""
+
+import numpy as np
+
+from patchloom.native.compiling import kernel
+from patchloom.native.threads import in_spans
+
+
+def bilinear(picture: np.ndarray, places: np.ndarray, wrap: bool = False) -> np.ndarray:
+    """Read `(height, width, channels)` at `(..., 2)` pixel positions, as float32 in its own range.
+
+    Beyond its edges the picture repeats if it `wrap`s; else its edges do.
+    """
+    flat = np.ascontiguousarray(places, np.float32).reshape(-1, 2)
+    stored = np.ascontiguousarray(picture, np.uint8 if picture.dtype == np.uint8 else np.float32)
+    values = np.empty((len(flat), picture.shape[2]), np.float32)
+    in_spans(_bilinear, len(flat), 65536, stored, flat, wrap, values)
+    return values.reshape(*places.shape[:-1], picture.shape[2])
+
+
+@kernel
+def _bilinear(
+    start: int, stop: int, picture: np.ndarray, places: np.ndarray, wrap: bool, values: np.ndarray
+) -> None:
+    height, width, channels = picture.shape
+    for number in range(start, stop):
+        x, y = places[number, 0] - 0.5, places[number, 1] - 0.5
+        if not abs(x) + abs(y) < 1e9:
+            x = y = 0.0
+        left, top = int(np.floor(x)), int(np.floor(y))
+        across, down, right, bottom = x - left, y - top, left + 1, top + 1
+        if not (left >= 0 and right < width and top >= 0 and bottom < height):
+            if wrap:
+                left, right, top, bottom = (
+                    left % width,
+                    right % width,
+                    top % height,
+                    bottom % height,
+                )
+            else:
+                left, right = min(max(left, 0), width - 1), min(max(right, 0), width - 1)
+                top, bottom = min(max(top, 0), height - 1), min(max(bottom, 0), height - 1)
+        for c in range(channels):
+            upper = picture[top, left, c] * (1 - across) + picture[top, right, c] * across
+            lower = picture[bottom, left, c] * (1 - across) + picture[bottom, right, c] * across
+            values[number, c] = upper * (1 - down) + lower * down

@@ -1,0 +1,165 @@
+"""Triangle meshes, with what their surface looks like."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from patchloom.errors import InputError
+
+MAPS: Mapping[str, tuple[float, ...]] = {
+    "colour": (0.8, 0.8, 0.8),
+    "alpha": (1.0,),
+    "roughness": (0.5,),
+    "metallic": (0.0,),
+    "occlusion": (1.0,),
+    "emission": (0.0, 0.0, 0.0),
+    "normal": (0.5, 0.5, 1.0),
+}
+"""The maps that a surface can have, each with its value where it is left out."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Part:
+    """Triangles that share a material.
+
+    Attributes
+    ----------
+    vertices, faces
+        `(n, 3)` positions, and `(f, 3)` indices into them. Winding does not matter.
+    uv
+        `(f, 3, 2)`, per corner. V points up, and the maps repeat.
+    maps
+        Pictures by name: `colour` and `emission` in sRGB; `alpha`, `roughness`, `metallic` and
+        `occlusion` in one channel; `normal` in tangent space with green up.
+        A picture of one pixel is a constant.
+    tints
+        `(f, 3, 3)` linear colours per corner, which multiply the `colour` map or stand for it.
+    normals
+        `(f, 3, 3)` shading normals per corner. They are only handed on.
+    """
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    uv: np.ndarray | None = None
+    maps: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    tints: np.ndarray | None = None
+    normals: np.ndarray | None = None
+    name: str = "part"
+
+    @property
+    def corners(self) -> np.ndarray:
+        """The `(f, 3, 3)` positions of each face's corners."""
+        return np.asarray(self.vertices, np.float64)[self.faces]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Mesh:
+    """One thing, in any number of parts that lie in one space.
+
+    Attributes
+    ----------
+    name
+        What messages call it.
+    axes
+        The 3×3 matrix that placed it in that space, if its own axes are known.
+    """
+
+    parts: Sequence[Part]
+    name: str = "mesh"
+    axes: np.ndarray = dataclasses.field(default_factory=lambda: np.eye(3))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", tuple(p for p in self.parts if len(p.faces)))
+        if not self.parts:
+            raise InputError(f"{self.name}: it has no faces. Give a surface, not points or lines.")
+        for part in self.parts:
+            if fault := _fault(part):
+                raise InputError(f"{self.name}: {fault}")
+        if not any(area_vectors(part.corners).any() for part in self.parts):
+            raise InputError(f"{self.name}: none of its faces has an area. Is its scale zero?")
+
+    @property
+    def corners(self) -> np.ndarray:
+        """The corners of all parts' faces, in order."""
+        return np.concatenate([part.corners for part in self.parts])
+
+    def digest(self) -> str:
+        """Return a hash of all but the names."""
+        total = hashlib.sha256(np.array(self.axes, np.float64).tobytes())
+        for part in self.parts:
+            named = {
+                key: getattr(part, key) for key in ("vertices", "faces", "uv", "tints", "normals")
+            }
+            for key, values in {**named, **part.maps}.items():
+                if values is not None:
+                    values = np.ascontiguousarray(values)
+                    total.update(f"{key} {values.dtype} {values.shape}".encode() + values.tobytes())
+        return total.hexdigest()
+
+
+def _fault(part: Part) -> str | None:
+    faces = np.asarray(part.faces)
+    if faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
+        return "faces must be (f, 3) whole numbers. Triangulate it."
+    if np.shape(part.vertices)[1:] != (3,):
+        return "vertices must have the shape (n, 3)."
+    if faces.min() < 0 or faces.max() >= len(part.vertices):
+        return f"a face names a vertex that is not among its {len(part.vertices)}."
+    if lost := np.count_nonzero(~np.isfinite(part.vertices).all(axis=1)):
+        return f"{lost} of its vertices are NaN or infinite. Repair or delete them."
+    for name, width in (("uv", 2), ("tints", 3), ("normals", 3)):
+        values = getattr(part, name)
+        if values is not None and np.shape(values) != (len(faces), 3, width):
+            return f"{name} must have the shape {(len(faces), 3, width)}: a row for each corner."
+    for name, picture in part.maps.items():
+        if name not in MAPS:
+            return f"there is no map {name!r}; choose from {', '.join(MAPS)}."
+        if picture.ndim not in (2, 3) or not picture.size:
+            return f"its {name} map must have the shape (height, width, channels)."
+    return None
+
+
+def area_vectors(corners: np.ndarray) -> np.ndarray:
+    """Return each triangle's normal by its winding, as long as its area."""
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scale vectors to length 1. Zero stays zero."""
+    return vectors / np.maximum(lengths(vectors), 1e-30)[..., None]
+
+
+def turned(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Apply a 3×3 matrix. Unlike BLAS, this rounds alike on any number of threads."""
+    return np.einsum("ij,...j->...i", matrix, vectors)
+
+
+def interpolated(values: np.ndarray, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Blend `(f, 3, c)` values per corner, at points given by a face and `(n, 3)` weights."""
+    return np.einsum("nk,nkc->nc", weights, values.astype(np.float32, copy=False).take(faces, 0))
+
+
+def welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make the corners at one place one vertex. Return the vertices, and each corner's."""
+    points = corners.reshape(-1, 3)
+    cells = (points - points.min(axis=0)) * (
+        (2**20 - 1) / max(np.ptp(points, axis=0).max(), 1e-300)
+    )
+    keys = (np.rint(cells).astype(np.int64) << np.array([0, 20, 40])).sum(axis=1)
+    _, first, faces = np.unique(keys, return_index=True, return_inverse=True)
+    return points[first], faces.reshape(corners.shape[:-1])
+
+
+def tangents(corners: np.ndarray, uv: np.ndarray) -> np.ndarray:
+    """Return `(f, 2, 3)`: the unit directions in which each face's U and V grow."""
+    edges, steps = corners[:, 1:] - corners[:, :1], uv[:, 1:] - uv[:, :1]
+    (a, b), (c, d) = steps[:, 0].T[..., None], steps[:, 1].T[..., None]
+    along = unit((d * edges[:, 0] - b * edges[:, 1]) * np.sign(a * d - b * c))
+    across = np.cross(unit(area_vectors(corners)), along) * np.sign(a * d - b * c)
+    return np.stack([along, across], axis=1)

@@ -1,0 +1,60 @@
+"""Smooth fields in space, as sums of round bumps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patchloom.native.compiling import kernel
+from patchloom.native.threads import in_spans
+
+
+class Bumps(NamedTuple):
+    """Each is (1 - r²/reach²)³ around its centre, and zero beyond its reach."""
+
+    centres: np.ndarray
+    reaches: np.ndarray
+
+    @staticmethod
+    def over(points: np.ndarray, count: int, overlap: float) -> "Bumps":
+        """Put each bump at the point farthest from those before it, `overlap` times as wide."""
+        chosen, reaches = [], []
+        squares = np.einsum("ni,ni->n", points, points)
+        for _ in range(count):
+            chosen.append(points[squares.argmax()])
+            reaches.append(max(overlap * np.sqrt(squares.max()), 1e-3))
+            gaps = points - chosen[-1]
+            squares = np.minimum(squares, np.einsum("ni,ni->n", gaps, gaps))
+        return Bumps(np.array(chosen), np.array(reaches))
+
+    def heights(self, points: np.ndarray) -> np.ndarray:
+        """Return `(points, bumps)`."""
+        squares = sum((points[:, None, i] - self.centres[:, i]) ** 2 for i in range(3))
+        inside = np.maximum(1 - squares / self.reaches**2, 0)
+        return inside * inside * inside
+
+    def field(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return `heights(points) @ weights`, for `(bumps, 3)` weights and any number of points."""
+        table = np.column_stack([self.centres, self.reaches**-2, weights]).astype(np.float32)
+        result = np.empty((len(points), 3), np.float32)
+
+        def some(start: int, stop: int) -> None:
+            sums = np.zeros((3, stop - start), np.float32)
+            _add_bumps(np.ascontiguousarray(points[start:stop].T, np.float32), table, sums)
+            result[start:stop] = sums.T
+
+        in_spans(some, len(points), 1500)
+        return result
+
+
+@kernel
+def _add_bumps(points: np.ndarray, table: np.ndarray, sums: np.ndarray) -> None:
+    for k in range(len(table)):
+        x, y, z, scale = table[k, 0], table[k, 1], table[k, 2], table[k, 3]
+        first, second, third = table[k, 4], table[k, 5], table[k, 6]
+        for n in range(points.shape[1]):
+            square = (points[0, n] - x) ** 2 + (points[1, n] - y) ** 2 + (points[2, n] - z) ** 2
+            inside = max(np.float32(1) - square * scale, np.float32(0))
+            height = inside * inside * inside
+            sums[0, n] += height * first
+            sums[1, n] += height * second
+            sums[2, n] += height * third

@@ -1,0 +1,143 @@
+"""Bending one shape onto another.
+
+This is hard-EM in space. The E-step matches each sample to its nearest in position, normal and
+thickness, both ways, so that neither shape has a part left out. The M-step fits a smooth warp to
+those matches. The warp gains detail and loses stiffness from stage to stage.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patchloom.geometry.mesh import turned, unit
+from patchloom.imagemap.bumps import Bumps
+from patchloom.imagemap.shapes import Cloud
+from patchloom.imagemap.solving import least_squares, mutual_nearest
+
+
+class _Stage(NamedTuple):
+    samples: int
+    bumps: int
+    rounds: int
+    stiffness: float
+    feature_weight: float
+    """A unit of normal or thickness counts as this much distance."""
+    grip: float
+    """What a gap along the surface costs, against a gap across it."""
+
+
+_STAGES = (
+    _Stage(512, 6, 8, 3e-2, 0.25, 0.5),
+    _Stage(768, 16, 8, 3e-3, 0.2, 0.3),
+    _Stage(1024, 32, 8, 3e-4, 0.12, 0.1),
+    _Stage(2048, 64, 6, 3e-5, 0.08, 0.05),
+    _Stage(2048, 128, 5, 1e-5, 0.05, 0.05),
+)
+_OVERLAP = 3.0
+_AFFINE_STIFFNESS = 1.0
+_CAUTION = 0.6
+"""Stiffness added per squared gap across the surface. Unlike shapes cannot be fitted closely, and
+trying would drag eyes and mouths out of place."""
+_TOLERANCE = 4
+"""A match this many times the median's squared distance counts half."""
+_STEP = 0.02
+"""Normals are warped through two tangents of this length."""
+
+
+class Warp(NamedTuple):
+    """A smooth map of space: a turn, then a polynomial and bumps."""
+
+    turn: np.ndarray
+    polynomial: np.ndarray
+    bumps: Bumps
+    weights: np.ndarray
+    gap: float
+    """The mean distance in features that the stiffest stages leave between the two shapes."""
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        points = turned(points.astype(np.float32), self.turn.astype(np.float32))
+        moved = np.einsum("kn,ki->ni", _monomials(points), self.polynomial.astype(np.float32))
+        return moved + self.bumps.field(points, self.weights)
+
+    @property
+    def mirrors(self) -> bool:
+        return bool(np.linalg.det(self.turn) < 0)
+
+
+def _monomials(points: np.ndarray) -> np.ndarray:
+    x, y, z = points.T
+    return np.stack([np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z])
+
+
+def features(cloud: Cloud, weight: float) -> np.ndarray:
+    return np.column_stack([cloud.points, weight * cloud.normals, weight * cloud.thickness])
+
+
+def proportioned(ours: Cloud, theirs: Cloud) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scale and shift per axis that lay our body on theirs. Fins have little say."""
+    middles, spreads = [], []
+    for cloud in (ours, theirs):
+        say = cloud.thickness**2 + 0.05
+        middles.append(np.average(cloud.points, axis=0, weights=say))
+        spreads.append(np.average(np.abs(cloud.points - middles[-1]), axis=0, weights=say) + 0.01)
+    scale = spreads[1] / spreads[0]
+    return scale, middles[1] - scale * middles[0]
+
+
+def fit_warp(ours: Cloud, theirs: Cloud, turn: np.ndarray) -> Warp:
+    """Find the warp that takes our cloud, once turned, onto theirs."""
+    ours = ours.turned(turn)
+    bumps = Bumps.over(ours.points, _STAGES[-1].bumps, _OVERLAP)
+    along = unit(np.cross(ours.normals, np.eye(3)[np.abs(ours.normals).argmin(axis=1)]))
+    tripod = ours.points + _STEP * np.stack([0 * along, along, np.cross(ours.normals, along)])
+    flat = tripod.reshape(-1, 3)
+    terms = _monomials(flat).T.reshape(3, len(along), -1)
+    basis = np.column_stack([terms[0], bumps.heights(ours.points)])
+    scale, shift = proportioned(ours, theirs)
+    start = np.zeros((basis.shape[1], 3))
+    start[0], start[1:4] = shift, np.diag(scale)
+    ridge = np.concatenate([[1e-6], [_AFFINE_STIFFNESS] * 3, [0.1] * 6, 4 / bumps.reaches**2])
+
+    weights, gaps = start.copy(), []
+    for stage in _STAGES:
+        count, used = stage.samples, 10 + stage.bumps
+        some, active = theirs.first(count), Bumps(*(values[: stage.bumps] for values in bumps))
+        rest = tripod[0, :count] * scale + shift
+        for _ in range(stage.rounds):
+            moved = np.einsum("tnk,ki->tni", terms[:, :count], weights[:10])
+            moved += active.field(tripod[:, :count].reshape(-1, 3), weights[10:used]).reshape(
+                3, -1, 3
+            )
+            normals = unit(np.cross(moved[1] - moved[0], moved[2] - moved[0]))
+            warped = Cloud(moved[0], normals, ours.thickness[:count])
+            metrics, pulls, gap, misfit = _matches(warped, some, rest, stage)
+            stiffness = ridge[:used] * (stage.stiffness + _CAUTION * misfit) * count
+            change = least_squares(basis[:count, :used], metrics, pulls, stiffness)
+            weights[:used] = start[:used] + change
+        gaps.append(gap)
+    return Warp(turn, weights[:10], bumps, weights[10:], gaps[0])
+
+
+def _matches(
+    ours: Cloud, theirs: Cloud, rest: np.ndarray, stage: _Stage
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Sum each of our samples' matches into one metric and one pull away from its `rest`.
+
+    Also return their mean distance in features, and their mean squared gap across the surface.
+    """
+    forth, far, back, back_far = mutual_nearest(
+        features(ours, stage.feature_weight), features(theirs, stage.feature_weight)
+    )
+    every = np.arange(len(forth))
+    mine, yours = np.concatenate([every, back]), np.concatenate([forth, every])
+    squares = np.concatenate([far, back_far])
+    trust = 1 / (1 + squares / (_TOLERANCE * np.median(squares) + 1e-9))
+    normals = unit(theirs.normals[yours] + ours.normals[mine])
+    metric = normals[:, :, None] * normals[:, None, :] + stage.grip * np.eye(3)
+    metric *= trust[:, None, None]
+    pull = np.einsum("nij,nj->ni", metric, theirs.points[yours] - rest[mine])
+    across = np.einsum("ni,ni->n", normals, theirs.points[yours] - ours.points[mine])
+    misfit = float(np.mean(across**2))
+    both = np.column_stack([metric.reshape(-1, 9), pull])
+    sums = np.column_stack([np.bincount(mine, column) for column in both.T])
+    return sums[:, :9].reshape(-1, 3, 3), sums[:, 9:], float(np.sqrt(squares).mean()), misfit
