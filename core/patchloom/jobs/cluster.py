@@ -3,9 +3,10 @@
 import contextlib
 import logging
 import pickle
+import threading
 import warnings
-from collections.abc import Iterable
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, Future, wait
 from itertools import islice
 from typing import Any, Self
 
@@ -29,8 +30,8 @@ class Cluster:
         self._dask, self._address = distributed, address
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs what it also raises.
         try:
-            self._client = distributed.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            self._client = _in_time(
+                lambda: distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
@@ -70,7 +71,7 @@ class Cluster:
                 running[self._submit(_call, work, held, pickle.dumps(task))] = task
             if not running:
                 return
-            with contextlib.suppress(TimeoutError):
+            with client.as_current(), contextlib.suppress(TimeoutError):
                 self._dask.wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
                 try:
@@ -87,6 +88,22 @@ class Cluster:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(*call, pure=False)
+
+
+def _in_time(connect: Callable[[], Any]) -> Any:
+    """Dask's own timeout does not cover a server that takes the call and then says nothing."""
+    outcome = Future[Any]()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(connect())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([outcome], _CONNECT_SECONDS + 2).done:
+        raise TimeoutError("no reply")
+    return outcome.result()
 
 
 def _unpack(packed: bytes, version: str) -> Any:
