@@ -4,9 +4,9 @@ from typing import Any
 
 import bpy
 
-from .tools import freeview, imagemap, texture
+from .tools import extrapolate, freeview, imagemap, texture
 
-_TOOLS = (freeview, texture, imagemap)
+_TOOLS = (freeview, texture, imagemap, extrapolate)
 _commands: list[Any] = []
 
 

@@ -6,7 +6,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import crowds, depth_maps, engine, freeview, imagemap, orbit, texture
+from benchmarks import crowds, depth_maps, engine, extrapolate, freeview, imagemap, orbit, texture
 from benchmarks.report import Bench, NoData
 from patchloom.native.threads import use_threads
 
@@ -21,6 +21,9 @@ PARTS = {
     "depth-maps": depth_maps.measure,
     "meshes": imagemap.measure,
     "crowds": crowds.measure,
+    "pairs": extrapolate.measure_pairs,
+    "shot": extrapolate.measure_shot,
+    "shot-costs": extrapolate.measure_costs,
 }
 
 parser = argparse.ArgumentParser(prog="run bench", description=__doc__)

@@ -14,6 +14,7 @@ from patchloom.progress import Progress
 from .cameras import photo_camera, render_camera
 from .images import read_pixels
 from .models import is_model
+from .renders import studio_of
 
 
 def background_photo(context: bpy.types.Context, camera: bpy.types.Object) -> Photo:
@@ -34,13 +35,12 @@ def rendered_photos(
     """Render the scene on a transparent film through each camera, without earlier models."""
     views = [render_camera(context, camera) for camera in cameras]
     models = [thing for thing in context.scene.objects if is_model(thing) and not thing.hide_render]
-    studio = context.scene.copy()  # Shares the objects, so the user's settings stay untouched.
     try:
         for model in models:
             model.hide_render = True
-        _set_up(studio)
         photos = []
-        with tempfile.TemporaryDirectory() as folder:
+        with studio_of(context.scene) as studio, tempfile.TemporaryDirectory() as folder:
+            studio.render.film_transparent = True
             for number, (camera, view) in enumerate(zip(cameras, views, strict=True)):
                 progress("Rendering photos", number / len(cameras))
                 file = Path(folder, f"{number}.png")
@@ -49,18 +49,5 @@ def rendered_photos(
                 photos.append(Photo(view, read_image(file)))
         return photos
     finally:
-        bpy.data.scenes.remove(studio)
         for model in models:
             model.hide_render = False
-
-
-def _set_up(studio: bpy.types.Scene) -> None:
-    studio.timeline_markers.clear()  # They would choose the camera.
-    render, output = studio.render, studio.render.image_settings
-    render.film_transparent = True
-    render.use_border = render.use_multiview = render.use_stamp = False
-    render.use_compositing = render.use_sequencer = render.use_motion_blur = False
-    if hasattr(output, "media_type"):  # From Blender 5 on.
-        output.media_type = "IMAGE"
-    output.file_format, output.color_mode, output.color_depth = "PNG", "RGBA", "8"
-    output.color_management = "FOLLOW_SCENE"

@@ -1,7 +1,7 @@
 """The Render View operator."""
 
 import bpy
-from bpy.props import BoolProperty, IntProperty, StringProperty
+from bpy.props import StringProperty
 
 import patchloom
 from patchloom.errors import InputError
@@ -11,31 +11,21 @@ from patchloom.progress import Progress, part
 
 from ...scene import images, models
 from ...scene.cameras import render_camera, world_matrix
-from ...scene.sequences import new_sequence
+from ...scene.timeline import at_frames, frame_range
+from ..animation import DIRECTORY, ONCE, RANGE, camera_named, save_sequence
 from ..job import Job, named, threads_property
 from ..properties import take_settings, with_properties
-from .settings import DIRECTORY
-
-_ONCE = {"SKIP_SAVE"}
 
 
 @with_properties(
     ViewOptions,
     model=StringProperty(
-        name="Model", description="Name of the model; if empty, the panel's", options=_ONCE
+        name="Model", description="Name of the model; if empty, the panel's", options=ONCE
     ),
     camera=StringProperty(
-        name="Camera", description="Name of the camera; if empty, the scene's", options=_ONCE
+        name="Camera", description="Name of the camera; if empty, the scene's", options=ONCE
     ),
-    animation=BoolProperty(
-        name="Animation", description="Render a frame range as an image sequence", options=_ONCE
-    ),
-    frame_start=IntProperty(
-        name="Start", description="First frame; the scene's if not given", min=0, options=_ONCE
-    ),
-    frame_end=IntProperty(
-        name="End", description="Last frame; the scene's if not given", min=0, options=_ONCE
-    ),
+    **RANGE,
     directory=DIRECTORY,
     threads=threads_property(),
 )
@@ -50,15 +40,17 @@ class PATCHLOOM_OT_render_view(Job):
         outcome = self.execute(context)
         if "FINISHED" in outcome:
             result = context.scene.patchloom_view.result
-            images.show(context, result, self._frames(context.scene) if self.animation else None)
+            images.show(
+                context, result, frame_range(self, context.scene) if self.animation else None
+            )
         return outcome
 
     def run(self, context: bpy.types.Context, progress: Progress) -> None:
         options, thing = gather(ViewOptions, self), self._model(context.scene)
         model, name = models.read_model(thing), f"{thing.name} View"
         if self.animation:
-            frames = self._frames(context.scene)
-            cameras = self._cameras(context, thing, frames)
+            frames = frame_range(self, context.scene)
+            cameras = at_frames(context.scene, frames, lambda: self._camera(context, thing))
             shares = (
                 part(progress, n / len(frames), (n + 1) / len(frames)) for n in range(len(frames))
             )
@@ -66,10 +58,7 @@ class PATCHLOOM_OT_render_view(Job):
                 patchloom.view(model, camera, options, progress=share)
                 for camera, share in zip(cameras, shares, strict=True)
             )
-            image = new_sequence(name, self.directory, zip(frames, pictures, strict=True))
-            if self.directory.startswith("//") and not bpy.data.filepath:
-                warning = f"The file is not saved, so the frames are temporary: {image.filepath}"
-                self.report({"WARNING"}, warning)
+            image = save_sequence(self, name, zip(frames, pictures, strict=True))
         else:
             pixels = patchloom.view(model, self._camera(context, thing), options, progress=progress)
             image = images.new_image(name, pixels)
@@ -90,35 +79,6 @@ class PATCHLOOM_OT_render_view(Job):
             raise InputError("Choose a model." if present else "There is no model. Carve first.")
         return present[0]
 
-    def _frames(self, scene: bpy.types.Scene) -> range:
-        first, last = (
-            getattr(self if self.properties.is_property_set(name) else scene, name)
-            for name in ("frame_start", "frame_end")
-        )
-        if last < first:
-            raise InputError(f"The frame range ends at {last}, before its start at {first}.")
-        return range(first, last + 1, scene.frame_step)
-
     def _camera(self, context: bpy.types.Context, thing: bpy.types.Object) -> "patchloom.Camera":
-        camera = (
-            named(bpy.data.objects, self.camera, "camera") if self.camera else context.scene.camera
-        )
-        if camera is None:
-            raise InputError("The scene has no camera. Add one, or choose one in the panel.")
-        if camera.type != "CAMERA":
-            raise InputError(f"{camera.name}: this object is not a camera.")
-        return models.camera_in_model(render_camera(context, camera), world_matrix(context, thing))
-
-    def _cameras(
-        self, context: bpy.types.Context, thing: bpy.types.Object, frames: range
-    ) -> list["patchloom.Camera"]:
-        scene, cameras = context.scene, []
-        frame, subframe, camera = scene.frame_current, scene.frame_subframe, scene.camera
-        try:
-            for number in frames:
-                scene.frame_set(number)
-                cameras.append(self._camera(context, thing))
-        finally:
-            scene.frame_set(frame, subframe=subframe)
-            scene.camera = camera  # Markers may have switched it.
-        return cameras
+        camera = render_camera(context, camera_named(self.camera, context.scene))
+        return models.camera_in_model(camera, world_matrix(context, thing))

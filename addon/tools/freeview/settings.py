@@ -1,23 +1,17 @@
 """What the panels remember, per scene."""
 
 import bpy
-from bpy.props import BoolProperty, PointerProperty, StringProperty
+from bpy.props import BoolProperty, PointerProperty
 
 from patchloom.freeview.options import CarveOptions, ViewOptions
 
 from ...scene.models import is_model
+from ..animation import DIRECTORY, is_camera
 from ..properties import with_properties
 
 RENDER_PHOTOS = BoolProperty(
     name="Render Photos",
     description="Render the scene from each camera, instead of using its background image",
-)
-DIRECTORY = StringProperty(
-    name="Frames Folder",
-    description="Where the pictures of a frame range are written",
-    default="//patchloom_views/",
-    subtype="DIR_PATH",
-    options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
 )
 
 
@@ -44,7 +38,7 @@ class PatchloomCarveSettings(bpy.types.PropertyGroup):
         type=bpy.types.Object,
         name="Camera",
         description="The camera to render through; the scene's own if empty",
-        poll=lambda _, thing: thing.type == "CAMERA",
+        poll=is_camera,
     ),
     directory=DIRECTORY,
     result=PointerProperty(

@@ -14,12 +14,13 @@ from patchloom.geometry.camera import Camera
 from patchloom.geometry.pictures import to_bytes, whiteness
 from patchloom.native.threads import each
 
+_FILE_KEYS = ("file_path", "mask_path", "depth_file_path")
 _USUAL_NAMES = ("transforms.json", "transforms_train.json")
 
 
 def read_capture(path: PathLike) -> list[Photo]:
     """Read the photos, masks and cameras of a transforms.json, or of the folder that holds one."""
-    return each(_photo, read_frames(_camera_file(Path(path))))
+    return each(_photo, read_frames(camera_file(Path(path))))
 
 
 def read_cameras(path: PathLike, size: tuple[int, int] | None = None) -> list[Camera]:
@@ -28,10 +29,10 @@ def read_cameras(path: PathLike, size: tuple[int, int] | None = None) -> list[Ca
     Each has the size that the file states, else that of its picture, else `size` (width, height).
     """
     cameras = []
-    for frame in read_frames(_camera_file(Path(path))):
+    for frame in read_frames(camera_file(Path(path))):
         own = frame.size
         if own is None and (picture := _picture_file(frame, "file_path")):
-            height, width = read_image(picture).shape[:2]
+            height, width = read_map(picture).shape[:2]
             own = (width, height)
         own = own or size
         if own is None:
@@ -41,13 +42,14 @@ def read_cameras(path: PathLike, size: tuple[int, int] | None = None) -> list[Ca
 
 
 def listed_pictures(path: PathLike) -> list[Path]:
-    """Return the photos and masks that a camera file names, as far as they exist."""
-    frames = read_frames(_camera_file(Path(path)))
-    files = (_picture_file(frame, key) for frame in frames for key in ("file_path", "mask_path"))
+    """Return the photos, masks and depth maps that a camera file names, as far as they exist."""
+    frames = read_frames(camera_file(Path(path)))
+    files = (_picture_file(frame, key) for frame in frames for key in _FILE_KEYS)
     return [file for file in files if file]
 
 
-def _camera_file(path: Path) -> Path:
+def camera_file(path: Path) -> Path:
+    """Return a camera file, given it or its folder."""
     if not path.is_dir():
         return path
     found = sorted(file for file in path.iterdir() if file.suffix.lower() == ".json")
@@ -65,7 +67,7 @@ def _picture_file(frame: Frame, key: str) -> Path | None:
     path = frame.path(key)
     if path is None:
         return None
-    for suffix in ("", *SUFFIXES, *map(str.upper, SUFFIXES)):
+    for suffix in ("", *SUFFIXES, *map(str.upper, SUFFIXES), ".exr", ".npy"):
         try:
             if (file := Path(f"{path}{suffix}")).is_file():
                 return file
@@ -74,7 +76,7 @@ def _picture_file(frame: Frame, key: str) -> Path | None:
     return None
 
 
-def _required_file(frame: Frame, key: str, what: str) -> Path:
+def required_file(frame: Frame, key: str, what: str) -> Path:
     if frame.path(key) is None:
         raise frame.error(f"there is no {key}, so the camera has no {what}.")
     file = _picture_file(frame, key)
@@ -84,11 +86,11 @@ def _required_file(frame: Frame, key: str, what: str) -> Path:
 
 
 def _photo(frame: Frame) -> Photo:
-    file = _required_file(frame, "file_path", "photo")
+    file = required_file(frame, "file_path", "photo")
     pixels = read_image(file)
     height, width = pixels.shape[:2]
     if frame.path("mask_path"):
-        mask_file = _required_file(frame, "mask_path", "mask")
+        mask_file = required_file(frame, "mask_path", "mask")
         mask = to_bytes(whiteness(read_map(mask_file)))
         if mask.shape != (height, width):
             raise InputError(

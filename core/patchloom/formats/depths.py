@@ -6,7 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.files import PathLike, unreadable
-from patchloom.formats.maps import read_map
+from patchloom.formats.maps import read_channels
 from patchloom.geometry.pictures import has_alpha
 
 
@@ -15,7 +15,7 @@ def read_depth(path: PathLike) -> np.ndarray:
     path = Path(path)
     if path.suffix.lower() == ".npy":
         return _read_array(path)
-    picture = read_map(path)
+    picture = read_channels(path, depth=True)
     if picture.shape[2] > 2 and picture.dtype.kind == "u":
         gaps = np.abs(picture[..., 0].astype(np.int32) - picture[..., 2])
         if gaps.mean() > 0.02 * np.iinfo(picture.dtype).max:

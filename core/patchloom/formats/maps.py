@@ -43,9 +43,13 @@ _BITS_PER_SAMPLE = 258
 
 def read_map(path: PathLike) -> np.ndarray:
     """Read a picture as `(height, width, 1 to 4)` uint8, uint16, float16 or float32, as stored."""
-    path = Path(path)
+    return read_channels(Path(path), depth=False)
+
+
+def read_channels(path: Path, depth: bool) -> np.ndarray:
+    """As `read_map`. Of a render with passes, take the combined one, or else the `depth`."""
     if kind := _deep_kind(path):
-        return _read_deep(path, kind)
+        return _read_deep(path, kind, depth)
     with opened(path) as stored:
         image = ImageOps.exif_transpose(stored)
         if image.mode.startswith("I"):
@@ -84,7 +88,26 @@ def _library(path: Path) -> Any:
     return OpenImageIO
 
 
-def _read_deep(path: Path, kind: str) -> np.ndarray:
+def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
+    """Return the part of a file, and its channels, that hold the picture or else the depth."""
+    parts = []
+    while file.seek_subimage(len(parts), 0):
+        parts.append([name.lower().split(".")[-2:] for name in file.spec().channelnames])
+    file.geterror()
+    file.seek_subimage(0, 0)
+    for part, names in enumerate(parts if depth else ()):
+        for channel, name in enumerate(names):
+            if name[0] == "depth" or (name == ["z"] and ["x"] not in names):
+                return part, [channel]
+    for prefix in ([], ["combined"]):
+        for part, names in enumerate(parts):
+            wanted = [names.index([*prefix, c]) for c in "rgba" if [*prefix, c] in names]
+            if len(wanted) >= 3:
+                return part, wanted
+    return 0, list(range(len(parts[0])))
+
+
+def _read_deep(path: Path, kind: str, depth: bool) -> np.ndarray:
     oiio = _library(path)
     wishes = oiio.ImageSpec()
     wishes.attribute("oiio:UnassociatedAlpha", 1)
@@ -92,15 +115,15 @@ def _read_deep(path: Path, kind: str) -> np.ndarray:
     if file is None:
         raise InputError(f"{path}: the {kind} file is damaged ({oiio.geterror()}). Save it again.")
     try:
-        spec = file.spec()
-        names = list(spec.channelnames)
-        wanted = [names.index(name) for name in "RGBA" if name in names]
-        if len(wanted) < 3:
-            wanted = list(range(len(names)))
+        part, wanted = _layer(file, depth)
+        spec = file.spec(part, 0)
+        if depth and spec.channelnames[wanted[0]].lower().split(".")[-2:-1] == ["combined"]:
+            raise InputError(f"{path}: there is no depth pass. Render with Passes > Data > Z.")
         if len(wanted) > 4 or spec.deep or spec.width * spec.height > _MOST_PIXELS:
             raise InputError(f"{path}: save one layer of this file, at most 16384×16384.")
         types = {"uint8": "uint8", "uint16": "uint16", "half": "half"}
-        pixels = file.read_image(0, 0, 0, len(names), types.get(str(spec.format), "float"))
+        stored = types.get(str(spec.channelformat(wanted[0])), "float")
+        pixels = file.read_image(part, 0, 0, spec.nchannels, stored)
         if pixels is None:
             cause = " ".join(file.geterror().split())
             raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")

@@ -41,6 +41,16 @@ class Frame:
             return None
         return round(self._number("w")), round(self._number("h"))
 
+    @property
+    def depth_unit(self) -> float | None:
+        """The length that a 1 in the depth map stands for, if the file says."""
+        for key in ("depth_unit_scale_factor", "integer_depth_scale"):
+            if self.entries.get(key) is not None:
+                if self._number(key) <= 0:
+                    raise self.error(f"{key} must be above zero.")
+                return self._number(key)
+        return None
+
     def path(self, key: str) -> Path | None:
         """Return the path under `key`, which is relative to the file."""
         text = self.entries.get(key)

@@ -20,19 +20,29 @@ def undistorted(picture: np.ndarray, camera: Camera) -> np.ndarray:
     """Return what `ideal(camera)` sees, given the uint8 RGBA that `camera` sees."""
     if not any(camera.distortion):
         return picture
-    return _sampled(picture, camera, *_bend(camera, *_pixel_slopes(camera)))
+    return _sampled(picture, real_places(camera))
 
 
 def distorted(picture: np.ndarray, camera: Camera) -> np.ndarray:
     """Undo `undistorted`."""
     if not any(camera.distortion):
         return picture
+    return _sampled(picture, ideal_places(camera))
+
+
+def real_places(camera: Camera) -> np.ndarray:
+    """Return, for each pixel of the ideal picture, its `(x, y)` in the real one."""
+    return _places(camera, *_bend(camera, *_pixel_slopes(camera)))
+
+
+def ideal_places(camera: Camera) -> np.ndarray:
+    """Return, for each pixel of the real picture, its `(x, y)` in the ideal one."""
     x, y = wanted_x, wanted_y = _pixel_slopes(camera)
     for _ in range(_INVERSION_STEPS):
         bent_x, bent_y = _bend(camera, x, y)
         # The clip keeps corners that the polynomial never reaches from running off to infinity.
         x, y = np.clip(x + wanted_x - bent_x, -8, 8), np.clip(y + wanted_y - bent_y, -8, 8)
-    return _sampled(picture, camera, x, y)
+    return _places(camera, x, y)
 
 
 def _pixel_slopes(camera: Camera) -> tuple[np.ndarray, np.ndarray]:
@@ -50,8 +60,12 @@ def _bend(camera: Camera, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.
     )
 
 
-def _sampled(picture: np.ndarray, camera: Camera, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _places(camera: Camera, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     (fx, fy), (cx, cy) = camera.focal, camera.centre
-    where = np.array([y * fy + cy - 0.5, x * fx + cx - 0.5])
+    return np.dstack([x * fx + cx, y * fy + cy])
+
+
+def _sampled(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+    where = np.moveaxis(places, -1, 0)[::-1] - 0.5
     planes = np.moveaxis(premultiplied(picture), -1, 0)
     return straight(np.dstack([ndimage.map_coordinates(p, where, mode="nearest") for p in planes]))

@@ -1,0 +1,138 @@
+"""`patchloom extrapolate`."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import patchloom
+from patchloom.cli.flags import add_command, whole_number
+from patchloom.cli.terminal import Terminal
+from patchloom.errors import InputError
+from patchloom.extrapolate.options import DEPTH_KINDS, ExtrapolateOptions
+from patchloom.jobs.naming import distinct
+from patchloom.options import gather
+
+if TYPE_CHECKING:
+    from patchloom.formats.shots import ShotFiles
+
+Plan = tuple[list[list["patchloom.Camera"]], list[list[str]]]
+"""For each step, its cameras and the stems of its files."""
+
+_LOOP = 48
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "extrapolate", _extrapolate, ExtrapolateOptions)
+    add = parser.add_argument
+    add(
+        "capture",
+        type=Path,
+        metavar="CAPTURE",
+        help="transforms.json with depth_file_path; or, with --depth, a picture, a folder of "
+        "numbered pictures, or a name with ####",
+    )
+    add("-o", "--output", type=Path, required=True, metavar="DIR")
+    add("--depth", type=Path, help="The depth map or maps of plain pictures")
+    kinds = ". ".join(f"{kind}: {text}" for kind, text in DEPTH_KINDS.items())
+    add("--depth-kind", choices=DEPTH_KINDS, default="auto", help=kinds)
+    where = parser.add_mutually_exclusive_group(required=True).add_argument
+    where(
+        "--cameras",
+        type=Path,
+        action="append",
+        help="transforms.json of the new cameras. Give it again for more views of each frame",
+    )
+    where(
+        "--move",
+        choices=("stereo", "anaglyph", "parallax"),
+        help="Two eyes side by side, two eyes in red and cyan, or a loop around the camera",
+    )
+    add(
+        "--amount",
+        type=float,
+        default=3.0,
+        metavar="PERCENT",
+        help="A move's parallax from nearest to farthest, of the picture's width (default: 3)",
+    )
+    add(
+        "--frames",
+        type=whole_number(1, 100_000),
+        metavar="N",
+        help=f"The length of a parallax loop (default: the shot's, or {_LOOP} for a still)",
+    )
+    add("--format", choices=("png", "exr"), default="png", help="Of the views (default: png)")
+    add("--write-depth", action="store_true", help="Also write <name>_depth.exr")
+    add(
+        "--write-holes", action="store_true", help="Also write <name>_holes.png, white where filled"
+    )
+
+
+def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
+    """Show footage with depth from other cameras, and fill what they uncover."""
+    from patchloom.formats.captures import listed_pictures
+    from patchloom.formats.shots import open_shot
+    from patchloom.jobs.shot import ShotRun
+
+    options = gather(ExtrapolateOptions, arguments)
+    if not 0 <= arguments.amount <= 50:
+        raise InputError(f"--amount is {arguments.amount}; give a percentage from 0 to 50.")
+    if arguments.depth and arguments.cameras:
+        raise InputError(
+            "Plain pictures have no camera to move from. Use --move, or list them in a transforms.json."
+        )
+    frames = open_shot(arguments.capture, arguments.depth, arguments.depth_kind)
+    if arguments.depth and arguments.depth_kind == "auto":
+        terminal.say(f"Reading the depth as {frames.coding.kind}. If it is not, give --depth-kind.")
+    cameras, stems = (
+        _moved(frames, arguments) if arguments.move else _listed(frames, arguments.cameras)
+    )
+    finished = ShotRun(
+        *(frames, cameras, arguments.output, stems, options, f".{arguments.format}"),
+        anaglyph=arguments.move == "anaglyph",
+        depth=arguments.write_depth,
+        holes=arguments.write_holes,
+    ).run(
+        terminal.progress,
+        [file for path in arguments.cameras or () for file in listed_pictures(path)],
+    )
+    count, earlier = len(stems) - finished, f", after {finished} of an earlier run" * bool(finished)
+    terminal.say(f"Wrote {count} frame{'s' * (count > 1)} to {arguments.output}{earlier}")
+
+
+def _listed(frames: "ShotFiles", files: list[Path]) -> Plan:
+    width, height = frames.size
+    tracks = [patchloom.read_cameras(file, (width, height)) for file in files]
+    count = len(frames) if len(frames) > 1 else len(tracks[0])
+    for file, track in zip(files, tracks, strict=True):
+        if len(track) != count:
+            raise InputError(
+                f"{file}: it has {len(track)} cameras for {count} frames. Give one for each."
+            )
+    folders = (
+        [f"{name}/" for name in distinct([f.resolve().stem for f in files])] if files[1:] else [""]
+    )
+    stems = [
+        [folder + name for name in distinct([camera.name for camera in track])]
+        for folder, track in zip(folders, tracks, strict=True)
+    ]
+    named = [
+        [dataclasses.replace(camera, name=f"{file}, frame {camera.name}") for camera in track]
+        for file, track in zip(files, tracks, strict=True)
+    ]
+    return list(map(list, zip(*named, strict=True))), list(map(list, zip(*stems, strict=True)))
+
+
+def _moved(frames: "ShotFiles", arguments: argparse.Namespace) -> Plan:
+    from patchloom.extrapolate.moves import Rig
+
+    rig, (width, height) = Rig(frames[0], arguments.amount), frames.size
+    sources = [frames.camera(number).resized(width, height) for number in range(len(frames))]
+    names = distinct([camera.name for camera in sources])
+    if arguments.move != "parallax":
+        return [rig.eyes(camera) for camera in sources], [[name] for name in names]
+    loop = arguments.frames or (len(frames) if len(frames) > 1 else _LOOP)
+    if len(frames) == 1:
+        sources, names = sources * loop, [f"{names[0]}_{number + 1:04d}" for number in range(loop)]
+    cameras = [[rig.around(camera, number / loop)] for number, camera in enumerate(sources)]
+    return cameras, [[name] for name in names]

@@ -1,0 +1,105 @@
+"""The default method: real background where any frame has it, and else one that is made up once."""
+
+import numpy as np
+
+from patchloom.extrapolate.clouds import EMPTY, cloud_of, draw
+from patchloom.extrapolate.frames import NewView
+from patchloom.extrapolate.guessing import guess
+from patchloom.extrapolate.inventing import invent
+from patchloom.extrapolate.layers import Layers, split
+from patchloom.extrapolate.movers import HiddenParts
+from patchloom.extrapolate.plates import Plate
+from patchloom.extrapolate.scenery import Moment, Scenery, trimmed
+from patchloom.extrapolate.shot import Shot, Source
+from patchloom.extrapolate.sights import Sight, sight_of, witness_of
+from patchloom.extrapolate.warping import Warp, fringed, warp
+
+_CLOUDS = ("seen", "invented", "shown")
+_EXTREMES = 6
+
+
+class Best:
+    def __init__(self, shot: Shot, seed: int) -> None:
+        self._shot, self._seed, self._scenery = shot, seed, Scenery(shot)
+        self._still: tuple[Layers, Moment] | None = None
+
+    def views(self, step: int) -> list[NewView]:
+        source, views = self._shot.source(step), []
+        if self._shot.is_still:
+            layers, moment = self._still = self._still or self._prepare_still(step, source)
+        else:
+            layers = split(source.plate, source.tolerance)
+            moment = self._scenery.advance(step, source)
+            if moment.outlook:
+                self._prepare(*moment.outlook, step)
+        for track, camera in enumerate(source.cameras):
+            warped = warp(layers, camera)
+            filled = fringed(warped, self._filled(warped, moment, step))
+            views.append(self._shot.view(step, track, filled, warped.unseen))
+        return views
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self._scenery, name) for name in _CLOUDS}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        for name in _CLOUDS:
+            setattr(self._scenery, name, state[name])
+
+    def _prepare(self, later: int, sight: Sight, step: int) -> None:
+        """Fill a much later frame first, so that holes are made up whole, not sliver by sliver."""
+        layers = split(sight.plate, sight.witness.tolerance)
+        moment = Moment(sight, sight.moving, HiddenParts(self._scenery.shown, EMPTY))
+        for camera in self._shot.source(later).cameras:
+            self._filled(warp(layers, camera), moment, step)
+
+    def _prepare_still(self, step: int, source: Source) -> tuple[Layers, Moment]:
+        """As `_prepare`, with the outermost views."""
+        layers = split(source.plate, source.tolerance)
+        sight = sight_of(source.plate, witness_of(source.plate, source.tolerance), [])
+        moment = Moment(sight, sight.moving)
+        cameras = [c for s in range(len(self._shot)) for c in self._shot.source(s).cameras]
+        if step == 0 and len(cameras) > 1:
+            places = np.array([camera.position for camera in cameras])
+            apart = np.linalg.norm(places - source.plate.camera.position, axis=1)
+            for _ in range(min(_EXTREMES, len(cameras))):
+                chosen = int(apart.argmax())
+                self._filled(warp(layers, cameras[chosen]), moment, step)
+                apart = np.minimum(apart, np.linalg.norm(places - places[chosen], axis=1))
+        return layers, moment
+
+    def _filled(self, warped: Warp, moment: Moment, step: int) -> Plate:
+        scenery, holes, witness = self._scenery, warped.holes, moment.sight.witness
+        plate = Plate(warped.plate.camera, warped.plate.colours.copy(), warped.plate.near.copy())
+        # A cloud covers what is there already only where it is clearly in front.
+        for cloud in (scenery.seen, scenery.invented, moment.movers.present):
+            if len(cloud):
+                drawn = draw(cloud, plate.camera, holes, warped.tolerance, moment.sight)
+                nearer = drawn.near > plate.near + np.where(holes, 2, 4) * np.float32(
+                    warped.tolerance
+                )
+                if cloud is scenery.invented:  # Nothing made up may cover what is real.
+                    nearer &= holes
+                plate.colours[nearer], plate.near[nearer] = (
+                    drawn.colours[nearer],
+                    drawn.near[nearer],
+                )
+        moving = moment.sight.moving.ravel()[warped.origin] & ~holes
+        passing = moment.passing.ravel()[warped.origin] & ~holes
+        missing = np.isneginf(plate.near)
+        ended = np.zeros_like(holes)
+        if len(moment.movers.absent):
+            drawn = draw(moment.movers.absent, plate.camera, holes, warped.tolerance, moment.sight)
+            ended = np.isfinite(drawn.near)
+        if holes.any() and (moving.any() or passing.any()):
+            # Scenery must not show where a thing that moves goes on behind another.
+            first = guess(warped.plate, holes, warped.tolerance, witness)
+            covered = first.near > plate.near.flat[first.pixels] + 4 * warped.tolerance
+            covered &= (moving | passing).flat[first.rim] & ~ended.flat[first.pixels]
+            missing.flat[first.pixels[covered]] = True
+        if missing.any():
+            guessed = guess(plate, missing, warped.tolerance, witness)
+            invent(plate, guessed, self._seed)
+            missing.flat[guessed.pixels[moving.flat[guessed.rim]]] = False
+            invented = np.concatenate([scenery.invented, cloud_of(plate, missing, step)])
+            scenery.invented = trimmed(invented, step, 2 * max(holes.size, witness.nearest.size))
+        return plate

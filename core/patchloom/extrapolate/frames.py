@@ -1,0 +1,86 @@
+"""What goes into a shot, and what comes out."""
+
+import dataclasses
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.geometry.camera import Camera
+
+SKY = 1e9
+"""A depth from here on is infinite. Blender writes 1e10 where a ray hits nothing."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DepthFrame:
+    """One frame of the source.
+
+    Attributes
+    ----------
+    camera
+        The camera that took it. Messages call the frame by its name.
+    pixels
+        `(height, width)` or `(height, width, 1 to 4)`: uint8 or uint16 in sRGB with straight alpha,
+        or floats in linear light with premultiplied alpha, as EXR files have them.
+    depth
+        The distance along the camera's axis, at any resolution of the picture's shape. Zero and
+        NaN are unknown, and infinity is sky.
+    """
+
+    camera: Camera
+    pixels: np.ndarray
+    depth: np.ndarray
+
+    def __post_init__(self) -> None:
+        name, pixels, depth = self.camera.name, np.atleast_3d(self.pixels), np.asarray(self.depth)
+        is_picture = np.ndim(self.pixels) in (2, 3) and pixels.size and pixels.shape[2] <= 4
+        if not is_picture or not (pixels.dtype.kind == "f" or pixels.dtype in ("u1", "u2")):
+            raise InputError(
+                f"{name}: the picture is {pixels.dtype} {np.shape(self.pixels)}. "
+                "Give (height, width, 1 to 4) of uint8, uint16 or floats."
+            )
+        if depth.ndim != 2 or depth.dtype.kind not in "uif":
+            raise InputError(
+                f"{name}: the depth is {depth.dtype} {depth.shape}, not (height, width) numbers."
+            )
+        height, width = pixels.shape[:2]
+        for what, size in (
+            ("camera", (self.camera.height, self.camera.width)),
+            ("depth", depth.shape),
+        ):
+            if not same_shape(size, (height, width)):
+                raise InputError(
+                    f"{name}: the {what} is {size[1]}×{size[0]} and the picture {width}×{height}, "
+                    "which is another shape. Was one of them cropped or turned?"
+                )
+        if not (depth > 0).any():
+            raise InputError(f"{name}: no pixel has a depth above zero. Is this the depth map?")
+        object.__setattr__(self, "camera", self.camera.resized(width, height))
+        object.__setattr__(self, "pixels", pixels)
+        object.__setattr__(self, "depth", depth)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class NewView:
+    """One frame from a new camera.
+
+    Attributes
+    ----------
+    pixels
+        `(height, width, 4)` RGBA, of the source's type.
+    depth
+        float32, along the new camera's axis, and filled like the picture. Sky is infinity.
+    holes
+        A mask of what this frame of the source does not show.
+    """
+
+    camera: Camera
+    pixels: np.ndarray
+    depth: np.ndarray
+    holes: np.ndarray
+
+
+def same_shape(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
+    """Tell whether two sizes have one aspect, but for rounding, such as estimators do to 14 or 16."""
+    skew = abs(one[0] * other[1] - one[1] * other[0])
+    return skew <= max(*one, *other, 0.03 * one[0] * other[1])

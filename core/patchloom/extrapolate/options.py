@@ -1,0 +1,29 @@
+"""What can be chosen about a new camera angle."""
+
+import dataclasses
+
+from patchloom.options import check, option, seed_option
+
+DEPTH_KINDS = {
+    "auto": "Tell from the first frame, in which the bottom and the middle are usually nearest",
+    "distance": "Distance along the camera's axis; zero is unknown",
+    "inverse": "Relative inverse depth, as estimators give it: the nearest is brightest",
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ExtrapolateOptions:
+    """How `extrapolate_shot` fills what the source camera does not show."""
+
+    method: str = option(
+        "best",
+        "How holes are filled",
+        choices={
+            "best": "With what other frames show, and else with background that is made up once",
+            "choi": "Patch by patch, along random walks in space and time (Choi, Ham and Sohn)",
+        },
+    )
+    seed: int = seed_option(methods=("best",))
+
+    def __post_init__(self) -> None:
+        check(self)

@@ -1,0 +1,33 @@
+"""Where an interrupted shot stands."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.formats.files import replacing
+
+FORMAT, VERSION = "patchloom-shot", 1
+
+
+def save_checkpoint(path: Path, inputs: str, step: int, state: dict[str, Any]) -> None:
+    header = json.dumps({"format": FORMAT, "version": VERSION, "inputs": inputs, "step": step})
+    with replacing(path) as file:
+        np.savez(file, header=np.frombuffer(header.encode(), np.uint8), **state)
+
+
+def load_checkpoint(path: Path, inputs: str) -> tuple[int, dict[str, np.ndarray]] | None:
+    """Return the next step and the state, unless the file is missing, damaged or of other inputs."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            version, step = int(header["version"]), int(header["step"])
+            state = {name: arrays[name] for name in arrays.files if name != "header"}
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return None
+    if version > VERSION:
+        raise InputError(f"{path}: a newer Patchloom began this run. Update, or delete this file.")
+    return (step, state) if header.get("inputs") == inputs else None

@@ -1,0 +1,143 @@
+import bpy
+import numpy as np
+import pytest
+
+import patchloom
+import stage
+from addon.scene.cameras import new_camera
+from addon.scene.images import read_pixels
+from samples import paints, shapes
+
+
+def add_camera(scene, name, x, **lens):
+    made = bpy.data.objects.new(name, bpy.data.cameras.new(name))
+    made.location, made.rotation_euler = (x, -6, 0), (np.pi / 2, 0, 0)
+    for key, value in lens.items():
+        setattr(made.data, key, value)
+    scene.collection.objects.link(made)
+    return made
+
+
+@pytest.fixture
+def lit(scene):
+    """A cube that crosses in front of a wall, with open sky above."""
+    scene.render.resolution_x, scene.render.resolution_y, scene.render.film_transparent = (
+        96,
+        64,
+        False,
+    )
+    scene.world = bpy.data.worlds.new("Sky")
+    scene.world.color, scene.cycles.samples, scene.cycles.max_bounces = (0.8, 0.8, 0.8), 48, 0
+    if scene.world.node_tree:
+        scene.world.node_tree.nodes["Background"].inputs["Color"].default_value = (0.8, 0.8, 0.8, 1)
+    shapes.box("Wall", (0, 4, -2), (30, 0.1, 7), paints.mottled("#204020", "#a0e0a0", 0.8))
+    cube = shapes.box("Cube", (0, -1.5, 0), (0.8, 0.1, 0.8), paints.plain("#e02020"))
+    for frame, x in ((3, -0.9), (8, 0.9)):
+        cube.location.x = x
+        cube.keyframe_insert("location", frame=frame)
+    scene.frame_start, scene.frame_end, scene.frame_current = 3, 8, 5
+    scene.camera = add_camera(scene, "Left", 0)
+    return add_camera(scene, "Right", 0.4)
+
+
+def difference(one, other):
+    return np.abs(one.astype(int) - other)[:, :-8, :3].mean()
+
+
+@pytest.mark.parametrize("kind", ["PERSP", "ORTHO"])
+def test_the_scene_is_rendered_once_and_shown_from_the_other_camera(scene, lit, cycles, kind):
+    for camera in (lit, scene.camera):
+        camera.data.type, camera.data.ortho_scale = kind, 4
+    lit.rotation_euler.z = 0.04
+    source, settings = cycles(), (scene.render.filepath, scene.view_layers[0].use_pass_z)
+    assert bpy.ops.patchloom.extrapolate(camera="Right") == {"FINISHED"}
+    assert (scene.render.filepath, scene.view_layers[0].use_pass_z) == settings
+    assert len(bpy.data.scenes) == 1 and scene.patchloom_extrapolate.result.packed_file
+    scene.camera = lit
+    truth = cycles()
+    ours = difference(read_pixels(bpy.data.images["Right View"]), truth)
+    assert ours < 0.6 * difference(source, truth)
+
+
+def test_a_frame_range_becomes_a_sequence(scene, lit, cycles, tmp_path):
+    bpy.ops.patchloom.extrapolate(camera="Right", animation=True, directory=str(tmp_path / "new"))
+    files = sorted((tmp_path / "new").iterdir())
+    assert [file.name for file in files] == [f"Right_View_{n:04d}.png" for n in range(3, 9)]
+    assert scene.frame_current == 5 and bpy.data.objects["Cube"].location.x < 0
+    scene.camera = lit
+    for frame in (3, 8):
+        scene.frame_set(frame)
+        assert difference(patchloom.read_image(files[frame - 3]), cycles()) < 3
+
+
+def test_a_render_saved_with_its_passes_is_both_picture_and_depth(scene, lit, tmp_path):
+    output, scene.view_layers[0].use_pass_z = scene.render.image_settings, True
+    if hasattr(output, "media_type"):
+        output.media_type = "MULTI_LAYER_IMAGE"
+    output.file_format, output.color_depth = "OPEN_EXR_MULTILAYER", "16"
+    scene.render.filepath = str(tmp_path / "passes.exr")
+    bpy.ops.render.render(write_still=True)
+    (frame,) = patchloom.read_shot(tmp_path / "passes.exr", tmp_path / "passes.exr")
+    assert frame.pixels.shape == (64, 96, 4) and np.isposinf(frame.depth[0]).all()
+    assert np.allclose(frame.depth[-1], 9.95, atol=0.01)
+    scene.view_layers[0].use_pass_z = False
+    bpy.ops.render.render(write_still=True)
+    with pytest.raises(patchloom.InputError, match="no depth pass"):
+        patchloom.read_depth(tmp_path / "passes.exr")
+
+
+@pytest.fixture
+def footage(scene, tmp_path):
+    frames, cameras, truths = stage.crossing(5)
+    stage.save(tmp_path, frames, cameras)
+    for name, folder in (("Footage", "images"), ("Depth", "depth")):
+        bpy.data.images.load(str(tmp_path / folder / "take2_0001.png")).name = name
+    for name, camera in (("From", frames[0].camera), ("To", cameras[0])):
+        made = new_camera(camera, bpy.data.images["Footage"], scene)
+        made.name = name
+        scene.collection.objects.link(made)
+    scene.frame_start, scene.frame_end = 11, 15
+    return truths
+
+
+NAMES = {"image": "Footage", "depth": "Depth", "source": "From", "camera": "To"}
+
+
+@pytest.mark.parametrize("method", ["best", "choi"])
+def test_a_sequence_and_its_depth(scene, footage, tmp_path, method):
+    bpy.data.images["Footage"].source = bpy.data.images["Depth"].source = "SEQUENCE"
+    bpy.ops.patchloom.extrapolate(
+        **NAMES, method=method, animation=True, directory=str(tmp_path / "new")
+    )
+    for file, truth in zip(sorted((tmp_path / "new").iterdir()), footage, strict=True):
+        assert difference(patchloom.read_image(file)[..., :3], truth.pixels) < 1.5
+    assert len(bpy.data.images) == 3
+
+
+def test_a_still_with_inverse_depth_from_the_panel(scene, footage, tmp_path):
+    inverse = np.where(patchloom.read_depth(tmp_path / "depth/take2_0001.png") < 5000, 250, 10)
+    patchloom.write_map(tmp_path / "inverse.png", inverse.astype(np.uint8))
+    bpy.data.images.load(str(tmp_path / "inverse.png")).name = "Inverse"
+    bpy.ops.patchloom.extrapolate(**NAMES | {"depth": "Inverse"}, near=3, far=8)
+    assert (
+        difference(read_pixels(scene.patchloom_extrapolate.result)[..., :3], footage[0].pixels)
+        < 1.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"camera": ""}, "Choose the new camera"),
+        ({"depth": ""}, "both an image and its depth"),
+        ({"image": "Lost"}, "no image named 'Lost'"),
+        ({"source": ""}, "scene has no camera"),
+        ({"animation": True, "frame_end": 16}, "no file for frame 16"),
+        ({"depth_scale": 1e-9}, "To at frame 1: this camera sees nothing"),
+    ],
+)
+def test_bad_input_changes_nothing(scene, footage, change, message):
+    bpy.data.images["Footage"].source = "SEQUENCE"
+    with pytest.raises(RuntimeError, match=message):
+        bpy.ops.patchloom.extrapolate(**NAMES | change)
+    assert len(bpy.data.images) == 2
