@@ -58,7 +58,7 @@ def _rendered(bench: Bench, frames: int, width: int, drift: float = 0.8) -> Path
 
     folder = bench.output / "shots" / f"{frames} frames, {width} wide, drift {drift}"
     if not (folder / "target.json").exists():
-        make_shot(folder, frames, width, drift)
+        make_shot(folder, frames, width, drift, baseline=0.52 if width == 1024 else 0.42)
     return folder
 
 
@@ -113,7 +113,7 @@ def measure_shot(bench: Bench) -> None:
         title = f"The courtyard from a {name} camera, {holes.mean():.0%} holes"
         bench.table(title, ("Method", "PSNR in the holes", "flicker"), cells)
         lead = psnr["best"] - max(value for method, value in psnr.items() if method not in _METHODS)
-        bench.at_least(f"{name} shot, dB in the holes above the best baseline", lead, 4)
+        bench.at_least(f"{name} shot, dB in the holes above the best baseline", float(lead), 4)
         bench.at_least(
             f"{name} shot, pypatchmatch's flicker over ours",
             flicker["pypatchmatch"] / flicker["best"],
@@ -152,14 +152,14 @@ def measure_costs(bench: Bench) -> None:
     rows = []
     for method, folder in (
         ("best", _rendered(bench, 48, 512)),
-        ("choi", _rendered(bench, 48, 256)),
+        ("choi", _rendered(bench, 16, 256)),
     ):
         peaks = []
         for count in (30, 300):
             shutil.rmtree(bench.output / "made", ignore_errors=True)
             source, target = _to_and_fro(folder, count)
-            words = source, "--cameras", target, "--method", method, "-o", bench.output / "made"
-            peaks.append(bench.command("extrapolate", *words)[1])
+            words = source, "--cameras", target, "--method", method
+            peaks.append(bench.command("extrapolate", *words, "-o", bench.output / "made")[1])
         rows.append((method, *(f"{peak:.3f}" for peak in peaks)))
         bench.at_most(f"{method}, memory for 300 frames against 30", peaks[1] / peaks[0], 1.2)
     bench.table("Peak GiB", ("Method", "30 frames", "300 frames"), rows)

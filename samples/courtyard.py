@@ -14,8 +14,6 @@ from patchloom.formats.transforms import write_transforms
 from patchloom.geometry.camera import Camera, look_at
 from samples import paints, shapes, studio
 
-_BASELINE = 0.42
-
 
 def build() -> None:
     stones = paints.patterned(
@@ -91,10 +89,12 @@ def _pose(time: float) -> None:
     bpy.data.objects["Crate"].location = (1.0 - 2.0 * time, -0.6, 0.65)
 
 
-def _cameras(time: float, width: int, name: str, drift: float) -> tuple[Camera, Camera]:
+def _cameras(
+    time: float, width: int, name: str, drift: float, baseline: float
+) -> tuple[Camera, Camera]:
     position = np.array([drift * (time - 0.5), -6.0, 1.5])
     pose, beside = look_at(position, np.array([0, 2, 1.15]), np.array([0, 0, 1])), np.eye(4)
-    height, beside[0, 3] = width * 3 // 4, _BASELINE
+    height, beside[0, 3] = width * 3 // 4, baseline
     source = Camera(
         width=width,
         height=height,
@@ -106,15 +106,19 @@ def _cameras(time: float, width: int, name: str, drift: float) -> tuple[Camera, 
     return source, dataclasses.replace(source, pose=pose @ beside)
 
 
-def make_shot(folder: Path, frames: int, width: int, drift: float = 0.8, samples: int = 12) -> None:
+def make_shot(
+    folder: Path, frames: int, width: int, drift: float = 0.8, baseline: float = 0.42
+) -> None:
     """Write `source.json` with pictures and depth, and `target.json` with the truth."""
-    studio.set_up(build, samples)
+    studio.set_up(build, samples=12)
     scene, folder = bpy.context.scene, folder.resolve()
     scene.render.film_transparent, scene.camera = False, studio.add_camera()
     scene.camera.data.lens = 1.15 * scene.camera.data.sensor_width
     scene.render.resolution_x, scene.render.resolution_y = width, width * 3 // 4
     times = np.linspace(0, 1, frames) if frames > 1 else [0.45]
-    pairs = [_cameras(time, width, f"{number:04d}", drift) for number, time in enumerate(times)]
+    pairs = [
+        _cameras(time, width, f"{number:04d}", drift, baseline) for number, time in enumerate(times)
+    ]
     with studio_of(scene) as copy:
         for time, pair in zip(times, pairs, strict=True):
             _pose(time)

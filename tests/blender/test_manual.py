@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import stage
 import swatches
 from benchmarks.meshes import seen
 from fishes import OTHER
@@ -18,7 +19,7 @@ from samples.fish import example, fish
 DOCS = Path(__file__).parents[2] / "docs"
 EXAMPLES = {
     f"{page}-{number}": example
-    for page in ("free-view", "textures", "image-maps")
+    for page in ("free-view", "textures", "image-maps", "camera-angles")
     for number, example in enumerate(
         re.findall(r"```(python|sh)\n(.*?)```", (DOCS / f"{page}.md").read_text("utf-8"), re.DOTALL)
     )
@@ -45,6 +46,10 @@ def test_an_example_runs_and_leaves_files(scene, capture, tmp_path, monkeypatch,
     for name, picture in (maps | {"regions": wall[::-1], "plan": wall[:, ::-1]}).items():
         write_map(f"{name}.png", picture)
     add_fish()
+    frames, cameras, _ = stage.crossing(3)
+    stage.save(Path("shot"), frames, cameras)
+    write_map("photo.png", frames[1].pixels)
+    np.save("photo_depth.npy", 1 / frames[1].depth)
     before = set(tmp_path.rglob("*.*"))
     if language == "python":
         exec(text, {})

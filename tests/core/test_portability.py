@@ -15,7 +15,15 @@ def python(tmp_path, *words):
 def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
     files = [
         HERE / f"test_{name}.py"
-        for name in ("patches", "geometry", "descent", "viewing", "textures", "triangles")
+        for name in (
+            "patches",
+            "geometry",
+            "descent",
+            "viewing",
+            "textures",
+            "triangles",
+            "warping",
+        )
     ]
     result = python(tmp_path, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files)
     assert result.returncode == 0, result.stdout

@@ -19,6 +19,7 @@ from patchloom.progress import Progress
 from ...scene.images import read_pixels
 from ...scene.maps import read_map
 from ...scene.renders import render_with_depth, studio_of
+from ...scene.timeline import at_frames
 
 
 class Frames(Sequence[DepthFrame]):
@@ -94,17 +95,21 @@ def from_renders(
     progress: Progress,
 ) -> Frames:
     """Render each frame through its camera object, and keep it in a folder."""
+
+    def render() -> None:
+        # A render takes its frame from the context's scene, whichever scene it is of.
+        index = frames.index(context.scene.frame_current)
+        progress("Rendering", index / len(frames))
+        studio.camera = sources[index][0]
+        depth = render_with_depth(studio, context.view_layer.name, folder / f"{index}.png")
+        # EEVEE and Workbench give the sky the camera's clipping distance.
+        np.save(
+            folder / f"{index}.npy",
+            np.where(depth < 0.999 * studio.camera.data.clip_end, depth, np.inf),
+        )
+
     with studio_of(context.scene) as studio:
-        for index, (frame, (camera, _)) in enumerate(zip(frames, sources, strict=True)):
-            progress("Rendering", index / len(frames))
-            studio.frame_set(frame)
-            studio.camera = camera
-            depth = render_with_depth(studio, context.view_layer.name, folder / f"{index}.png")
-            # EEVEE and Workbench give the sky the camera's clipping distance.
-            np.save(
-                folder / f"{index}.npy",
-                np.where(depth < 0.999 * camera.data.clip_end, depth, np.inf),
-            )
+        at_frames(context.scene, frames, render)
 
     def read(index: int) -> DepthFrame:
         camera = dataclasses.replace(sources[index][1], name=f"the render of frame {frames[index]}")

@@ -79,7 +79,8 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
         raise InputError(f"--amount is {arguments.amount}; give a percentage from 0 to 50.")
     if arguments.depth and arguments.cameras:
         raise InputError(
-            "Plain pictures have no camera to move from. Use --move, or list them in a transforms.json."
+            "Plain pictures have no camera to move from. "
+            "Use --move, or list them in a transforms.json."
         )
     frames = open_shot(arguments.capture, arguments.depth, arguments.depth_kind)
     if arguments.depth and arguments.depth_kind == "auto":

@@ -68,38 +68,48 @@ class Best:
         return layers, moment
 
     def _filled(self, warped: Warp, moment: Moment, step: int) -> Plate:
-        scenery, holes, witness = self._scenery, warped.holes, moment.sight.witness
+        scenery, witness = self._scenery, moment.sight.witness
         plate = Plate(warped.plate.camera, warped.plate.colours.copy(), warped.plate.near.copy())
-        # A cloud covers what is there already only where it is clearly in front.
-        for cloud in (scenery.seen, scenery.invented, moment.movers.present):
-            if len(cloud):
-                drawn = draw(cloud, plate.camera, holes, warped.tolerance, moment.sight)
-                nearer = drawn.near > plate.near + np.where(holes, 2, 4) * np.float32(
-                    warped.tolerance
-                )
-                if cloud is scenery.invented:  # Nothing made up may cover what is real.
-                    nearer &= holes
-                plate.colours[nearer], plate.near[nearer] = (
-                    drawn.colours[nearer],
-                    drawn.near[nearer],
-                )
-        moving = moment.sight.moving.ravel()[warped.origin] & ~holes
-        passing = moment.passing.ravel()[warped.origin] & ~holes
+        _lay(scenery.seen, plate, warped, moment.sight)
+        _lay(scenery.invented, plate, warped, moment.sight, holes_only=True)
+        followed = _lay(moment.movers.present, plate, warped, moment.sight)
         missing = np.isneginf(plate.near)
-        ended = np.zeros_like(holes)
-        if len(moment.movers.absent):
-            drawn = draw(moment.movers.absent, plate.camera, holes, warped.tolerance, moment.sight)
-            ended = np.isfinite(drawn.near)
-        if holes.any() and (moving.any() or passing.any()):
-            # Scenery must not show where a thing that moves goes on behind another.
-            first = guess(warped.plate, holes, warped.tolerance, witness)
+
+        # Scenery must not show where a thing that moves goes on behind another.
+        moving = moment.sight.moving.take(warped.origin) & ~warped.holes
+        restless = moving | (moment.passing.take(warped.origin) & ~warped.holes)
+        if restless.any():
+            doubted = warped.holes & ~missing
+            doubted.flat[followed] = False
+            doubted.flat[
+                draw(
+                    moment.movers.absent, plate.camera, warped.holes, warped.tolerance, moment.sight
+                ).pixels
+            ] = False
+            first = guess(
+                warped.plate, warped.holes, warped.tolerance, witness, (doubted, restless)
+            )
             covered = first.near > plate.near.flat[first.pixels] + 4 * warped.tolerance
-            covered &= (moving | passing).flat[first.rim] & ~ended.flat[first.pixels]
-            missing.flat[first.pixels[covered]] = True
+            missing.flat[first.pixels[covered & restless.flat[first.rim]]] = True
+
         if missing.any():
             guessed = guess(plate, missing, warped.tolerance, witness)
             invent(plate, guessed, self._seed)
             missing.flat[guessed.pixels[moving.flat[guessed.rim]]] = False
             invented = np.concatenate([scenery.invented, cloud_of(plate, missing, step)])
-            scenery.invented = trimmed(invented, step, 2 * max(holes.size, witness.nearest.size))
+            scenery.invented = trimmed(invented, step, 2 * max(missing.size, witness.nearest.size))
         return plate
+
+
+def _lay(
+    cloud: np.ndarray, plate: Plate, warped: Warp, source: Sight, holes_only: bool = False
+) -> np.ndarray:
+    """Draw a cloud into a plate where it is clearly in front, and return those pixels."""
+    pixels, colours, near = draw(cloud, plate.camera, warped.holes, warped.tolerance, source)
+    lead = np.where(warped.holes.flat[pixels], 2, 1e30 if holes_only else 4) * warped.tolerance
+    won = near > plate.near.flat[pixels] + lead
+    plate.colours.reshape(-1, 4)[pixels[won]], plate.near.flat[pixels[won]] = (
+        colours[won],
+        near[won],
+    )
+    return pixels[won]

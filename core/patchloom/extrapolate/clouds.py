@@ -4,6 +4,8 @@ A cloud is float32 `(n, 9)`: a homogeneous position, a colour, and the step that
 position is scaled so that, in any camera, a point is `focal / w` pixels wide.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.extrapolate.frustum import carried, frustum, pixel_of
@@ -18,11 +20,19 @@ from patchloom.patches.features import within
 RGB, STEP = slice(4, 7), 8
 EMPTY = np.empty((0, 9), np.float32)
 HIDDEN, SHOWN, GONE = range(3)
-"""What a frame says of a point: nothing, that it shows that very surface, or that it sees through."""
+"""What a frame says of a point: nothing, that it shows its surface, or that it sees through."""
 
 _WIDEST = 8.0
 """A point is drawn no more than this many pixels from its centre."""
 _COVERED = 0.12
+
+
+class Drawing(NamedTuple):
+    """Flat indices of pixels, and what a cloud shows there."""
+
+    pixels: np.ndarray
+    colours: np.ndarray
+    near: np.ndarray
 
 
 def cloud_of(plate: Plate, mask: np.ndarray, step: int) -> np.ndarray:
@@ -45,11 +55,10 @@ def judge(points: np.ndarray, sight: Sight) -> tuple[np.ndarray, np.ndarray]:
 
 def draw(
     points: np.ndarray, camera: Camera, wanted: np.ndarray, tolerance: float, source: Sight
-) -> Plate:
-    """Draw the points that `source` hides, and in a mask also those that it may be showing.
-
-    Where there are none, the nearness is minus infinity.
-    """
+) -> Drawing:
+    """Draw the points that `source` hides, and in a mask also those that it may be showing."""
+    if not len(points):
+        return Drawing(np.empty(0, int), points[:, :4], points[:, 0])
     near = np.full(wanted.shape, -np.inf, np.float32)
     colours, weights = np.zeros((*near.shape, 4), np.float32), np.zeros_like(near)
     spots = np.empty((len(points), 4), np.float32)
@@ -58,10 +67,10 @@ def draw(
     view = (frustum(camera), camera.focal[0], within(wanted, 3))
     in_spans(_place, len(points), 65536, points, *seen, *view, spots)
     _splat(points, spots, 2 * tolerance, near, colours, weights)
-    covered = weights > _COVERED
-    colours[covered] /= weights[covered, None]
-    near[~covered] = -np.inf
-    return Plate(camera, colours, near)
+    pixels = np.flatnonzero(weights > _COVERED)
+    return Drawing(
+        pixels, colours.reshape(-1, 4)[pixels] / weights.flat[pixels][:, None], near.flat[pixels]
+    )
 
 
 @kernel

@@ -132,7 +132,7 @@ def _difference(
     other: tuple[int, int, int],
     best: float,
 ) -> float:
-    """Return the squared difference of two space-time patches, or infinity if none can be copied."""
+    """Return the squared difference of two space-time patches, or infinity for a useless one."""
     _, height, width = kinds.shape
     (now, y, x), (then, other_y, other_x) = own, other
     if not (RADIUS <= other_y < height - RADIUS and RADIUS <= other_x < width - RADIUS):

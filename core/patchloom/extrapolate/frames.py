@@ -81,6 +81,6 @@ class NewView:
 
 
 def same_shape(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
-    """Tell whether two sizes have one aspect, but for rounding, such as estimators do to 14 or 16."""
+    """Tell whether two sizes have one aspect, but for rounding, as estimators do to 14 or 16."""
     skew = abs(one[0] * other[1] - one[1] * other[0])
     return skew <= max(*one, *other, 0.03 * one[0] * other[1])

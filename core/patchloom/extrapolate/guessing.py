@@ -35,7 +35,7 @@ _RAYS = np.array([*_STEPS, *np.negative(_STEPS)])
 _UNEVEN = 0.05
 """The squared difference that stands for another surface, or for none."""
 _EVEN = 0.01
-"""Up to about this squared difference along a ray, its colour is carried on rather than averaged."""
+"""Up to about this squared difference along a ray, its colour is carried on, not averaged."""
 _CUT_OFF = 30.0
 """A surface that the frame's edge cut off is this much likelier to go on than a hidden one."""
 
@@ -66,8 +66,17 @@ class Guess(NamedTuple):
     apart: np.ndarray
 
 
-def guess(plate: Plate, holes: np.ndarray, tolerance: float, source: Witness) -> Guess:
-    """Carry the surfaces around the holes into them. Not all pixels may be holes."""
+def guess(
+    plate: Plate,
+    holes: np.ndarray,
+    tolerance: float,
+    source: Witness,
+    only: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Guess:
+    """Carry the surfaces around the holes into them. Not all pixels may be holes.
+
+    With `only`, just for the pixels of its first mask from which a ray hits its second.
+    """
     pixels = np.flatnonzero(holes)
     slots = np.full(holes.shape, -1, np.int32)
     slots[holes] = np.arange(len(pixels))
@@ -77,6 +86,10 @@ def guess(plate: Plate, holes: np.ndarray, tolerance: float, source: Witness) ->
     if (lost := hits.max(axis=0) < 0).any():
         known = np.flatnonzero(~holes)
         hits[-1, lost] = known[np.minimum(np.searchsorted(known, pixels[lost]), len(known) - 1)]
+    if only:
+        asked = np.flatnonzero(only[0].flat[pixels])
+        asked = asked[np.append(only[1], False)[hits[:, asked]].any(axis=0)]
+        pixels, hits = pixels[asked], hits.take(asked, axis=1)
     near, limit, blur, apart = np.empty((4, len(pixels)), np.float32)
     rim = np.empty(len(pixels), np.int32)
     result = Guess(pixels, np.empty((len(pixels), 4), np.float32), near, limit, rim, blur, apart)
@@ -104,6 +117,13 @@ def _cast(pixels: np.ndarray, slots: np.ndarray, dy: int, dx: int, hits: np.ndar
 
 
 @inline
+def _place(pixel: int, width: int) -> tuple[int, int]:
+    """Do `divmod` without its slow division."""
+    row = int((pixel + 0.5) * (1 / width))
+    return row, pixel - row * width
+
+
+@inline
 def _wavering(
     colours: np.ndarray,
     near: np.ndarray,
@@ -111,11 +131,11 @@ def _wavering(
     tolerance: float,
     y: int,
     x: int,
-    hit: int,
+    hit: tuple[int, int],
 ) -> float:
     """Return how much the picture changes further along a ray. What was even tends to stay so."""
     height, width = holes.shape
-    row, column = divmod(hit, width)
+    row, column = hit
     reach, summed = 1.5 + 4.5 / np.sqrt((row - y) ** 2 + (column - x) ** 2), 0.0
     for share in (0.1, 0.25, 0.45, 0.7, 1.0):
         v, u = (
@@ -123,7 +143,9 @@ def _wavering(
             int(column + 0.5 + share * reach * (column - x)),
         )
         if 0 <= v < height and 0 <= u < width and not holes[v, u]:
-            change = load4(colours, 4 * (v * width + u)) - load4(colours, 4 * hit)
+            change = load4(colours, 4 * (v * width + u)) - load4(
+                colours, 4 * (row * width + column)
+            )
             rise = abs(near[v, u] - near[row, column]) / tolerance
             summed += dot(change, change) + _UNEVEN * min(rise / 10, 1.0)
         else:
@@ -133,14 +155,20 @@ def _wavering(
 
 @inline
 def _median(weights: np.ndarray, levels: np.ndarray, total: float) -> int:
-    chosen = -1
+    chosen, excluded = -1, -np.inf
     for ray in range(len(weights)):
-        if weights[ray] > 0 and (chosen < 0 or levels[ray] < levels[chosen]):
+        if (
+            weights[ray] > 0
+            and levels[ray] > excluded
+            and (chosen < 0 or levels[ray] < levels[chosen])
+        ):
             below = 0.0
             for other in range(len(weights)):
                 below += weights[other] if levels[other] <= levels[ray] else 0.0
             if below >= total / 2:
                 chosen = ray
+            else:
+                excluded = levels[ray]
     return chosen
 
 
@@ -174,7 +202,7 @@ def _weigh(
             hit, weights[ray], doubts[ray] = hits[ray, number], 0, _UNEVEN
             if hit < 0:
                 continue
-            row, column = divmod(hit, width)
+            row, column = _place(hit, width)
             level = levels[ray] = known_near[row, column]
             if farthest < 0 or level < levels[farthest]:
                 farthest = ray
@@ -186,7 +214,7 @@ def _weigh(
                 if at >= 0 and nearest.flat[at] <= own + source_tolerance:
                     break
             else:
-                doubts[ray] = _wavering(known, known_near, holes, tolerance, y, x, hit)
+                doubts[ray] = _wavering(known, known_near, holes, tolerance, y, x, (row, column))
                 doubt = 0.3 * _EVEN + doubts[ray]
                 weights[ray] = (_CUT_OFF if at < 0 else 1.0) / (
                     way * doubt * np.sqrt(np.sqrt(doubt))
@@ -208,7 +236,7 @@ def _weigh(
         for ray in range(len(hits)):
             if weights[ray] == 0:
                 continue
-            weight, (row, column) = weights[ray] / total, divmod(hits[ray, number], width)
+            weight, (row, column) = weights[ray] / total, _place(hits[ray, number], width)
             way = np.sqrt((row - y) ** 2 + (column - x) ** 2)
             reach = 2 * (way - 1) * doubts[ray] / (doubts[ray] + _EVEN)
             blur[number], apart[number] = blur[number] + weight * reach, min(apart[number], way)

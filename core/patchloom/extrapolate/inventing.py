@@ -20,6 +20,8 @@ _COARSE = 200
 _PIECE = 5
 """In coarse pixels."""
 _PROBES = 9
+_CRACK = 1.5
+"""Within this many pixels of the background, the guess will do."""
 _DOUBTED, _TRUSTED = 0.55, 0.85
 """Shares of the surroundings' variance that a match explains."""
 _DETAIL = 0.22
@@ -37,6 +39,10 @@ def invent(plate: Plate, guess: Guess, seed: int) -> None:
     usable, scale = near.copy(), np.float32(_DEPTH / spread(near))
     usable.flat[pixels], near.flat[pixels], flat[pixels] = np.inf, guess.near, guess.colours
     plain = _blurred(colours, near, guess, 0.15 * guess.blur)
+
+    if guess.apart.max() <= _CRACK:
+        flat[pixels] = plain
+        return
 
     step = max(1, round(np.sqrt(near.size * 4 / 3) / _COARSE))
     side = _PIECE * step
@@ -77,7 +83,7 @@ def _cut(
     apart, limits = (
         np.maximum.reduceat(values[order], starts) for values in (guess.apart, guess.limit)
     )
-    wide = apart > 1.5
+    wide = apart > _CRACK
     slots.flat[used[wide]] = np.arange(np.count_nonzero(wide))
     probes = starts[wide, None] + (
         counts[wide, None] * (np.arange(_PROBES) + 0.37) / _PROBES

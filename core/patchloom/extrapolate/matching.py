@@ -36,7 +36,7 @@ class Canvas(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """For each piece: some of its pixels as `(y, x)`, the radius of its surroundings, and its limit."""
+    """For each piece: some of its pixels as `(y, x)`, its surroundings' radius, and its limit."""
 
     probes: np.ndarray
     radii: np.ndarray
@@ -112,7 +112,7 @@ def _cost(
     limit: float,
     bound: float,
 ) -> tuple[float, object]:
-    """Return the mean squared difference, or infinity once it looks sure to pass `bound`, and the mean."""
+    """Return the mean squared and the mean difference. Give up once `bound` looks out of reach."""
     width, squares, summed = usable.shape[1], np.float32(0), float4(0, 0, 0, 0)
     for n in range(len(places)):
         y, x = places[n, 0], places[n, 1]

@@ -61,6 +61,8 @@ def _completed(
     unknown = within(near > high + sight.witness.tolerance, 3) & ~thing
     if not (unknown & within(thing, 1)).any():
         return []
+    beside = within(thing, sight.pure.shape[1] // 20)
+    wanted = np.count_nonzero(unknown & beside)
     camera, parts = sight.plate.camera.cropped(*window), []
     # Samples just outside the outline keep a repeating pattern from matching a period off.
     around = within(thing, 5) & ~within(thing, 2) & (near < low - slack)
@@ -92,6 +94,8 @@ def _completed(
             )
         )
         unknown &= ~(same | ended)
+        if np.count_nonzero(unknown & beside) < 0.05 * wanted:
+            break
     return parts
 
 
@@ -103,12 +107,20 @@ def _cut(picture: np.ndarray, window: Window, outside: float) -> np.ndarray:
     return result
 
 
-def _follow(sight: Sight, samples: np.ndarray, outside: np.ndarray, other: Sight) -> tuple[int, int, np.float32] | None:
+def _follow(
+    sight: Sight, samples: np.ndarray, outside: np.ndarray, other: Sight
+) -> tuple[int, int, np.float32] | None:
     """Return how far down, right and nearer the samples are in another frame, if they are found."""
     colours, near = (values[tuple(samples.T)] for values in sight.plate[1:])
     reach = sight.pure.shape[1] // 4
     stride = max(1, min(reach // 32, int(np.ptp(samples, axis=0).min()) // 4))
-    seen = (*other.plate[1:], other.moving, 2 * sight.witness.slack, outside, float(np.median(near)))
+    seen = (
+        *other.plate[1:],
+        other.moving,
+        2 * sight.witness.slack,
+        outside,
+        float(np.median(near)),
+    )
     dy, dx, _ = _search(samples, colours, near, *seen, 0, 0, reach, max(stride, reach // 64))
     dy, dx, cost = _search(samples, colours, near, *seen, dy, dx, 2 * stride + 2, 1)
     if cost > _ACCEPTED * len(samples):

@@ -52,7 +52,7 @@ class Rig:
 
 
 def anaglyph(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Join two RGBA eyes for red and cyan glasses. The red is grey, so that red things do not vie."""
+    """Join two RGBA eyes for red and cyan glasses. The left is grey, so both see red things."""
     joined = right.copy()
     joined[..., 0] = left[..., :3] @ (0.3, 0.59, 0.11)
     joined[..., 3] = np.maximum(left[..., 3], right[..., 3])

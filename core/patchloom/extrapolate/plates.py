@@ -96,8 +96,8 @@ def _nearness(depth: np.ndarray, camera: Camera) -> np.ndarray:
 def _resampled(near: np.ndarray, camera: Camera) -> np.ndarray:
     if near.shape == (camera.height, camera.width):
         return near
-    scale = np.float32(near.shape[::-1]) / (camera.width, camera.height)
-    places = (np.dstack(np.indices((camera.height, camera.width))[::-1]) + 0.5) * scale
+    scale = np.array(near.shape[::-1]) / (camera.width, camera.height)
+    places = (np.moveaxis(np.indices((camera.height, camera.width))[::-1], 0, -1) + 0.5) * scale
     nearest = _nearest(near, places)
     if scale[0] > 1:
         return nearest

@@ -1,4 +1,4 @@
-"""The first stage of Choi, Ham and Sohn: which side of a hole, and of the picture, is background."""
+"""Choi, Ham and Sohn's first stage: which side of a hole, and of the picture, is background."""
 
 import numpy as np
 from scipy import ndimage

@@ -99,7 +99,11 @@ class Scenery:
                 self._keys[key] = sight_of(
                     plate, own, [self._witness(j) for j in judges if j != key]
                 )
-        self._witnesses = {s: w for s, w in self._witnesses.items() if s >= keys[0] and (s <= keys[-1] + _REACH or s in survey)}
+        self._witnesses = {
+            s: w
+            for s, w in self._witnesses.items()
+            if s >= keys[0] and (s <= keys[-1] + _REACH or s in survey)
+        }
 
     def _take_in(self, sight: Sight, step: int) -> bool:
         """Replace what the frame shows by its own pixels. Return whether the rest still holds."""

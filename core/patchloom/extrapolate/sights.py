@@ -56,7 +56,12 @@ def sight_of(plate: Plate, own: Witness, others: Sequence[Witness]) -> Sight:
         if np.count_nonzero(through) < 0.5 * through.size:  # Else a cut lies between the two.
             moving |= through
     pure = ~(inner | within(outer, 1))
-    return Sight(plate, own, pure, _whole(moving, pure, plate.near, own.tolerance) if moving.any() else moving)
+    return Sight(
+        plate,
+        own,
+        pure,
+        _whole(moving, pure, plate.near, own.tolerance) if moving.any() else moving,
+    )
 
 
 def _whole(moving: np.ndarray, pure: np.ndarray, near: np.ndarray, tolerance: float) -> np.ndarray:

@@ -20,7 +20,7 @@ def save_checkpoint(path: Path, inputs: str, step: int, state: dict[str, Any]) -
 
 
 def load_checkpoint(path: Path, inputs: str) -> tuple[int, dict[str, np.ndarray]] | None:
-    """Return the next step and the state, unless the file is missing, damaged or of other inputs."""
+    """Return the next step and the state, unless the file is missing, damaged or stale."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())

@@ -90,7 +90,7 @@ def _library(path: Path) -> Any:
 
 def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
     """Return the part of a file, and its channels, that hold the picture or else the depth."""
-    parts = []
+    parts: list[list[list[str]]] = []
     while file.seek_subimage(len(parts), 0):
         parts.append([name.lower().split(".")[-2:] for name in file.spec().channelnames])
     file.geterror()

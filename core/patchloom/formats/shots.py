@@ -66,8 +66,8 @@ def read_shot(
     Parameters
     ----------
     path
-        A transforms.json with `depth_file_path`, or its folder. With `depth`: a picture, a folder of
-        numbered pictures, or a name with `####`, from a camera at rest at the origin.
+        A transforms.json with `depth_file_path`, or its folder. With `depth`: a picture, a folder
+        of numbered pictures, or a name with `####`, from a camera at rest at the origin.
     depth
         The depth maps, named in one of those three ways.
     kind
@@ -95,8 +95,8 @@ def open_shot(path: Path, depth: Path | None, kind: str) -> ShotFiles:
     if len(pictures) != len(depths):
         lacking = next((file for n, file in pictures.items() if n not in depths), path)
         raise InputError(
-            f"{lacking}: there are {len(pictures)} pictures, and {len(depths)} depth maps in {depth}. "
-            "Give each picture one."
+            f"{lacking}: there are {len(pictures)} pictures, and {len(depths)} depth maps in "
+            f"{depth}. Give each picture one."
         )
     return ShotFiles(
         [_Entry(*pair, None) for pair in zip(pictures.values(), depths.values(), strict=True)], kind
