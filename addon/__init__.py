@@ -4,9 +4,9 @@ from typing import Any
 
 import bpy
 
-from .tools import extrapolate, freeview, imagemap, texture
+from .tools import extrapolate, freeview, imagemap, texture, tree
 
-_TOOLS = (freeview, texture, imagemap, extrapolate)
+_TOOLS = (freeview, texture, imagemap, extrapolate, tree)
 _commands: list[Any] = []
 
 

@@ -6,7 +6,17 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import crowds, depth_maps, engine, extrapolate, freeview, imagemap, orbit, texture
+from benchmarks import (
+    crowds,
+    depth_maps,
+    engine,
+    extrapolate,
+    freeview,
+    imagemap,
+    orbit,
+    texture,
+    trees,
+)
 from benchmarks.report import Bench, NoData
 from patchloom.native.threads import use_threads
 
@@ -23,7 +33,11 @@ PARTS = {
     "crowds": crowds.measure,
     "pairs": extrapolate.measure_pairs,
     "shot": extrapolate.measure_shot,
-    "shot-costs": extrapolate.measure_costs,
+    "shot-time": extrapolate.measure_time,
+    "shot-memory": extrapolate.measure_memory,
+    "trees": trees.measure,
+    "okabe": trees.measure_okabe,
+    "turntables": trees.render_turntables,
 }
 
 parser = argparse.ArgumentParser(prog="run bench", description=__doc__)

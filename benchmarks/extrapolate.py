@@ -132,7 +132,7 @@ def _to_and_fro(folder: Path, count: int) -> tuple[Path, Path]:
     return folder / f"source {count}.json", folder / f"target {count}.json"
 
 
-def measure_costs(bench: Bench) -> None:
+def measure_time(bench: Bench) -> None:
     still, shot, rows = _rendered(bench, 1, 1024), _rendered(bench, 8, 1024), []
     for method, most in zip(_METHODS, (1, 10), strict=True):
         _made(still, method)  # It may compile.
@@ -149,6 +149,8 @@ def measure_costs(bench: Bench) -> None:
     heads = "Method", "a still", "each frame of 8", "a still, whole process"
     bench.table(f"1024×768 with {np.mean([v.holes for v in views]):.0%} holes, s", heads, rows)
 
+
+def measure_memory(bench: Bench) -> None:
     rows = []
     for method, folder in (
         ("best", _rendered(bench, 48, 512)),

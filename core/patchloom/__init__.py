@@ -18,6 +18,7 @@ _HOMES = {
     "Examples": "imagemap.examples",
     "ExtrapolateOptions": "extrapolate.options",
     "FillOptions": "texture.options",
+    "GramOptions": "tree.options",
     "Guide": "texture.guides",
     "ImageMap": "imagemap.depth_maps",
     "ImageMapOptions": "imagemap.options",
@@ -30,11 +31,15 @@ _HOMES = {
     "Photo": "freeview.model",
     "Texture": "texture.result",
     "TextureOptions": "texture.options",
+    "Tree": "tree.volumes",
+    "TreeOptions": "tree.options",
     "ViewOptions": "freeview.options",
     "carve": "freeview.carving",
     "extrapolate_shot": "extrapolate.running",
     "fill_hole": "texture.filling",
+    "gram_texture": "tree.gram",
     "grow_texture": "texture.growing",
+    "grow_tree": "tree.growing",
     "image_map": "imagemap.depth_maps",
     "load_model": "formats.models",
     "read_cameras": "formats.captures",
@@ -51,6 +56,7 @@ _HOMES = {
     "write_image": "formats.images",
     "write_map": "formats.maps",
     "write_mesh": "formats.glb",
+    "write_tree": "formats.trees",
 }
 
 __all__ = list(_HOMES)

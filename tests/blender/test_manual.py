@@ -15,11 +15,12 @@ from fishes import OTHER
 from patchloom import write_map, write_mesh
 from patchloom.cli import main
 from samples.fish import example, fish
+from samples.sapling import sapling
 
 DOCS = Path(__file__).parents[2] / "docs"
 EXAMPLES = {
     f"{page}-{number}": example
-    for page in ("free-view", "textures", "image-maps", "camera-angles")
+    for page in ("free-view", "textures", "image-maps", "camera-angles", "trees")
     for number, example in enumerate(
         re.findall(r"```(python|sh)\n(.*?)```", (DOCS / f"{page}.md").read_text("utf-8"), re.DOTALL)
     )
@@ -46,6 +47,7 @@ def test_an_example_runs_and_leaves_files(scene, capture, tmp_path, monkeypatch,
     for name, picture in (maps | {"regions": wall[::-1], "plan": wall[:, ::-1]}).items():
         write_map(f"{name}.png", picture)
     add_fish()
+    write_map("oak.png", sapling(128))
     frames, cameras, _ = stage.crossing(3)
     stage.save(Path("shot"), frames, cameras)
     write_map("photo.png", frames[1].pixels)

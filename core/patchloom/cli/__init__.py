@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from patchloom import __version__
-from patchloom.cli import extrapolate, freeview, imagemap, texture
+from patchloom.cli import extrapolate, freeview, imagemap, texture, tree
 from patchloom.cli.terminal import Terminal
 from patchloom.errors import InputError
 
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"patchloom {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for tool in (freeview, texture, imagemap, extrapolate):
+    for tool in (freeview, texture, imagemap, extrapolate, tree):
         tool.add_commands(commands)
     arguments = parser.parse_args(argv)
 

@@ -24,12 +24,13 @@ class Best:
         self._still: tuple[Layers, Moment] | None = None
 
     def views(self, step: int) -> list[NewView]:
-        source, views = self._shot.source(step), []
+        views = []
         if self._shot.is_still:
+            source = self._shot.source(step)
             layers, moment = self._still = self._still or self._prepare_still(step, source)
         else:
+            source, moment = self._scenery.advance(step)
             layers = split(source.plate, source.tolerance)
-            moment = self._scenery.advance(step, source)
             if moment.outlook:
                 self._prepare(*moment.outlook, step)
         for track, camera in enumerate(source.cameras):
@@ -49,7 +50,7 @@ class Best:
         """Fill a much later frame first, so that holes are made up whole, not sliver by sliver."""
         layers = split(sight.plate, sight.witness.tolerance)
         moment = Moment(sight, sight.moving, HiddenParts(self._scenery.shown, EMPTY))
-        for camera in self._shot.source(later).cameras:
+        for camera in self._shot.source(later, (sight.plate, sight.witness.tolerance)).cameras:
             self._filled(warp(layers, camera), moment, step)
 
     def _prepare_still(self, step: int, source: Source) -> tuple[Layers, Moment]:

@@ -1,7 +1,7 @@
 """Space-time hole filling with random walks (Choi, Ham and Sohn, 2013).
 
 The paper solves a walk on 100×100×10 patches for each patch that it fills. Here a node stands for
-6×6 of them, and one factorisation serves the next few patches near the one of highest priority.
+8×8 of them, and one factorisation serves the next few patches near the one of highest priority.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ _BEFORE, _AFTER, _SIDE = 5, 4, 100
 """The subgraph: frames before and after the present, and pixels each way."""
 _NEARBY, _PATCHES = 20, 24
 """A factorisation serves up to so many patches, within so many pixels."""
-_FEWEST, _MOST = 48, 96
+_FEWEST, _MOST = 24, 48
 """Nodes to search. Those more likely background than not are taken, within these numbers."""
 _LEAST_FACTOR = 0.1
 """Added to a candidate's weight, which would be zero for the seed's own node."""

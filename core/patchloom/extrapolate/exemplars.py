@@ -12,7 +12,7 @@ HOLE, FORE_BORDER, FOREGROUND, BACKGROUND = range(4)
 """Kinds of pixel. What has been filled is background."""
 RADIUS, DURATION = 4, 3
 """The space-time patch is 9×9×7."""
-NODE = 6
+NODE = 8
 """A node of the patch graph stands for this many pixels each way."""
 
 _SIGMA_COLOUR = 900

@@ -15,6 +15,7 @@ from patchloom.extrapolate.plates import Plate
 from patchloom.extrapolate.sights import Sight
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import dot, load4
+from patchloom.native.threads import each
 from patchloom.patches.features import within
 
 _MOST = 12
@@ -38,19 +39,20 @@ class HiddenParts(NamedTuple):
 
 def hidden_parts(sight: Sight, others: Sequence[Sight]) -> HiddenParts:
     """Complete the moving things of a frame. Of the other frames, the first are preferred."""
-    present, absent = [EMPTY], [EMPTY]
     labels, _ = ndimage.label(sight.moving & sight.pure)
     sizes, boxes = np.bincount(labels.ravel())[1:], ndimage.find_objects(labels)
-    for number in np.argsort(-sizes, kind="stable")[:_MOST]:
-        if sizes[number] > max(_SMALLEST * labels.size, 16):
-            rows, columns = boxes[number]
-            height, width = rows.stop - rows.start, columns.stop - columns.start
-            more = min(max(width, height), labels.shape[1] // 6) + 4
-            window = (columns.start - more, rows.start - more, width + 2 * more, height + 2 * more)
-            for parts in _completed(sight, _cut(labels, window, 0) == number + 1, window, others):
-                present.append(parts.present)
-                absent.append(parts.absent)
-    return HiddenParts(np.concatenate(present), np.concatenate(absent))
+
+    def complete(number: int) -> list[HiddenParts]:
+        rows, columns = boxes[number]
+        height, width = rows.stop - rows.start, columns.stop - columns.start
+        more = min(max(width, height), labels.shape[1] // 6) + 4
+        window = (columns.start - more, rows.start - more, width + 2 * more, height + 2 * more)
+        return _completed(sight, _cut(labels, window, 0) == number + 1, window, others)
+
+    largest = np.argsort(-sizes, kind="stable")[:_MOST]
+    found = each(complete, largest[sizes[largest] > max(_SMALLEST * labels.size, 16)].tolist())
+    parts = [HiddenParts(EMPTY, EMPTY), *(part for thing in found for part in thing)]
+    return HiddenParts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _completed(

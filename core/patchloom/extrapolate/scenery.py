@@ -46,11 +46,14 @@ class Scenery:
         self._keys: dict[int, Sight] = {}
         self._witnesses: dict[int, Witness] = {}
 
-    def advance(self, step: int, source: Source) -> Moment:
+    def advance(self, step: int) -> tuple[Source, Moment]:
         keys, survey = self._key_steps(step - _REACH, step + _REACH), self._survey_steps(step)
         self._load(keys, survey)
-        own = witness_of(source.plate, source.tolerance)
-        sight = sight_of(source.plate, own, [self._witness(key) for key in keys if key != step])
+        sight = self._keys.get(step)
+        source = self._shot.source(step, sight and (sight.plate, sight.witness.tolerance))
+        if sight is None:
+            own = witness_of(source.plate, source.tolerance)
+            sight = sight_of(source.plate, own, [self._witness(key) for key in keys])
         fresh = not self._take_in(sight, step)
 
         known = [] if fresh else self._key_steps(0, step - 1 + _REACH)[-len(keys) - 1 :]
@@ -67,10 +70,14 @@ class Scenery:
         self.seen, self.invented = (
             trimmed(cloud, step, sight.pure.size) for cloud in (self.seen, self.invented)
         )
-        later = sight_of(source.plate, own, [self._witness(far) for far in survey])
+        later = (
+            sight_of(source.plate, sight.witness, [self._witness(far) for far in survey]).moving
+            if survey
+            else np.zeros_like(sight.pure)
+        )
         others_first = sorted((key for key in keys if key != step), key=lambda key: abs(key - step))
-        return Moment(
-            sight, later.moving, hidden_parts(sight, [self._keys[k] for k in others_first]), outlook
+        return source, Moment(
+            sight, later, hidden_parts(sight, [self._keys[k] for k in others_first]), outlook
         )
 
     def _key_steps(self, first: int, last: int) -> list[int]:

@@ -41,8 +41,9 @@ class Shot:
     def __len__(self) -> int:
         return len(self.cameras)
 
-    def source(self, step: int) -> Source:
-        plate, tear = self._still or self._load(step)
+    def source(self, step: int, known: tuple[Plate, float] | None = None) -> Source:
+        """`known` is the step's plate and tolerance, if the caller still has them."""
+        plate, tear = known or self._still or self._load(step)
         if self.is_still:
             self._still = plate, tear
         return Source(plate, self._working(step, plate), tear)

@@ -1,0 +1,42 @@
+"""The material of a tree's volume."""
+
+import bpy
+
+_ALBEDO = 2.5
+"""By default light scatters in a volume only once, and most of it is lost on the way out."""
+_GLOW = 0.25
+
+
+def new_foliage(name: str) -> bpy.types.Material:
+    """Shade the `color` grid by the scene's light, with a glow for the light that bounces."""
+    material = bpy.data.materials.new(name)
+    if material.node_tree is None:  # Always there from Blender 5 on.
+        material.use_nodes = True
+    nodes, link = material.node_tree.nodes, material.node_tree.links.new
+    nodes.clear()
+
+    def add(kind: str, column: int, row: int) -> bpy.types.Node:
+        node = nodes.new(f"ShaderNode{kind}")
+        node.location = (220 * column, -200 * row)
+        return node
+
+    colour, density = add("Attribute", 0, 0), add("Attribute", 0, 1)
+    colour.attribute_name, density.attribute_name = "color", "density"
+    albedo, limit, glow = add("VectorMath", 1, 0), add("VectorMath", 2, 0), add("Math", 2, 1)
+    albedo.operation, albedo.label, albedo.inputs["Scale"].default_value = (
+        "SCALE",
+        "Brightness",
+        _ALBEDO,
+    )
+    limit.operation, limit.inputs[1].default_value = "MINIMUM", (1, 1, 1)
+    glow.operation, glow.label, glow.inputs[1].default_value = "MULTIPLY", "Glow", _GLOW
+    volume, output = add("VolumePrincipled", 3, 0), add("OutputMaterial", 5, 0)
+    volume.inputs["Anisotropy"].default_value = -0.3
+    link(colour.outputs["Color"], albedo.inputs[0])
+    link(albedo.outputs[0], limit.inputs[0])
+    link(limit.outputs[0], volume.inputs["Color"])
+    link(density.outputs["Fac"], glow.inputs[0])
+    link(glow.outputs[0], volume.inputs["Emission Strength"])
+    link(colour.outputs["Color"], volume.inputs["Emission Color"])
+    link(volume.outputs[0], output.inputs["Volume"])
+    return material

@@ -1,0 +1,39 @@
+"""What can be chosen about a tree, and about a texture from Gram matrices."""
+
+import dataclasses
+
+from patchloom.options import check, option, seed_option
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TreeOptions:
+    """How `grow_tree` makes a volume."""
+
+    height: float = option(8.0, "From the root to the top, in metres", low=0.001, high=10000)
+    resolution: int = option(256, "Voxels along the tree's longest side", low=16, high=512)
+    method: str = option(
+        "best",
+        "How the volume is made",
+        choices={
+            "best": "Branches and leaves in the picture's own colours",
+            "okabe": "Make every view's texture like the picture's (Okabe); slow",
+            "tomography": "Least squares; right from two sides, and fog from the others",
+        },
+    )
+    seed: int = seed_option(methods=("best", "okabe"))
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GramOptions:
+    """How `gram_texture` makes a texture."""
+
+    patch: int = option(7, "The width of a filter, in pixels", low=3, high=31, odd=True)
+    filters: int = option(128, "How many filters are learnt", low=1, high=1024)
+    iterations: int = option(200, "Steps of descent", low=1, high=10000)
+    seed: int = seed_option()
+
+    def __post_init__(self) -> None:
+        check(self)

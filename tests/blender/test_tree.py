@@ -1,0 +1,139 @@
+import shutil
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+
+import patchloom
+from addon.scene.images import new_image
+from benchmarks import likeness
+from patchloom.formats.vdb import SparseGrid, write_vdb
+from patchloom.geometry.pictures import to_linear
+from samples.sapling import sapling
+
+PICTURE = sapling(200)
+
+
+@pytest.fixture(scope="module")
+def openvdb():
+    bpy.utils.expose_bundled_modules()
+    import openvdb
+
+    return openvdb
+
+
+def dense(grid, shape):
+    values = np.zeros(shape, np.float32)
+    grid.copyToArray(values)
+    return values
+
+
+@pytest.mark.parametrize("method", ["best", "tomography"])
+def test_openvdb_reads_the_voxels_and_the_transform(openvdb, tmp_path, method):
+    tree = patchloom.grow_tree(
+        [PICTURE], patchloom.TreeOptions(resolution=50, height=3, method=method)
+    )
+    patchloom.write_tree(tmp_path / "tree.vdb", tree)
+    density, color = (
+        openvdb.read(str(tmp_path / "tree.vdb"), name) for name in ("density", "color")
+    )
+    shape, filled = np.add(tree.density.shape, 2), np.pad(tree.density > 0, 1)
+    assert np.array_equal(dense(density, shape), np.pad(tree.density, 1))
+    assert density.activeVoxelCount() == filled.sum() and density.gridClass == "fog volume"
+    assert np.allclose(
+        dense(color, (*shape, 3))[filled],
+        to_linear(tree.colours[tree.density > 0] / 255),
+        atol=1e-6,
+    )
+    for grid in (density, color):
+        assert np.allclose(grid.transform.indexToWorld((1, 1, 1)), tree.origin)
+        assert np.allclose(grid.transform.voxelSize(), tree.spacing)
+
+
+@pytest.mark.parametrize("count", [0, 1, 3000])
+def test_openvdb_reads_voxels_scattered_over_many_nodes(openvdb, tmp_path, count):
+    chance = np.random.default_rng(0)
+    voxels = np.unique(
+        chance.integers(4096, size=(count, 3)) >> chance.integers(9, size=(count, 1)), axis=0
+    )
+    values = chance.random(len(voxels), np.float32) + 1
+    write_vdb(
+        tmp_path / "x.vdb", [SparseGrid("größe", voxels, values)], 0.5, np.ones(3), {"a": "b"}
+    )
+    grid = openvdb.read(str(tmp_path / "x.vdb"), "größe")
+    assert grid.activeVoxelCount() == len(voxels) and grid["a"] == "b"
+    assert [grid.getAccessor().getValue(voxel) for voxel in voxels.tolist()] == values.tolist()
+
+
+def grow(**more):
+    if "../oak.png" not in bpy.data.images:
+        new_image("../oak.png", PICTURE)
+    return bpy.ops.patchloom.tree(**{"image": "../oak.png", "resolution": 32} | more)
+
+
+def test_cycles_shows_the_picture_at_the_cursor(scene, cycles):
+    scene.cursor.location = (10, 20, 1)
+    assert grow(resolution=64, height=4) == {"FINISHED"}
+    tree = patchloom.grow_tree([PICTURE], patchloom.TreeOptions(resolution=64, height=4))
+    truth = tree.picture()
+    bpy.ops.object.camera_add(location=(10, 10, 3), rotation=(np.pi / 2, 0, 0))
+    scene.camera, scene.world = bpy.context.object, bpy.data.worlds.new("Sky")
+    scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", truth.shape[1] * tree.spacing
+    scene.render.resolution_y, scene.render.resolution_x = truth.shape[:2]
+    scene.cycles.filter_width, scene.cycles.samples = 0.5, 24
+    bpy.ops.object.light_add(type="SUN", rotation=(1, 0, 0.4))
+    bpy.context.object.data.energy = 3
+    seen = cycles()
+    assert likeness.overlap(seen, truth) > 0.85
+    solid = truth[..., 3] > 230
+    assert np.allclose(seen[solid, :3].mean(axis=0), truth[solid, :3].mean(axis=0), rtol=0.25)
+
+
+def files():
+    return [Path(bpy.path.abspath(volume.filepath)) for volume in bpy.data.volumes]
+
+
+def test_variants_differ_and_survive_a_later_save_and_a_move(scene, tmp_path):
+    grow(variants=3)
+    assert len(bpy.data.collections["../oak"].objects) == 3
+    contents = [file.read_bytes() for file in files()]
+    assert len(set(contents)) == 3
+    waiting = files()
+    for name in ("copy", "work"):
+        (tmp_path / name).mkdir()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "copy/trees.blend"), copy=True)
+    assert files() == waiting
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "work/trees.blend"))
+    bpy.ops.wm.save_mainfile()
+    for file in waiting:
+        shutil.rmtree(file.parent)
+    for name in ("copy", "work"):
+        moved = (tmp_path / name).rename(tmp_path / f"{name} moved")
+        bpy.ops.wm.open_mainfile(filepath=str(moved / "trees.blend"))
+        assert sorted(files()) == sorted((moved / "patchloom_trees").iterdir())
+        assert [file.read_bytes() for file in files()] == contents
+        assert all(volume.grids.load() and len(volume.grids) == 2 for volume in bpy.data.volumes)
+
+
+def test_a_saved_file_gets_its_trees_beside_it_and_none_is_overwritten(scene, tmp_path):
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "trees.blend"))
+    grow()
+    grow(seed=5)
+    assert all(volume.filepath.startswith("//patchloom_trees") for volume in bpy.data.volumes)
+    assert len({file.read_bytes() for file in files()}) == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"image": ""}, "Choose a picture"),
+        ({"side_image": "Lost"}, "no image named"),
+        ({"image": "Clear"}, "Clear: The picture is empty"),
+    ],
+)
+def test_bad_input_changes_nothing(scene, change, message):
+    new_image("Clear", 0 * PICTURE)
+    with pytest.raises(RuntimeError, match=message):
+        grow(**change)
+    assert not bpy.data.objects and not bpy.data.volumes and not bpy.data.materials
