@@ -43,7 +43,7 @@ def _ink(view: np.ndarray) -> np.ndarray:
 
 
 class Texture:
-    """Gram distances to a picture, of darkness on white, by the paper's filters for 256²."""
+    """Gram distances of darkness on white, by the paper's filters for 256²."""
 
     def __init__(self, truth: np.ndarray) -> None:
         self._style = Style(_ink(truth)[..., None], [(13, 128), (3, 32)], np.random.default_rng(0))
@@ -53,7 +53,7 @@ class Texture:
 
 
 def sameness(front: np.ndarray, side: np.ndarray) -> float:
-    """Return the correlation of fine detail with the front or its mirror image, whichever is more."""
+    """Return the correlation of fine detail with the front or its mirror image: the larger."""
     one, other = (_ink(view) - ndimage.gaussian_filter(_ink(view), 2) for view in (front, side))
     return max(
         float(np.corrcoef(one.ravel(), seen.ravel())[0, 1]) for seen in (other, other[:, ::-1])

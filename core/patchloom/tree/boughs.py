@@ -17,7 +17,7 @@ from patchloom.tree.lifting import SOLID, Voxels, joined, optical_depth
 from patchloom.tree.portraits import Portrait, Trunk
 from patchloom.tree.skeleton import Skeleton
 
-_LARGEST, _SMALLEST = 0.045, 0.004
+_LARGEST, _SMALLEST = 0.04, 0.002
 """A bough's share of the picture's opacity."""
 _ROUNDS, _TRIALS = 60, 150
 _ASTRAY = 0.08
@@ -112,7 +112,7 @@ def copies(
                 added.append(joined([thinned(voxels, portraits), stalk]))
                 cover.gain(added[-1], added[-1].places, keep=True)
         idle = 0 if len(added) > before else idle + 1
-        if idle == 4 or cover.is_full:
+        if idle == 6 or cover.is_full:
             break
     return added
 

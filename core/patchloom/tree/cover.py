@@ -53,7 +53,7 @@ class Cover:
 
     @property
     def is_full(self) -> bool:
-        return bool((self.lacking().mean() + self.lacking().max()) / 2 < -0.005)
+        return bool((self.lacking().mean() + self.lacking().max()) / 2 < -0.02)
 
     def raggedness(self) -> np.ndarray:
         """Return the length of each view's outlines over the pictures'."""

@@ -137,7 +137,7 @@ def gram_texture(
     Parameters
     ----------
     example
-        `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats. So is the result.
+        `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats.
     size
         The result's `(width, height)`; by default the example's.
     """

@@ -9,7 +9,7 @@ from patchloom.geometry.pictures import to_bytes
 from patchloom.tree.portraits import Portrait, Trunk, likeness_to_bark
 from patchloom.tree.skeleton import Skeleton
 
-SOLID = 2.5
+SOLID = 3.0
 """The optical depth of one voxel of wood or leaf."""
 SHADE = 0.4
 """Twigs inside the crown are this much as bright as the trunk."""
@@ -137,7 +137,7 @@ def _leaves(
         in_tuft,
         np.minimum(
             half * flatness + 0.5,
-            np.sqrt(np.maximum(0.28 - apart**2, 0.01)) * side * flatness,
+            np.sqrt(np.maximum(0.33 - apart**2, 0.01)) * side * flatness,
         ),
         half,
     )
