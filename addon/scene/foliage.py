@@ -40,3 +40,9 @@ def new_foliage(name: str) -> bpy.types.Material:
     link(colour.outputs["Color"], volume.inputs["Emission Color"])
     link(volume.outputs[0], output.inputs["Volume"])
     return material
+
+
+def tune_eevee(scene: bpy.types.Scene) -> None:
+    """Make EEVEE's volume cells fine enough for leaves, unless they are finer already."""
+    scene.eevee.volumetric_tile_size = min(scene.eevee.volumetric_tile_size, "2", key=int)
+    scene.eevee.volumetric_samples = max(scene.eevee.volumetric_samples, 128)

@@ -118,8 +118,10 @@ def test_variants_differ_and_survive_a_later_save_and_a_move(scene, tmp_path):
 
 def test_a_saved_file_gets_its_trees_beside_it_and_none_is_overwritten(scene, tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "trees.blend"))
-    grow()
+    grow(tune_eevee=False)
+    assert scene.eevee.volumetric_tile_size == "8"
     grow(seed=5)
+    assert scene.eevee.volumetric_tile_size == "2"
     assert all(volume.filepath.startswith("//patchloom_trees") for volume in bpy.data.volumes)
     assert len({file.read_bytes() for file in files()}) == 2
 

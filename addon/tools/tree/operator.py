@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 import bpy
-from bpy.props import IntProperty, StringProperty
+from bpy.props import BoolProperty, IntProperty, StringProperty
 
 import patchloom
 from patchloom.errors import InputError
@@ -15,7 +15,7 @@ from patchloom.progress import Progress, part
 from patchloom.tree.options import TreeOptions
 
 from ...scene import volumes
-from ...scene.foliage import new_foliage
+from ...scene.foliage import new_foliage, tune_eevee
 from ...scene.images import read_pixels
 from ..animation import ONCE
 from ..job import Job, named, threads_property
@@ -36,19 +36,26 @@ IMAGES = {
     },
     "side_mask": {"name": "Side Mask", "description": "The same for the side"},
 }
-VARIANTS = IntProperty(
-    name="Variants",
-    description="How many different trees; several go into a collection",
-    default=1,
-    min=1,
-    max=100,
-)
+SHARED = {
+    "tune_eevee": BoolProperty(
+        name="Tune EEVEE",
+        description="Raise the scene's volume resolution and steps, at whose defaults EEVEE blurs a tree",
+        default=True,
+    ),
+    "variants": IntProperty(
+        name="Variants",
+        description="How many different trees; several go into a collection",
+        default=1,
+        min=1,
+        max=100,
+    ),
+}
 
 
 @with_properties(
     TreeOptions,
     **{name: StringProperty(**texts, options=ONCE) for name, texts in IMAGES.items()},
-    variants=VARIANTS,
+    **SHARED,
     threads=threads_property(),
 )
 class PATCHLOOM_OT_tree(Job):
@@ -76,6 +83,8 @@ class PATCHLOOM_OT_tree(Job):
         if self.variants > 1:
             collection = bpy.data.collections.new(name)
             context.scene.collection.children.link(collection)
+        if self.tune_eevee:
+            tune_eevee(context.scene)
         for other in context.selected_objects:
             other.select_set(False)
         for number, file in reversed(list(enumerate(files))):

@@ -6,7 +6,7 @@ from patchloom.tree.options import TreeOptions
 
 from ..properties import draw_more, with_properties
 from ..sidebar import Sidebar
-from .operator import IMAGES, VARIANTS
+from .operator import IMAGES, SHARED
 
 
 @with_properties(
@@ -15,7 +15,7 @@ from .operator import IMAGES, VARIANTS
         name: bpy.props.PointerProperty(type=bpy.types.Image, **texts)
         for name, texts in IMAGES.items()
     },
-    variants=VARIANTS,
+    **SHARED,
 )
 class PatchloomTreeSettings(bpy.types.PropertyGroup):
     pass

@@ -7,7 +7,15 @@ The paper solves a walk on 100×100×10 patches for each patch that it fills. He
 import numpy as np
 
 from patchloom.extrapolate import exemplars
-from patchloom.extrapolate.exemplars import BACKGROUND, FORE_BORDER, FOREGROUND, HOLE, NODE, RADIUS
+from patchloom.extrapolate.exemplars import (
+    BACKGROUND,
+    FILLED,
+    FORE_BORDER,
+    FOREGROUND,
+    HOLE,
+    NODE,
+    RADIUS,
+)
 from patchloom.extrapolate.frames import NewView
 from patchloom.extrapolate.frustum import spread
 from patchloom.extrapolate.layers import split
@@ -22,9 +30,12 @@ _BEFORE, _AFTER, _SIDE = 5, 4, 100
 """The subgraph: frames before and after the present, and pixels each way."""
 _NEARBY, _PATCHES = 20, 24
 """A factorisation serves up to so many patches, within so many pixels."""
-_FEWEST, _MOST = 24, 48
-"""Nodes to search. Those more likely background than not are taken, within these numbers."""
-_LEAST_FACTOR = 0.1
+_FEWEST, _MOST = 56, 72
+"""Nodes to search. Those more likely background than not are taken, within these numbers.
+
+They are from the present frame, the one before, and the subgraph's ends: the others add little.
+"""
+_LEAST_FACTOR = 0.3
 """Added to a candidate's weight, which would be zero for the seed's own node."""
 
 
@@ -143,6 +154,7 @@ class _Stack:
                 )
                 exemplars.prioritise(rows, columns, *stack, confidences, priorities)
         at = (frames[now], slice(height), slice(width))
+        self.kinds[at][warped.holes] = BACKGROUND
         return Plate(warped.plate.camera, self.colours[at], self.near[at]), self.trust[at]
 
     def _copy(
@@ -154,10 +166,13 @@ class _Stack:
             self.kinds[frames[now], top : y + RADIUS + 1, left : x + RADIUS + 1] == HOLE
         )
         target = (frames[now], rows + top, columns + left)
-        nodes, chances, near = graph.candidates(own)
-        then, v, u = exemplars.choose(
-            frames, self.lab, self.kinds, own, nodes, 1 - chances + _LEAST_FACTOR
-        )
+        # Copies of copies decay into noise, so they serve only where no background is in reach.
+        for least in (BACKGROUND, FILLED):
+            nodes, chances, near = graph.candidates(own, least)
+            factors = 1 - chances + _LEAST_FACTOR
+            then, v, u = exemplars.choose(frames, self.lab, self.kinds, own, nodes, factors, least)
+            if then >= 0:
+                break
         # With no patch to copy anywhere near, the border's own pixel is repeated.
         source = (
             (frames[now], y, x)
@@ -168,7 +183,7 @@ class _Stack:
         self.near[target] = (
             self.near[source] if then < 0 else np.average(near, weights=chances + EPSILON)
         )
-        self.kinds[target], self.trust[target] = BACKGROUND, confidence
+        self.kinds[target], self.trust[target] = FILLED, confidence
 
 
 class _Graph:
@@ -184,24 +199,25 @@ class _Graph:
         edges = [np.delete(weights[axis], -1, axis) + EPSILON for axis in range(3)]
         self._walker, self._usable = (
             Walker(edges, kinds == FORE_BORDER),
-            np.flatnonzero(kinds == BACKGROUND),
+            np.flatnonzero(kinds >= FILLED),
         )
         rows, columns, times = np.unravel_index(self._usable, kinds.shape)
         self._nodes = np.column_stack([times, top + NODE * rows, left + NODE * columns])
         self._middles = np.minimum(self._nodes[:, 1:] + NODE // 2, (height - 1, width - 1)).T
         self._near = stack.near[frames[times], *self._middles]
-        self._seed, self._ranked = -1, (self._nodes[:0], np.zeros(0), self._near[:0])
+        self._kinds, self._seed, self._chances = kinds.flat[self._usable], -1, np.zeros(0)
 
-    def candidates(self, own: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the likeliest background nodes for a patch, their chances and their nearness."""
+    def candidates(
+        self, own: tuple[int, int, int], least: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the likeliest nodes of a kind for a patch, their chances and their nearness."""
         (now, y, x), (rows, columns) = own, self._middles
         apart = (rows - y) ** 2 + (columns - x) ** 2 + 100 * (self._nodes[:, 0] - now) ** 2
         if len(apart) and (seed := int(apart.argmin())) != self._seed:
-            chances = self._walker.arrivals(self._usable[seed]).ravel()[self._usable].clip(0, 1)
-            count = np.clip(np.count_nonzero(chances > 0.5), _FEWEST, _MOST)
-            chosen = np.argsort(-chances, kind="stable")[:count]
-            self._seed, self._ranked = (
-                seed,
-                (self._nodes[chosen], chances[chosen], self._near[chosen]),
-            )
-        return self._ranked
+            chances = self._walker.arrivals(self._usable[seed]).ravel()
+            self._seed, self._chances = seed, chances[self._usable].clip(0, 1)
+        lags = np.abs(self._nodes[:, 0] - now + 0.25)
+        allowed = np.flatnonzero((self._kinds >= least) & ((lags < 1) | (lags > _AFTER)))
+        count = min(max(np.count_nonzero(self._chances[allowed] > 0.5), _FEWEST), _MOST)
+        chosen = allowed[np.argsort(-self._chances[allowed], kind="stable")[:count]]
+        return self._nodes[chosen], self._chances[chosen], self._near[chosen]

@@ -8,8 +8,8 @@ import numpy as np
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import dot, load4
 
-HOLE, FORE_BORDER, FOREGROUND, BACKGROUND = range(4)
-"""Kinds of pixel. What has been filled is background."""
+HOLE, FORE_BORDER, FOREGROUND, FILLED, BACKGROUND = range(5)
+"""Kinds of pixel. `FILLED` is for the present frame; in earlier ones, that is background."""
 RADIUS, DURATION = 4, 3
 """The space-time patch is 9×9×7."""
 NODE = 8
@@ -28,7 +28,7 @@ def _slope(
     lab: np.ndarray, kinds: np.ndarray, frame: int, y: int, x: int, dy: int, dx: int
 ) -> float:
     inside = y + dy < kinds.shape[1] and x + dx < kinds.shape[2]
-    if not inside or kinds[frame, y + dy, x + dx] != BACKGROUND:
+    if not inside or kinds[frame, y + dy, x + dx] < FILLED:
         return 0.0
     return lab[frame, y + dy, x + dx, 0] - lab[frame, y, x, 0]
 
@@ -67,7 +67,7 @@ def prioritise(
                 for v in _around(y, RADIUS, height):
                     for u in _around(x, RADIUS, width):
                         count += 1
-                        if kinds[frame, v, u] != BACKGROUND:
+                        if kinds[frame, v, u] < FILLED:
                             continue
                         summed += trust[frame, v, u]
                         low, high = min(low, near[frame, v, u]), max(high, near[frame, v, u])
@@ -130,6 +130,7 @@ def _difference(
     kinds: np.ndarray,
     own: tuple[int, int, int],
     other: tuple[int, int, int],
+    least: int,
     best: float,
 ) -> float:
     """Return the squared difference of two space-time patches, or infinity for a useless one."""
@@ -147,13 +148,13 @@ def _difference(
         for v in _around(y, RADIUS, height):
             for u in _around(x, RADIUS, width):
                 at = (frame * height + v) * width + u
-                usable = kinds.flat[at + shift] == BACKGROUND
+                usable = kinds.flat[at + shift] >= least
                 if kinds.flat[at] == HOLE:
                     if lag == 0 and not usable:
                         return np.inf
-                elif kinds.flat[at] == BACKGROUND:
+                elif kinds.flat[at] >= FILLED:
                     change = load4(lab, 4 * at) - load4(lab, 4 * (at + shift))
-                    summed += dot(change, change) if usable else 0.004
+                    summed += dot(change, change) if usable else (0.004 if lag else 0.03)
             if summed >= best:
                 return np.inf
     return summed
@@ -167,17 +168,20 @@ def choose(
     own: tuple[int, int, int],
     nodes: np.ndarray,
     factors: np.ndarray,
+    least: int,
 ) -> tuple[int, int, int]:
     """Return the patch with the least weighted difference, or a time of -1.
 
-    Each row of `nodes` is the time, top and left of a node.
+    Each row of `nodes` is the time, top and left of a node. Kinds from `least` on may be copied.
     """
     best, chosen = np.inf, (-1, 0, 0)
     for n in range(len(nodes)):
         for y in range(nodes[n, 1], nodes[n, 1] + NODE):
             for x in range(nodes[n, 2], nodes[n, 2] + NODE):
                 other = (nodes[n, 0], y, x)
-                cost = factors[n] * _difference(frames, lab, kinds, own, other, best / factors[n])
+                cost = factors[n] * _difference(
+                    frames, lab, kinds, own, other, least, best / factors[n]
+                )
                 if cost < best:
                     best, chosen = cost, other
     return chosen
