@@ -11,6 +11,8 @@ from patchloom.tree.lifting import Voxels
 from patchloom.tree.portraits import Portrait
 
 _VIEWS = np.radians(np.linspace(0, 180, 12)[1:-1])
+_FROM_ABOVE = 3.0
+"""A bough that is all new from above is worth this many times more."""
 _BLOCKS = 24
 """Cover is compared in blocks, this many to the picture's longer side."""
 
@@ -39,6 +41,11 @@ class Cover:
         self._covered = np.zeros(self._shape, np.float32)
         self._seen, self._trial = np.zeros(self._shape, np.int32), 0
         self._worth = np.zeros(self._shape, np.float32)
+        # No picture shows the tree from above, but a crown should have no large gaps there.
+        offsets = np.abs(np.arange(width) - (width - 1) / 2)
+        reach = 2 * np.average(offsets, weights=portraits[0].alpha.max(axis=1))
+        disc = np.float32(_FROM_ABOVE) * (np.hypot(offsets, offsets[:, None]) < reach)[None]
+        self._above = np.zeros_like(disc), np.zeros(disc.shape, np.int32), disc
 
     def _odds(self, cover: np.ndarray, more: float) -> np.ndarray:
         smooth = ndimage.uniform_filter(
@@ -68,7 +75,15 @@ class Cover:
         """Return the mean worth of the pixels under some voxels, or else `keep` them as cover."""
         self._trial += 1
         state = (self._covered, self._seen, self._trial, self._worth)
-        return _gain(places, voxels.depths, np.cos(_VIEWS), np.sin(_VIEWS), *state, keep)
+        around = _gain(places, voxels.depths, np.cos(_VIEWS), np.sin(_VIEWS), *state, keep)
+        covered, seen, worth = self._above
+        plan = np.ascontiguousarray(
+            places[:, [0, 2, 1]] + np.array([0, 0, covered.shape[2] / 2], np.float32)
+        )
+        above = _gain(
+            plan, voxels.depths, np.ones(1), np.zeros(1), covered, seen, self._trial, worth, keep
+        )
+        return around * (1 + above)
 
 
 def _outline(alpha: np.ndarray) -> float:

@@ -64,9 +64,10 @@ def _framed(picture: np.ndarray, root: float, width: int, height: int) -> Portra
 
 
 def trunk_of(portrait: Portrait) -> Trunk:
-    """Follow the trunk up until it widens into the crown."""
+    """Follow the trunk up until it forks, or widens into the crown."""
     alpha, colours = portrait
     middle, middles, radii = (len(alpha) - 1) / 2, list[float](), list[float]()
+    below = np.zeros(len(alpha), bool)
     for row in alpha.T:
         runs, _ = ndimage.label(row > 0.3)
         if not runs.any():
@@ -77,6 +78,9 @@ def trunk_of(portrait: Portrait) -> Trunk:
         filled = np.flatnonzero(runs)
         run = runs == runs[filled[np.abs(filled - middle).argmin()]]
         radius = row[run].sum() / 2
+        if len(radii) > 2 and np.count_nonzero(np.bincount(runs[below])[1:] > 0.4 * radii[-1]) > 1:
+            break
+        below = run
         if radius > (1.7 * np.median(radii) + 0.5 if len(radii) > 2 else 0.12 * max(alpha.shape)):
             break
         middle = float(np.flatnonzero(run).mean())

@@ -1,7 +1,7 @@
 """Reading branches into a picture: the cheapest ways from the root to all its pixels.
 
-Ways are cheap along the middle of a shape, so they follow the branches that show. In foliage, noise
-makes them fork as branches would.
+Ways are cheap along the middle of a shape, so they follow the branches that show. Foliage costs
+more, and noise makes the ways through it fork as branches would.
 """
 
 from typing import NamedTuple
@@ -60,7 +60,8 @@ def skeleton_of(portrait: Portrait, trunk: Trunk, chance: np.random.Generator) -
     leafy *= np.clip(((leafy * alpha).sum() / crown - 0.5) / 0.15, 0, 1)
     noise = ndimage.gaussian_filter(chance.normal(size=alpha.shape), size / 160)
     costs = (
-        np.exp(leafy * noise / noise.std()) / (np.minimum(room, 1.5 * trunk.radius) + 0.3) ** 1.5
+        np.exp(leafy * (1 + noise / noise.std()))
+        / (np.minimum(room, 1.5 * trunk.radius) + 0.3) ** 1.5
     )
     costs = np.where(alpha > 0.02, costs, _GAP).ravel()
 
