@@ -39,7 +39,7 @@ IMAGES = {
 SHARED = {
     "tune_eevee": BoolProperty(
         name="Tune EEVEE",
-        description="Raise the scene's volume resolution and steps, at whose defaults EEVEE blurs a tree",
+        description="Raise EEVEE's volume resolution and steps, whose defaults blur a tree",
         default=True,
     ),
     "variants": IntProperty(
