@@ -185,7 +185,7 @@ def test_bad_input_is_named_and_nothing_is_written(shot, tmp_path, capsys, spoil
     assert before == {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
 
 
-@pytest.mark.parametrize(("method", "count"), [("best", 44), ("choi", 16)])
+@pytest.mark.parametrize(("method", "count"), [("best", 28), ("choi", 12)])
 def test_a_killed_run_resumes_to_the_same_pictures(tmp_path, monkeypatch, capsys, method, count):
     monkeypatch.chdir(tmp_path)
     stage.save(tmp_path, *stage.crossing(count, drift=0.6)[:2])

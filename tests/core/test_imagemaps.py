@@ -146,11 +146,16 @@ def test_a_depth_map_is_coloured_from_its_nearest_example(preset):
     assert len(made.objective) == 3 and all(v[-1] >= v[0] for v in made.objective)
 
 
-def test_the_map_of_sources_says_where_each_colour_came_from():
-    depth = seen(fish(OTHER, SKINS["tang"]), (0, 0, -1), 160)[0]
-    examples = [
-        (d, np.full_like(p[..., :3], c)) for (d, p), c in zip(DEPTHS[::2], (110, 140), strict=True)
-    ]
-    made = patchloom.image_map(depth, examples, DepthMapOptions(keep_colours=True))
-    first, second = (made.picture[made.sources == n, 0].mean() for n in (0, 1))
-    assert first < second - 3
+def test_the_map_of_sources_says_where_each_pixels_detail_came_from():
+    """The left of the target is one example's shape, and the right the other's."""
+    y, x = np.indices((96, 128))
+    smooth = 50 + 0.002 * ((x - 64) ** 2 + (y - 48) ** 2)
+    bumpy = smooth + 5 * np.sin(x) * np.sin(y)
+    speckled = np.random.default_rng(0).integers(115, 146, (96, 128), np.uint8)
+    examples = [(smooth, np.full_like(speckled, 130)), (bumpy, speckled)]
+    made = patchloom.image_map(
+        np.where(x < 64, smooth, bumpy), examples, DepthMapOptions(nearest=2)
+    )
+    assert (made.sources[:, :48] == 0).mean() > 0.9 and (made.sources[:, 80:] == 1).mean() > 0.9
+    first, second = (made.picture[made.sources == n, 0].std() for n in (0, 1))
+    assert first < second / 2
