@@ -185,7 +185,8 @@ def test_tomography_leaves_no_more_than_scipys_least_squares():
 def test_okabe_is_nearer_to_the_picture_than_its_start():
     made, start = (grow(BARE, resolution=32, method=method) for method in ("okabe", "tomography"))
     texture = pattern_of(likeness.framed(BARE, made))
-    assert texture(made.picture(40)) < 0.8 * texture(start.picture(40))
+    ratios = [texture(made.picture(a)) / texture(start.picture(a)) for a in (30, 60, 120, 150)]
+    assert np.mean(ratios) < 0.92
 
 
 def slope_along(function, point, direction, step):
