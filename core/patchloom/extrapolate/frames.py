@@ -6,6 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.pictures import is_picture
 
 SKY = 1e9
 """A depth from here on is infinite. Blender writes 1e10 where a ray hits nothing."""
@@ -33,8 +34,7 @@ class DepthFrame:
 
     def __post_init__(self) -> None:
         name, pixels, depth = self.camera.name, np.atleast_3d(self.pixels), np.asarray(self.depth)
-        is_picture = np.ndim(self.pixels) in (2, 3) and pixels.size and pixels.shape[2] <= 4
-        if not is_picture or not (pixels.dtype.kind == "f" or pixels.dtype in ("u1", "u2")):
+        if not is_picture(self.pixels):
             raise InputError(
                 f"{name}: the picture is {pixels.dtype} {np.shape(self.pixels)}. "
                 "Give (height, width, 1 to 4) of uint8, uint16 or floats."

@@ -25,6 +25,13 @@ def to_bytes(values: np.ndarray) -> np.ndarray:
     return from_fractions(values, np.dtype(np.uint8))
 
 
+def is_picture(values: np.ndarray) -> bool:
+    """Tell whether an array is `(height, width[, 1 to 4])` of uint8, uint16 or floats."""
+    shaped = np.atleast_3d(values)
+    has_shape = np.ndim(values) in (2, 3) and shaped.size > 0 and shaped.shape[2] <= 4
+    return has_shape and (shaped.dtype.kind == "f" or shaped.dtype in ("u1", "u2"))
+
+
 def has_alpha(picture: np.ndarray) -> bool:
     return picture.shape[2] in (2, 4)
 

@@ -15,7 +15,7 @@ from patchloom.geometry.pictures import to_bytes
 from patchloom.tree.cover import Cover
 from patchloom.tree.lifting import SOLID, Voxels, joined, optical_depth
 from patchloom.tree.portraits import Portrait, Trunk
-from patchloom.tree.skeleton import Skeleton
+from patchloom.tree.skeleton import Skeleton, first_met
 
 _LARGEST, _SMALLEST = 0.04, 0.002
 """A bough's share of the picture's opacity."""
@@ -37,10 +37,7 @@ def boughs_of(
 ) -> list[Bough]:
     width, height = portrait.alpha.shape
     shares = skeleton.loads / skeleton.loads.max()
-    pixels = np.arange(len(shares))
-    bases = np.where(shares[skeleton.parents] > _LARGEST, pixels, skeleton.parents)
-    for _ in range(len(bases).bit_length()):
-        bases = bases[bases]
+    bases = first_met(shares[skeleton.parents] > _LARGEST, skeleton.parents)
     order = np.argsort(bases[voxels.owners], kind="stable")
     names, starts = np.unique(bases[voxels.owners][order], return_index=True)
     stem = skeleton.limbs[0]

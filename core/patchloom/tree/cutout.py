@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.errors import PictureError
-from patchloom.geometry.pictures import as_fractions, extended, to_srgb, with_channels
+from patchloom.geometry.pictures import as_fractions, extended, is_picture, to_srgb, with_channels
 from patchloom.patches.features import within
 
 _PLAIN = 0.05
@@ -15,8 +15,7 @@ _FAINT = 0.08
 def cut_out(picture: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     """Return float32 sRGB with straight alpha, without the specks that lie far from the tree."""
     shaped = np.atleast_3d(picture)
-    is_picture = np.ndim(picture) in (2, 3) and shaped.size and shaped.shape[2] <= 4
-    if not is_picture or not (shaped.dtype.kind == "f" or shaped.dtype in ("u1", "u2")):
+    if not is_picture(picture):
         raise PictureError(
             f"The picture is {shaped.dtype} {np.shape(picture)}, "
             "not (height, width, 1 to 4) of uint8, uint16 or floats.",

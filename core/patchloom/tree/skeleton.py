@@ -22,8 +22,8 @@ class Skeleton(NamedTuple):
 
     Attributes
     ----------
-    parents, order
-        The next pixel toward the root, and all pixels with each parent before its children.
+    parents
+        The next pixel toward the root.
     loads
         The opacity that a pixel carries, its own included.
     limbs
@@ -39,7 +39,6 @@ class Skeleton(NamedTuple):
     """
 
     parents: np.ndarray
-    order: np.ndarray
     loads: np.ndarray
     limbs: list[np.ndarray]
     owners: np.ndarray
@@ -75,9 +74,7 @@ def skeleton_of(portrait: Portrait, trunk: Trunk, chance: np.random.Generator) -
         counts[above[pixel]] += counts[pixel]
     carried = np.array(loads)
     on_limb = counts >= np.minimum(2 + _TWIG * size**2 * (0.25 + leafy.ravel()), counts[root])
-    owners = np.where(on_limb, np.arange(alpha.size), parents)
-    for _ in range(alpha.size.bit_length()):
-        owners = owners[owners]
+    owners = first_met(on_limb, parents)
 
     # Branches share out the trunk's cross-section, as far as the outline has room for them.
     piped = trunk.radius * np.minimum(carried / max(crown, 0.3 * carried[root]), 1) ** 0.5
@@ -85,7 +82,15 @@ def skeleton_of(portrait: Portrait, trunk: Trunk, chance: np.random.Generator) -
     bare = limbs[0][limbs[0] % alpha.shape[1] < len(trunk.middles)]
     piped[bare] = np.inf
     radii = np.where(on_limb, np.minimum(room.ravel(), piped), 0)
-    return Skeleton(parents, order, carried, limbs, owners, radii, room.ravel(), leafy.ravel())
+    return Skeleton(parents, carried, limbs, owners, radii, room.ravel(), leafy.ravel())
+
+
+def first_met(marked: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """Return the first marked pixel on each pixel's way to the root, or else the root."""
+    found = np.where(marked, np.arange(len(parents)), parents)
+    for _ in range(len(found).bit_length()):
+        found = found[found]
+    return found
 
 
 def _graph(costs: np.ndarray, shape: tuple[int, ...]) -> sparse.csr_matrix:

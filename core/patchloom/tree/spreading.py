@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.tree.portraits import Portrait, Trunk
-from patchloom.tree.skeleton import Skeleton
+from patchloom.tree.skeleton import Skeleton, first_met
 
 _TRIALS = 24
 _STEEPEST = 1.6
@@ -38,11 +38,9 @@ def spread(
     planner = _Planner(skeleton, portrait.alpha, trunk, other, chance)
     limbs = _limbs(skeleton, portrait.alpha.shape, trunk)
     main = limbs[:_MAIN_LIMBS]
-    owners = np.arange(portrait.alpha.size)
-    is_main = np.isin(owners, np.concatenate([limb.pixels for limb in main]))
-    owners = np.where(is_main, owners, skeleton.parents)
-    for _ in range(len(owners).bit_length()):
-        owners = owners[owners]
+    is_main = np.zeros(portrait.alpha.size, bool)
+    is_main[np.concatenate([limb.pixels for limb in main])] = True
+    owners = first_met(is_main, skeleton.parents)
     # In a leafy tree, copies of its boughs make up for a poor plan.
     count = _PLANS * min(max(portrait.alpha.shape) / 256, 1) / (1 if planner.leafiness < 0.7 else 6)
     plans = (planner.lay(main, np.zeros(len(owners))) for _ in range(int(count) + 1))
