@@ -3,13 +3,17 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 from urllib.parse import unquote
 
 from patchloom.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 PathLike = str | os.PathLike[str]
 
@@ -23,6 +27,38 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     return decoded(read_bytes(path), path)
+
+
+class Line(NamedTuple):
+    path: Path
+    number: int
+    text: str
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.number}: {cause}")
+
+    def expected(self, what: str) -> InputError:
+        return self.error(f"this line should hold {what}. Is the file damaged or cut off?")
+
+
+def read_lines(path: Path) -> list[Line]:
+    """Return the lines that are neither blank nor comments, stripped."""
+    lines = re.split(r"\r\n?|\n", decoded(read_bytes(path), path, "latin-1"))
+    numbered = (Line(path, number, text.strip()) for number, text in enumerate(lines, 1))
+    return [line for line in numbered if line.text and not line.text.startswith("#")]
+
+
+def numbers(words: Sequence[str], count: int, line: Line, what: str) -> "np.ndarray":
+    """Convert exactly `count` finite numbers, or say that the line should hold `what`."""
+    import numpy as np
+
+    try:
+        values = np.array([float(word) for word in words])
+    except ValueError:
+        raise line.expected(what) from None
+    if len(values) != count or not (np.abs(values) < 1e100).all():
+        raise line.expected(what)
+    return values
 
 
 def decoded(data: bytes, path: Path, fallback: str | None = None) -> str:

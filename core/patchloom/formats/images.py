@@ -9,10 +9,13 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from patchloom.errors import InputError
+from patchloom.formats.deep import deep_kind, read_deep
 from patchloom.formats.files import PathLike, replacing, unreadable
+from patchloom.geometry.pictures import to_rgba
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm")
 _FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM", "TGA")
+_ORIENTATION = 0x0112
 
 
 @contextlib.contextmanager
@@ -24,7 +27,7 @@ def opened(path: Path, data: bytes | None = None) -> Iterator[Image.Image]:
     except UnidentifiedImageError as error:
         raise InputError(
             f"{path}: this is not a picture that Patchloom reads. "
-            "Save it as PNG, JPEG, TIFF, WebP, TGA or BMP."
+            "Save it as PNG, JPEG, TIFF, WebP, TGA, BMP or EXR."
         ) from error
     except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
         if isinstance(error, OSError) and error.errno:
@@ -34,8 +37,63 @@ def opened(path: Path, data: bytes | None = None) -> Iterator[Image.Image]:
 
 def read_image(path: PathLike) -> np.ndarray:
     """Read a picture as `(height, width, 4)` uint8 RGBA, turned upright as its EXIF says."""
-    with opened(Path(path)) as stored:
+    path = Path(path)
+    if kind := _beyond_pillow(path):
+        return to_rgba(read_deep(path, kind, depth=False))
+    with opened(path) as stored:
         return _rgba(ImageOps.exif_transpose(stored))
+
+
+def read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
+    """As `read_image`, at an upright size. A JPEG is decoded no larger than that takes."""
+    if _beyond_pillow(path):
+        image = Image.fromarray(read_image(path))
+    else:
+        with opened(path) as stored:
+            stored.draft(None, size[::-1] if _orientation(stored) > 4 else size)
+            image = ImageOps.exif_transpose(stored)
+            image = (
+                image
+                if image.mode == "RGB" and not image.has_transparency_data
+                else Image.fromarray(_rgba(image))
+            )
+    if image.size != size:
+        image = image.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
+    return np.array(image.convert("RGBA"))
+
+
+def picture_size(path: Path) -> tuple[int, int]:
+    """Return the upright width and height, from the header where that will do."""
+    if kind := _beyond_pillow(path):
+        height, width = read_deep(path, kind, depth=False).shape[:2]
+        return width, height
+    with opened(path) as stored:
+        return stored.size[::-1] if _orientation(stored) > 4 else stored.size
+
+
+def orientation_of(path: Path) -> int:
+    """Return the EXIF orientation, from 1 to 8."""
+    if _beyond_pillow(path):
+        return 1
+    with opened(path) as stored:
+        return _orientation(stored)
+
+
+def _orientation(image: Image.Image) -> int:
+    if image.format == "TIFF":  # Pillow turns these as it opens them.
+        return 1
+    # Asking a PNG would decode all of it, in case the EXIF stands at its end, where few put it.
+    has_exif = image.format != "PNG" or "exif" in image.info
+    orientation = image.getexif().get(_ORIENTATION) if has_exif else 1
+    return orientation if orientation in range(1, 9) else 1
+
+
+def _beyond_pillow(path: Path) -> str | None:
+    kind = deep_kind(path)
+    if kind == "tif":
+        with contextlib.suppress(InputError), opened(path) as stored:
+            return kind if stored.mode == "F" else None
+    return None if kind == "png" else kind
 
 
 def decode_image(data: bytes, name: str) -> np.ndarray:
@@ -46,7 +104,7 @@ def decode_image(data: bytes, name: str) -> np.ndarray:
 
 def _rgba(image: Image.Image) -> np.ndarray:
     if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
-        grey = np.asarray(image) * (255 if image.mode == "F" else 1 / 257)
+        grey = np.asarray(image) * np.float32(255 if image.mode == "F" else 1 / 257)
         image = Image.fromarray(np.clip(grey + 0.5, 0, 255).astype(np.uint8))
     return np.array(image.convert("RGBA"))
 

@@ -62,6 +62,7 @@ def write_model(file: BinaryIO, model: Model) -> None:
         header[group] = [
             {key: getattr(photo.camera, key) for key in _CAMERA_KEYS}
             | {"pose": photo.camera.pose.tolist()}
+            | ({"full_size": photo.full_size} if photo.full_size else {})
             for photo in photos
         ]
         arrays |= {f"{group}_{number}": photo.pixels for number, photo in enumerate(photos)}
@@ -119,7 +120,8 @@ def _photo(entry: dict[str, Any], pixels: np.ndarray) -> Photo:
         orthographic=bool(entry["orthographic"]),
         name=str(entry["name"]),
     )
-    photo = Photo(camera, np.ascontiguousarray(pixels))
+    width, height = map(int, entry.get("full_size", (0, 0)))
+    photo = Photo(camera, np.ascontiguousarray(pixels), (width, height) if width else None)
     if not pixels[..., 3].any():
         raise ValueError(f"the photo {camera.name} is empty")
     return photo

@@ -9,13 +9,13 @@ from patchloom.errors import InputError
 from patchloom.extrapolate.depth_kinds import coding_of
 from patchloom.extrapolate.frames import DepthFrame
 from patchloom.extrapolate.moves import plain_camera
-from patchloom.formats.captures import camera_file, required_file
+from patchloom.formats.camera_files import read_frames
 from patchloom.formats.depths import read_depth
 from patchloom.formats.files import PathLike
 from patchloom.formats.images import SUFFIXES
 from patchloom.formats.maps import read_map
 from patchloom.formats.sequences import numbered_files
-from patchloom.formats.transforms import Frame, read_frames
+from patchloom.formats.transforms import Frame
 from patchloom.geometry.camera import Camera
 
 _PICTURES = (*SUFFIXES, ".exr", ".hdr")
@@ -82,11 +82,11 @@ def open_shot(path: Path, depth: Path | None, kind: str) -> ShotFiles:
     if depth is None:
         entries = [
             _Entry(
-                required_file(f, "file_path", "picture"),
-                required_file(f, "depth_file_path", "depth map"),
+                f.required_file("file_path", "picture"),
+                f.required_file("depth_file_path", "depth map"),
                 f,
             )
-            for f in read_frames(camera_file(path))
+            for f in read_frames(path)
         ]
         return ShotFiles(entries, kind)
     pictures, depths = numbered_files(path, _PICTURES), numbered_files(depth, (*_PICTURES, ".npy"))

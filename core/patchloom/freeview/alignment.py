@@ -45,7 +45,7 @@ def aligned(photo: Photo, volume: Volume) -> Photo:
     before, after = (np.square(r.colour - picture).sum() for r in (model, moved))
     if after >= (1 - _LEAST_GAIN) * before:
         return photo
-    return Photo(dataclasses.replace(photo.camera, pose=pose), photo.pixels)
+    return dataclasses.replace(photo, camera=dataclasses.replace(photo.camera, pose=pose))
 
 
 def _correction(volume: Volume, camera: Camera, model: Render, picture: np.ndarray) -> np.ndarray:

@@ -8,25 +8,22 @@ import numpy as np
 
 from patchloom.freeview import descent
 from patchloom.freeview.alignment import aligned
-from patchloom.freeview.hull import Silhouette, find_bounds, visual_hull
+from patchloom.freeview.exposure import evened
 from patchloom.freeview.model import Photo
 from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.rays import photo_rays
+from patchloom.freeview.rooms import Room
 from patchloom.geometry.grid import Grid, grown
 from patchloom.geometry.resampling import resampled
 from patchloom.geometry.volume import Volume
 from patchloom.native.threads import each, in_spans, thread_count
 from patchloom.progress import Progress, part
 
-_COARSEST = 64
 _GROWTH = 4 ** (1 / 3)
 _SLACK = 1.5
 """Voxels by which the hull is widened, since masks and cameras are never exact."""
-_PHOTOS_PER_OUTVOTED = 10
-"""One mask in this many may be wrong about a voxel. The fit then decides."""
 _ALIGNING_LEVELS = range(80, 200)
 """Coarser models are too vague to judge a camera by, and finer ones have bent to fit its error."""
-_START = (0.5, 0.5, 0.5, -3.0)
 _KEPT = -5.0
 """Space below this logit is not carried to the next level."""
 _PIXELS_PER_VOXEL = 2
@@ -49,40 +46,41 @@ _RAYS_PER_CALL = 512
 
 def fit(
     photos: Sequence[Photo],
-    outlines: Sequence[Silhouette],
+    room: Room,
     options: CarveOptions,
     progress: Progress,
 ) -> tuple[Volume, Sequence[Photo]]:
-    """Return the fitted volume, and the photos with their cameras as the fit corrected them."""
-    outvoted = len(photos) // _PHOTOS_PER_OUTVOTED
-    bounds = find_bounds(outlines, outvoted)
-    levels = _levels(photos, *bounds, options.resolution)
+    """Return the fitted volume, and the photos with cameras and exposures as corrected."""
+    bounds, levels = room.bounds, _levels(photos, room, options.resolution)
     steps = np.linspace(_FIRST_STEPS, _LAST_STEPS, len(levels)).astype(int)
     work = np.cumsum([0, *(steps * np.square(levels))]) / np.dot(steps, np.square(levels))
     chance = np.random.default_rng(options.seed)
 
     grid = Grid.around(*bounds, levels[0], margin=3)
-    voxels = np.flatnonzero(grown(visual_hull(outlines, grid, _SLACK, outvoted)))
-    volume = Volume(grid, voxels, np.full((len(voxels), 4), _START, np.float32))
+    voxels = np.flatnonzero(grown(room.allowed(grid, _SLACK)))
+    volume = Volume(grid, voxels, np.full((len(voxels), 4), 0.5, np.float32))
+    volume.values[:, 3] = room.logits(grid.points(voxels))
     for number, level in enumerate(levels):
+        if number == 1 and not options.keep_exposure:
+            photos = evened(photos, volume)
         if number:
             if levels[number - 1] in _ALIGNING_LEVELS and not options.keep_cameras:
                 photos = each(partial(aligned, volume=volume), photos)
             volume = resampled(volume, Grid.around(*bounds, level, margin=3), _KEPT)
-            hull = visual_hull(outlines, volume.grid, _SLACK, outvoted, among=volume.stored)
-            volume = volume.only(grown(hull))
+            volume = volume.only(grown(room.allowed(volume.grid, _SLACK, volume.stored)))
         rays = photo_rays(photos, volume, _PIXELS_PER_VOXEL)
         share = part(progress, work[number], work[number + 1])
         _descend(volume, rays, level, steps[number], chance, share)
     return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1))), photos
 
 
-def _levels(photos: Sequence[Photo], low: np.ndarray, high: np.ndarray, finest: int) -> list[int]:
+def _levels(photos: Sequence[Photo], room: Room, finest: int) -> list[int]:
     """Return the resolutions to fit at, coarsest first."""
+    low, high = room.bounds
     pixel = min(photo.camera.pixel_size((low + high) / 2) for photo in photos)
     across = (high - low).max() / max(pixel, 1e-30)
-    finest = min(finest, max(round(across * _MOST_VOXELS_PER_PIXEL), _COARSEST))
-    count = 1 + max(round(math.log(finest / _COARSEST, _GROWTH)), 1)
+    finest = min(finest, max(round(across * _MOST_VOXELS_PER_PIXEL), room.coarsest))
+    count = 1 + max(round(math.log(finest / room.coarsest, _GROWTH)), 1)
     return [round(finest / _GROWTH**n) for n in reversed(range(count))]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.errors import InputError, InputWarning
+from patchloom.freeview.boxes import subject_of
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.grid import Grid, without_border
@@ -26,7 +27,7 @@ _FRAME_BAND = 3
 _LEAST_EXPLAINED, _WELL_EXPLAINED = 0.8, 0.96
 """The shares of the masks that the hull must, and should, cover. Sound cameras give nearly all."""
 
-_NO_SHARED_VOLUME = (
+NO_SHARED_VOLUME = (
     "The cameras share no volume: no shape fits their masks. The usual cause is another axis "
     "convention. Each pose must map camera to world, and in transforms.json and in Blender a "
     "camera looks along its -Z with +Y up (OpenCV and COLMAP use +Z with -Y up). Check also that "
@@ -47,11 +48,11 @@ class Silhouette(NamedTuple):
 
 def silhouettes(photos: Sequence[Photo]) -> list[Silhouette]:
     """Prepare the photos' masks for `visual_hull`."""
-    return each(_silhouette, photos)
+    return each(lambda photo: silhouette(photo.camera, photo.mask), photos)
 
 
-def _silhouette(photo: Photo) -> Silhouette:
-    mask, camera, band = photo.mask, photo.camera, _FRAME_BAND
+def silhouette(camera: Camera, mask: np.ndarray) -> Silhouette:
+    band = _FRAME_BAND
     sides = [mask[:, :band], mask[:, -band:], mask[:band], mask[-band:]]
     rows, columns = window(mask, margin=2)
     mask = mask[rows, columns]
@@ -83,12 +84,25 @@ def visual_hull(
     lives = np.ones(grid.shape, np.uint8) if among is None else among.astype(np.uint8)
     lives *= np.uint8(min(outvoted + 1, 255))
     witnesses = np.zeros(grid.shape, np.uint16)
-    for camera, *outline in outlines:
-        local = camera.moved(grid.from_world)
-        scale = 1 / local.pixel_size(local.position + local.pose[:3, 2])
-        arguments = (local.projection, slack * scale, *outline, lives, witnesses)
-        in_spans(_carve_slabs, grid.shape[0], 8, *arguments)
+    for outline in outlines:
+        _carve(outline, grid, slack, lives, witnesses)
     return without_border((lives > 0) & (witnesses >= max(2, len(outlines) // 3)))
+
+
+def vetoed(outline: Silhouette, grid: Grid, slack: float, among: np.ndarray) -> np.ndarray:
+    """Return a mask of the voxels in `among` that one photo rules out."""
+    lives = among.astype(np.uint8)
+    _carve(outline, grid, slack, lives, np.zeros(grid.shape, np.uint16))
+    return among & (lives == 0)
+
+
+def _carve(
+    outline: Silhouette, grid: Grid, slack: float, lives: np.ndarray, witnesses: np.ndarray
+) -> None:
+    local = outline.camera.moved(grid.from_world)
+    scale = 1 / local.pixel_size(local.position + local.pose[:3, 2])
+    arguments = (local.projection, slack * scale, *outline[1:], lives, witnesses)
+    in_spans(_carve_slabs, grid.shape[0], 8, *arguments)
 
 
 @kernel
@@ -129,42 +143,47 @@ def _carve_slabs(
                     )
 
 
-def find_bounds(outlines: Sequence[Silhouette], outvoted: int = 0) -> tuple[np.ndarray, np.ndarray]:
+def search_bounds(
+    outlines: Sequence[Silhouette], outvoted: int = 0
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the corners of the hull's box, by carving coarse grids in ever smaller boxes."""
     low, high = _first_box(outlines)
     for _ in range(_SEARCH_ROUNDS):
         grid = Grid.around(low, high, _SEARCH_RESOLUTION, margin=1)
         hull = visual_hull(outlines, grid, HALF_DIAGONAL, outvoted)
         if not hull.any():
-            raise InputError(_NO_SHARED_VOLUME)
+            return None
         points, before = grid.points(np.flatnonzero(hull)), (high - low).max()
         low, high = points.min(axis=0) - grid.spacing / 2, points.max(axis=0) + grid.spacing / 2
         if (high - low).max() > 0.95 * before:
             break
-    explained = np.mean([_explained(outline, points, grid.spacing) for outline in outlines])
-    if explained < _LEAST_EXPLAINED:
-        raise InputError(_NO_SHARED_VOLUME)
-    if explained < _WELL_EXPLAINED:
+    return low, high
+
+
+def find_bounds(outlines: Sequence[Silhouette], outvoted: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """As `search_bounds`, with an error or a warning unless the hull fills the masks."""
+    bounds = search_bounds(outlines, outvoted)
+    if bounds is None:
+        raise InputError(NO_SHARED_VOLUME)
+    grid = Grid.around(*bounds, _SEARCH_RESOLUTION, margin=1)
+    points = grid.points(np.flatnonzero(visual_hull(outlines, grid, HALF_DIAGONAL, outvoted)))
+    share = np.mean([explained(o, points, grid.spacing) for o in outlines]) if len(points) else 0
+    if share < _LEAST_EXPLAINED:
+        raise InputError(NO_SHARED_VOLUME)
+    if share < _WELL_EXPLAINED:
         warnings.warn(
-            f"The volume that the cameras share fills only {explained:.0%} of their masks, so "
+            f"The volume that the cameras share fills only {share:.0%} of their masks, so "
             "parts will be missing. Check the masks, the cameras and their axis convention.",
             InputWarning,
             stacklevel=2,
         )
-    return low, high
+    return bounds
 
 
 def _first_box(outlines: Sequence[Silhouette]) -> tuple[np.ndarray, np.ndarray]:
     """Return a generous box around the point nearest to the rays through the masks' middles."""
     cameras = [outline.camera for outline in outlines]
-    normal, right = np.zeros((3, 3)), np.zeros(3)
-    for camera in cameras:
-        origin, direction = camera.rays(np.array([camera.width, camera.height]) / 2)
-        across = np.eye(3) - np.outer(direction, direction)
-        normal, right = normal + across, right + across @ origin
-    # Where the rays are parallel, as from two opposite cameras, settle between the cameras.
-    middle = np.mean([camera.position for camera in cameras], axis=0)
-    centre = np.linalg.solve(normal + 1e-6 * np.eye(3), right + 1e-6 * middle)
+    centre = subject_of(cameras)
     reach = 2 * max(c.pixel_size(centre) * max(c.width, c.height) for c in cameras)
     if reach <= 1e-5 * np.linalg.norm(centre) or reach < 1e-12:
         raise InputError(
@@ -174,15 +193,26 @@ def _first_box(outlines: Sequence[Silhouette]) -> tuple[np.ndarray, np.ndarray]:
     return centre - reach, centre + reach
 
 
-def _explained(outline: Silhouette, points: np.ndarray, spacing: float) -> float:
-    """Return the share of a mask that voxels at `points` cover, judged on tiles of their size."""
+def tiles(outline: Silhouette, points: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Cut a mask into tiles about a voxel wide.
+
+    Returns the tile that each voxel at `points` falls on, or -1, and each tile's pixels of mask.
+    """
     camera = outline.camera
-    tile = max(1.5 * spacing / camera.pixel_size(points.mean(axis=0)), 1.0)
+    side = max(1.5 * spacing / camera.pixel_size(points[:: 1 + len(points) // 999].mean(0)), 1.0)
+    across, down = int(camera.width / side) + 1, int(camera.height / side) + 1
     pixels, depths = camera.project(points)
-    x, y = pixels[
-        (depths > 0) & ((pixels >= 0) & (pixels < (camera.width, camera.height))).all(1)
-    ].T
-    covered = np.zeros((int(camera.height / tile) + 1, int(camera.width / tile) + 1), bool)
-    covered[(y / tile).astype(int), (x / tile).astype(int)] = True
+    x, y = pixels.T
+    inside = (depths > 0) & (x >= 0) & (x < camera.width) & (y >= 0) & (y < camera.height)
+    found = np.full(len(points), -1)
+    found[inside] = (y[inside] / side).astype(int) * across + (x[inside] / side).astype(int)
     y, x = np.nonzero(outline.distance < 0)
-    return float(covered[(y / tile).astype(int), (x / tile).astype(int)].mean())
+    masked = (y / side).astype(int) * across + (x / side).astype(int)
+    return found, np.bincount(masked, minlength=across * down)
+
+
+def explained(outline: Silhouette, points: np.ndarray, spacing: float) -> float:
+    """Return the share of a mask that voxels at `points` cover."""
+    found, areas = tiles(outline, points, spacing)
+    covered = np.bincount(found[found >= 0], minlength=len(areas)) > 0
+    return float(areas[covered].sum() / areas.sum())

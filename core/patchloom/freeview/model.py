@@ -17,10 +17,14 @@ class Photo:
     ----------
     pixels
         `(height, width, 4)` uint8: sRGB, top row first, with the object's mask as straight alpha.
+        Where there is no mask, alpha is 255 everywhere.
+    full_size
+        The width and height that it was taken at, if it has been scaled down since.
     """
 
     camera: Camera
     pixels: np.ndarray
+    full_size: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         shape = (self.camera.height, self.camera.width, 4)

@@ -4,6 +4,9 @@ import dataclasses
 
 from patchloom.options import check, option, seed_option
 
+MOST_MEGAPIXELS = 160
+"""All the photos of a model together keep no more."""
+
 _SAWADA = ("sawada",)
 
 
@@ -26,6 +29,15 @@ class CarveOptions:
         low=16,
         high=1024,
     )
+    masks: str = option(
+        "auto",
+        "What tells the object from its background",
+        choices={
+            "auto": "The photos' own masks; without those a plain backdrop, or else a box",
+            "backdrop": "A plain backdrop, whatever masks the photos have",
+            "none": "Nothing: all that is inside the box is reconstructed",
+        },
+    )
     tolerance: float = option(
         0.18,
         "How far the photos' colours of a voxel may spread, from 0 to 1, before it is carved",
@@ -35,6 +47,9 @@ class CarveOptions:
     )
     keep_cameras: bool = option(
         False, "Never correct a camera, even one that is a few pixels off", methods=("refined",)
+    )
+    keep_exposure: bool = option(
+        False, "Never even out photos that are brighter or darker", methods=("refined",)
     )
     seed: int = seed_option()
 

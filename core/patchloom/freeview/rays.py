@@ -16,6 +16,9 @@ from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import Lanes, float4, load4, store
 from patchloom.native.threads import each
 
+_MOST_RAYS = 8_000_000
+"""Several times what a fit draws."""
+
 
 def reduced(photo: Photo, grid: Grid, pixels_per_voxel: float) -> tuple[Camera, np.ndarray]:
     """Shrink a photo that has more than `pixels_per_voxel` pixels across a voxel.
@@ -42,7 +45,10 @@ def photo_rays(photos: Sequence[Photo], volume: Volume, pixels_per_voxel: float)
     def cast(photo: Photo) -> np.ndarray:
         camera, picture = reduced(photo, grid, pixels_per_voxel)
         rays = np.empty((camera.width * camera.height, RAY_FLOATS), np.float32)
-        return rays[: _cast(lookup, camera.moved(grid.from_world).ray_matrix, picture, rays)].copy()
+        rays = rays[: _cast(lookup, camera.moved(grid.from_world).ray_matrix, picture, rays)]
+        runs = rays[: len(rays) - len(rays) % _TILE].reshape(-1, _TILE, RAY_FLOATS)
+        step = 1 + len(rays) * len(photos) // _MOST_RAYS
+        return (rays if step == 1 else runs[::step].reshape(-1, RAY_FLOATS)).copy()
 
     return np.concatenate(each(cast, photos))
 

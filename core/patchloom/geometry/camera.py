@@ -26,8 +26,8 @@ class Camera:
     pose
         The 4×4 matrix from camera to world. Any invertible affine matrix will do.
     distortion
-        OpenCV's `(k1, k2, p1, p2, k3)`. The methods below describe the ideal lens without it;
-        `geometry.lens` moves pictures between the two.
+        OpenCV's `(k1, k2, p1, p2, k3)`, which `(k4, k5, k6)` may follow. The methods below describe
+        the ideal lens without it; `geometry.lens` moves pictures between the two.
     name
         What messages and output files call this camera.
     """
@@ -116,6 +116,13 @@ class Camera:
             centre=(self.centre[0] * x, self.centre[1] * y),
         )
 
+    def at_most(self, pixels: float) -> "Camera":
+        """Return this camera, or a smaller one if it has more than so many pixels."""
+        scale = (pixels / (self.width * self.height)) ** 0.5
+        if scale >= 1:
+            return self
+        return self.resized(*(max(round(side * scale), 2) for side in (self.width, self.height)))
+
     def cropped(self, left: int, top: int, width: int, height: int) -> "Camera":
         """Return the camera of a window of the picture, which may reach beyond the frame."""
         centre = (self.centre[0] - left, self.centre[1] - top)
@@ -137,6 +144,26 @@ def look_at(position: np.ndarray, target: np.ndarray, up: np.ndarray) -> np.ndar
     pose = np.eye(4)
     pose[:3] = np.column_stack([right, np.cross(forward, right), forward, position])
     return pose
+
+
+def with_eighth_power(camera: Camera, amount: float) -> Camera:
+    """Add a radial term in r⁸, as nearly as the lower powers can follow it across the frame."""
+    if not amount:
+        return camera
+    corner = np.maximum(camera.centre, np.subtract((camera.width, camera.height), camera.centre))
+    reach = np.clip(np.linalg.norm(corner / camera.focal), 1e-3, 10)
+    radii = np.linspace(0, reach, 32)[:, None]
+    k1, k2, k3 = np.linalg.lstsq(radii ** (3, 5, 7), amount * radii[:, 0] ** 9, rcond=None)[0]
+    added = np.add(camera.distortion, (k1, k2, 0, 0, k3))
+    return dataclasses.replace(camera, distortion=tuple(added.tolist()))
+
+
+def meeting_point(origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Return the point nearest to some lines. Between parallel ones, settle among the origins."""
+    across = np.eye(3) - directions[:, :, None] * directions[:, None]
+    middle = origins.mean(axis=0)
+    right = np.einsum("nij,nj->i", across, origins - middle)
+    return middle + np.linalg.solve(across.sum(axis=0) + 1e-6 * np.eye(3), right)
 
 
 def directions_around(count: int) -> np.ndarray:

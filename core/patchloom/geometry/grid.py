@@ -57,6 +57,13 @@ class Grid:
             orthographic=True,
         )
 
+    def taken_from(self, values: np.ndarray, other: "Grid") -> np.ndarray:
+        """Give each voxel the value of the nearest one in another grid."""
+        for axis, size in enumerate(self.shape):
+            places = self.origin[axis] - other.origin[axis] + self.spacing * np.arange(size)
+            values = values.take(np.rint(places / other.spacing).astype(int), axis, mode="clip")
+        return values
+
     def points(self, voxels: np.ndarray) -> np.ndarray:
         """Return the world positions `(n, 3)` of voxels given by flat index."""
         return self.origin + self.spacing * np.column_stack(np.unravel_index(voxels, self.shape))

@@ -3,9 +3,9 @@
 import dataclasses
 
 import numpy as np
-from scipy import ndimage
 
 from patchloom.geometry.camera import NO_DISTORTION, Camera
+from patchloom.geometry.lookup import bicubic
 from patchloom.geometry.pictures import premultiplied, straight
 
 _INVERSION_STEPS = 12
@@ -51,9 +51,11 @@ def _pixel_slopes(camera: Camera) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _bend(camera: Camera, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    k1, k2, p1, p2, k3 = camera.distortion
+    k1, k2, p1, p2, k3, k4, k5, k6 = (*camera.distortion, 0, 0, 0)[:8]
     r2 = x * x + y * y
     radial = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
+    if k4 or k5 or k6:
+        radial /= 1 + r2 * (k4 + r2 * (k5 + r2 * k6))
     return (
         x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x),
         y * radial + 2 * p2 * x * y + p1 * (r2 + 2 * y * y),
@@ -66,6 +68,4 @@ def _places(camera: Camera, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _sampled(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
-    where = np.moveaxis(places, -1, 0)[::-1] - 0.5
-    planes = np.moveaxis(premultiplied(picture), -1, 0)
-    return straight(np.dstack([ndimage.map_coordinates(p, where, mode="nearest") for p in planes]))
+    return straight(bicubic(premultiplied(picture), places))

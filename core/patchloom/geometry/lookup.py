@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from patchloom.native.compiling import kernel
+from patchloom.native.compiling import inline, kernel
+from patchloom.native.simd import Lanes, float4, lane, load4, store
 from patchloom.native.threads import in_spans
 
 
@@ -16,6 +17,40 @@ def bilinear(picture: np.ndarray, places: np.ndarray, wrap: bool = False) -> np.
     values = np.empty((len(flat), picture.shape[2]), np.float32)
     in_spans(_bilinear, len(flat), 65536, stored, flat, wrap, values)
     return values.reshape(*places.shape[:-1], picture.shape[2])
+
+
+def bicubic(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """As `bilinear` without wrapping, but sharper (Catmull-Rom), for four channels of float32."""
+    flat = np.ascontiguousarray(places, np.float32).reshape(-1, 2)
+    values = np.empty((len(flat), 4), np.float32)
+    in_spans(_bicubic, len(flat), 65536, np.ascontiguousarray(picture, np.float32), flat, values)
+    return values.reshape(*places.shape[:-1], 4)
+
+
+@inline
+def _cubic_weights(t: float) -> Lanes:
+    return (
+        (float4(-0.5, 1.5, -1.5, 0.5) * t + float4(1, -2.5, 2, -0.5)) * t + float4(-0.5, 0, 0.5, 0)
+    ) * t + float4(0, 1, 0, 0)
+
+
+@kernel
+def _bicubic(
+    start: int, stop: int, picture: np.ndarray, places: np.ndarray, values: np.ndarray
+) -> None:
+    height, width = picture.shape[:2]
+    for number in range(start, stop):
+        x, y = places[number, 0] - 0.5, places[number, 1] - 0.5
+        if not abs(x) + abs(y) < 1e9:
+            x = y = 0.0
+        left, top = int(np.floor(x)), int(np.floor(y))
+        across, down, summed = _cubic_weights(x - left), _cubic_weights(y - top), float4(0, 0, 0, 0)
+        for j in range(4):
+            row = min(max(top + j - 1, 0), height - 1) * width
+            for i in range(4):
+                colour = load4(picture, 4 * (row + min(max(left + i - 1, 0), width - 1)))
+                summed = summed + colour * (lane(across, i) * lane(down, j))
+        store(values, 4 * number, summed)
 
 
 @kernel

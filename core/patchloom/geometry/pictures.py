@@ -1,5 +1,7 @@
 """Converting and resizing pictures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PIL import Image
 
@@ -87,6 +89,14 @@ def to_linear(srgb: np.ndarray) -> np.ndarray:
     return np.where(srgb > 0.04045, curve, srgb / 12.92)
 
 
+def to_rgba(picture: np.ndarray) -> np.ndarray:
+    """Convert to uint8 sRGB with straight alpha. Floats come linear and premultiplied."""
+    values = np.nan_to_num(with_channels(as_fractions(np.atleast_3d(picture)), 4))
+    if picture.dtype.kind == "f":
+        values[..., :3] = to_srgb(values[..., :3] / np.maximum(values[..., 3:], 1e-6))
+    return to_bytes(values)
+
+
 def to_lab(colours: np.ndarray) -> np.ndarray:
     """Convert float32 sRGB with alpha to CIELAB over 255, with alpha on the scale of lightness."""
     linear = np.moveaxis(to_linear(colours[..., :3]), -1, 0)
@@ -105,6 +115,37 @@ def resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
     return np.dstack(
         [np.asarray(Image.fromarray(p).resize((width, height), method)) for p in planes]
     )
+
+
+def fair_share(counts: Sequence[float], total: float) -> float:
+    """Return the most pixels that a picture may keep, so that all together have at most `total`."""
+    for number, count in enumerate(sorted(counts)):
+        if count * (len(counts) - number) > total:
+            return total / (len(counts) - number)
+        total -= count
+    return np.inf
+
+
+def is_same_aspect(size: Sequence[int], other: Sequence[int], share: float = 0.0) -> bool:
+    """Tell whether two sizes differ by scale alone, but for a pixel that is at most a `share`."""
+    (width, height), (other_width, other_height) = size, other
+    gap = abs(width * other_height - height * other_width)
+    rounding = max(width + height, other_width + other_height)
+    return gap <= (min(rounding, share * width * other_height) if share else rounding)
+
+
+_FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
+
+
+def turned_upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """Turn a stored picture as an EXIF orientation says."""
+    pixels = pixels.swapaxes(0, 1) if 5 <= orientation <= 8 else pixels
+    return np.ascontiguousarray(np.flip(pixels, _FLIPS.get(orientation, ())))
+
+
+def turned_back(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """Undo `turned_upright`."""
+    return turned_upright(pixels, {6: 8, 8: 6}.get(orientation, orientation))
 
 
 def window(mask: np.ndarray, margin: int = 0) -> tuple[slice, ...]:

@@ -15,10 +15,7 @@ from patchloom.native.threads import in_spans
 def resampled(volume: Volume, grid: Grid, least: float) -> Volume:
     """Interpolate a volume on a finer grid, and keep the cells that reach the logit `least`."""
     to_old = volume.grid.from_world @ grid.to_world
-    near = grown(volume.mask(volume.values[:, 3] > least))
-    for axis, size in enumerate(grid.shape):
-        nearest = np.rint(to_old[axis, axis] * np.arange(size) + to_old[axis, 3]).astype(int)
-        near = near.take(nearest, axis, mode="clip")
+    near = grid.taken_from(grown(volume.mask(volume.values[:, 3] > least)), volume.grid)
     voxels = np.flatnonzero(without_border(near))
     values = np.empty((len(voxels), 4), np.float32)
     in_spans(
