@@ -1,18 +1,25 @@
-"""Patchloom's Blender extension."""
+"""Patchloom's Blender extension. Enabling it imports nothing but Python's own library."""
 
+import contextlib
 from typing import Any
 
 import bpy
 
-from .tools import extrapolate, freeview, imagemap, texture, tree
+from patchloom.native import cache
 
-_TOOLS = (freeview, texture, imagemap, extrapolate, tree)
+from .running import runs, status
+from .scene import outside
+from .tools import extrapolate, freeview, imagemap, samples, texture, tree
+
+_PARTS = (outside, status, freeview, texture, imagemap, extrapolate, tree, samples, runs)
 _commands: list[Any] = []
 
 
 def _command_line(arguments: list[str]) -> int:
     from patchloom.cli import main
 
+    if hasattr(bpy.utils, "expose_bundled_modules"):
+        bpy.utils.expose_bundled_modules()  # OpenImageIO, for EXR and 16-bit files.
     try:
         return main(arguments)
     except SystemExit as stop:  # How argparse ends after help or a wrong flag.
@@ -20,12 +27,14 @@ def _command_line(arguments: list[str]) -> int:
 
 
 def register() -> None:
-    for tool in _TOOLS:
-        tool.register()
+    with contextlib.suppress(ValueError):  # A checkout is no extension, and has no such folder.
+        cache.folder = bpy.utils.extension_path_user(__package__, path="compiled")
+    for part in _PARTS:
+        part.register()
     _commands.append(bpy.utils.register_cli_command("patchloom", _command_line))
 
 
 def unregister() -> None:
     bpy.utils.unregister_cli_command(_commands.pop())
-    for tool in reversed(_TOOLS):
-        tool.unregister()
+    for part in reversed(_PARTS):
+        part.unregister()

@@ -5,6 +5,7 @@ import numpy as np
 
 from addon.scene.skins import new_skin
 from patchloom.geometry.mesh import Mesh
+from patchloom.jobs.errands.imagemap import skin_of
 from samples.fish import SKINS, Build, example, fish
 
 
@@ -15,7 +16,7 @@ def add_fish(mesh: Mesh, collection: bpy.types.Collection) -> bpy.types.Object:
     if part.uv is not None:
         layer = data.uv_layers.new()
         layer.uv.foreach_set("vector", part.uv.ravel())
-        data.materials.append(new_skin(mesh.name, part.maps, layer.name))
+        data.materials.append(new_skin(mesh.name, skin_of(part.maps), layer.name))
     made = bpy.data.objects.new(mesh.name, data)
     collection.objects.link(made)
     return made

@@ -107,10 +107,15 @@ def _cameras(
 
 
 def make_shot(
-    folder: Path, frames: int, width: int, drift: float = 0.8, baseline: float = 0.42
+    folder: Path,
+    frames: int,
+    width: int,
+    drift: float = 0.8,
+    baseline: float = 0.42,
+    samples: int = 12,
 ) -> None:
     """Write `source.json` with pictures and depth, and `target.json` with the truth."""
-    studio.set_up(build, samples=12)
+    studio.set_up(build, samples)
     scene, folder = bpy.context.scene, folder.resolve()
     scene.render.film_transparent, scene.camera = False, studio.add_camera()
     scene.camera.data.lens = 1.15 * scene.camera.data.sensor_width

@@ -33,6 +33,19 @@ def render_camera(context: bpy.types.Context, camera: bpy.types.Object) -> Camer
     return _convert(context, camera, *frame_size(context.scene), _pixel_aspect(context.scene))
 
 
+def evaluated_camera(scene: bpy.types.Scene, camera: bpy.types.Object) -> Camera:
+    """As `render_camera`, for a scene and an object that a render has evaluated."""
+    matrix = np.array(camera.matrix_world)
+    return _through(camera, matrix, *frame_size(scene), _pixel_aspect(scene))
+
+
+def camera_in_model(camera: Camera, placement: np.ndarray) -> Camera:
+    """Express a camera in the coordinates of a model object at the world matrix `placement`."""
+    if np.linalg.matrix_rank(placement[:3, :3]) < 3:
+        raise InputError("The model's scale is zero on an axis. Give it a size.")
+    return camera.moved(np.linalg.inv(placement))
+
+
 def photo_camera(
     context: bpy.types.Context, camera: bpy.types.Object, width: int, height: int
 ) -> Camera:
@@ -45,7 +58,13 @@ def _convert(
     context: bpy.types.Context, camera: bpy.types.Object, width: int, height: int, aspect: float
 ) -> Camera:
     evaluated = camera.evaluated_get(context.evaluated_depsgraph_get())
-    lens = evaluated.data
+    return _through(evaluated, world_matrix(context, camera), width, height, aspect)
+
+
+def _through(
+    camera: bpy.types.Object, matrix: np.ndarray, width: int, height: int, aspect: float
+) -> Camera:
+    lens = camera.data
     if lens.type not in {"PERSP", "ORTHO"}:
         raise InputError(f"{camera.name}: set the camera's type to Perspective or Orthographic.")
     tall = lens.sensor_fit == "VERTICAL" or (lens.sensor_fit == "AUTO" and height * aspect > width)
@@ -55,7 +74,7 @@ def _convert(
     else:
         sensor = lens.sensor_height if lens.sensor_fit == "VERTICAL" else lens.sensor_width
         focal = span * lens.lens / sensor
-    pose = world_matrix(context, camera) @ _BLENDER_AXES
+    pose = matrix @ _BLENDER_AXES
     # Blender renders without a camera's scale, but with its mirroring.
     pose[:3, :3] /= np.maximum(np.linalg.norm(pose[:3, :3], axis=0), 1e-30)
     return Camera(

@@ -1,6 +1,10 @@
 """The material of a tree's volume."""
 
+from functools import partial
+
 import bpy
+
+from .materials import add_node, bare_material
 
 _ALBEDO = 2.5
 """By default light scatters in a volume only once, and most of it is lost on the way out."""
@@ -9,17 +13,8 @@ _GLOW = 0.25
 
 def new_foliage(name: str) -> bpy.types.Material:
     """Shade the `color` grid by the scene's light, with a glow for the light that bounces."""
-    material = bpy.data.materials.new(name)
-    if material.node_tree is None:  # Always there from Blender 5 on.
-        material.use_nodes = True
-    nodes, link = material.node_tree.nodes, material.node_tree.links.new
-    nodes.clear()
-
-    def add(kind: str, column: int, row: int) -> bpy.types.Node:
-        node = nodes.new(f"ShaderNode{kind}")
-        node.location = (220 * column, -200 * row)
-        return node
-
+    material = bare_material(name)
+    add, link = partial(add_node, material), material.node_tree.links.new
     colour, density = add("Attribute", 0, 0), add("Attribute", 0, 1)
     colour.attribute_name, density.attribute_name = "color", "density"
     albedo, limit, glow = add("VectorMath", 1, 0), add("VectorMath", 2, 0), add("Math", 2, 1)

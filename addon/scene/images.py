@@ -4,10 +4,11 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.images import png_bytes
 from patchloom.geometry.pictures import to_bytes, to_srgb, with_channels
 
 
-def check_loaded(image: bpy.types.Image) -> None:
+def check_loaded(image: bpy.types.Image | bpy.types.MovieClip) -> None:
     if not all(image.size):
         raise InputError(
             f"{image.name}: the picture {image.filepath} is missing or cannot be read. "
@@ -36,14 +37,15 @@ def read_pixels(image: bpy.types.Image) -> np.ndarray:
 
 
 def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
-    """Make an image that is packed into the .blend."""
-    from patchloom.formats.images import png_bytes
+    return packed_image(name, png_bytes(pixels))
 
-    data = png_bytes(pixels)
+
+def packed_image(name: str, data: bytes, suffix: str = ".png") -> bpy.types.Image:
+    """Make an image from the bytes of a file, which are packed into the .blend."""
     image = bpy.data.images.new(name, 1, 1, alpha=True)
     image.pack(data=data, data_len=len(data))
     image.source = "FILE"
-    image.filepath_raw = f"//textures/{bpy.path.clean_name(image.name)}.png"  # Where it unpacks.
+    image.filepath_raw = f"//textures/{bpy.path.clean_name(image.name)}{suffix}"  # If unpacked.
     return image
 
 

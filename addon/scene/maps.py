@@ -8,7 +8,7 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.geometry.pictures import as_fractions, from_fractions, with_channels
 
-from .images import read_buffer
+from .images import packed_image, read_buffer
 
 _RAW_ALPHA = "CHANNEL_PACKED"
 
@@ -51,18 +51,27 @@ def _stored_floats(image: bpy.types.Image) -> np.ndarray:
     return from_fractions(pixels, np.dtype(np.uint16)) if image.file_format == "PNG" else pixels
 
 
-def new_map(name: str, pixels: np.ndarray, like: Map) -> bpy.types.Image:
-    """Make a packed image that Blender reads as it reads `like`."""
+def new_map(name: str, pixels: bytes | np.ndarray, like: Map) -> bpy.types.Image:
+    """Make a packed image that Blender reads as it reads `like`, from a PNG or deeper values."""
+    if isinstance(pixels, bytes):
+        image, linear = packed_image(name, pixels), None
+    else:
+        image, linear = _deep_image(name, pixels)
+    image.colorspace_settings.name, image.alpha_mode = like.colour_space or linear, like.alpha_mode
+    image.use_half_precision = False
+    image.use_fake_user = True
+    return image
+
+
+def _deep_image(name: str, pixels: np.ndarray) -> tuple[bpy.types.Image, str]:
+    """Return the image, and the name of the scene's linear space."""
     values = with_channels(as_fractions(pixels), 4)
     height, width, _ = values.shape
-    deep, clear = pixels.dtype != np.uint8, bool(values[..., 3].min() < 1)
-    image = bpy.data.images.new(name, width, height, alpha=clear, float_buffer=deep)
+    clear = bool(values[..., 3].min() < 1)
+    image = bpy.data.images.new(name, width, height, alpha=clear, float_buffer=True)
     linear = image.colorspace_settings.name
     # Packed as data, so that no value is converted on the way into the file.
     image.colorspace_settings.is_data, image.alpha_mode = True, _RAW_ALPHA
     image.pixels.foreach_set(values[::-1].ravel())
     image.pack()
-    image.colorspace_settings.name, image.alpha_mode = like.colour_space or linear, like.alpha_mode
-    image.use_half_precision = False
-    image.use_fake_user = True
-    return image
+    return image, linear

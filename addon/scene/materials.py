@@ -54,6 +54,18 @@ def with_nodes(owner: bpy.types.Material | bpy.types.World) -> bpy.types.NodeTre
     return owner.node_tree
 
 
+def bare_material(name: str) -> bpy.types.Material:
+    material = bpy.data.materials.new(name)
+    with_nodes(material).nodes.clear()
+    return material
+
+
+def add_node(material: bpy.types.Material, kind: str, column: float, row: int = 0) -> _Node:
+    node = material.node_tree.nodes.new(f"ShaderNode{kind}")
+    node.location = (220 * column, -200 * row)
+    return node
+
+
 def shader_nodes(material: bpy.types.Material) -> list[_Node]:
     return _upstream(_outputs(material.node_tree)) if material.node_tree else []
 

@@ -18,6 +18,23 @@ def column(rows: Any, name: str, width: int, dtype: type = np.float32) -> np.nda
     return values
 
 
+def new_mesh(
+    name: str, points: np.ndarray, faces: np.ndarray, uv: np.ndarray | None = None
+) -> bpy.types.Mesh:
+    """Make a smooth mesh from faces that all have as many corners."""
+    mesh = bpy.data.meshes.new(name)
+    mesh.vertices.add(len(points))
+    mesh.vertices.foreach_set("co", points.astype(np.float32).ravel())
+    mesh.loops.add(faces.size)
+    mesh.attributes[".corner_vert"].data.foreach_set("value", faces.astype(np.int32).ravel())
+    mesh.polygons.add(len(faces))
+    mesh.polygons.foreach_set("loop_start", np.arange(0, faces.size, faces.shape[1], np.int32))
+    mesh.update(calc_edges=True)
+    if uv is not None:
+        mesh.uv_layers.new(do_init=False).uv.foreach_set("vector", uv.astype(np.float32).ravel())
+    return mesh
+
+
 def triangle_loops(mesh: bpy.types.Mesh) -> np.ndarray:
     mesh.calc_loop_triangles()
     return column(mesh.loop_triangles, "loops", 3, np.int32)

@@ -1,53 +1,108 @@
-"""Photos from a scene's cameras: their background images, or renders through them."""
+"""Photos from a scene's cameras: their backgrounds, or renders through them."""
 
-import tempfile
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
+from typing import Any
 
 import bpy
+import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.images import read_image
-from patchloom.freeview.model import Photo
-from patchloom.progress import Progress
+from patchloom.freeview.options import MOST_MEGAPIXELS
+from patchloom.geometry.camera import Camera
+from patchloom.jobs.errands.pictures import Stored
 
 from .cameras import photo_camera, render_camera
-from .images import read_pixels
-from .models import is_model
-from .renders import studio_of
+from .clips import clip_of, projector, solved_frames
+from .models import models_in
+from .renders import render_still, studio_of
+from .stored import stored
+from .timeline import at_frames
+
+View = tuple[Camera, Stored]
+Views = Generator[tuple[str, float], None, list[View]]
+
+_MOST_FRAMES = 40
+_STAGE = "Reading the photos"
 
 
-def background_photo(context: bpy.types.Context, camera: bpy.types.Object) -> Photo:
-    """Return a camera's first background image, whose alpha is the mask."""
-    images = [b.image for b in camera.data.background_images if b.source == "IMAGE" and b.image]
-    if not images:
-        raise InputError(
-            f"{camera.name}: the camera has no photo. Give it a background image with alpha, "
-            "or turn on Render Photos."
-        )
-    pixels = read_pixels(images[0])
-    return Photo(photo_camera(context, camera, pixels.shape[1], pixels.shape[0]), pixels)
+def background_photos(
+    context: bpy.types.Context,
+    cameras: Sequence[bpy.types.Object],
+    folder: Path,
+    warn: Callable[[str], None],
+) -> Views:
+    """Take each camera's background image, or frames of its footage if the camera moves."""
+    views, faults = list[View](), list[str]()
+    for number, camera in enumerate(cameras):
+        yield _STAGE, number / len(cameras)
+        backgrounds = [b for b in camera.data.background_images if b.source == "IMAGE" and b.image]
+        try:
+            if backgrounds and backgrounds[0].image.source not in {"SEQUENCE", "MOVIE"}:
+                most = MOST_MEGAPIXELS * 1e6 / len(cameras)
+                views.append(_view(context, camera, stored(backgrounds[0].image), most))
+            elif footage := backgrounds[0] if backgrounds else clip_of(camera, context.scene):
+                views += yield from _filmed(context, camera, footage, folder / str(number))
+            else:
+                raise InputError(
+                    f"{camera.name}: the camera has no photo. Give it a background image, "
+                    "or turn on Render Photos."
+                )
+        except InputError as error:
+            faults.append(str(error))
+    if len(views) < 2 and faults:
+        raise InputError(faults[0])
+    for fault in faults:
+        warn(f"{fault} It is left out.")
+    return views
+
+
+def _view(
+    context: bpy.types.Context, camera: bpy.types.Object, photo: Stored, most: float = np.inf
+) -> View:
+    view = photo_camera(context, camera, *photo.size)
+    if isinstance(photo.source, np.ndarray):  # Decoded already, and many of those fill the memory.
+        view = view.at_most(most)
+        size = view.width, view.height
+        photo = Stored(photo.name, photo.pixels(size), size)
+    return view, photo
+
+
+def _filmed(
+    context: bpy.types.Context, camera: bpy.types.Object, footage: Any, folder: Path
+) -> Views:
+    scene = context.scene
+    frames = solved_frames(footage, scene)
+    if len(frames) > _MOST_FRAMES:
+        frames = [frames[int(n)] for n in np.linspace(0, len(frames) - 1, _MOST_FRAMES).round()]
+    with projector(footage, scene) as show:
+
+        def look() -> View:
+            view, photo = _view(context, camera, show(folder / f"{scene.frame_current}.png"))
+            name = f"{camera.name} at frame {scene.frame_current}"
+            return dataclasses.replace(view, name=name), photo
+
+        views = yield from at_frames(scene, frames, _STAGE, look)
+    return list({view.pose.round(6).tobytes(): (view, photo) for view, photo in views}.values())
 
 
 def rendered_photos(
-    context: bpy.types.Context, cameras: Sequence[bpy.types.Object], progress: Progress
-) -> list[Photo]:
+    context: bpy.types.Context, cameras: Sequence[bpy.types.Object], folder: Path
+) -> Views:
     """Render the scene on a transparent film through each camera, without earlier models."""
-    views = [render_camera(context, camera) for camera in cameras]
-    models = [thing for thing in context.scene.objects if is_model(thing) and not thing.hide_render]
+    models, views = [model for model in models_in(context.scene) if not model.hide_render], []
     try:
         for model in models:
             model.hide_render = True
-        photos = []
-        with studio_of(context.scene) as studio, tempfile.TemporaryDirectory() as folder:
+        with studio_of(context.scene) as studio:
             studio.render.film_transparent = True
-            for number, (camera, view) in enumerate(zip(cameras, views, strict=True)):
-                progress("Rendering photos", number / len(cameras))
-                file = Path(folder, f"{number}.png")
-                studio.camera, studio.render.filepath = camera, str(file)
-                bpy.ops.render.render(write_still=True, scene=studio.name)
-                photos.append(Photo(view, read_image(file)))
-        return photos
+            for number, camera in enumerate(cameras):
+                yield "Rendering photos", number / len(cameras)
+                view, studio.camera = render_camera(context, camera), camera
+                file = render_still(studio, folder / f"{number}.png")
+                views.append((view, Stored(camera.name, file, (view.width, view.height))))
+        return views
     finally:
         for model in models:
             model.hide_render = False

@@ -21,17 +21,28 @@ def studio_of(scene: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
         render.use_border = render.use_multiview = render.use_stamp = False
         render.use_compositing = render.use_sequencer = render.use_motion_blur = False
         render.image_settings.color_management = "FOLLOW_SCENE"
-        _choose_format(studio, "IMAGE", "PNG", "8")
+        choose_format(studio, "IMAGE", "PNG", "8")
         yield studio
     finally:
         bpy.data.scenes.remove(studio)
 
 
-def _choose_format(studio: bpy.types.Scene, media: str, kind: str, bits: str) -> None:
+def choose_format(studio: bpy.types.Scene, media: str, kind: str, bits: str) -> None:
     output = studio.render.image_settings
     if hasattr(output, "media_type"):  # From Blender 5 on.
         output.media_type = media
     output.file_format, output.color_mode, output.color_depth = kind, "RGBA", bits
+
+
+def render_still(studio: bpy.types.Scene, picture: Path) -> Path:
+    """Render a scratch scene into a file, at the frame of the context's scene."""
+    studio.render.filepath, studio.render.use_file_extension = str(picture), False
+    studio.render.image_settings.compression = 0
+    try:
+        bpy.ops.render.render(write_still=True, scene=studio.name)
+    except RuntimeError as error:
+        raise InputError(f"Blender could not render: {str(error).strip()}") from error
+    return picture
 
 
 def render_with_depth(studio: bpy.types.Scene, layer: str, picture: Path) -> np.ndarray:
@@ -40,16 +51,15 @@ def render_with_depth(studio: bpy.types.Scene, layer: str, picture: Path) -> np.
     for each in studio.view_layers:
         each.use = each.use_pass_z = each.name == layer
     passes = picture.with_suffix(".passes.exr")
-    studio.render.filepath, studio.render.use_file_extension = str(picture), False
-    bpy.ops.render.render(write_still=True, scene=studio.name)
+    render_still(studio, picture)
     try:
-        _choose_format(studio, "MULTI_LAYER_IMAGE", "OPEN_EXR_MULTILAYER", "32")
+        choose_format(studio, "MULTI_LAYER_IMAGE", "OPEN_EXR_MULTILAYER", "32")
         studio.render.image_settings.exr_codec = "NONE"
         result = next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
         result.save_render(str(passes), scene=studio)
         return read_depth(passes)
     finally:
-        _choose_format(studio, "IMAGE", "PNG", "8")
+        choose_format(studio, "IMAGE", "PNG", "8")
         passes.unlink(missing_ok=True)
 
 

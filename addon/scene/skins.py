@@ -1,38 +1,35 @@
 """Giving an object a new material of its own, made from maps."""
 
-from collections.abc import Mapping
-
 import bpy
-import numpy as np
 
 from patchloom.geometry.pictures import to_linear
+from patchloom.jobs.errands.imagemap import Skin
 
-from .images import new_image
+from .images import packed_image
 from .materials import PRINCIPLED, with_nodes
 
 _MADE = "patchloom_skin"
 """On the materials that are made here, which a later run may drop."""
 
 
-def new_skin(name: str, maps: Mapping[str, np.ndarray], layer: str) -> bpy.types.Material:
-    """Make a material from uint8 maps for the UV map named `layer`."""
+def new_skin(name: str, skin: Skin, layer: str) -> bpy.types.Material:
+    """Make a material for the UV map named `layer`."""
     material = bpy.data.materials.new(name)
     material[_MADE], tree = 1, with_nodes(material)
     shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
     places = tree.nodes.new("ShaderNodeUVMap")
     places.uv_map, places.location = layer, (-800, 300)
-    for row, key in enumerate(key for key in PRINCIPLED if key in maps):
-        pixels, socket = maps[key], shader.inputs[PRINCIPLED[key]]
+    for row, key in enumerate(key for key in PRINCIPLED if key in skin.maps):
+        value, socket = skin.maps[key], shader.inputs[PRINCIPLED[key]]
         is_colour = socket.type == "RGBA"
         if key == "emission":
             shader.inputs["Emission Strength"].default_value = 1
-        if pixels.shape[:2] == (1, 1) and key != "normal":
-            value = pixels[0, 0] / 255
+        if not isinstance(value, bytes):
             socket.default_value = (*to_linear(value), 1) if is_colour else value[0]
             continue
         node = tree.nodes.new("ShaderNodeTexImage")
         label = name if key == "colour" else f"{name} {key.title()}"
-        node.image = new_image(label, np.broadcast_to(pixels, (*pixels.shape[:2], 3)))
+        node.image = packed_image(label, value)
         node.image.colorspace_settings.is_data, node.location = (
             not is_colour,
             (-550, 300 - 300 * row),
@@ -46,7 +43,7 @@ def new_skin(name: str, maps: Mapping[str, np.ndarray], layer: str) -> bpy.types
             tree.links.new(bend.outputs[0], socket)
             socket = bend.inputs["Color"]
         tree.links.new(node.outputs["Color"], socket)
-    material.diffuse_color = (*to_linear(maps["colour"][::8, ::8].mean(axis=(0, 1)) / 255), 1)
+    material.diffuse_color = (*to_linear(skin.mean_colour), 1)
     return material
 
 

@@ -1,6 +1,6 @@
 """Which objects make up one thing, and copies of a thing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import bpy
@@ -26,8 +26,6 @@ def things(
     objects: Iterable[bpy.types.Object], join: bool, folders: Sequence[bpy.types.Collection] = ()
 ) -> list[Thing]:
     """Join the objects that touch, and that share their topmost parent or one of `folders`."""
-    from scipy.sparse.csgraph import connected_components
-
     homes = {member: folder for folder in folders for member in folder.all_objects}
     families: dict[Any, Thing] = {}
     for member in sorted(objects, key=lambda member: member.name):
@@ -38,9 +36,20 @@ def things(
         low, high = np.stack([_box(member) for member in family], axis=1)
         slack = _TOUCH * (high - low).max(axis=1)[:, None, None]
         touching = ((low[:, None] - slack <= high) & (low <= high[:, None] + slack)).all(axis=2)
-        count, labels = connected_components(touching, directed=False)
-        found += [[family[n] for n in np.flatnonzero(labels == k)] for k in range(count)]
+        found += [[family[n] for n in group] for group in _connected(touching | touching.T)]
     return found
+
+
+def _connected(touching: np.ndarray) -> Iterator[list[int]]:
+    """Give the groups of an adjacency matrix. Importing SciPy for this would hold the window."""
+    left = np.ones(len(touching), bool)
+    while left.any():
+        group = [int(left.argmax())]
+        left[group[0]] = False
+        for member in group:
+            group += np.flatnonzero(touching[member] & left).tolist()
+            left &= ~touching[member]
+        yield sorted(group)
 
 
 def copy_beside(thing: Thing, steps: int) -> Thing:

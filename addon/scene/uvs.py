@@ -17,9 +17,12 @@ _NAME = "Patchloom"
 
 def add_fresh_layer(mesh: bpy.types.Mesh, size: int) -> str:
     """Add a UV map for a texture of this size, and return its name. The other maps stay in use."""
+    return add_layer(mesh, unwrapped(mesh, size))
+
+
+def add_layer(mesh: bpy.types.Mesh, uv: np.ndarray) -> str:
     if mesh.library:
         raise InputError("it needs a UV map, but its mesh is linked. Make it local.")
-    uv = _unwrapped(mesh, size)
     layer = mesh.uv_layers.new(name=_NAME, do_init=False)
     if layer is None:
         raise InputError("it needs another UV map, but Blender allows only 8. Remove one.")
@@ -28,7 +31,7 @@ def add_fresh_layer(mesh: bpy.types.Mesh, size: int) -> str:
     return layer.name
 
 
-def _unwrapped(mesh: bpy.types.Mesh, size: int) -> np.ndarray:
+def unwrapped(mesh: bpy.types.Mesh, size: int) -> np.ndarray:
     """Unwrap a welded copy, so that split edges do not make an island of each face."""
     points = column(mesh.vertices, "co", 3).astype(np.float64)
     corners = points[column(mesh.loops, "vertex_index", 1, np.int32)[:, 0]]

@@ -1,25 +1,29 @@
-"""What the operators share that give a still or a frame range."""
+"""The properties of the tools that look through a camera, for a still or a frame range."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import bpy
-import numpy as np
-from bpy.props import BoolProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, FloatProperty, IntProperty, StringProperty
 
-from patchloom.errors import InputError
+from .properties import ONCE, RELATIVE
 
-from ..scene.sequences import new_sequence
-from .job import named
-
-ONCE = {"SKIP_SAVE"}
-DIRECTORY = StringProperty(
-    name="Frames Folder",
-    description="Where the pictures of a frame range are written",
-    default="//patchloom_views/",
-    subtype="DIR_PATH",
-    options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
-)
+QUALITIES = {"oversampling": (0.5, 1.0, 2.0)}
+OUTPUT: dict[str, Any] = {
+    "oversampling": FloatProperty(
+        name="Oversampling",
+        description="Work at this multiple of the picture's width and height",
+        default=1,
+        min=0.1,
+        max=4,
+    ),
+    "directory": StringProperty(
+        name="Frames Folder",
+        description="Where the pictures of a frame range are written",
+        default="//patchloom_views/",
+        subtype="DIR_PATH",
+        options=RELATIVE,
+    ),
+}
 RANGE: dict[str, Any] = {
     "animation": BoolProperty(
         name="Animation", description="Render a frame range as an image sequence", options=ONCE
@@ -37,22 +41,6 @@ def is_camera(settings: object, thing: bpy.types.Object) -> bool:
     return bool(thing.type == "CAMERA")
 
 
-def camera_named(name: str, scene: bpy.types.Scene) -> bpy.types.Object:
-    """Return a camera object; for no name, the scene's."""
-    camera = named(bpy.data.objects, name, "camera") if name else scene.camera
-    if camera is None:
-        raise InputError("The scene has no camera. Add one, or choose one in the panel.")
-    if camera.type != "CAMERA":
-        raise InputError(f"{camera.name}: this object is not a camera.")
-    return camera
-
-
-def save_sequence(
-    operator: bpy.types.Operator, name: str, frames: Iterable[tuple[int, np.ndarray]]
-) -> bpy.types.Image:
-    """Write frames into an operator's `directory`, and warn if that is temporary."""
-    image = new_sequence(name, operator.directory, frames)
-    if operator.directory.startswith("//") and not bpy.data.filepath:
-        warning = f"The file is not saved, so the frames are temporary: {image.filepath}"
-        operator.report({"WARNING"}, warning)
-    return image
+def draw_still_and_range(row: bpy.types.UILayout, operator: str) -> None:
+    row.operator(operator, text="Frame", icon="RENDER_STILL")
+    row.operator(operator, text="Animation", icon="RENDER_ANIMATION").animation = True

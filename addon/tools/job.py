@@ -1,80 +1,99 @@
 """What all our operators share."""
 
-import threading
-from functools import partial
+import importlib
 from typing import Any, ClassVar
 
 import bpy
 
-from patchloom.errors import InputError
-from patchloom.progress import Progress
+from ..running import runs, status
+from ..running.ask import Ask, Qualities, Steps
+from ..running.blocking import run_to_end
+
+BUSY = "Another Patchloom job is running. Wait for it, or cancel it"
+_TICK = 0.04
 
 
 class Job(bpy.types.Operator):
-    """An operator that reports progress, and turns bad input into one message.
-
-    `run` must gather and compute first, and change the scene last.
-    """
+    """An operator that blocks a script until it is done, and leaves a window free meanwhile."""
 
     bl_options: ClassVar[set[str]] = {"UNDO"}
+    tool: ClassVar[str]
+    """Its panel's settings are the scene's `patchloom_<tool>`."""
+    steps: ClassVar[str]
+    """`module:function` in this package. It is imported on use, so enabling loads no library."""
+    qualities: ClassVar[Qualities] = {}
 
-    def run(self, context: bpy.types.Context, progress: Progress) -> None:
-        raise NotImplementedError
+    @classmethod
+    def _begin(cls, ask: Ask) -> Steps:
+        module, function = cls.steps.split(":")
+        steps = getattr(importlib.import_module(f".{module}", __package__), function)
+        yield from steps(ask, bpy.context)
+
+    @staticmethod
+    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+        """Say why the panel's button cannot work now."""
+        return None
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        # Only a panel's button has this. A script brings its inputs as arguments.
+        settings = getattr(context, "patchloom_panel", None)
+        if settings and (reason := BUSY if runs.current() else cls.obstacle(context, settings)):
+            cls.poll_message_set(reason)
+            return False
+        return True
+
+    @classmethod
+    def start(cls, properties: Any, context: bpy.types.Context) -> runs.Run:
+        """Begin as the panel's button does."""
+        ask = Ask(cls, properties, getattr(context.scene, f"patchloom_{cls.tool}"))
+        return runs.Run(cls.tool, ask, cls._begin(ask))
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return self.execute(context)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        from patchloom.jobs.running import running
-
-        manager, news = context.window_manager, list[str]()
-
-        def progress(stage: str, done: float) -> None:
-            manager.progress_update(100 * done)
-            while news:
-                _announce(context, news.pop())
-
-        def notify(message: str) -> None:
-            print(f"Patchloom: {message}", flush=True)
-            if threading.current_thread() is threading.main_thread():
-                _announce(context, message)
-            else:
-                news.append(message)
-
-        manager.progress_begin(0, 100)
-        try:
-            with running(getattr(self, "threads", 0), notify, partial(self.report, {"WARNING"})):
-                self.run(context, progress)
-        except InputError as error:
-            self.report({"ERROR"}, str(error))
+        if not self.options.is_invoke or bpy.app.background or context.window is None:
+            ask = Ask(type(self), self.properties)
+            succeeded = run_to_end(ask, self._begin(ask))
+            self._report(ask)
+            return {"FINISHED" if succeeded else "CANCELLED"}
+        if runs.current():
+            self.report({"ERROR"}, BUSY)
             return {"CANCELLED"}
-        except MemoryError:
-            self.report({"ERROR"}, "Out of memory. Lower the resolution or the size.")
-            return {"CANCELLED"}
-        finally:
-            manager.progress_end()
-            if _has_window(context):
-                context.workspace.status_text_set(None)
-        return {"FINISHED"}
+        self._run = self.start(self.properties, context)
+        self._timer = context.window_manager.event_timer_add(_TICK, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
 
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        run = self._run
+        if event.type == "ESC" and event.value == "PRESS":
+            run.cancel()
+        elif event.type == "TIMER":
+            run.tick()
+        status.refresh(context, run)
+        if run.outcome is None:
+            return {"RUNNING_MODAL" if run.is_gathering else "PASS_THROUGH"}
+        context.window_manager.event_timer_remove(self._timer)
+        self._report(run.ask)
+        return {run.outcome}
 
-def _has_window(context: bpy.types.Context) -> bool:
-    return not bpy.app.background and context.window is not None
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Blender calls this when the window or a file dialog closes, or a file is loaded."""
+        if run := getattr(self, "_run", None):
+            run.cancel()
+            context.window_manager.event_timer_remove(self._timer)
 
+    def _is_given(self, name: str) -> bool:
+        return bool(self.properties.is_property_set(name, ghost=False))
 
-def _announce(context: bpy.types.Context, message: str) -> None:
-    """Draw a message in the status bar now, though the operator has not returned."""
-    if _has_window(context):
-        context.workspace.status_text_set(message)
-        bpy.ops.wm.redraw_timer(type="DRAW_WIN_SWAP", iterations=1)
+    def _browse(self, context: bpy.types.Context) -> set[str]:
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
 
-
-def threads_property() -> Any:
-    return bpy.props.IntProperty(
-        name="Threads", description="Threads to work on; 0 for one per core", min=0, max=1024
-    )
-
-
-def named(blocks: Any, name: str, what: str) -> Any:
-    """Look up a data block that an operator was given by name."""
-    block = blocks.get(name)
-    if block is None:
-        raise InputError(f"There is no {what} named {name!r}.")
-    return block
+    def _report(self, ask: Ask) -> None:
+        # The status bar shows only the last.
+        for level in ("INFO", "WARNING", "ERROR"):
+            for text in (text for own, text in ask.reports if own == level):
+                self.report({level}, text)

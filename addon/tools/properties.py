@@ -1,12 +1,24 @@
-"""Blender properties from options dataclasses."""
+"""Blender properties from options dataclasses, and those that all tools have."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from patchloom.options import Spec, describe
+
+from ..running.ask import LEVELS, Qualities
+
+ONCE = {"SKIP_SAVE"}
+RELATIVE = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+THREADS = IntProperty(
+    name="Threads", description="Threads to work on; 0 for one per core", min=0, max=1024
+)
+
+_QUALITY = {"name": "Quality", "description": "How much time to spend"}
+_LEVEL_TEXTS = ("A quick look", "Right for most work", "The finest result, and the slowest")
+_UNITS = {"pixels": {"subtype": "PIXEL"}, "metres": {"unit": "LENGTH"}}
 
 
 def with_properties(options_type: type | None = None, **more: Any) -> Callable[[Any], Any]:
@@ -31,41 +43,39 @@ def _property(name: str, default: Any, spec: Spec) -> Any:
         return EnumProperty(items=items, **shared)
     if isinstance(default, bool):
         return BoolProperty(**shared)
-    number = IntProperty if isinstance(default, int) else FloatProperty
-    return number(min=spec.low, max=spec.high, **shared)
+    shared |= {"min": spec.low, "max": spec.high} | _UNITS.get(spec.unit, {})
+    if isinstance(default, int):
+        return IntProperty(**shared)
+    return FloatProperty(subtype="FACTOR" if (spec.high or 2) <= 1 else "NONE", **shared)
 
 
-def draw_options(layout: bpy.types.UILayout, settings: Any, options_type: type) -> None:
-    """Draw the options that the chosen method reads."""
-    for name, _, spec in describe(options_type):
-        if not spec.methods or settings.method in spec.methods:
-            layout.prop(settings, name)
+def _levels(qualities: Qualities) -> list[tuple[str, str, str]]:
+    items = []
+    for number, (level, text) in enumerate(zip(LEVELS, _LEVEL_TEXTS, strict=True)):
+        values = ", ".join(f"{_label(name)} {row[number]}" for name, row in qualities.items())
+        items.append((level, level.title(), f"{text}: {values}"))
+    return items
 
 
-def draw_more(
-    layout: bpy.types.UILayout, settings: Any, options_type: type, shown: Sequence[str]
-) -> None:
-    """Draw, folded away, the settings that are not `shown` and that the chosen method reads."""
-    header, body = layout.panel(f"patchloom.{options_type.__name__}", default_closed=True)
-    header.label(text="More")
-    methods = {name: spec.methods for name, _, spec in describe(options_type)}
-    for name in type(settings).__annotations__ if body else ():
-        if name not in shown and (not methods.get(name) or settings.method in methods[name]):
-            body.prop(settings, name)
+def operator_quality(qualities: Qualities) -> Any:
+    return EnumProperty(items=_levels(qualities), default="GOOD", options=ONCE, **_QUALITY)
 
 
-def take_settings(operator: bpy.types.Operator, settings: Any) -> None:
-    """Give an operator the panel's value for each property that its caller left out."""
-    for name in type(settings).__annotations__:
-        if name in type(operator).__annotations__ and not operator.properties.is_property_set(name):
-            _assign(operator, name, getattr(settings, name))
+def panel_quality(qualities: Qualities) -> Any:
+    """Return a choice that stores nothing itself: it sets other properties, and reflects them."""
+
+    def read(settings: Any) -> int:
+        now = tuple(round(getattr(settings, name), 4) for name in qualities)
+        return [*zip(*qualities.values(), strict=True), now].index(now)
+
+    def write(settings: Any, number: int) -> None:
+        for name, row in qualities.items() if number < len(LEVELS) else ():
+            setattr(settings, name, row[number])
+
+    items = [*_levels(qualities), ("CUSTOM", "Custom", "As set under More")]
+    return EnumProperty(items=items, get=read, set=write, options=set(), **_QUALITY)
 
 
-def _assign(owner: Any, name: str, value: Any) -> None:
-    if isinstance(value, bpy.types.bpy_prop_collection):
-        for entry in value:
-            copy = getattr(owner, name).add()
-            for key in ("name", *type(entry).__annotations__):
-                setattr(copy, key, getattr(entry, key))
-    else:
-        setattr(owner, name, "" if value is None else getattr(value, "name", value))
+def by_name(texts: dict[str, str]) -> Any:
+    """Return an operator's property for a data block that a panel holds as a pointer."""
+    return StringProperty(**texts, options=ONCE)

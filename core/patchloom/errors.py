@@ -1,5 +1,7 @@
 """The exceptions that callers are meant to catch."""
 
+OUT_OF_MEMORY = "Out of memory. Lower the resolution or the size."
+
 
 class InputError(ValueError):
     """A file, array or option cannot be used. The message names it, the cause and the remedy."""

@@ -16,6 +16,8 @@ class Spec:
     low: float | None = None
     high: float | None = None
     odd: bool = False
+    unit: str = ""
+    """`pixels` or `metres`, which Blender shows beside the number."""
     choices: Mapping[str, str] | None = None
     """Each value with its description."""
     methods: tuple[str, ...] = ()

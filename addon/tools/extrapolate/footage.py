@@ -1,36 +1,24 @@
-"""The frames of a shot, from Blender's images or from its renderer, read when they are needed."""
+"""The frames of a shot, from Blender's images or from its renderer, as files for the worker."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Generator
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.extrapolate.depth_kinds import Coding
-from patchloom.extrapolate.frames import DepthFrame
-from patchloom.formats.images import read_image
 from patchloom.formats.sequences import siblings
 from patchloom.geometry.camera import Camera
-from patchloom.progress import Progress
+from patchloom.jobs.errands.extrapolate import Frame
+from patchloom.jobs.errands.pictures import Stored
 
-from ...scene.images import read_pixels
 from ...scene.maps import read_map
 from ...scene.renders import render_with_depth, studio_of
+from ...scene.stored import file_of, loaded, stored
 from ...scene.timeline import at_frames
 
-
-class Frames(Sequence[DepthFrame]):
-    def __init__(self, count: int, read: Callable[[int], DepthFrame]) -> None:
-        self._count, self._read = count, read
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._read(range(self._count)[index])
+Frames = Generator[tuple[str, float], None, list[Frame]]
 
 
 class Reel:
@@ -41,7 +29,7 @@ class Reel:
         if image.source == "MOVIE":
             raise InputError(f"{image.name}: this is a movie. Save it as an image sequence.")
         if image.source == "SEQUENCE":
-            files = siblings(Path(bpy.path.abspath(image.filepath, library=image.library)))
+            files = siblings(file_of(image))
             shift = 0 if frames[0] in files else min(files) - min(start, frames[0])
             for frame in frames:
                 if frame + shift not in files:
@@ -51,40 +39,30 @@ class Reel:
     def name(self, index: int) -> str:
         return self.files[index].name if self.files else self._image.name
 
-    def pixels(self, index: int) -> np.ndarray:
-        return self._read(index, read_pixels)
+    def picture(self, index: int) -> Stored:
+        return stored(self._image, self.files[index] if self.files else None)
 
     def depth(self, index: int) -> np.ndarray:
         """Return the stored numbers, whatever the colour space is set to."""
-        stored = self._read(index, lambda image: read_map(image).pixels)
-        return (
-            np.where(stored[..., -1] > 0, stored[..., 0], 0)
-            if stored.shape[2] == 4
-            else stored[..., 0]
-        )
-
-    def _read(self, index: int, read: Callable[[bpy.types.Image], np.ndarray]) -> np.ndarray:
-        if not self.files:
-            return read(self._image)
-        frame = bpy.data.images.load(str(self.files[index]))
-        try:
-            frame.colorspace_settings.name = self._image.colorspace_settings.name
-            frame.alpha_mode = self._image.alpha_mode
-            return read(frame)
-        finally:
-            bpy.data.images.remove(frame)
+        with loaded(self._image, self.files[index] if self.files else None) as image:
+            values = read_map(image).pixels
+        first = values[..., 0]
+        return np.where(values[..., -1] > 0, first, 0) if values.shape[2] == 4 else first
 
 
-def from_images(picture: Reel, depth: Reel, coding: Coding, cameras: list[Camera]) -> Frames:
+def from_images(picture: Reel, depth: Reel, cameras: list[Camera], folder: Path) -> Frames:
     """Two single images are a still, taken by the first camera."""
-
-    def read(index: int) -> DepthFrame:
-        camera = dataclasses.replace(
-            cameras[index], name=f"{picture.name(index)} with {depth.name(index)}"
-        )
-        return DepthFrame(camera, picture.pixels(index), coding.depth(depth.depth(index)))
-
-    return Frames(len(cameras) if picture.files or depth.files else 1, read)
+    frames = []
+    for index, camera in enumerate(cameras if picture.files or depth.files else cameras[:1]):
+        yield "Reading the footage", index / len(cameras)
+        pixels, file = picture.picture(index), folder / f"depth_{index}.npy"
+        if isinstance(pixels.source, np.ndarray):  # A long shot would not fit in memory.
+            np.save(spilt := folder / f"picture_{index}.npy", pixels.source)
+            pixels = pixels._replace(source=spilt)
+        np.save(file, depth.depth(index))
+        name = f"{picture.name(index)} with {depth.name(index)}"
+        frames.append(Frame(dataclasses.replace(camera, name=name), pixels, file))
+    return frames
 
 
 def from_renders(
@@ -92,29 +70,19 @@ def from_renders(
     frames: range,
     sources: list[tuple[bpy.types.Object, Camera]],
     folder: Path,
-    progress: Progress,
 ) -> Frames:
-    """Render each frame through its camera object, and keep it in a folder."""
+    """Render each frame through its camera object."""
 
-    def render() -> None:
+    def render() -> Frame:
         # A render takes its frame from the context's scene, whichever scene it is of.
-        index = frames.index(context.scene.frame_current)
-        progress("Rendering", index / len(frames))
-        studio.camera = sources[index][0]
-        depth = render_with_depth(studio, context.view_layer.name, folder / f"{index}.png")
+        number = context.scene.frame_current
+        studio.camera, camera = sources[frames.index(number)]
+        picture, file = folder / f"render_{number}.png", folder / f"depth_{number}.npy"
+        depth = render_with_depth(studio, context.view_layer.name, picture)
         # EEVEE and Workbench give the sky the camera's clipping distance.
-        np.save(
-            folder / f"{index}.npy",
-            np.where(depth < 0.999 * studio.camera.data.clip_end, depth, np.inf),
-        )
+        np.save(file, np.where(depth < 0.999 * studio.camera.data.clip_end, depth, np.inf))
+        camera = dataclasses.replace(camera, name=f"the render of frame {number}")
+        return Frame(camera, Stored(camera.name, picture, (camera.width, camera.height)), file)
 
     with studio_of(context.scene) as studio:
-        at_frames(context.scene, frames, render)
-
-    def read(index: int) -> DepthFrame:
-        camera = dataclasses.replace(sources[index][1], name=f"the render of frame {frames[index]}")
-        return DepthFrame(
-            camera, read_image(folder / f"{index}.png"), np.load(folder / f"{index}.npy")
-        )
-
-    return Frames(len(frames), read)
+        return (yield from at_frames(context.scene, frames, "Rendering", render))

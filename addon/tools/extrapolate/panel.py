@@ -1,12 +1,14 @@
 """The panel in the 3D view's sidebar, and what it remembers."""
 
+from typing import Any, ClassVar
+
 import bpy
 from bpy.props import PointerProperty
 
 from patchloom.extrapolate.options import ExtrapolateOptions
 
-from ..animation import is_camera
-from ..properties import draw_more, with_properties
+from ..animation import QUALITIES, draw_still_and_range, is_camera
+from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
 from .operator import NAMED, SHARED
 
@@ -19,6 +21,7 @@ from .operator import NAMED, SHARED
     camera=PointerProperty(type=bpy.types.Object, poll=is_camera, **NAMED["camera"]),
     result=PointerProperty(type=bpy.types.Image, name="Result", description="The last result"),
     **SHARED,
+    quality=panel_quality(QUALITIES),
 )
 class PatchloomExtrapolateSettings(bpy.types.PropertyGroup):
     pass
@@ -27,24 +30,9 @@ class PatchloomExtrapolateSettings(bpy.types.PropertyGroup):
 class PATCHLOOM_PT_extrapolate(Sidebar, bpy.types.Panel):
     bl_label = "New Camera Angle"
     bl_space_type = "VIEW_3D"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+    tool, options_type = "extrapolate", ExtrapolateOptions
+    main = ("image", "depth", "source", "camera")
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_extrapolate
-        for name in ("image", "depth"):
-            layout.template_ID(settings, name, open="image.open", text=NAMED[name]["name"])
-        scales = {
-            "auto": ("depth_scale", "near", "far"),
-            "distance": ("depth_scale",),
-            "inverse": ("near", "far"),
-        }
-        about_depth = ("depth_kind", *scales[settings.depth_kind]) if settings.depth else ()
-        for name in (*about_depth, "source", "camera"):
-            layout.prop(settings, name)
-        row = layout.row(align=True)
-        row.operator("patchloom.extrapolate", text="Frame", icon="RENDER_STILL")
-        row.operator(
-            "patchloom.extrapolate", text="Animation", icon="RENDER_ANIMATION"
-        ).animation = True
-        draw_more(
-            layout, settings, ExtrapolateOptions, (*NAMED, "result", "depth_kind", *scales["auto"])
-        )
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        draw_still_and_range(row, "patchloom.extrapolate")

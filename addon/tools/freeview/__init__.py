@@ -1,24 +1,31 @@
-"""Free view: Import Capture, Carve and Render View."""
+"""Free view: Import Capture, Carve, Render View, Export, and the render engine."""
 
-from ...scene import models
+import sys
+
 from ..registering import registration
-from .carve import PATCHLOOM_OT_carve
-from .import_capture import PATCHLOOM_OT_import_capture
-from .panels import PATCHLOOM_PT_carve, PATCHLOOM_PT_view
-from .render_view import PATCHLOOM_OT_render_view
-from .settings import PatchloomCarveSettings, PatchloomViewSettings
+from . import engine, operators, panels, settings
 
-register, _unregister = registration(
-    PATCHLOOM_OT_import_capture,
-    PATCHLOOM_OT_carve,
-    PATCHLOOM_OT_render_view,
-    PATCHLOOM_PT_carve,
-    PATCHLOOM_PT_view,
-    patchloom_carve=PatchloomCarveSettings,
-    patchloom_view=PatchloomViewSettings,
+_add, _remove = registration(
+    operators.PATCHLOOM_OT_import_capture,
+    operators.PATCHLOOM_OT_carve,
+    operators.PATCHLOOM_OT_render_view,
+    operators.PATCHLOOM_OT_export,
+    panels.PATCHLOOM_PT_carve,
+    panels.PATCHLOOM_PT_view,
+    panels.PATCHLOOM_PT_export,
+    patchloom_carve=settings.PatchloomCarveSettings,
+    patchloom_view=settings.PatchloomViewSettings,
+    patchloom_export=settings.PatchloomExportSettings,
 )
 
 
+def register() -> None:
+    _add()
+    engine.register()
+
+
 def unregister() -> None:
-    _unregister()
-    models.forget()
+    engine.unregister()
+    _remove()
+    if errands := sys.modules.get("patchloom.jobs.errands.freeview"):
+        errands.forget()

@@ -1,42 +1,58 @@
 """The panels in the 3D view's sidebar."""
 
+from typing import Any
+
 import bpy
 
-from patchloom.freeview.options import CarveOptions, ViewOptions
+from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
-from ..properties import draw_options
+from ...scene.models import models_in
+from ..animation import draw_still_and_range
 from ..sidebar import Sidebar
 
 
-class _Sidebar(Sidebar):
-    bl_space_type = "VIEW_3D"
-
-
-class PATCHLOOM_PT_carve(_Sidebar, bpy.types.Panel):
-    bl_label = "Model from Photos"
-
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_carve
-        layout.operator("patchloom.import_capture", icon="IMPORT")
-        layout.prop(settings, "collection")
-        layout.prop(settings, "render_photos")
-        draw_options(layout, settings, CarveOptions)
-        layout.operator("patchloom.carve", icon="MOD_REMESH")
-
-
-class PATCHLOOM_PT_view(_Sidebar, bpy.types.Panel):
+class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
     bl_label = "Free View"
+    bl_space_type = "VIEW_3D"
+    tool, options_type, main = "carve", CarveOptions, ("collection", "box")
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_view
-        layout.prop(settings, "model")
-        layout.prop(settings, "camera")
-        draw_options(layout, settings, ViewOptions)
-        layout.operator("patchloom.render_view", icon="RENDER_STILL")
-        layout.prop(settings, "directory", text="Frames")
-        frames = layout.operator(
-            "patchloom.render_view", text="Render Frames", icon="RENDER_ANIMATION"
-        )
-        frames.animation = True
-        if settings.result:
-            layout.prop(settings, "result")
+    def draw_sources(self, row: bpy.types.UILayout) -> None:
+        row.operator("patchloom.import_capture", text="Import", icon="IMPORT")
+        super().draw_sources(row)
+
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        row.operator("patchloom.carve", icon="MOD_REMESH")
+
+
+class _OfModel(Sidebar):
+    bl_space_type = "VIEW_3D"
+    bl_parent_id = "PATCHLOOM_PT_carve"
+    has_sample = False
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return bool(context.scene.patchloom_view.model or models_in(context.scene))
+
+
+class PATCHLOOM_PT_view(_OfModel, bpy.types.Panel):
+    bl_label = "Render View"
+    tool, options_type, main = "view", ViewOptions, ("model", "camera")
+
+    def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        super().draw_inputs(layout, settings)
+        shading = getattr(bpy.context.space_data, "shading", None)
+        if shading and shading.type == "SOLID" and shading.color_type != "VERTEX":
+            layout.prop_enum(shading, "color_type", "VERTEX", text="Show Its Colours")
+
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        draw_still_and_range(row, "patchloom.render_view")
+
+
+class PATCHLOOM_PT_export(_OfModel, bpy.types.Panel):
+    bl_label = "Export"
+    tool, options_type, main = "export", ExportOptions, ()
+
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        row.operator("patchloom.export", text="Mesh").kind = "MESH"
+        row.operator("patchloom.export", text="Volume").kind = "VOLUME"
+        row.operator("patchloom.export", text="File...").browse = True

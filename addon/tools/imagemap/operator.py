@@ -1,17 +1,16 @@
 """The Texture Selected operator."""
 
+from typing import Any
+
 import bpy
-from bpy.props import BoolProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, IntProperty
 
-from patchloom.errors import InputError
 from patchloom.imagemap.options import ImageMapOptions
-from patchloom.options import gather
-from patchloom.progress import Progress, part
 
-from ...scene.things import things
-from ..job import Job, named, threads_property
-from ..properties import take_settings, with_properties
+from ..job import Job
+from ..properties import THREADS, by_name, operator_quality, with_properties
 
+QUALITIES = {"size": (256, 1024, 2048)}
 EXAMPLES = {"name": "Examples", "description": "The collection of textured objects"}
 SHARED = {
     "variants": IntProperty(
@@ -30,39 +29,26 @@ SHARED = {
 
 
 @with_properties(
-    ImageMapOptions, examples=StringProperty(**EXAMPLES), **SHARED, threads=threads_property()
+    ImageMapOptions,
+    examples=by_name(EXAMPLES),
+    **SHARED,
+    quality=operator_quality(QUALITIES),
+    threads=THREADS,
 )
 class PATCHLOOM_OT_imagemap(Job):
     """Give each selected mesh a texture of its own, after the examples"""
 
     bl_idname = "patchloom.imagemap"
     bl_label = "Texture Selected"
+    tool, steps, qualities = "imagemap", "imagemap.steps:texture_selected", QUALITIES
 
-    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        take_settings(self, context.scene.patchloom_imagemap)
-        return self.execute(context)
-
-    def run(self, context: bpy.types.Context, progress: Progress) -> None:
-        from .crowd import Crowd, read_examples
-
-        options = gather(ImageMapOptions, self)
+    @staticmethod
+    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
         if context.mode != "OBJECT":
-            raise InputError("Switch to Object Mode first.")
-        if not self.examples:
-            raise InputError("Choose the collection of examples.")
-        collection = named(bpy.data.collections, self.examples, "collection")
-        models = set(collection.all_objects)
-        chosen = [
-            member
-            for member in context.view_layer.objects.selected
-            if member.type == "MESH" and member not in models
-        ]
-        if not chosen:
-            raise InputError("Select the meshes to texture. They cannot be among the examples.")
-        progress("Preparing the examples", 0)
-        examples = read_examples(context, collection, options, self.join_parts)
-        targets = things(chosen, self.join_parts)
-        done = Crowd(context, examples, options, self.variants).dress(
-            targets, part(progress, 0.1, 1)
-        )
-        self.report({"INFO"}, f"Textured {done} of {len(targets)}")
+            return "Switch to Object Mode"
+        if not settings.examples:
+            return "Choose the collection of examples"
+        examples = settings.examples.all_objects
+        if any(m.type == "MESH" and m.name not in examples for m in context.selected_objects):
+            return None
+        return "Select the meshes to texture. They cannot be among the examples"

@@ -1,18 +1,21 @@
 """The panel in the 3D view's sidebar, and what it remembers."""
 
+from typing import Any, ClassVar
+
 import bpy
 
 from patchloom.imagemap.options import ImageMapOptions
 
-from ..properties import draw_more, with_properties
+from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
-from .operator import EXAMPLES, SHARED
+from .operator import EXAMPLES, QUALITIES, SHARED
 
 
 @with_properties(
     ImageMapOptions,
     examples=bpy.props.PointerProperty(type=bpy.types.Collection, **EXAMPLES),
     **SHARED,
+    quality=panel_quality(QUALITIES),
 )
 class PatchloomImageMapSettings(bpy.types.PropertyGroup):
     pass
@@ -21,11 +24,8 @@ class PatchloomImageMapSettings(bpy.types.PropertyGroup):
 class PATCHLOOM_PT_imagemap(Sidebar, bpy.types.Panel):
     bl_label = "Image-Map"
     bl_space_type = "VIEW_3D"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+    tool, options_type, main = "imagemap", ImageMapOptions, ("examples", "variety", "variants")
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_imagemap
-        main = ("examples", "size", "variants")
-        for name in main:
-            layout.prop(settings, name)
-        layout.operator("patchloom.imagemap", icon="BRUSH_DATA")
-        draw_more(layout, settings, ImageMapOptions, main)
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        row.operator("patchloom.imagemap", icon="BRUSH_DATA")

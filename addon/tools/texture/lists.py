@@ -5,10 +5,15 @@ from typing import Any, ClassVar
 import bpy
 from bpy.props import IntProperty, StringProperty
 
-from ..properties import with_properties
+from ..properties import ONCE, with_properties
 
 
-@with_properties(path=StringProperty(), remove=IntProperty(default=-1, options={"SKIP_SAVE"}))
+@with_properties(
+    path=StringProperty(name="List", description="The list, as a path from the scene"),
+    remove=IntProperty(
+        name="Remove", description="The entry to remove; -1 adds one", default=-1, options=ONCE
+    ),
+)
 class PATCHLOOM_OT_edit_list(bpy.types.Operator):
     """Add an entry to this list, or remove one"""
 

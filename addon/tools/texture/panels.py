@@ -4,6 +4,8 @@ from typing import Any
 
 import bpy
 
+from patchloom.texture.options import FillOptions, TextureOptions
+
 from ..sidebar import Sidebar
 from .lists import draw_list
 
@@ -11,48 +13,41 @@ from .lists import draw_list
 class _Sidebar(Sidebar):
     bl_space_type = "IMAGE_EDITOR"
 
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        operator = f"patchloom.{self.tool}"
+        row.operator(operator, text="This Image", icon="IMAGE_DATA")
+        marked = row.row(align=True)
+        marked.context_pointer_set("patchloom_for_material", settings)
+        marked.operator(operator, text="Material", icon="MATERIAL").use_material = True
 
-def _draw_rest(
-    layout: bpy.types.UILayout,
-    settings: Any,
-    operator: str,
-    options: tuple[str, ...],
-    lists: tuple[str, ...],
-) -> None:
-    buttons = layout.column(align=True)
-    buttons.operator(operator, text="This Image", icon="IMAGE_DATA")
-    buttons.operator(operator, text="Active Material", icon="MATERIAL").use_material = True
-    header, body = layout.panel(f"{operator}.more", default_closed=True)
-    header.label(text="More")
-    if body:
-        for name in options:
-            body.prop(settings, name)
-        for name in (*lists, "carry", "avoid"):
-            draw_list(body, settings, name)
+    def draw_more(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        super().draw_more(layout, settings)
+        for name in ("examples", "guides", "carry", "avoid"):
+            if hasattr(settings, name):
+                draw_list(layout, settings, name)
         if settings.avoid:
-            body.prop(settings, "invert_avoid")
+            layout.prop(settings, "invert_avoid")
 
 
 class PATCHLOOM_PT_texture(_Sidebar, bpy.types.Panel):
     bl_label = "Make Texture"
+    tool, options_type = "texture", TextureOptions
+    main = ("seamless", "band", "width", "height", "tile", "invert_avoid")
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_texture
-        layout.prop(settings, "seamless")
+    def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         column = layout.column(align=True)
         for name in ("band",) if settings.seamless else ("width", "height", "tile"):
             column.prop(settings, name)
-        options = ("patch", "uniformity", "seed")
-        _draw_rest(layout, settings, "patchloom.texture", options, ("examples", "guides"))
+        column.prop(settings, "seamless")
 
 
 class PATCHLOOM_PT_fill(_Sidebar, bpy.types.Panel):
     bl_label = "Fill Hole"
+    tool, options_type = "fill", FillOptions
+    main = ("hole", "mask", "invert_mask", "invert_avoid")
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_fill
+    def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         layout.prop(settings, "hole")
         if settings.hole == "MASK":
             layout.prop_search(settings, "mask", bpy.data, "images")
         layout.prop(settings, "invert_mask")
-        _draw_rest(layout, settings, "patchloom.fill", ("margin", "tile", "patch", "seed"), ())

@@ -15,9 +15,9 @@ from bpy.props import (
 
 from patchloom.texture.options import FillOptions, TextureOptions
 
-from ..properties import with_properties
+from ..properties import ONCE, panel_quality, with_properties
 
-_ONCE = {"SKIP_SAVE"}
+QUALITIES = {"effort": (0.4, 1.0, 3.0)}
 
 
 class PatchloomImage(bpy.types.PropertyGroup):
@@ -36,9 +36,7 @@ class PatchloomGuide(bpy.types.PropertyGroup):
 
 
 def _images(name: str, description: str) -> Any:
-    return CollectionProperty(
-        type=PatchloomImage, name=name, description=description, options=_ONCE
-    )
+    return CollectionProperty(type=PatchloomImage, name=name, description=description, options=ONCE)
 
 
 def _side(name: str) -> Any:
@@ -59,7 +57,7 @@ TEXTURE = _SHARED | {
         type=PatchloomGuide,
         name="Guides",
         description="Pairs that say what goes where; with several examples, one for each",
-        options=_ONCE,
+        options=ONCE,
     ),
 }
 FILL = _SHARED | {
@@ -77,22 +75,22 @@ FILL = _SHARED | {
 }
 SUBJECT = {
     "image": StringProperty(
-        name="Image", description="The image; if empty, the Image Editor's", options=_ONCE
+        name="Image", description="The image; if empty, the Image Editor's", options=ONCE
     ),
     "use_material": BoolProperty(
         name="Active Material",
         description="Work on every image of the active material, and wire the results into a copy",
-        options=_ONCE,
+        options=ONCE,
     ),
 }
 _RESULT = PointerProperty(type=bpy.types.Image, name="Result", description="The newest result")
 
 
-@with_properties(TextureOptions, result=_RESULT, **TEXTURE)
+@with_properties(TextureOptions, result=_RESULT, quality=panel_quality(QUALITIES), **TEXTURE)
 class PatchloomTextureSettings(bpy.types.PropertyGroup):
     pass
 
 
-@with_properties(FillOptions, result=_RESULT, **FILL)
+@with_properties(FillOptions, result=_RESULT, quality=panel_quality(QUALITIES), **FILL)
 class PatchloomFillSettings(bpy.types.PropertyGroup):
     pass

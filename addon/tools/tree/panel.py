@@ -1,21 +1,23 @@
 """The panel in the 3D view's sidebar, and what it remembers."""
 
+from typing import Any, ClassVar
+
 import bpy
+from bpy.props import PointerProperty
 
 from patchloom.tree.options import TreeOptions
 
-from ..properties import draw_more, with_properties
+from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
-from .operator import IMAGES, SHARED
+from .operator import IMAGES, QUALITIES, SHARED
 
 
 @with_properties(
     TreeOptions,
-    **{
-        name: bpy.props.PointerProperty(type=bpy.types.Image, **texts)
-        for name, texts in IMAGES.items()
-    },
+    **{name: PointerProperty(type=bpy.types.Image, **texts) for name, texts in IMAGES.items()},
     **SHARED,
+    quality=panel_quality(QUALITIES),
+    result=PointerProperty(type=bpy.types.Object, name="Result", description="The newest tree"),
 )
 class PatchloomTreeSettings(bpy.types.PropertyGroup):
     pass
@@ -24,13 +26,8 @@ class PatchloomTreeSettings(bpy.types.PropertyGroup):
 class PATCHLOOM_PT_tree(Sidebar, bpy.types.Panel):
     bl_label = "Tree"
     bl_space_type = "VIEW_3D"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+    tool, options_type, main = "tree", TreeOptions, ("image", "height", "variants")
 
-    def draw(self, context: bpy.types.Context) -> None:
-        layout, settings = self.split_layout(), context.scene.patchloom_tree
-        pictures, main = ("image", "side_image"), ("height", "resolution", "variants")
-        for name in pictures:
-            layout.template_ID(settings, name, open="image.open", text=IMAGES[name]["name"])
-        for name in main:
-            layout.prop(settings, name)
-        layout.operator("patchloom.tree", icon="OUTLINER_OB_VOLUME")
-        draw_more(layout, settings, TreeOptions, (*pictures, *main))
+    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
+        row.operator("patchloom.tree", icon="OUTLINER_OB_VOLUME")

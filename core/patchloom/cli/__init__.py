@@ -10,7 +10,7 @@ from typing import NoReturn
 from patchloom import __version__
 from patchloom.cli import extrapolate, freeview, imagemap, texture, tree
 from patchloom.cli.terminal import Terminal
-from patchloom.errors import InputError
+from patchloom.errors import OUT_OF_MEMORY, InputError
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"patchloom: {error}", file=sys.stderr)
         return _BAD_INPUT
     except MemoryError:
-        print("patchloom: out of memory. Lower the resolution or the size.", file=sys.stderr)
+        print(f"patchloom: {OUT_OF_MEMORY}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         print("patchloom: interrupted.", file=sys.stderr)

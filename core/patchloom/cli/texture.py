@@ -91,7 +91,7 @@ def _guide(group: Sequence[Sequence[str]], files: "_Files") -> "patchloom.Guide"
 
 def _fill(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Repaint a hole in a picture from the rest of it."""
-    from patchloom.texture.filling import transparent
+    from patchloom.geometry.pictures import transparent
 
     options = gather(FillOptions, arguments)
     if len(arguments.avoid) > 1:

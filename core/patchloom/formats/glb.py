@@ -10,11 +10,11 @@ import numpy as np
 from PIL import Image
 
 from patchloom.formats.files import PathLike, replacing
-from patchloom.formats.meshes import library
 from patchloom.geometry.mesh import MAPS, Mesh, Part
 from patchloom.geometry.pictures import as_fractions, resized, to_bytes, to_linear
 
 _STAMP_VERSION = 1
+_UNLIT = "KHR_materials_unlit"
 
 
 def write_mesh(path: PathLike, mesh: Mesh) -> None:
@@ -23,9 +23,10 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
         file.write(glb_bytes(mesh))
 
 
-def glb_bytes(mesh: Mesh, inputs: str | None = None) -> bytes:
+def glb_bytes(mesh: Mesh, inputs: str | None = None, unlit: bool = False) -> bytes:
     """`inputs` is a digest of what the mesh was made from, for `made_from` to find."""
-    trimesh = library()
+    import trimesh  # Slow to import, and a crowd that is done needs only `made_from`.
+
     scene, materials = trimesh.Scene(), dict[int, Any]()
     for part in mesh.parts:
         corners, faces = _split(part)
@@ -51,6 +52,10 @@ def glb_bytes(mesh: Mesh, inputs: str | None = None) -> bytes:
     def stamp(tree: Any) -> None:
         if inputs is not None:
             tree["asset"]["extras"] = {"patchloom": {"version": _STAMP_VERSION, "inputs": inputs}}
+        if unlit:
+            tree.setdefault("extensionsUsed", []).append(_UNLIT)
+            for material in tree["materials"]:
+                material["extensions"] = {_UNLIT: {}}
 
     return trimesh.exchange.gltf.export_glb(scene, tree_postprocessor=stamp)
 
@@ -80,6 +85,8 @@ def _split(part: Part) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _material(maps: Mapping[str, np.ndarray], name: str) -> Any:
+    from trimesh.visual.material import PBRMaterial
+
     def layer(key: str) -> np.ndarray:
         picture = as_fractions(np.atleast_3d(maps.get(key, np.array([[MAPS[key]]]))))
         wanted = len(MAPS[key])
@@ -112,4 +119,4 @@ def _material(maps: Mapping[str, np.ndarray], name: str) -> Any:
         settings["emissiveFactor"] = to_linear(layer("emission")).ravel()
     if varies("normal"):
         settings["normalTexture"] = image("normal")
-    return library().visual.material.PBRMaterial(**settings)
+    return PBRMaterial(**settings)

@@ -47,19 +47,20 @@ def read_image(path: PathLike) -> np.ndarray:
 def read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
     """As `read_image`, at an upright size. A JPEG is decoded no larger than that takes."""
     if _beyond_pillow(path):
-        image = Image.fromarray(read_image(path))
-    else:
-        with opened(path) as stored:
-            stored.draft(None, size[::-1] if _orientation(stored) > 4 else size)
-            image = ImageOps.exif_transpose(stored)
-            image = (
-                image
-                if image.mode == "RGB" and not image.has_transparency_data
-                else Image.fromarray(_rgba(image))
-            )
-    if image.size != size:
-        image = image.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
-    return np.array(image.convert("RGBA"))
+        return _scaled(Image.fromarray(read_image(path)), size)
+    with opened(path) as stored:
+        stored.draft(None, size[::-1] if _orientation(stored) > 4 else size)
+        return _scaled(ImageOps.exif_transpose(stored), size)
+
+
+def _scaled(image: Image.Image, size: tuple[int, int]) -> np.ndarray:
+    if image.size == size:
+        return _rgba(image)
+    if image.mode != "RGB" or image.has_transparency_data:
+        image = Image.fromarray(_rgba(image))
+        if image.getchannel("A").getextrema() == (255, 255):
+            image = image.convert("RGB")
+    return _rgba(image.resize(size, Image.Resampling.LANCZOS, reducing_gap=2))
 
 
 def picture_size(path: Path) -> tuple[int, int]:
@@ -85,7 +86,7 @@ def _orientation(image: Image.Image) -> int:
     # Asking a PNG would decode all of it, in case the EXIF stands at its end, where few put it.
     has_exif = image.format != "PNG" or "exif" in image.info
     orientation = image.getexif().get(_ORIENTATION) if has_exif else 1
-    return orientation if orientation in range(1, 9) else 1
+    return orientation if isinstance(orientation, int) and 1 <= orientation <= 8 else 1
 
 
 def _beyond_pillow(path: Path) -> str | None:
@@ -96,10 +97,14 @@ def _beyond_pillow(path: Path) -> str | None:
     return None if kind == "png" else kind
 
 
-def decode_image(data: bytes, name: str) -> np.ndarray:
+def decode_image(
+    data: bytes, name: str, size: tuple[int, int] | None = None, ignore_alpha: bool = False
+) -> np.ndarray:
     """Decode a picture that lies inside another file, as uint8 RGBA."""
     with opened(Path(name), data) as stored:
-        return _rgba(stored)
+        stored.draft(None, size)
+        image = Image.fromarray(_rgba(stored)[..., :3]) if ignore_alpha else stored
+        return _scaled(image, size or stored.size)
 
 
 def _rgba(image: Image.Image) -> np.ndarray:

@@ -23,16 +23,6 @@ _DAMAGE = (LookupError, ValueError, TypeError, AttributeError, AssertionError, A
 """How parsers fail on a damaged file."""
 
 
-def library() -> Any:
-    try:
-        import trimesh
-    except ImportError as error:
-        raise InputError(
-            "Mesh files need trimesh. Install it with: pip install 'patchloom[meshes]'"
-        ) from error
-    return trimesh
-
-
 def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
     """Read glTF, GLB, OBJ, PLY or STL, in the pose that it was saved in.
 
@@ -42,7 +32,6 @@ def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: Patchloom reads meshes from {' '.join(SUFFIXES)} files.")
-    library()
     try:
         with np.errstate(all="ignore"):
             if suffix in (".glb", ".gltf"):

@@ -18,6 +18,7 @@ from patchloom.freeview.plates import difference_mask
 from patchloom.geometry.pictures import (
     fair_share,
     is_same_aspect,
+    size_of,
     to_bytes,
     turned_back,
     turned_upright,
@@ -143,7 +144,7 @@ def _mask(
             f"{file}: the mask is {size[0]}×{size[1]}, but its photo {photo.camera.name} is "
             f"{full[0]}×{full[1]}. Save the mask in the photo's shape."
         )
-    scaled = Image.fromarray(mask).resize(photo.pixels.shape[1::-1], Image.Resampling.BILINEAR)
+    scaled = Image.fromarray(mask).resize(size_of(photo.pixels), Image.Resampling.BILINEAR)
     return np.array(scaled)
 
 

@@ -1,10 +1,13 @@
 """Correcting small errors of calibration by lining each photo up with the model's render."""
 
 import dataclasses
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
+from patchloom.errors import InputWarning
 from patchloom.freeview.model import Photo
 from patchloom.freeview.rays import reduced
 from patchloom.geometry.camera import Camera
@@ -16,6 +19,8 @@ _ROUNDS = 3
 _BLUR = 1.0
 _DAMPING = 0.02
 _FEWEST_PIXELS = 400
+_NOTABLE = 0.012
+"""A correction by this share of the model's size is worth a warning."""
 _LEAST_SHIFT, _LEAST_GAIN = 0.25, 0.15
 """A camera moves only if it is off by this many voxels, and loses this share of its photo's error.
 So sound cameras stay exactly where they are, and hold the model in place."""
@@ -34,18 +39,29 @@ def aligned(photo: Photo, volume: Volume) -> Photo:
         return photo
     pose = camera.pose @ np.linalg.inv(_correction(volume, camera, model, picture))
     corrected = dataclasses.replace(camera, pose=pose)
-    points = volume.grid.points(volume.voxels[:: 1 + len(volume.voxels) // 1000])
-    shifts = np.linalg.norm(corrected.project(points)[0] - camera.project(points)[0], axis=1)
-    if (
-        not np.mean(shifts) * camera.pixel_size(volume.grid.centre)
-        > _LEAST_SHIFT * volume.grid.spacing
-    ):
+    if not _shift(camera, corrected, volume) > _LEAST_SHIFT:
         return photo
     moved = render(volume, corrected)
     before, after = (np.square(r.colour - picture).sum() for r in (model, moved))
     if after >= (1 - _LEAST_GAIN) * before:
         return photo
     return dataclasses.replace(photo, camera=dataclasses.replace(photo.camera, pose=pose))
+
+
+def warn_of_moves(before: Sequence[Photo], after: Sequence[Photo], volume: Volume) -> None:
+    for old, new in zip(before, after, strict=True):
+        if _shift(old.camera, new.camera, volume) > _NOTABLE * max(volume.grid.shape):
+            message = f"{old.camera.name}: its camera was badly placed, and has been moved."
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _shift(camera: Camera, other: Camera, volume: Volume) -> float:
+    """Return by how many voxels the model moves in the picture, on average."""
+    if camera is other or not len(volume.voxels):
+        return 0.0
+    points = volume.grid.points(volume.voxels[:: 1 + len(volume.voxels) // 1000])
+    shifts = np.linalg.norm(other.project(points)[0] - camera.project(points)[0], axis=1)
+    return float(np.mean(shifts) * camera.pixel_size(volume.grid.centre) / volume.grid.spacing)
 
 
 def _correction(volume: Volume, camera: Camera, model: Render, picture: np.ndarray) -> np.ndarray:

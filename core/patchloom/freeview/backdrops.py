@@ -21,7 +21,7 @@ from patchloom.freeview.model import Photo
 from patchloom.freeview.plates import without_specks
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.grid import Grid, surface
-from patchloom.geometry.pictures import resized, to_bytes, window
+from patchloom.geometry.pictures import resized, size_of, to_bytes, window
 from patchloom.native.threads import each
 from patchloom.progress import Progress
 
@@ -71,7 +71,7 @@ def backdrop_masks(photos: Sequence[Photo], progress: Progress) -> list[np.ndarr
         inside = [p.bins[mask & room] for p, mask, room in zip(voters, masks, rooms, strict=True)]
         palette = _histogram(np.concatenate(inside))
         masks = each(partial(_mask, palette), list(zip(voters, rooms, strict=True)))
-    if not _is_convincing(voters, masks, shape):
+    if shape is None or not _is_convincing(voters, masks, shape):
         return None
     alphas: list[np.ndarray] = []
     for start in range(0, len(photos), 8):
@@ -99,8 +99,8 @@ def _picture(photo: Photo) -> _Picture:
 
 def _bins(colours: np.ndarray) -> np.ndarray:
     """Roots spread out the dark colours, whose hues differ by less."""
-    places = np.einsum("ij,...j->...i", _OPPONENT, np.sqrt(colours)) + np.float32([0, 0.5, 0.5])
-    whole = (places * np.float32(_BINS)).astype(np.int32)
+    places = np.einsum("ij,...j->...i", _OPPONENT, np.sqrt(colours)) + np.array([0, 0.5, 0.5], "f4")
+    whole = (places * np.array(_BINS, "f4")).astype(np.int32)
     return np.ravel_multi_index(tuple(np.moveaxis(whole, -1, 0)), _BINS, mode="clip")
 
 
@@ -245,7 +245,7 @@ def _alpha(shape: _Shape, palette: np.ndarray, photo: Photo) -> np.ndarray:
     _, colours = _scaled(photo, _FINE_SIDE)
     mask = without_specks(_evidence(palette, picture, room).odds(_bins(colours)) > 0)
     alpha = Image.fromarray(to_bytes(_matte(mask, colours)))
-    return np.array(alpha.resize(photo.pixels.shape[1::-1], Image.Resampling.BILINEAR))
+    return np.array(alpha.resize(size_of(photo.pixels), Image.Resampling.BILINEAR))
 
 
 def _matte(mask: np.ndarray, colours: np.ndarray) -> np.ndarray:

@@ -13,25 +13,25 @@ from patchloom.geometry.rendering import render
 from patchloom.geometry.volume import Volume
 from patchloom.native.threads import each
 
-_LEAST_SPREAD = 0.09
-"""Gloss alone makes some sides brighter. Photos stay as they are unless their gains, as natural
-logarithms, deviate by this much."""
+_LEAST_SPREAD, _OVER_SCATTER = 0.05, 1.5
+"""Gloss also makes a photo brighter, but unevenly. So photos stay as they are unless their gains,
+as natural logarithms, deviate by this much, and by this many times what gains leave unexplained."""
 _MOST_GAIN = 1.5
 _CELLS = 24
 """Photos are compared in cubes, this many along the object."""
-_PASSES = 30
+_PASSES = 20
 
 
 def evened(photos: Sequence[Photo], volume: Volume) -> Sequence[Photo]:
     """Return the photos at their mean exposure, if they differ enough to be sure of it."""
-    gains = log_gains(photos, volume)
-    if np.sqrt(np.square(gains).mean(axis=0)).max() < _LEAST_SPREAD:
+    gains, scatter = _log_gains(photos, volume)
+    if gains.std(axis=0).max() < max(_LEAST_SPREAD, _OVER_SCATTER * scatter):
         return photos
     return each(lambda n: _exposed(photos[n], np.exp(-gains[n])), range(len(photos)))
 
 
-def log_gains(photos: Sequence[Photo], volume: Volume) -> np.ndarray:
-    """Split each photo's log colour of each cube into the photo's part and the cube's.
+def _log_gains(photos: Sequence[Photo], volume: Volume) -> tuple[np.ndarray, float]:
+    """Split each photo's log colour of each cube into the photo's part, the cube's, and scatter.
 
     Medians do that, so that highlights and wrong depths do not count (Tukey's median polish).
     """
@@ -47,12 +47,13 @@ def log_gains(photos: Sequence[Photo], volume: Volume) -> np.ndarray:
     gains = np.zeros((len(photos), 3))
     table = table[has_say][:, np.isfinite(table[has_say, :, 0]).sum(axis=0) > 1]
     if has_say.sum() < 2 or not table.shape[1]:
-        return gains
+        return gains, 0.0
     own = np.zeros((len(table), 1, 3), np.float32)
     for _ in range(_PASSES):
         own = _median(table - _median(table - own, axis=0), axis=1)
     gains[has_say] = own[:, 0] - own[:, 0].mean(axis=0)
-    return np.clip(gains, -_MOST_GAIN, _MOST_GAIN)
+    scatter = np.nanmedian(np.abs(table - own - _median(table - own, axis=0)))
+    return np.clip(gains, -_MOST_GAIN, _MOST_GAIN), float(scatter)
 
 
 def _median(table: np.ndarray, axis: int) -> np.ndarray:

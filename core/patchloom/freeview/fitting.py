@@ -7,17 +7,19 @@ from functools import partial
 import numpy as np
 
 from patchloom.freeview import descent
-from patchloom.freeview.alignment import aligned
+from patchloom.freeview.alignment import aligned, warn_of_moves
 from patchloom.freeview.exposure import evened
 from patchloom.freeview.model import Photo
 from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.rays import photo_rays
 from patchloom.freeview.rooms import Room
 from patchloom.geometry.grid import Grid, grown
+from patchloom.geometry.pictures import straight
+from patchloom.geometry.rendering import render
 from patchloom.geometry.resampling import resampled
 from patchloom.geometry.volume import Volume
 from patchloom.native.threads import each, in_spans, thread_count
-from patchloom.progress import Progress, part
+from patchloom.progress import Progress, part, preview
 
 _GROWTH = 4 ** (1 / 3)
 _SLACK = 1.5
@@ -60,6 +62,7 @@ def fit(
     voxels = np.flatnonzero(grown(room.allowed(grid, _SLACK)))
     volume = Volume(grid, voxels, np.full((len(voxels), 4), 0.5, np.float32))
     volume.values[:, 3] = room.logits(grid.points(voxels))
+    given = photos
     for number, level in enumerate(levels):
         if number == 1 and not options.keep_exposure:
             photos = evened(photos, volume)
@@ -71,7 +74,13 @@ def fit(
         rays = photo_rays(photos, volume, _PIXELS_PER_VOXEL)
         share = part(progress, work[number], work[number + 1])
         _descend(volume, rays, level, steps[number], chance, share)
+        preview(partial(_glimpse, volume, photos[0]))
+    warn_of_moves(given, photos, volume)
     return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1))), photos
+
+
+def _glimpse(volume: Volume, photo: Photo) -> np.ndarray:
+    return straight(render(volume, photo.camera.at_most(256**2)).colour)
 
 
 def _levels(photos: Sequence[Photo], room: Room, finest: int) -> list[int]:

@@ -71,13 +71,29 @@ class ViewOptions:
         },
     )
     patch: int = option(
-        41, "Width of a patch in pixels, an odd number", low=1, high=127, odd=True, methods=_SAWADA
+        41,
+        "Width of a patch in pixels, an odd number",
+        unit="pixels",
+        low=1,
+        high=127,
+        odd=True,
+        methods=_SAWADA,
     )
     propagation: int = option(
-        4, "Distance in pixels over which matches spread (L)", low=1, high=32, methods=_SAWADA
+        4,
+        "Distance in pixels over which matches spread (L)",
+        unit="pixels",
+        low=1,
+        high=32,
+        methods=_SAWADA,
     )
     search_radius: int = option(
-        100, "Radius in pixels of the random search (w)", low=1, high=16384, methods=_SAWADA
+        100,
+        "Radius in pixels of the random search (w)",
+        unit="pixels",
+        low=1,
+        high=16384,
+        methods=_SAWADA,
     )
     search_shrink: float = option(
         0.8, "Factor by which that radius shrinks (alpha)", low=0.0, high=0.99, methods=_SAWADA
@@ -92,6 +108,19 @@ class ViewOptions:
         30, "Most synthesis passes, should the rate never fall", low=0, high=1000, methods=_SAWADA
     )
     seed: int = seed_option(methods=_SAWADA)
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ExportOptions:
+    """How `export_mesh` makes a mesh."""
+
+    faces: int = option(60_000, "Most triangles of a mesh", low=100, high=2_000_000)
+    texture_size: int = option(
+        2048, "Side of a mesh's texture in pixels", unit="pixels", low=64, high=8192
+    )
 
     def __post_init__(self) -> None:
         check(self)

@@ -14,7 +14,7 @@ from patchloom.freeview.model import Photo
 from patchloom.freeview.stereo import DepthMap, depth_maps
 from patchloom.geometry.grid import Grid, grown, without_border
 from patchloom.geometry.marching import project
-from patchloom.geometry.pictures import to_bytes
+from patchloom.geometry.pictures import size_of, to_bytes
 from patchloom.geometry.rendering import render
 from patchloom.geometry.volume import EMPTY, SOLID, Volume
 from patchloom.native.compiling import kernel
@@ -73,7 +73,7 @@ class Shell:
         camera = photo.camera.at_most(700**2)
         alpha = Image.fromarray(to_bytes(render(self._solid, camera).colour[..., 3] * 2 - 0.5))
         pixels = photo.pixels.copy()
-        pixels[..., 3] = alpha.resize(pixels.shape[1::-1], Image.Resampling.BILINEAR)
+        pixels[..., 3] = alpha.resize(size_of(pixels), Image.Resampling.BILINEAR)
         return dataclasses.replace(photo, pixels=pixels)
 
     @cached_property

@@ -240,7 +240,7 @@ def _cost(others: tuple, x: float, y: float, plane: Lanes, patch: np.ndarray, ow
         if cost < second and 0.1 < area / _STRIDE**2 < 10:
             cost += _match(stack[source], size, at, right, down, patch, own)
             best, second = min(best, cost), max(best, min(second, cost))
-    return (best + second) / 2 if len(sources) > 1 else best
+    return (best + second) / 2 if len(sources) > 1 else best  # type: ignore[return-value]
 
 
 @kernel

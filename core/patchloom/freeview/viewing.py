@@ -47,6 +47,16 @@ def view(
     return lens.distorted(straight(picture), camera)
 
 
+def depth_of(model: Model, camera: Camera) -> np.ndarray:
+    """Return the distance along the camera's axis at which each pixel is half covered, or 0."""
+    local, depths = camera.moved(model.volume.grid.from_world), render(model.volume, camera).depths
+    y, x = np.nonzero(depths[..., 1])
+    origins, directions = local.rays(np.column_stack([x, y]) + 0.5)
+    depth = np.zeros(depths.shape[:2], np.float32)
+    depth[y, x] = local.project(origins + directions * depths[y, x, 1:2])[1]
+    return depth
+
+
 def _prepared(model: Model, progress: Progress) -> tuple[list[Layer], list[Layer]]:
     if model not in _layers:
         photos = []

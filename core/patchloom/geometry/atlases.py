@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from patchloom.errors import InputError
 from patchloom.geometry.mesh import Part, area_vectors, lengths, welded
 from patchloom.geometry.pictures import extended
 from patchloom.geometry.rasterising import cover, rasterise
@@ -18,6 +17,7 @@ _MOST_COLLAPSED = 0.01
 _LEAST_USED = 0.002
 _MARGIN = 1.5
 """Texels this near an island are read by bilinear filtering, so each gets its own surface point."""
+_MOST_AT_ONCE = 4000
 _GAP = 1 / 256
 """Between fresh islands, as a share of the texture's side."""
 
@@ -56,12 +56,8 @@ def is_sound(parts: Sequence[Part]) -> bool:
 
 def unwrapped(parts: Sequence[Part], size: int) -> list[Part]:
     """Give parts fresh UVs in one texture, by xatlas."""
-    try:
-        import xatlas
-    except ImportError as error:
-        raise InputError(
-            "A fresh UV map needs xatlas. Install it with: pip install 'patchloom[meshes]'"
-        ) from error
+    import xatlas
+
     corners = np.concatenate([part.corners for part in parts])
     vertices, faces = welded(corners)
     # xatlas drops faces below a fixed area, whatever the mesh's unit.
@@ -69,11 +65,27 @@ def unwrapped(parts: Sequence[Part], size: int) -> list[Part]:
     atlas, packing = xatlas.Atlas(), xatlas.PackOptions()
     packing.resolution = min(size, 1024)
     packing.padding = max(round(packing.resolution * _GAP / 2), 2)
-    atlas.add_mesh(vertices.astype(np.float32), faces.astype(np.uint32))
+    groups = _groups(np.arange(len(faces)), corners.mean(axis=1))
+    for group in groups:
+        used, own = np.unique(faces[group], return_inverse=True)
+        atlas.add_mesh(vertices[used].astype(np.float32), own.reshape(-1, 3).astype(np.uint32))
     atlas.generate(pack_options=packing)
-    _, new_faces, uv = atlas[0]
-    pieces = np.split(uv[new_faces], np.cumsum([len(part.faces) for part in parts])[:-1])
+    laid = np.empty((len(faces), 3, 2), np.float32)
+    for number, group in enumerate(groups):
+        _, new_faces, uv = atlas[number]
+        laid[group] = uv[new_faces]
+    pieces = np.split(laid, np.cumsum([len(part.faces) for part in parts])[:-1])
     return [dataclasses.replace(part, uv=uv) for part, uv in zip(parts, pieces, strict=True)]
+
+
+def _groups(faces: np.ndarray, centres: np.ndarray) -> list[np.ndarray]:
+    """Halve a mesh until its pieces are small. The time that xatlas takes grows as a square."""
+    if len(faces) <= _MOST_AT_ONCE:
+        return [faces]
+    ordered = faces[
+        np.argsort(centres[faces, np.ptp(centres[faces], axis=0).argmax()], kind="stable")
+    ]
+    return [group for half in np.array_split(ordered, 2) for group in _groups(half, centres)]
 
 
 class Texels:

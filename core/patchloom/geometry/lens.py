@@ -6,9 +6,12 @@ import numpy as np
 
 from patchloom.geometry.camera import NO_DISTORTION, Camera
 from patchloom.geometry.lookup import bicubic
+from patchloom.geometry.mesh import unit
 from patchloom.geometry.pictures import premultiplied, straight
 
 _INVERSION_STEPS = 12
+_UNNOTICED = 0.05
+"""Pixels by which a picture may be off, sooner than be resampled."""
 
 
 def ideal(camera: Camera) -> Camera:
@@ -28,6 +31,39 @@ def distorted(picture: np.ndarray, camera: Camera) -> np.ndarray:
     if not any(camera.distortion):
         return picture
     return _sampled(picture, ideal_places(camera))
+
+
+def squared(camera: Camera, picture: np.ndarray) -> tuple[Camera, np.ndarray]:
+    """Return a camera with square pixels and neither skew nor distortion, and what it sees."""
+    down, ahead = unit(np.linalg.inv(camera.pose)[1:3, :3])
+    down = unit(down - ahead * (down @ ahead))
+    right = np.cross(down, ahead) * np.sign(np.linalg.det(camera.pose))
+    pose = camera.pose.copy()
+    pose[:3, :3] = np.column_stack([right, down, ahead])
+    # From a place in the new camera, a unit ahead, to the old camera's pixel.
+    seen = camera.projection[[0, 1, 3]] @ pose
+    seen = np.column_stack([seen[:, :2], seen[:, 2] + seen[:, 3]]) / (seen[2, 2] + seen[2, 3])
+    focal, (x, y) = (
+        float(seen[1, 1]),
+        np.linalg.solve(seen, (camera.width / 2, camera.height / 2, 1))[:2],
+    )
+    width = max(round(camera.width * focal / seen[0, 0]), 1)
+    centre = float(width / 2 - focal * x), float(camera.height / 2 - focal * y)
+    plain = dataclasses.replace(
+        ideal(camera), width=width, focal=(focal, focal), centre=centre, pose=pose
+    )
+    corners = np.array([[0, width, 0, width], [0, 0, camera.height, camera.height]])
+    places = seen[:2] @ np.vstack([(corners - np.array(centre)[:, None]) / focal, np.ones(4)])
+    if np.abs(places - corners).max() < _UNNOTICED and not any(camera.distortion):
+        return plain, picture
+    x, y = _pixel_slopes(plain)
+    x, y = (
+        (a * x + b * y + c - middle) / length
+        for (a, b, c), middle, length in zip(
+            seen[:2].tolist(), camera.centre, camera.focal, strict=True
+        )
+    )
+    return plain, _sampled(picture, _places(camera, *_bend(camera, x, y)))
 
 
 def real_places(camera: Camera) -> np.ndarray:

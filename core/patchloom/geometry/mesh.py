@@ -135,6 +135,12 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(lengths(vectors), 1e-30)[..., None]
 
 
+def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Average the faces' normals about each vertex, by their areas."""
+    areas = np.repeat(area_vectors(vertices[faces]), 3, axis=0)
+    return unit(np.column_stack([np.bincount(faces.ravel(), a, len(vertices)) for a in areas.T]))
+
+
 def turned(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Apply a 3×3 matrix. Unlike BLAS, this rounds alike on any number of threads."""
     return np.einsum("ij,...j->...i", matrix, vectors)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 
 def premultiplied(picture: np.ndarray) -> np.ndarray:
@@ -32,6 +32,11 @@ def is_picture(values: np.ndarray) -> bool:
     shaped = np.atleast_3d(values)
     has_shape = np.ndim(values) in (2, 3) and shaped.size > 0 and shaped.shape[2] <= 4
     return has_shape and (shaped.dtype.kind == "f" or shaped.dtype in ("u1", "u2"))
+
+
+def size_of(picture: np.ndarray) -> tuple[int, int]:
+    """Return the width and the height."""
+    return picture.shape[1], picture.shape[0]
 
 
 def has_alpha(picture: np.ndarray) -> bool:
@@ -79,6 +84,13 @@ def whiteness(picture: np.ndarray) -> np.ndarray:
     return np.sign(white) if is_labels else white
 
 
+def transparent(picture: np.ndarray) -> np.ndarray:
+    """Return the pixels of a `(height, width, channels)` map that are not opaque."""
+    if not has_alpha(picture):
+        return np.zeros(picture.shape[:2], bool)
+    return as_fractions(picture[..., -1]) < 0.999
+
+
 def to_srgb(linear: np.ndarray) -> np.ndarray:
     curve = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
     return np.where(linear > 0.0031308, curve, 12.92 * linear)
@@ -115,6 +127,13 @@ def resized(picture: np.ndarray, width: int, height: int) -> np.ndarray:
     return np.dstack(
         [np.asarray(Image.fromarray(p).resize((width, height), method)) for p in planes]
     )
+
+
+def thumbnail(picture: np.ndarray, side: int) -> np.ndarray:
+    """Return any picture as uint8 RGBA that fits a square."""
+    step = max(max(picture.shape[:2]) // (2 * side), 1)
+    image = Image.fromarray(to_rgba(picture[::step, ::step]))
+    return np.array(ImageOps.contain(image, (side, side)) if min(image.size) > 1 else image)
 
 
 def fair_share(counts: Sequence[float], total: float) -> float:

@@ -7,6 +7,7 @@ round, average those into a signed distance, and mesh the place where that is ze
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from patchloom.geometry.camera import directions_around
 from patchloom.geometry.grid import Grid
@@ -18,8 +19,10 @@ from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, lane, load4, load8, store
 from patchloom.native.threads import in_spans
 
-_RESOLUTION = 160
-_VIEWS = 20
+_SMOOTHING = 0.4
+_SWELL = 0.12
+"""Fusing depths thins an object, since a ray that grazes it counts as a miss."""
+_CRUMB = 3e-4
 _BAND = 2.0
 """How many of the mesh's voxels a depth counts for, on either side."""
 
@@ -32,11 +35,11 @@ class Surface(NamedTuple):
     """sRGB from 0 to 1, per point."""
 
 
-def visible_surface(volume: Volume) -> Surface:
+def visible_surface(volume: Volume, resolution: int = 160, views: int = 20) -> Surface:
     low, high = volume.grid.corners()[[0, -1]]
-    grid = Grid.around(low, high, min(_RESOLUTION, max(volume.grid.shape)), margin=1)
+    grid = Grid.around(low, high, min(resolution, max(volume.grid.shape)), margin=1)
     sums = np.zeros((*grid.shape, 8), np.float32)
-    for direction in directions_around(_VIEWS):
+    for direction in directions_around(views):
         camera = grid.camera_along(direction, grid.spacing)
         colour, depths = render(volume, camera)
         depth = np.where(colour[..., 3] > 0.5, depths[..., 1] * volume.grid.spacing, np.inf)
@@ -46,8 +49,20 @@ def visible_surface(volume: Volume) -> Surface:
     distance = (sums[..., 4] - 0.5) / (sums[..., 5] + 0.5)
     for axis in range(3):
         np.moveaxis(distance, axis, 0)[[0, -1]] = 1
+    _tidy(distance)
     points, quads, colours = _surface_net(distance, sums[..., :4])
     return Surface(grid.origin + grid.spacing * points, quads, colours)
+
+
+def _tidy(distance: np.ndarray) -> None:
+    """Smooth a little, drop crumbs, and fill the hollows that have no way out."""
+    ndimage.gaussian_filter(distance, _SMOOTHING, output=distance)
+    distance -= _SWELL
+    pieces = ndimage.label(distance < 0)[0]
+    sizes = np.bincount(pieces.ravel())
+    distance[(pieces > 0) & (sizes < _CRUMB * sizes[1:].sum())[pieces]] = 0.1
+    air = ndimage.label(distance >= 0)[0]
+    distance[(air > 0) & (air != air[0, 0, 0])] = -0.1
 
 
 @kernel

@@ -57,7 +57,9 @@ class DepthMapOptions:
 class ImageMapOptions:
     """How `texture_mesh` works."""
 
-    size: int = option(1024, "Width and height of each texture, in pixels", low=16, high=8192)
+    size: int = option(
+        1024, "Width and height of each texture, in pixels", unit="pixels", low=16, high=8192
+    )
     variety: float = option(
         1.0, "How far colours and markings stray from the examples'", low=0.0, high=3.0
     )

@@ -12,21 +12,28 @@ from typing import Any
 
 import numba
 
+from patchloom.native import cache
+
 # Fused multiply-add and reciprocals, but no reordering, and NaN and infinity keep their meaning.
 _SETTINGS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
+    usual = numba.config.CACHE_DIR  # Put back, since it also holds for other people's kernels.
+    numba.config.CACHE_DIR = cache.folder or usual
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
     # Before it loads from its cache, Numba imports all that it can compile, and SciPy's BLAS: a
     # quarter of a second. Our kernels need none of that at run time, so we go straight to the
     # loading. These names are Numba's own; should they change, its slower way stays in force.
-    cache = getattr(compiled, "_cache", None)
-    load = getattr(cache, "_load_overload", None)
-    guard = getattr(cache, "_guard_against_spurious_io_errors", None)
-    if cache and load and guard:
-        cache.load_overload = guard()(load)
+    stored = getattr(compiled, "_cache", None)
+    load = getattr(stored, "_load_overload", None)
+    guard = getattr(stored, "_guard_against_spurious_io_errors", None)
+    if stored and load and guard:
+        stored.load_overload = guard()(load)
     return compiled
 
 

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 
 from patchloom.errors import InputWarning, PictureError
-from patchloom.geometry.pictures import as_fractions, has_alpha, to_bytes, window
+from patchloom.geometry.pictures import to_bytes, transparent, window
 from patchloom.patches.features import NOWHERE, usable_centres, within
 from patchloom.progress import Progress, silent
 from patchloom.texture.examples import allowed_parts, check_room, stretched
 from patchloom.texture.maps import checked, checked_mask, looks
-from patchloom.texture.options import FillOptions
+from patchloom.texture.options import FillOptions, TextureOptions
 from patchloom.texture.result import Texture
 from patchloom.texture.seams import RINGS, overhanging
 from patchloom.texture.synthesis import Level, Settings, synthesise
@@ -63,27 +63,19 @@ def fill_hole(
     check_room(allowed, options.patch, blamed)
     trusted = allowed & ~within(hole, _RIM, options.tile)
     allowed = trusted if usable_centres(trusted, options.patch // 2).any() else allowed
-    return repaint(picture, hole, allowed, options.patch, options.tile, options.seed, progress)
-
-
-def transparent(picture: np.ndarray) -> np.ndarray:
-    """Return the pixels of a `(height, width, channels)` map that are not opaque."""
-    if not has_alpha(picture):
-        return np.zeros(picture.shape[:2], bool)
-    return as_fractions(picture[..., -1]) < 0.999
+    return repaint(picture, hole, allowed, options, options.tile, progress)
 
 
 def repaint(
     picture: np.ndarray,
     hole: np.ndarray,
     allowed: np.ndarray,
-    patch: int,
+    options: FillOptions | TextureOptions,
     wrap: bool,
-    seed: int,
     progress: Progress,
 ) -> Texture:
     """Synthesise the hole from the allowed pixels near it."""
-    height, width = hole.shape
+    (height, width), patch = hole.shape, options.patch
     extent = min(part.stop - part.start for part in window(hole))
     rows, columns = near = window(hole, max(int(_SURROUND * extent), _LEAST_SURROUND))
     if wrap or usable_centres(allowed[near], patch // 2).mean() < 0.1:
@@ -91,7 +83,8 @@ def repaint(
     (style,) = stretched(looks([np.atleast_3d(picture)[near]]), [allowed[near]])
     features = to_bytes(style)
     level = Level([features], [allowed[near]], features, within(hole[near], 1, wrap))
-    search = synthesise(level, Settings(style.shape[2], patch // 2, 0.0, 0.0, wrap, seed), progress)
+    settings = Settings(style.shape[2], patch // 2, 0.0, 0.0, wrap, options.seed, options.effort)
+    search = synthesise(level, settings, progress)
 
     field, found = np.full(hole.shape, NOWHERE, np.int32), search.field >= 0
     _, row, column = search.source.locate(search.field[found])

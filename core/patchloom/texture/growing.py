@@ -59,7 +59,7 @@ def grow_texture(
                 "or guides, use tile."
             )
         hole = _band(shape, options.band)
-        return repaint(examples[0], hole, allowed[0], options.patch, True, options.seed, progress)
+        return repaint(examples[0], hole, allowed[0], options, True, progress)
 
     styles = looks(pictures)
     guided = any(guide.weight > 0 for guide in guides)
@@ -71,7 +71,9 @@ def grow_texture(
     else:
         price = _FREE_PRICE * np.mean([f[::3, ::3].var(axis=(0, 1)).sum() for f in features])
     radius = options.patch // 2
-    settings = Settings(channels, radius, options.uniformity, price, options.tile, options.seed)
+    settings = Settings(
+        channels, radius, options.uniformity, price, options.tile, options.seed, options.effort
+    )
     search = synthesise(Level(features, allowed, target), settings, progress)
     field = _cut_where_calm(search) if options.tile and not guided else search.field
     return Texture(examples, field, options.tile)

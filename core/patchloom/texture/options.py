@@ -7,7 +7,20 @@ from patchloom.options import check, option, seed_option
 
 
 def _patch(default: int) -> Any:
-    return option(default, "Width of a patch in pixels, an odd number", low=3, high=31, odd=True)
+    return option(
+        default,
+        "Width of a patch in pixels, an odd number",
+        unit="pixels",
+        low=3,
+        high=31,
+        odd=True,
+    )
+
+
+def _effort() -> Any:
+    return option(
+        1.0, "How long matches are improved, as a multiple of the usual", low=0.1, high=8.0
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -25,6 +38,7 @@ class TextureOptions:
     uniformity: float = option(
         1.0, "How strongly all parts of the example are used alike", low=0.0, high=100.0
     )
+    effort: float = _effort()
     seed: int = seed_option()
 
     def __post_init__(self) -> None:
@@ -35,9 +49,12 @@ class TextureOptions:
 class FillOptions:
     """How `fill_hole` works."""
 
-    margin: int = option(0, "Pixels by which the hole is widened first", low=0, high=256)
+    margin: int = option(
+        0, "Pixels by which the hole is widened first", unit="pixels", low=0, high=256
+    )
     tile: bool = option(False, "The picture tiles: keep its opposite edges joined")
     patch: int = _patch(7)
+    effort: float = _effort()
     seed: int = seed_option()
 
     def __post_init__(self) -> None:

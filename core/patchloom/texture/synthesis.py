@@ -11,7 +11,7 @@ from patchloom.patches.features import NOWHERE, Source, usable_centres, within
 from patchloom.patches.pyramid import doubled, halved
 from patchloom.patches.search import Effort, Search
 from patchloom.patches.voting import vote
-from patchloom.progress import Progress, part
+from patchloom.progress import Progress, part, preview
 from patchloom.texture.quilting import quilt
 
 _STAGE = "Synthesising"
@@ -64,6 +64,7 @@ class Settings(NamedTuple):
     """What a fair share of use costs, per pixel of a patch, in the features' squared units."""
     wrap: bool
     seed: int
+    effort: float
 
 
 class _Stage(NamedTuple):
@@ -85,6 +86,7 @@ def synthesise(finest: Level, settings: Settings, progress: Progress) -> Search:
     if start is None:
         levels = _down_to_coarsest(levels, settings.radius)
     stages = (_random_stages if start is None else _mending_stages)(levels, settings.radius)
+    stages = [s._replace(rounds=max(round(s.rounds * settings.effort), 1)) for s in stages]
     work = [s.rounds * s.sweeps * s.radius / 4**s.level for s in stages]
 
     search, above = None, len(levels) - 1
@@ -112,6 +114,7 @@ def synthesise(finest: Level, settings: Settings, progress: Progress) -> Search:
             _vote_into(target, level.hole, search, settings)
             for _ in range(stage.sweeps):
                 search.sweep(target, stage.effort)
+        preview(target[..., : settings.style_channels][..., :3].view)
     assert search is not None
     return search
 

@@ -9,7 +9,9 @@ from patchloom.options import check, option, seed_option
 class TreeOptions:
     """How `grow_tree` makes a volume."""
 
-    height: float = option(8.0, "From the root to the top, in metres", low=0.001, high=10000)
+    height: float = option(
+        8.0, "From the root to the top, in metres", unit="metres", low=0.001, high=10000
+    )
     resolution: int = option(256, "Voxels along the tree's longest side", low=16, high=512)
     method: str = option(
         "best",
@@ -30,7 +32,9 @@ class TreeOptions:
 class GramOptions:
     """How `gram_texture` makes a texture."""
 
-    patch: int = option(7, "The width of a filter, in pixels", low=3, high=31, odd=True)
+    patch: int = option(
+        7, "The width of a filter, in pixels", unit="pixels", low=3, high=31, odd=True
+    )
     filters: int = option(128, "How many filters are learnt", low=1, high=1024)
     iterations: int = option(200, "Steps of descent", low=1, high=10000)
     seed: int = seed_option()

@@ -1,0 +1,55 @@
+"""The steps that tools share: choosing a camera and frames, and handing over a picture."""
+
+from pathlib import Path
+
+import bpy
+
+from patchloom.errors import InputError
+
+from ..running.ask import Ask, Steps, named
+from ..scene import images, outside
+
+
+def camera_named(name: str, scene: bpy.types.Scene) -> bpy.types.Object:
+    """Return a camera object; for no name, the scene's."""
+    camera = named(bpy.data.objects, name, "camera") if name else scene.camera
+    if camera is None:
+        raise InputError("The scene has no camera. Add one, or choose one in the panel.")
+    if camera.type != "CAMERA":
+        raise InputError(f"{camera.name}: this object is not a camera.")
+    return camera
+
+
+def frames_of(ask: Ask, scene: bpy.types.Scene) -> range:
+    """Return the current frame, or the range that is asked for if its folder can be written."""
+    if not ask.animation:
+        return range(scene.frame_current, scene.frame_current + 1)
+    first, last = (
+        getattr(ask if n in ask.given else scene, n) for n in ("frame_start", "frame_end")
+    )
+    if last < first:
+        raise InputError(f"The frame range ends at {last}, before its start at {first}.")
+    outside.check_folder(ask.directory)
+    return range(first, last + 1, scene.frame_step)
+
+
+def deliver(ask: Ask, tool: str, name: str, frames: range, files: list[Path]) -> Steps:
+    """Make the result of a tool from PNG files: a packed image, or a sequence."""
+    if ask.animation:
+        endings = [f"_{frame:04d}.png" for frame in frames]
+        first, *_ = yield from outside.place(files, ask.directory, name, endings)
+        image = bpy.data.images.load(str(first))
+        image.name, image.source = name, "SEQUENCE"
+        outside.point(image, first, ask.directory)
+    else:
+        image = images.packed_image(name, files[0].read_bytes())
+    present(ask, tool, image, frames if ask.animation else None)
+
+
+def present(ask: Ask, tool: str, image: bpy.types.Image, frames: range | None = None) -> None:
+    """Keep an image as a tool's result, and show it to whoever pressed the button."""
+    image.use_fake_user = True
+    getattr(bpy.context.scene, f"patchloom_{tool}").result = image
+    ask.inform(f"Made the image {image.name}")
+    if ask.from_panel:
+        images.show(bpy.context, image, frames)

@@ -1,0 +1,150 @@
+"""The operators of free view."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, StringProperty
+
+from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
+
+from ...scene.models import models_in
+from .. import animation
+from ..job import Job
+from ..properties import ONCE, RELATIVE, THREADS, by_name, operator_quality, with_properties
+from . import settings as shared
+
+_HIDDEN = {"HIDDEN", "SKIP_SAVE"}
+
+
+def _model_obstacle(scene: bpy.types.Scene) -> str | None:
+    present = models_in(scene)
+    if len(present) == 1 or scene.patchloom_view.model in present:
+        return None
+    return "Choose a model" if present else "There is no model. Carve first"
+
+
+@with_properties(
+    filepath=StringProperty(
+        name="Capture",
+        description="A camera file or its folder, or a folder of photos alone",
+        subtype="FILE_PATH",
+        options=RELATIVE,
+    ),
+    mask_folder=StringProperty(
+        name="Masks",
+        description="A folder of masks that are named after the photos",
+        options=ONCE,
+    ),
+    plate=StringProperty(
+        name="Clean Plate",
+        description="A photo without the object, or a folder of one for each photo",
+        options=ONCE,
+    ),
+    set_resolution=BoolProperty(
+        name="Set Resolution", description="Set the scene's resolution to the first photo's size"
+    ),
+    threads=THREADS,
+)
+class PATCHLOOM_OT_import_capture(Job):
+    """Add a camera for each photo of a capture, with the photo as its background"""
+
+    bl_idname = "patchloom.import_capture"
+    bl_label = "Import Capture"
+    tool, steps = "carve", "freeview.importing:import_capture"
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return self.execute(context) if self._is_given("filepath") else self._browse(context)
+
+
+@with_properties(
+    CarveOptions,
+    collection=by_name(shared.COLLECTION),
+    box=by_name(shared.BOX),
+    render_photos=shared.RENDER_PHOTOS,
+    quality=operator_quality(shared.CARVE_QUALITIES),
+    threads=THREADS,
+)
+class PATCHLOOM_OT_carve(Job):
+    """Build a model from a collection of cameras and their photos"""
+
+    bl_idname = "patchloom.carve"
+    bl_label = "Carve"
+    tool, steps, qualities = "carve", "freeview.carving:carve", shared.CARVE_QUALITIES
+
+    @staticmethod
+    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+        things = (settings.collection or context.scene.collection).all_objects
+        cameras = [thing for thing in things if thing.type == "CAMERA"]
+        if settings.render_photos:
+            return None if cameras[1:] else "Rendering photos needs at least two cameras"
+        if any(camera.data.background_images or camera.constraints for camera in cameras):
+            return None
+        return "No camera has a photo. Import a capture, or turn on Render Photos"
+
+
+@with_properties(
+    ViewOptions,
+    model=by_name(shared.MODEL),
+    camera=by_name(shared.CAMERA),
+    **animation.RANGE,
+    **animation.OUTPUT,
+    quality=operator_quality(animation.QUALITIES),
+    threads=THREADS,
+)
+class PATCHLOOM_OT_render_view(Job):
+    """Render the model through a camera into a new image"""
+
+    bl_idname = "patchloom.render_view"
+    bl_label = "Render View"
+    tool, steps, qualities = "view", "freeview.viewing:render_view", animation.QUALITIES
+
+    @staticmethod
+    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+        has_camera = settings.camera or context.scene.camera
+        return _model_obstacle(context.scene) or (None if has_camera else "Choose a camera")
+
+
+@with_properties(
+    ExportOptions,
+    model=by_name(shared.MODEL),
+    kind=EnumProperty(
+        name="Make",
+        description="The kind of object",
+        items=[
+            ("MESH", "Mesh", "A UV-mapped mesh, with a texture baked from the photos"),
+            ("VOLUME", "Volume", "An OpenVDB volume with density and colour"),
+        ],
+        options=_HIDDEN,
+    ),
+    filepath=StringProperty(
+        name="File",
+        description="Write this .glb or .vdb, and add no object",
+        subtype="FILE_PATH",
+        options=ONCE | RELATIVE,
+    ),
+    browse=BoolProperty(name="Browse", description="Ask for the file", options=_HIDDEN),
+    check_existing=BoolProperty(
+        name="Check Existing", description="Warn before replacing", default=True, options=_HIDDEN
+    ),
+    quality=operator_quality(shared.EXPORT_QUALITIES),
+    threads=THREADS,
+)
+class PATCHLOOM_OT_export(Job):
+    """Turn the model into a textured mesh or a volume, which need no add-on"""
+
+    bl_idname = "patchloom.export"
+    bl_label = "Export Model"
+    tool, steps, qualities = "export", "freeview.exporting:export", shared.EXPORT_QUALITIES
+
+    @staticmethod
+    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+        return _model_obstacle(context.scene)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if not self.browse:
+            return self.execute(context)
+        self.properties.filepath = self.properties.filepath or "model.glb"
+        return self._browse(context)
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.layout.label(text="End the name in .glb or .vdb")

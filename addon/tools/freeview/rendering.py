@@ -1,0 +1,56 @@
+"""One frame of the render engine. It runs on Blender's render thread, so it needs no worker."""
+
+import bpy
+import numpy as np
+
+from patchloom.errors import Cancelled, InputError
+from patchloom.freeview.options import ViewOptions
+from patchloom.jobs.errands import freeview as errands
+from patchloom.native.threads import use_threads
+from patchloom.options import gather
+
+from ...scene.cameras import camera_in_model, evaluated_camera
+from ...scene.models import is_model
+from .viewing import packed
+
+
+def render_frame(engine: bpy.types.RenderEngine, graph: bpy.types.Depsgraph) -> None:
+    def progress(stage: str, done: float) -> None:
+        if engine.test_break():
+            raise Cancelled
+        engine.update_progress(done)
+
+    scene, render = graph.scene_eval, graph.scene_eval.render
+    camera = evaluated_camera(scene, engine.camera_override.evaluated_get(graph))
+    models, copies = dict[bpy.types.Mesh, errands.Packed](), []
+    for instance in graph.object_instances:
+        if instance.show_self and is_model(thing := instance.object.original):
+            if thing.data not in models:
+                models[thing.data] = packed(thing)
+            placement = np.array(instance.matrix_world)
+            if np.linalg.matrix_rank(placement[:3, :3]) == 3:  # Scaling to zero is a way to hide.
+                copies.append((list(models).index(thing.data), camera_in_model(camera, placement)))
+    if not any(map(is_model, scene.original.objects)) and not models:
+        raise InputError("There is no model to render. Carve one in the 3D view's Patchloom tab.")
+    settings = scene.patchloom_view
+    with use_threads(render.threads if render.threads_mode == "FIXED" else 0):
+        colour, depth = errands.frame(
+            list(models.values()),
+            copies,
+            (camera.width, camera.height),
+            gather(ViewOptions, settings),
+            settings.oversampling,
+            progress,
+        )
+
+    width, height = engine.resolution_x, engine.resolution_y
+    result = engine.begin_result(0, 0, width, height, layer=graph.view_layer.name)
+    left, low = (
+        int(np.float32(share) * np.float32(side)) if render.use_border else 0
+        for share, side in ((render.border_min_x, width), (render.border_min_y, height))
+    )
+    for layer_pass in result.layers[0].passes:
+        if (pixels := {"Combined": colour, "Depth": depth}.get(layer_pass.name)) is not None:
+            shown = pixels[::-1][low:, left:][: result.resolution_y, : result.resolution_x]
+            layer_pass.rect.foreach_set(shown.ravel())
+    engine.end_result(result)

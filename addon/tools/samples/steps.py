@@ -1,0 +1,152 @@
+"""The steps of Load Sample. `python -m samples.bundle` makes the files."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Euler
+
+from patchloom.formats.files import read_bytes
+from patchloom.geometry.camera import Camera
+from patchloom.jobs.errands.imagemap import Skin
+
+from ...running.ask import Ask, Steps
+from ...scene import images
+from ...scene.cameras import new_camera
+from ...scene.materials import with_nodes
+from ...scene.meshes import new_mesh
+from ...scene.skins import new_skin
+from ..freeview.importing import add_photos
+
+FILES = Path(__file__).parent / "files"
+
+
+def load(ask: Ask, context: bpy.types.Context) -> Steps:
+    yield "Loading the sample", 0
+    _LOADERS[ask.sample](context)
+    ask.inform("The sample is ready. Now press the tool's button")
+
+
+def _image(name: str, file: str) -> bpy.types.Image:
+    return images.packed_image(name, read_bytes(FILES / file), Path(file).suffix)
+
+
+def _cameras(file: str) -> list[Camera]:
+    with np.load(FILES / file) as stored:
+        (width, height), focal, poses = stored["size"].tolist(), stored["focal"], stored["poses"]
+    lens: dict[str, Any] = {"focal": (float(focal),) * 2, "centre": (width / 2, height / 2)}
+    return [
+        Camera(width=width, height=height, pose=pose, name=f"Photo {number + 1}", **lens)
+        for number, pose in enumerate(poses)
+    ]
+
+
+def _new_scene(
+    context: bpy.types.Context,
+    name: str,
+    centre: tuple[float, float, float],
+    distance: float,
+    azimuth: float,
+    colours: str,
+) -> bpy.types.Scene:
+    """Switch to a lit scene with a camera, and point the 3D view that the user acted in at it."""
+    scene = bpy.data.scenes.new(name)
+    scene.view_settings.view_transform, scene.world = "Standard", bpy.data.worlds.new(name)
+    sky = next(node for node in with_nodes(scene.world).nodes if node.type == "BACKGROUND")
+    sky.inputs["Color"].default_value = (0.62, 0.66, 0.74, 1)
+    sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
+    sun.data.energy, sun.rotation_euler, sun.location = 2.2, (0.75, 0, 0.6), (0, 0, 2 * distance)
+    scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+    scene.camera.rotation_euler = turn = Euler((math.radians(75), 0, math.radians(azimuth)))
+    scene.camera.location = centre + distance * np.array(turn.to_matrix())[:, 2]
+    for thing in (sun, scene.camera):
+        scene.collection.objects.link(thing)
+    (context.window or context.window_manager.windows[0]).scene = scene
+    if (space := context.space_data) and space.type == "VIEW_3D":
+        view = space.region_3d
+        view.view_location, view.view_distance = centre, 1.15 * distance
+        view.view_rotation, view.view_perspective = turn.to_quaternion(), "PERSP"
+        space.shading.color_type = colours
+    return scene
+
+
+def _cottage(context: bpy.types.Context) -> None:
+    scene = _new_scene(context, "Free View Sample", (0, 0, 0), 4.2, 45, "VERTEX")
+    photos = [
+        (camera, read_bytes(FILES / f"cottage_{number}.webp"))
+        for number, camera in enumerate(_cameras("cottage.npz"))
+    ]
+    add_photos(scene, "Cottage", photos, set_resolution=True, suffix=".webp")
+
+
+def _bricks(context: bpy.types.Context) -> None:
+    settings = context.scene.patchloom_texture
+    settings.width, settings.height = settings.width or 800, settings.height or 800
+    settings.result = _image("Bricks", "bricks.webp")
+    images.show(context, settings.result)
+
+
+def _broken_bricks(context: bpy.types.Context) -> None:
+    settings = context.scene.patchloom_fill
+    settings.hole, settings.invert_mask = "ALPHA", False
+    settings.result = _image("Broken Bricks", "broken_bricks.webp")
+    images.show(context, settings.result)
+
+
+def _fish(context: bpy.types.Context) -> None:
+    scene = _new_scene(context, "Image-Map Sample", (2.4, 0, 1.4), 11, 10, "TEXTURE")
+    examples = scene.patchloom_imagemap.examples = bpy.data.collections.new("Examples")
+    scene.collection.children.link(examples)
+    with np.load(FILES / "fish.npz") as stored:
+        fish = dict(stored)
+    bare = []
+    for number, points in enumerate(fish["points"]):
+        column, row = divmod(number, len(fish["names"]))
+        name = "Fish" if column else str(fish["names"][row]).title()
+        mesh = new_mesh(name, points, fish["faces"], None if column else fish["uv"])
+        made = bpy.data.objects.new(name, mesh)
+        made.location = (2.7 * column, 0, 1.45 * row)
+        (scene.collection if column else examples).objects.link(made)
+        if column:
+            bare.append(made)
+        else:
+            skin = Skin({"colour": read_bytes(FILES / f"{name.lower()}.png")}, np.full(3, 0.5))
+            mesh.materials.append(new_skin(name, skin, mesh.uv_layers[0].name))
+    scene.view_layers[0].update()
+    for made in bare:
+        made.select_set(True, view_layer=scene.view_layers[0])
+
+
+def _courtyard(context: bpy.types.Context) -> None:
+    scene = _new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 3, 25, "MATERIAL")
+    settings, cameras = scene.patchloom_extrapolate, _cameras("courtyard.npz")
+    scene.render.resolution_x, scene.render.resolution_y = cameras[0].width, cameras[0].height
+    settings.image = _image("Courtyard", "courtyard.webp")
+    settings.depth, settings.depth_kind = _image("Depth", "courtyard_depth.png"), "distance"
+    old, new = (new_camera(camera, settings.image, scene) for camera in cameras)
+    old.name, new.name = "Old Camera", "New Camera"
+    new.data.background_images.clear()
+    bpy.data.batch_remove([scene.camera, scene.camera.data])
+    for camera in (old, new):
+        camera.data.display_size = 0.5
+        scene.collection.objects.link(camera)
+    scene.camera, settings.source, settings.camera = old, old, new
+
+
+def _sapling(context: bpy.types.Context) -> None:
+    scene = _new_scene(context, "Tree Sample", (0, 0, 4), 21, 30, "MATERIAL")
+    scene.patchloom_tree.image = _image("Sapling", "sapling.webp")
+    scene.patchloom_tree.tune_eevee = True
+
+
+_LOADERS: dict[str, Callable[[bpy.types.Context], None]] = {
+    "carve": _cottage,
+    "texture": _bricks,
+    "fill": _broken_bricks,
+    "imagemap": _fish,
+    "extrapolate": _courtyard,
+    "tree": _sapling,
+}

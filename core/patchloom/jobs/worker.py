@@ -1,0 +1,135 @@
+"""A process that stays warm and runs one job at a time, so that its owner never waits.
+
+`jobs.serving` is the other end. Both write pickles to each other's pipes, and nobody else does.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from patchloom.native import cache
+
+_GRACE = 0.6
+"""Seconds that a cancelled job has to stop by itself, which keeps the process warm."""
+_KILLED = (-9, 137)
+
+
+class Errand(NamedTuple):
+    """A call of `function(*arguments, progress=...)`, all of which can be pickled."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+class News(NamedTuple):
+    kind: str
+    """`progress`, `note`, `warning` or `preview`; and at last `result`, `error` or `cancelled`."""
+    value: Any = None
+
+
+LAST = ("result", "error", "cancelled")
+
+
+class _Process:
+    def __init__(self) -> None:
+        paths = os.pathsep.join(filter(None, sys.path))
+        self.child = subprocess.Popen(
+            [sys.executable, "-P", "-m", "patchloom.jobs.serving", cache.folder or ""],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": paths},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        self.orders: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self.news: queue.SimpleQueue[News] = queue.SimpleQueue()
+        self.is_idle = threading.Event()
+        self.is_idle.set()
+        for work in (self._write, self._read):
+            threading.Thread(target=work, name="patchloom worker", daemon=True).start()
+
+    def _write(self) -> None:
+        assert self.child.stdin
+        with contextlib.suppress(OSError), self.child.stdin as pipe:
+            while (order := self.orders.get()) is not None:
+                pickle.dump(order, pipe, pickle.HIGHEST_PROTOCOL)
+                pipe.flush()
+                del order
+
+    def _read(self) -> None:
+        assert self.child.stdout
+        with contextlib.suppress(Exception), self.child.stdout as pipe:
+            while True:
+                news, listener = pickle.load(pipe), self.news
+                if news.kind in LAST:
+                    self.is_idle.set()
+                listener.put(news)
+                del news
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.child.wait(1)
+        self.end()
+        self.news.put(News("error", _cause_of_death(self.child.returncode)))
+
+    def end_unless(self, stopped: threading.Event) -> None:
+        if not stopped.wait(_GRACE):
+            self.end()
+
+    def end(self) -> None:
+        self.orders.put(None)
+        self.child.kill()
+        self.child.wait()
+
+
+def _cause_of_death(status: int) -> str:
+    if status in _KILLED:
+        return (
+            "The worker process was killed, most likely because memory ran out. "
+            "Lower the resolution or the size."
+        )
+    return f"The worker process stopped with status {status}. The system console may say why."
+
+
+class Worker:
+    """No method blocks. The process starts with the first job, and again after it has died."""
+
+    def __init__(self) -> None:
+        self._process: _Process | None = None
+
+    @property
+    def pid(self) -> int | None:
+        alive = self._process and self._process.child.poll() is None
+        return self._process.child.pid if self._process and alive else None
+
+    def warm(self) -> _Process:
+        """Have an idle process ready."""
+        if self._process is None or self.pid is None or not self._process.is_idle.is_set():
+            self.close()
+            self._process = _Process()
+        return self._process
+
+    def start(self, errand: Errand, threads: int = 0) -> None:
+        process = self.warm()
+        process.is_idle, process.news = threading.Event(), queue.SimpleQueue()
+        process.orders.put((errand, threads))
+
+    def news(self) -> list[News]:
+        """Return what has happened since the last call."""
+        found = []
+        while self._process and not self._process.news.empty():
+            found.append(self._process.news.get())
+        return found
+
+    def cancel(self) -> None:
+        if (process := self._process) and not (stopped := process.is_idle).is_set():
+            process.orders.put("cancel")
+            threading.Thread(target=process.end_unless, args=(stopped,), daemon=True).start()
+
+    def close(self) -> None:
+        if process := self._process:
+            self._process = None
+            process.end()
