@@ -18,8 +18,7 @@ _commands: list[Any] = []
 def _command_line(arguments: list[str]) -> int:
     from patchloom.cli import main
 
-    if hasattr(bpy.utils, "expose_bundled_modules"):
-        bpy.utils.expose_bundled_modules()  # OpenImageIO, for EXR and 16-bit files.
+    runs.expose_bundled_modules()
     try:
         return main(arguments)
     except SystemExit as stop:  # How argparse ends after help or a wrong flag.

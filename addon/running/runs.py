@@ -29,6 +29,12 @@ def current() -> "Run | None":
     return latest if latest and latest.outcome is None else None
 
 
+def expose_bundled_modules() -> None:
+    """Let the core, and a worker started later, read EXR files with Blender's OpenImageIO."""
+    if hasattr(bpy.utils, "expose_bundled_modules"):
+        bpy.utils.expose_bundled_modules()
+
+
 def _load_libraries() -> None:
     for name in _ERRANDS:
         importlib.import_module(f"patchloom.jobs.errands.{name}")

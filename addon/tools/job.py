@@ -53,6 +53,7 @@ class Job(bpy.types.Operator):
         return self.execute(context)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
+        runs.expose_bundled_modules()
         if not self.options.is_invoke or bpy.app.background or context.window is None:
             ask = Ask(type(self), self.properties)
             succeeded = run_to_end(ask, self._begin(ask))

@@ -2,6 +2,8 @@ import bpy
 import pytest
 
 import addon
+import dimple
+from blends import add_camera
 
 
 @pytest.fixture
@@ -29,3 +31,16 @@ def cycles(tmp_path):
         return read_image(tmp_path / "render.png")
 
     return render
+
+
+@pytest.fixture
+def imported(scene, capture):
+    bpy.ops.patchloom.import_capture(filepath=str(capture), set_resolution=True)
+    return bpy.data.collections[capture.name]
+
+
+@pytest.fixture
+def carved(scene, imported):
+    bpy.ops.patchloom.carve(collection=imported.name, resolution=32)
+    scene.camera = add_camera(dimple.camera(20, 40))
+    return scene.patchloom_view.model

@@ -7,49 +7,10 @@ from mathutils import Matrix
 
 import dimple
 from addon.scene.images import read_pixels
+from blends import add_camera, inventory, rendered
 from patchloom import read_image
 
 NEW = dimple.camera(20, 40)
-
-
-def inventory():
-    kinds = (
-        "objects",
-        "meshes",
-        "images",
-        "cameras",
-        "collections",
-        "scenes",
-        "texts",
-        "materials",
-    )
-    return {kind: sorted(getattr(bpy.data, kind).keys()) for kind in kinds}
-
-
-def add_camera(view, collection=None):
-    camera = bpy.data.objects.new("New", bpy.data.cameras.new("New"))
-    camera.data.lens = 36 * view.focal[0] / view.width
-    camera.matrix_world = Matrix((view.pose * (1, -1, -1, 1)).tolist())
-    (collection or bpy.context.scene.collection).objects.link(camera)
-    return camera
-
-
-def rendered(**options):
-    assert bpy.ops.patchloom.render_view(**options) == {"FINISHED"}
-    return read_pixels(bpy.context.scene.patchloom_view.result)
-
-
-@pytest.fixture
-def imported(scene, capture):
-    bpy.ops.patchloom.import_capture(filepath=str(capture), set_resolution=True)
-    return bpy.data.collections[capture.name]
-
-
-@pytest.fixture
-def carved(scene, imported):
-    bpy.ops.patchloom.carve(collection=imported.name, resolution=32)
-    scene.camera = add_camera(NEW)
-    return scene.patchloom_view.model
 
 
 def test_import_gives_each_camera_its_photo_and_leaves_the_settings(scene, capture, photos):
@@ -143,8 +104,10 @@ def test_a_float_photo_reads_as_its_eight_bit_twin(scene, photos, tmp_path):
 
 
 def lose_photo(cameras):
-    image = cameras[0].data.background_images[0].image = bpy.data.images.new("Lost", 1, 1)
+    image = bpy.data.images.new("Lost", 1, 1)
     image.source, image.filepath = "FILE", "//nowhere.png"
+    for camera in cameras[1:]:
+        camera.data.background_images[0].image = image
 
 
 def turn_round(cameras):
@@ -155,7 +118,7 @@ def turn_round(cameras):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda cameras: cameras[0].data.background_images.clear(), "has no photo"),
+        (lambda cameras: [c.data.background_images.clear() for c in cameras], "has no photo"),
         (lose_photo, "nowhere.png is missing"),
         (lambda cameras: bpy.data.batch_remove(cameras[1:]), "at least two cameras"),
         (turn_round, "axis convention"),
@@ -171,9 +134,9 @@ def test_a_carve_that_fails_says_why_and_leaves_the_scene_as_it_was(imported, sp
 
 
 def test_an_import_that_fails_leaves_the_scene_as_it_was(scene, capture):
-    (capture / "images/at_320_60.png").unlink()
+    (capture / "images/at_320_60.png").write_bytes(b"nothing")
     before = inventory()
-    with pytest.raises(RuntimeError, match=r"at_320_60\.png is missing"):
+    with pytest.raises(RuntimeError, match=r"at_320_60\.png: this is not a picture"):
         bpy.ops.patchloom.import_capture(filepath=str(capture), set_resolution=True)
     assert (inventory(), scene.render.resolution_x) == (before, 1920)
 

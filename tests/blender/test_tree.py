@@ -106,8 +106,7 @@ def test_variants_differ_and_survive_a_later_save_and_a_move(scene, tmp_path):
     assert files() == waiting
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "work/trees.blend"))
     bpy.ops.wm.save_mainfile()
-    for file in waiting:
-        shutil.rmtree(file.parent)
+    shutil.rmtree(waiting[0].parent)
     for name in ("copy", "work"):
         moved = (tmp_path / name).rename(tmp_path / f"{name} moved")
         bpy.ops.wm.open_mainfile(filepath=str(moved / "trees.blend"))
@@ -118,9 +117,9 @@ def test_variants_differ_and_survive_a_later_save_and_a_move(scene, tmp_path):
 
 def test_a_saved_file_gets_its_trees_beside_it_and_none_is_overwritten(scene, tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "trees.blend"))
-    grow(tune_eevee=False)
+    grow()
     assert scene.eevee.volumetric_tile_size == "8"
-    grow(seed=5)
+    grow(seed=5, tune_eevee=True)
     assert scene.eevee.volumetric_tile_size == "2"
     assert all(volume.filepath.startswith("//patchloom_trees") for volume in bpy.data.volumes)
     assert len({file.read_bytes() for file in files()}) == 2

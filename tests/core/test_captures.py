@@ -34,7 +34,7 @@ def test_the_nerf_dialect_looks_down_minus_z_with_y_up(write):
 
 
 def test_a_frames_own_lens_and_mask_come_before_the_files(write, tmp_path):
-    mask = PIXELS[..., 0] > 127
+    mask = np.pad(PIXELS[1:-1, 1:-1, 0] > 127, 1)
     Image.fromarray(mask).save(tmp_path / "mask.png")
     Image.fromarray(PIXELS[..., :3]).save(tmp_path / "train/Photo.PNG")
     own = {"fl_x": "50", "fl_y": 60, "cx": 11, "cy": 12, "w": 40.0, "h": 20}

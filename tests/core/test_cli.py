@@ -57,12 +57,8 @@ def turn_cameras_round(frames):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda c: (c / "images/at_40_25.png").unlink(), ["at_40_25.png", "missing"]),
         (lambda c: (c / "images/at_40_25.png").write_text("?"), ["at_40_25.png", "not a picture"]),
         (lambda c: with_mask(c, np.ones((9, 8), bool)), ["mask.png", "8×9", "96×96"]),
-        (lambda c: with_mask(c, np.zeros((96, 96), bool)), ["mask.png", "empty"]),
-        (lambda c: replace_photo(c, 0), ["at_40_25", "empty"]),
-        (lambda c: replace_photo(c, 255), ["at_40_25", "no mask"]),
         (lambda c: edit_frames(c, lambda frames: frames[:1]), ["at least two"]),
         (lambda c: edit_frames(c, turn_cameras_round), ["share no volume", "axis convention"]),
     ],
@@ -73,6 +69,22 @@ def test_a_bad_capture_gets_one_message_and_leaves_no_file(capture, tmp_path, ca
     (message,) = capsys.readouterr().err.splitlines()
     assert all(word in message for word in words), message
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda c: (c / "images/at_40_25.png").unlink(), ["at_40_25.png", "missing"]),
+        (lambda c: with_mask(c, np.zeros((96, 96), bool)), ["at_0_-15", "empty"]),
+        (lambda c: replace_photo(c, 255), ["at_40_25", "no mask"]),
+    ],
+)
+def test_one_useless_photo_gets_a_warning_and_the_rest_are_used(capture, capsys, spoil, words):
+    spoil(capture)
+    assert run("carve", capture, "-o", capture / "model.npz", "--resolution", 16, "--quiet") == 0
+    (message,) = capsys.readouterr().err.splitlines()
+    assert all(word in message for word in ("warning", *words)), message
+    assert len(patchloom.load_model(capture / "model.npz").photos) == 8
 
 
 @pytest.mark.parametrize(

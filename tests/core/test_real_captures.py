@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dimple
-from patchloom import CarveOptions, InputError, carve, read_capture, view
+from patchloom import CarveOptions, carve, read_capture, view
 
 
 @pytest.mark.parametrize(("name", "hull_baseline"), [("lego", 17.0), ("bird", 21.4)])
@@ -14,6 +14,10 @@ def test_a_draft_model_is_well_above_the_blended_hull(data, name, hull_baseline)
     assert np.mean(scores) > hull_baseline + 3
 
 
-def test_a_capture_without_masks_is_told_so(data):
-    with pytest.raises(InputError, match="no mask"):
-        carve(read_capture(data / "captures/fox")[:2])
+def test_the_fox_needs_no_masks(data):
+    photos = read_capture(data / "captures/fox", megapixels=2)
+    truth = photos.pop(4)
+    seen = view(carve(photos, CarveOptions(resolution=96)), truth.camera)
+    is_covered = seen[..., 3] > 250
+    assert is_covered.mean() > 0.2
+    assert dimple.psnr(seen[is_covered], truth.pixels[is_covered]) > 22

@@ -1,0 +1,76 @@
+"""A Blender that has none of our libraries, with the extension installed in an empty profile."""
+
+import dataclasses
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from scripts.build_extension import ROOT, build, build_wheel
+
+PYTHONS = {"4.2": "3.11", "4.5": "3.11", "5.2": "3.13"}
+OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.2"
+"""The version that needs no other Python than this one."""
+_TOUR = ROOT / "scripts/tour.py"
+
+
+def _python(version: str) -> str:
+    if version == PYTHONS[OWN]:
+        return sys.executable
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for path in (*pyenv.glob(f"versions/{version}.*/bin/python"), shutil.which(f"python{version}")):
+        if path:
+            return str(path)
+    raise FileNotFoundError(f"This needs python{version} on the PATH.")
+
+
+def _environment(blender: str) -> Path:
+    """Return the Python of an environment that holds `bpy` alone. It is kept for the next run."""
+    folder = ROOT / f".venv-blender-{blender}"
+    python, stamp = folder / "bin/python", folder / "installed.txt"
+    if not stamp.exists():
+        subprocess.run([_python(PYTHONS[blender]), "-m", "venv", "--clear", folder], check=True)
+        install = ["-m", "pip", "install", "--quiet", "--no-compile", f"bpy=={blender}.*"]
+        subprocess.run([python, *install], check=True)
+        stamp.touch()
+    return python
+
+
+@dataclasses.dataclass
+class BareBlender:
+    python: Path
+    profile: Path
+
+    @classmethod
+    def with_extension(cls, blender: str, folder: Path) -> "BareBlender":
+        archive = build(folder, "linux-x64", PYTHONS[blender], build_wheel(folder))
+        bare = cls(_environment(blender), folder / "profile")
+        bare.profile.mkdir()
+        bare.run(_TOUR, "install", archive)
+        return bare
+
+    @property
+    def compiled(self) -> Path:
+        return self.profile / "extensions/.user/user_default/patchloom/compiled"
+
+    def run(self, *words: object, before: Sequence[str] = ()) -> str:
+        kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "NUMBA"))}
+        done = subprocess.run(
+            [*before, self.python, "-P", *map(str, words)],
+            env=kept | {"BLENDER_USER_RESOURCES": str(self.profile)},
+            cwd=self.profile.parent,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        if done.returncode or "Traceback" in done.stdout:
+            raise RuntimeError(f"Blender ended with {done.returncode}:\n{done.stdout}")
+        return done.stdout
+
+    def tour(self, *words: object, before: Sequence[str] = ()) -> dict[str, Any]:
+        printed = self.run(_TOUR, *words, before=before)
+        return dict(json.loads(printed.partition("REPORT ")[2].splitlines()[0]))

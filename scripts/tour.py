@@ -1,0 +1,127 @@
+"""Use an installed extension as a newcomer does. Blender runs this file, with nothing else of ours.
+
+tour.py install ZIP    install and enable it in the profile that BLENDER_USER_RESOURCES names
+tour.py TOOL...        load each tool's sample, press its buttons, and print a line of JSON
+                       With the full path of a capture as well, every other operator is run too.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+MODULE = "bl_ext.user_default.patchloom"
+TOOLS = ("carve", "texture", "fill", "imagemap", "extrapolate", "tree")
+IMAGES = {"texture": {"image": "Bricks"}, "fill": {"image": "Broken Bricks"}}
+"""What stands in for the Image Editor."""
+_HEAVY = {"numba", "scipy", "PIL", "trimesh", "xatlas", "llvmlite", "numpy"}
+
+
+def press(name: str, **properties: Any) -> Any:
+    """Start an operator as its button does, where there is no window to send events."""
+    operator = bpy.types.Operator.bl_rna_get_subclass_py(f"PATCHLOOM_OT_{name}")
+    given = bpy.context.window_manager.operator_properties_last(f"patchloom.{name}")
+    for key in operator.__annotations__:
+        given.property_unset(key)
+    for key, value in properties.items():
+        setattr(given, key, value)
+    return operator.start(given, bpy.context)
+
+
+def wait(run: Any, until: Callable[[], object] = bool, seconds: float = 400) -> float:
+    """Tick as the window's timer does. Return the longest time that a tick took."""
+    longest, deadline = 0.0, time.monotonic() + seconds
+    while run.outcome is None and not until():
+        if (start := time.monotonic()) > deadline:
+            raise TimeoutError(run.stage)
+        run.tick()
+        longest = max(longest, time.monotonic() - start)
+        time.sleep(0.02)
+    return longest
+
+
+def install(archive: str) -> None:
+    bpy.ops.extensions.package_install_files(
+        filepath=archive, repo="user_default", enable_on_install=True
+    )
+    bpy.ops.wm.save_userpref()
+
+
+def _traces() -> dict[str, Any]:
+    lists = {name: getattr(bpy.app.handlers, name) for name in dir(bpy.app.handlers)}
+    panels = bpy.types.Panel.__subclasses__()
+    return {
+        "types": [name for name in dir(bpy.types) if "patchloom" in name.lower()],
+        "operators": dir(bpy.ops.patchloom),
+        "properties": [p for p in bpy.types.Scene.bl_rna.properties.keys() if "patchloom" in p],  # noqa: SIM118
+        "handlers": [
+            name
+            for name, handlers in lists.items()
+            if isinstance(handlers, list) and any(MODULE in h.__module__ for h in handlers)
+        ],
+        "panels": [p.__name__ for p in panels if "PATCHLOOM" in getattr(p, "COMPAT_ENGINES", ())],
+        "status bar": [
+            draw.__name__
+            for draw in bpy.types.STATUSBAR_HT_header._dyn_ui_initialize()
+            if MODULE in draw.__module__
+        ],
+    }
+
+
+def _cycle() -> dict[str, Any]:
+    """Disable, and enable with every module of ours imported anew."""
+    import addon_utils
+
+    enabled, heavy = _traces(), sorted(_HEAVY & sys.modules.keys())
+    addon_utils.disable(MODULE)
+    left = {kind: names for kind, names in _traces().items() if names}
+    for name in [name for name in sys.modules if name.startswith((MODULE, "patchloom"))]:
+        del sys.modules[name]
+    start = time.perf_counter()
+    addon_utils.enable(MODULE, default_set=True)
+    seconds = time.perf_counter() - start
+    return {"enable": seconds, "heavy": heavy, "left": left, "same": _traces() == enabled}
+
+
+def _try(name: str, **properties: Any) -> dict[str, Any]:
+    start = time.perf_counter()
+    run = press(name, **properties)
+    held = max(time.perf_counter() - start, wait(run))
+    if run.outcome != "FINISHED":
+        sys.exit(f"{name}: {run.ask.reports}")
+    return {"seconds": time.perf_counter() - start, "held": held}
+
+
+def _rest_of_free_view(capture: str) -> dict[str, Any]:
+    report = {"render_view": _try("render_view", quality="DRAFT")}
+    for kind in ("MESH", "VOLUME"):
+        report[f"export {kind}"] = _try("export", kind=kind, quality="DRAFT")
+    scene = bpy.context.scene
+    scene.render.engine, scene.render.resolution_percentage = "PATCHLOOM", 25
+    bpy.ops.render.render()
+    return report | {"import_capture": _try("import_capture", filepath=capture)}
+
+
+def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
+    report = _cycle() | {"version": bpy.app.version_string, "operators": dir(bpy.ops.patchloom)}
+    for tool in tools:
+        loading = _try("load_sample", sample=tool)
+        report[tool] = _try(tool, quality="DRAFT", **IMAGES.get(tool, {}))
+        report[tool]["held"] = max(report[tool]["held"], loading["held"])
+        if tool == "carve" and capture:
+            report |= _rest_of_free_view(capture)
+    report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome
+    return report
+
+
+if __name__ == "__main__":
+    words = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else sys.argv[1:]
+    if words[0] == "install":
+        install(words[1])
+    else:
+        folder = next((word for word in words if Path(word).is_absolute()), None)
+        print("REPORT", json.dumps(tour([w for w in words if w in TOOLS], folder)), flush=True)
