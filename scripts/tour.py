@@ -107,13 +107,16 @@ def _rest_of_free_view(capture: str) -> dict[str, Any]:
 
 
 def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
-    report = _cycle() | {"version": bpy.app.version_string, "operators": dir(bpy.ops.patchloom)}
+    report = _cycle()
+    report.update(version=bpy.app.version_string, operators=dir(bpy.ops.patchloom))
     for tool in tools:
         loading = _try("load_sample", sample=tool)
         report[tool] = _try(tool, quality="DRAFT", **IMAGES.get(tool, {}))
         report[tool]["held"] = max(report[tool]["held"], loading["held"])
         if tool == "carve" and capture:
             report |= _rest_of_free_view(capture)
+    bpy.ops.patchloom.edit_list(path="patchloom_texture.maps")
+    report["edit_list"] = len(bpy.context.scene.patchloom_texture.maps)
     report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome
     return report
 

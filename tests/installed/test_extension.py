@@ -35,8 +35,8 @@ def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(version,
     assert report["version"].startswith(version)
     assert (report["heavy"], report["left"], report["same"]) == ([], {}, True)
     tried = {name.split()[0] for name in report} | {"load_sample"}
-    assert set(report["operators"]) - tried == {"edit_list"}
-    assert report["cancel"] == "CANCELLED"
+    assert set(report["operators"]) <= tried
+    assert (report["cancel"], report["edit_list"]) == ("CANCELLED", 1)
 
     compiled = files_in(blender.compiled)
     blender.tour("fill", "extrapolate")
