@@ -71,7 +71,8 @@ def test_one_moving_camera_with_its_footage_is_a_capture(scene, photos, tmp_path
         background.clip, background.use_camera_clip = bpy.data.movieclips.load(first), False
     else:
         background.image = bpy.data.images.load(first)
-        background.image.source, background.image_user.frame_duration = "SEQUENCE", 9
+        background.image.source = "SEQUENCE"
+        background.image_user.frame_start, background.image_user.frame_duration = 1, 9
     assert carved_score(scene) > 27
     assert (scene.frame_current, len(bpy.data.scenes)) == (1, 1)
 

@@ -38,7 +38,7 @@ def wall(scene):
 
 @pytest.fixture
 def long_run(wall):
-    run = press("texture", image="Wall", width=4000, height=4000, effort=3)
+    run = press("texture", image="Wall", width=900, height=900, effort=8)
     wait(run, until=lambda: run.preview is not None)
     assert run.outcome is None
     return run

@@ -7,7 +7,7 @@ that follows has only their seams to mend.
 import numpy as np
 
 from patchloom.patches.features import NOWHERE, Source, within
-from patchloom.progress import Progress
+from patchloom.progress import Progress, preview
 from patchloom.texture.blocks import Blocks, detail_steps, with_edges
 
 _STRIDE = 0.62
@@ -78,6 +78,7 @@ def quilt(
         canvas[taken] = np.where(
             hole[taken][:, None], blocks.atlas[top + dy, left + dx], canvas[taken]
         )
+        preview(lambda: canvas[..., :-1][..., :3].astype(np.uint8))
     return field
 
 
