@@ -1,19 +1,22 @@
-"""Measure Patchloom, print the figures as Markdown, and keep the pictures for looking at."""
+"""Measure Patchloom, put the figures into docs/figures.md, and keep the pictures for looking at."""
 
 import argparse
 import os
-import platform
 import sys
 from pathlib import Path
 
 from benchmarks import (
+    captures,
     crowds,
     depth_maps,
     engine,
+    exports,
+    extension,
     extrapolate,
     freeview,
     imagemap,
     orbit,
+    page,
     texture,
     trees,
 )
@@ -23,6 +26,10 @@ from patchloom.native.threads import use_threads
 PARTS = {
     "engine": engine.measure,
     "captures": freeview.measure,
+    "camera-files": captures.measure_files,
+    "fox": captures.measure_fox,
+    "many-photos": captures.measure_many,
+    "exports": exports.measure,
     "angles": orbit.measure_angles,
     "shimmer": orbit.measure_shimmer,
     "guided": texture.measure_guided,
@@ -38,6 +45,7 @@ PARTS = {
     "trees": trees.measure,
     "okabe": trees.measure_okabe,
     "turntables": trees.render_turntables,
+    "extension": extension.measure,
 }
 
 parser = argparse.ArgumentParser(prog="run bench", description=__doc__)
@@ -49,12 +57,17 @@ arguments = parser.parse_args()
 if unknown := set(arguments.parts) - PARTS.keys():
     parser.error(f"there is no part {', '.join(unknown)}")
 
-bench = Bench(arguments.data, arguments.output.resolve(), arguments.threads)
-bench.say(f"{platform.platform()}, Python {platform.python_version()}, {bench.threads} threads")
-with use_threads(bench.threads):
-    for name in arguments.parts or PARTS:
-        try:
+has_missed = False
+for name in arguments.parts or PARTS:
+    bench = Bench(arguments.data, arguments.output.resolve(), arguments.threads)
+    bench.output.mkdir(parents=True, exist_ok=True)
+    bench.say(f"`./run bench {name}`: {page.hardware(bench.threads)}.")
+    try:
+        with use_threads(bench.threads):
             PARTS[name](bench)
-        except NoData as missing:
-            bench.say(f"Not measured in `{name}`: {missing}")
-sys.exit(bench.finish())
+    except NoData as missing:
+        bench.say(f"Not measured: {missing}")
+    else:
+        page.rewrite(page.PAGE, name, bench.finish())
+        has_missed |= bench.has_missed
+sys.exit(has_missed)

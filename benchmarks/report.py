@@ -32,7 +32,7 @@ class Bench:
 
     def table(self, title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = [heads, ["---"] * len(heads), *rows]
-        self.say(f"## {title}\n\n" + "\n".join(f"| {' | '.join(map(str, r))} |" for r in lines))
+        self.say(f"**{title}**\n\n" + "\n".join(f"| {' | '.join(map(str, r))} |" for r in lines))
 
     def at_least(self, what: str, value: float, target: float) -> None:
         self._judge(what, value, f"≥ {target:g}", value >= target)
@@ -41,14 +41,17 @@ class Bench:
         self._judge(what, value, f"≤ {target:g}", value <= target)
 
     def _judge(self, what: str, value: float, target: str, met: bool) -> None:
-        self._targets.append((what, f"{value:.4g}", target, "met" if met else "MISSED"))
+        self._targets.append((what, f"{value:.4g}", target, "met" if met else "**missed**"))
 
-    def finish(self) -> int:
-        """Write the report, and return 1 if a target was missed."""
-        self.table("Targets", ("What", "Measured", "Target", ""), self._targets)
-        self.output.mkdir(parents=True, exist_ok=True)
-        (self.output / "report.md").write_text("\n\n".join(self._lines) + "\n", encoding="utf-8")
-        return int(any(row[-1] != "met" for row in self._targets))
+    @property
+    def has_missed(self) -> bool:
+        return any(row[-1] != "met" for row in self._targets)
+
+    def finish(self) -> str:
+        """Return all that was said, and the targets, as Markdown."""
+        if self._targets:
+            self.table("Targets", ("What", "Measured", "Target", "Verdict"), self._targets)
+        return "\n\n".join(self._lines)
 
     def command(self, *arguments: object) -> tuple[float, float]:
         """Run `patchloom` as a process of its own; return its seconds and its peak GiB."""

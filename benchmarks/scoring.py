@@ -10,12 +10,16 @@ def on_white(pixels: np.ndarray) -> np.ndarray:
     return pixels[..., :3] / 255 * alpha + (1 - alpha)
 
 
+def psnr(view: np.ndarray, truth: np.ndarray) -> float:
+    return float(peak_signal_noise_ratio(truth, view, data_range=1))
+
+
 def scores(view: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
     """Return PSNR, SSIM and FLIP for two uint8 RGBA pictures."""
     view, truth = on_white(view), on_white(truth)
     _, flip, _ = flip_evaluator.evaluate(truth.astype(np.float32), view.astype(np.float32), "LDR")
     return (
-        peak_signal_noise_ratio(truth, view, data_range=1),
+        psnr(view, truth),
         structural_similarity(truth, view, data_range=1, channel_axis=2),
         flip,
     )

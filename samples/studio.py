@@ -77,11 +77,12 @@ def aim(made: bpy.types.Object, camera: Camera) -> None:
 
 
 def photograph(cameras: list[Camera], folder: Path, split: str) -> Path:
-    """Render cameras from `camera_at` into `folder/split/`, and return their transforms file."""
+    """Render plain, centred cameras into `folder/split/`, and return their transforms file."""
     scene = bpy.context.scene
     scene.camera = add_camera()
     for camera in cameras:
         aim(scene.camera, camera)
+        scene.camera.data.lens = camera.focal[0] / camera.width * scene.camera.data.sensor_width
         scene.render.resolution_x, scene.render.resolution_y = camera.width, camera.height
         bpy.ops.render.render()
         file = folder.resolve() / split / f"{camera.name}.png"

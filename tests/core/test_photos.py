@@ -73,9 +73,11 @@ def test_a_backdrop_may_be_lit_unevenly_and_have_a_dark_border():
 
 def test_without_masks_the_inside_of_a_box_is_reconstructed():
     cameras = [dimple.camera(a, e, 128) for a in range(-45, 46, 15) for e in (10, 25)]
-    chance, photos = np.random.default_rng(0), []
+    photos = []
     for photo in map(dimple.photograph, cameras):
-        clutter = np.kron(chance.integers(0, 256, (32, 32, 3)), np.ones((4, 4, 1)))
+        origins, directions = photo.camera.rays(np.dstack(np.indices((128, 128))[::-1]) + 0.5)
+        wall = origins + directions * (-2.5 - origins[..., :1]) / directions[..., :1]
+        clutter = 255 * dimple.paint(0.6 * wall)
         photos.append(
             Photo(photo.camera, np.dstack([over(photo, clutter), photo.mask | 255]).astype("u1"))
         )

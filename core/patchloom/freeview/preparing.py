@@ -26,8 +26,8 @@ _PHOTOS_PER_OUTVOTED = 10
 _LEAST_DETAIL, _PIXELS_PER_VOXEL = 2048, 6
 """A photo keeps this many pixels across the object, or this many for each voxel if that is more."""
 _MOST_AT_ONCE = 4
-_NO_MASK = 0.98
-"""A photo that is more opaque than this has at most a transparent rim."""
+_NO_MASK, _RIM = 0.995, 0.08
+"""A photo has no mask if it is this opaque, but for a rim, which undistorting leaves clear."""
 
 
 def prepared(
@@ -93,7 +93,8 @@ def _straightened(photos: Sequence[Photo], options: CarveOptions) -> list[Photo]
 
 
 def _is_unmasked(photo: Photo) -> bool:
-    return bool(np.mean(photo.pixels[::3, ::3, 3] >= 128) > _NO_MASK)
+    y, x = (int(_RIM * side) for side in photo.pixels.shape[:2])
+    return bool(np.mean(photo.pixels[y : -y or None : 3, x : -x or None : 3, 3] >= 128) > _NO_MASK)
 
 
 def _with_alpha(photo: Photo, alpha: np.ndarray | np.uint8) -> Photo:

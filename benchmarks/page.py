@@ -1,0 +1,32 @@
+"""The page of figures, in which each part of the benchmarks owns one block."""
+
+import platform
+import re
+from pathlib import Path
+
+import llvmlite.binding
+
+from patchloom.formats.files import replacing
+
+PAGE = Path(__file__).resolve().parents[1] / "docs/figures.md"
+
+
+def hardware(threads: int) -> str:
+    about = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    features = llvmlite.binding.get_host_cpu_features()
+    vectors = {"avx512bw": "AVX-512", "avx2": "AVX2", "neon": "NEON"}
+    widest = next((name for flag, name in vectors.items() if features.get(flag)), "SSE")
+    processor = named[1] if named else platform.processor()
+    python = ".".join(platform.python_version_tuple()[:2])
+    return f"{processor} with {widest}, {threads} threads, {platform.system()}, Python {python}"
+
+
+def rewrite(page: Path, part: str, block: str) -> None:
+    """Replace what stands between `<!-- part -->` and `<!-- end -->`."""
+    before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {part} -->\n")
+    _, end, after = rest.partition("<!-- end -->")
+    if not end:
+        raise LookupError(f"{page} has no block for {part}.")
+    with replacing(page) as file:
+        file.write(f"{before}{mark}{block}\n{end}{after}".encode())

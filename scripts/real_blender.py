@@ -1,0 +1,71 @@
+"""Try the extension in a real Blender on Linux: the manual's examples, then its window in Xvfb."""
+
+import argparse
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+from scripts.build_extension import ROOT, build, build_wheel
+
+_WORK = "/tmp/patchloom-real"
+_PARTS = ("install", "examples", "window")
+_VERSION = "import sys; print('PYTHON', '%d.%d' % sys.version_info[:2])"
+_SCREEN = "1440", "900"
+
+
+class RealBlender:
+    def __init__(self, root: Path | None, binary: str) -> None:
+        self.work, self._binary = Path(f"{root or ''}{_WORK}"), binary
+        self._enter = ["chroot", str(root)] if root else []
+
+    def run(self, *words: str, before: tuple[str, ...] = ()) -> str:
+        clean = ["env", "-C", _WORK, "-u", "PYTHONPATH", f"BLENDER_USER_RESOURCES={_WORK}/profile"]
+        command = [*self._enter, *clean, *before, self._binary, *words]
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        if done.returncode or "Traceback" in done.stdout:
+            sys.exit(f"{shlex.join(words)} ended with {done.returncode}:\n{done.stdout}")
+        return done.stdout
+
+    def install(self) -> None:
+        shutil.rmtree(self.work, ignore_errors=True)
+        (self.work / "profile").mkdir(parents=True)
+        python = self.run("-b", "--python-expr", _VERSION).partition("PYTHON ")[2].split()[0]
+        archive = build(self.work, "linux-x64", python, build_wheel(self.work))
+        self.run("-c", "extension", "install-file", "-r", "user_default", "-e", archive.name)
+        print(self.run("--version").splitlines()[0], "has installed", archive.name)
+
+    def examples(self) -> None:
+        manual = [sys.executable, str(ROOT / "tests/manual.py"), str(self.work)]
+        subprocess.run(manual, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+        for script in sorted(self.work.glob("*-*.py")):
+            self.run("-b", "--python-exit-code", "1", "--python", script.name)
+            print("Ran", script.name, flush=True)
+        for script in sorted(self.work.glob("*-*.sh")):
+            for line in script.read_text(encoding="utf-8").splitlines():
+                self.run("-c", *shlex.split(line))
+            print("Ran", script.name, flush=True)
+
+    def window(self) -> None:
+        shutil.copy(ROOT / "scripts/window_tour.py", self.work)
+        xvfb = ("xvfb-run", "-a", "-s", f"-screen 0 {'x'.join(_SCREEN)}x24")
+        flags = ("--enable-event-simulate", "-noaudio", "-p", "0", "0", *_SCREEN)
+        printed = self.run(*flags, "--python", "window_tour.py", before=xvfb)
+        print(*(line for line in printed.splitlines() if line.startswith("TOUR")), sep="\n")
+        for shot in self.work.glob("blender-*.png"):
+            picture = Image.open(shot).convert("RGB")
+            picture.save(ROOT / f"docs/pictures/{shot.stem}.webp", quality=82, method=6)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m scripts.real_blender", description=__doc__)
+    parser.add_argument("--blender", default="blender", help="its binary")
+    parser.add_argument("--root", type=Path, help="a system to enter with chroot first")
+    parser.add_argument("--only", choices=_PARTS, nargs="+", default=_PARTS)
+    arguments = parser.parse_args()
+    for part in arguments.only:
+        getattr(RealBlender(arguments.root, arguments.blender), part)()

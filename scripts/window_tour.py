@@ -1,0 +1,140 @@
+"""Use each tool in Blender's window, and take screenshots. `scripts.real_blender` starts this."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+_PANELS = {
+    "carve": "VIEW_3D",
+    "imagemap": "VIEW_3D",
+    "extrapolate": "VIEW_3D",
+    "tree": "VIEW_3D",
+    "texture": "IMAGE_EDITOR",
+    "fill": "IMAGE_EDITOR",
+}
+Pauses = Iterator[float]
+"""Each is the time for which Blender is left to itself."""
+
+runs = sys.modules["bl_ext.user_default.patchloom.running.runs"]
+window = bpy.context.window_manager.windows[0]
+
+
+def _inside(kind: str = "UI") -> Any:
+    area = max(window.screen.areas, key=lambda area: area.width * area.height)
+    region = next(region for region in area.regions if region.type == kind)
+    return bpy.context.temp_override(window=window, area=area, region=region)
+
+
+def _key(name: str, x: int = 300, y: int = 300, **modifiers: bool) -> Pauses:
+    window.event_simulate("MOUSEMOVE", "NOTHING", x=x, y=y)
+    for value in ("PRESS", "RELEASE"):
+        yield 0.02
+        window.event_simulate(name, value, x=x, y=y, **modifiers)
+
+
+def _click_header(number: int) -> Pauses:
+    """Open or close a panel, above which all are closed."""
+    with _inside():
+        region = bpy.context.region
+    yield from _key("LEFTMOUSE", region.x + 120, region.y + region.height - 16 - 27 * number)
+    yield 0.6
+
+
+def _open_sidebar(tool: str) -> Pauses:
+
+    with _inside():
+        area = bpy.context.area
+    area.type = _PANELS[tool]
+    area.spaces.active.show_region_ui = True
+    yield 0.5
+    with _inside():
+        bpy.context.region.active_panel_category = "Patchloom"
+        bpy.context.region.tag_redraw()
+    yield 0.3
+
+
+def _press(name: str, **properties: Any) -> Any:
+    with _inside():
+        getattr(bpy.ops.patchloom, name)("INVOKE_DEFAULT", True, **properties)
+    return runs.latest
+
+
+def _finish(run: Any, shot: str | None = None) -> Pauses:
+    start = time.monotonic()
+    while run.outcome is None:
+        yield 0.05
+        if shot and run.preview is not None and run.outcome is None:
+            yield from _shoot(shot)
+            shot = None
+    print("TOUR", run.tool, run.outcome, f"{time.monotonic() - start:.1f} s", run.ask.reports)
+    assert run.outcome == "FINISHED"
+
+
+def _shoot(name: str) -> Pauses:
+    yield 0.3
+    with _inside():
+        bpy.ops.screen.screenshot(filepath=str(Path(f"blender-{name}.png").resolve()))
+
+
+def _use(tool: str) -> Pauses:
+    yield from _open_sidebar(tool)
+    if number := [name for name in _PANELS if _PANELS[name] == _PANELS[tool]].index(tool):
+        yield from _click_header(number - 1)
+        if _PANELS[tool] == "VIEW_3D":  # The Image Editor's are all open at first.
+            yield from _click_header(number)
+    yield from _finish(_press("load_sample", sample=tool))
+    yield from _finish(_press(tool), "running" if tool == "carve" else None)
+    yield 1
+    yield from _shoot(tool)
+
+
+def _interrupt() -> Pauses:
+    yield from _open_sidebar("tree")
+    yield from _finish(_press("load_sample", sample="tree"))
+    before = len(bpy.data.objects)
+    run = _press("tree")
+    yield 2
+    start = time.monotonic()
+    yield from _key("ESC")
+    while run.outcome is None:
+        yield 0.01
+    print(f"TOUR Esc took {time.monotonic() - start:.2f} s")
+    assert (run.outcome, len(bpy.data.objects)) == ("CANCELLED", before)
+
+    yield from _finish(_press("tree", resolution=32))
+    assert len(bpy.data.objects) > before
+    yield from _key("Z", ctrl=True)
+    yield 1
+    assert len(bpy.data.objects) == before
+    print("TOUR Ctrl+Z took the tree away")
+    _press("tree")
+    yield 1
+    print("TOUR quits during a job, whose worker is", runs.worker.pid)
+
+
+def _tour() -> Pauses:
+    yield from _key("ESC")  # Closes the splash.
+    for tool in _PANELS:
+        yield from _use(tool)
+    yield from _interrupt()
+    bpy.context.preferences.view.use_save_prompt = False
+    with _inside():
+        bpy.ops.wm.quit_blender()
+
+
+def _step(pauses: Pauses = _tour()) -> float | None:  # noqa: B008
+    try:
+        return next(pauses, None)
+    except Exception:
+        traceback.print_exc()
+        sys.stdout.flush()
+        os._exit(1)
+
+
+bpy.app.timers.register(_step, first_interval=1, persistent=True)
