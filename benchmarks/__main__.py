@@ -17,6 +17,7 @@ from benchmarks import (
     imagemap,
     orbit,
     page,
+    scale,
     texture,
     trees,
 )
@@ -45,6 +46,7 @@ PARTS = {
     "trees": trees.measure,
     "okabe": trees.measure_okabe,
     "turntables": trees.render_turntables,
+    "scale": scale.measure,
     "extension": extension.measure,
 }
 

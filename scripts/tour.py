@@ -115,8 +115,8 @@ def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
         report[tool]["held"] = max(report[tool]["held"], loading["held"])
         if tool == "carve" and capture:
             report |= _rest_of_free_view(capture)
-    bpy.ops.patchloom.edit_list(path="patchloom_texture.maps")
-    report["edit_list"] = len(bpy.context.scene.patchloom_texture.maps)
+    bpy.ops.patchloom.edit_list(path="patchloom_texture.carry")
+    report["edit_list"] = len(bpy.context.scene.patchloom_texture.carry)
     report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome
     return report
 

@@ -1,0 +1,100 @@
+"""Each tool's default path as a whole process: on one thread, on two, and at ten times the size."""
+
+import dataclasses
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import patchloom
+from benchmarks.report import Bench
+from patchloom.formats.transforms import write_transforms
+
+Words = list[object]
+_GROWTH = 10
+
+
+def _enlarged(source: Path, side: int) -> np.ndarray:
+    picture = Image.open(source)
+    return np.array(picture.resize((side, round(side * picture.height / picture.width))))
+
+
+def _carve(bench: Bench, work: Path, times: int) -> Words:
+    resolution = round(256 * times ** (1 / 3))
+    return ["carve", bench.find("captures/bird"), "--resolution", resolution, "-o", work / "a.npz"]
+
+
+def _view(bench: Bench, work: Path, times: int) -> Words:
+    lego, side = bench.find("captures/lego"), round(400 * times**0.5)
+    if not (work / "lego.npz").exists():
+        bench.command("carve", lego, "-o", work / "lego.npz")
+    cameras = patchloom.read_cameras(lego / "transforms_test.json")
+    write_transforms(work / "views.json", [camera.resized(side, side) for camera in cameras])
+    return ["view", work / "lego.npz", "--cameras", work / "views.json", "-o", work / "made"]
+
+
+def _texture(bench: Bench, work: Path, times: int) -> Words:
+    patchloom.write_map(work / "example.png", _enlarged(bench.find("textures/water.jpg"), 512))
+    side = round(2048 * times**0.5)
+    return ["texture", work / "example.png", "--size", side, "-o", work / "a.png"]
+
+
+def _fill(bench: Bench, work: Path, times: int) -> Words:
+    picture = _enlarged(bench.find("textures/water.jpg"), side := round(2048 * times**0.5))
+    alpha, hole = np.full(picture.shape[:2], 255, np.uint8), slice(2 * side // 5, 3 * side // 5)
+    alpha[hole, hole] = 0
+    patchloom.write_map(work / "holed.png", np.dstack([picture, alpha]))
+    return ["fill", work / "holed.png", "-o", work / "a.png"]
+
+
+def _imagemap(bench: Bench, work: Path, times: int) -> Words:
+    target, *examples = sorted(bench.find("meshes/fish").glob("*.glb"))
+    size = round(1024 * times**0.5)
+    return ["imagemap", target, "--examples", *examples, "--size", size, "-o", work / "made"]
+
+
+def _extrapolate(bench: Bench, work: Path, times: int) -> Words:
+    scene, side = bench.find("rgbd/art"), round(1024 * times**0.5)
+    patchloom.write_map(work / "art.png", _enlarged(scene / "view1.png", side))
+    np.save(work / "depth.npy", patchloom.read_shot(scene / "source.json")[0].depth)
+    depth: Words = ["--depth", work / "depth.npy", "--depth-kind", "distance"]
+    move: Words = ["--move", "parallax", "--frames", 4]
+    return ["extrapolate", work / "art.png", *depth, *move, "-o", work / "made"]
+
+
+def _tree(bench: Bench, work: Path, times: int) -> Words:
+    picture = sorted(bench.find("trees").glob("*.png"))[0]
+    resolution = round(512 * (times / _GROWTH) ** (1 / 3))
+    return ["tree", picture, "--resolution", resolution, "-o", work / "a.vdb"]
+
+
+JOBS: dict[str, Callable[[Bench, Path, int], Words]] = {
+    "carve": _carve,
+    "view": _view,
+    "texture": _texture,
+    "fill": _fill,
+    "imagemap": _imagemap,
+    "extrapolate": _extrapolate,
+    "tree": _tree,
+}
+
+
+def measure(bench: Bench) -> None:
+    work, rows = bench.output / "scale", []
+
+    def run(name: str, threads: int, times: int = 1) -> tuple[float, float]:
+        shutil.rmtree(work / "made", ignore_errors=True)
+        return dataclasses.replace(bench, threads=threads).command(*JOBS[name](bench, work, times))
+
+    for name in JOBS:
+        seconds, peak = min(run(name, 2) for _ in range(2))  # The first may compile.
+        alone, (longer, larger) = run(name, 1)[0], run(name, 2, _GROWTH)
+        times = (f"{value:.1f}" for value in (alone, seconds, longer))
+        rows.append((name, *times, f"{peak:.2f}", f"{larger:.2f}"))
+        bench.at_least(f"{name}, two threads against one", alone / seconds, 1.7)
+        growth = max(longer / seconds, larger / peak)
+        bench.at_most(f"{name}, growth of time or memory", growth, _GROWTH)
+    heads = ("Command", "1 thread, s", "2 threads, s", "10×, s", "GiB", "10×, GiB")
+    bench.table("Threads and size", heads, rows)

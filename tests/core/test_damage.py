@@ -1,0 +1,76 @@
+"""A damaged or hostile file is read or refused. It never crashes, hangs or runs code."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from damage import READERS, survive, write_samples
+from patchloom import InputError, load_model, read_cameras, read_depth
+
+WORDS = (
+    *(b"", b"-1", b"0", b"1e308", b"1e-320", b"nan", b"9" * 30, b"999999999", b"null", b"true"),
+    *(b"[]", b"{}", b'""', b"\xff\xff\xff\x7f", b"\xff" * 8, b"\0", b"\n", b"[" * 3000),
+)
+EDITS = st.tuples(
+    st.floats(0, 1),
+    st.sampled_from(["overwrite", "insert", "cut", "number"]),
+    st.sampled_from(WORDS) | st.binary(min_size=1, max_size=4),
+)
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("samples")
+    return folder, write_samples(folder)
+
+
+def edited(data, share, how, word):
+    at = int(share * len(data))
+    if how == "number":
+        return data[:at] + re.sub(rb"-?[\d.]+", lambda _: word, data[at:], count=1)
+    return data[:at] + {"overwrite": word + data[at + len(word) :], "insert": word + data[at:]}.get(
+        how, b""
+    )
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_a_file_is_read_as_it_is_and_read_or_refused_after_any_edit(samples, name):
+    folder, valid = samples
+    READERS[name](folder / name)
+
+    @settings(max_examples=80)
+    @given(st.lists(EDITS, min_size=1, max_size=3))
+    def check(edits):
+        data = valid[name]
+        for edit in edits:
+            data = edited(data, *edit)
+        survive(folder, name, data)
+
+    check()
+
+
+class Trap:
+    def __init__(self, file):
+        self.file = file
+
+    def __reduce__(self):
+        return self.file.touch, ()
+
+
+def test_a_pickle_in_an_array_file_is_never_run(tmp_path):
+    trap = np.array([Trap(tmp_path / "sprung")], object)
+    np.save(tmp_path / "depth.npy", trap)
+    np.savez(tmp_path / "model.npz", header=trap)
+    for read, name in ((read_depth, "depth.npy"), (load_model, "model.npz")):
+        with pytest.raises(InputError, match=name):
+            read(tmp_path / name)
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_endless_nesting_is_refused(tmp_path):
+    (tmp_path / "a.json").write_text('{"frames": ' + "[" * 1_000_000)
+    with pytest.raises(InputError, match=r"a\.json.*nest"):
+        read_cameras(tmp_path / "a.json")
