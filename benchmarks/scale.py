@@ -2,6 +2,10 @@
 
 import dataclasses
 import shutil
+import signal
+import subprocess
+import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -81,8 +85,17 @@ JOBS: dict[str, Callable[[Bench, Path, int], Words]] = {
 }
 
 
+def _seconds_to_stop(words: Words, after: float) -> float:
+    command = [sys.executable, "-m", "patchloom", *map(str, words)]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as job:
+        time.sleep(after)
+        job.send_signal(signal.SIGINT)
+        start = time.perf_counter()
+    return time.perf_counter() - start
+
+
 def measure(bench: Bench) -> None:
-    work, rows = bench.output / "scale", []
+    work, rows, stops = bench.output / "scale", [], []
 
     def run(name: str, threads: int, times: int = 1) -> tuple[float, float]:
         shutil.rmtree(work / "made", ignore_errors=True)
@@ -92,9 +105,13 @@ def measure(bench: Bench) -> None:
         seconds, peak = min(run(name, 2) for _ in range(2))  # The first may compile.
         alone, (longer, larger) = run(name, 1)[0], run(name, 2, _GROWTH)
         times = (f"{value:.1f}" for value in (alone, seconds, longer))
-        rows.append((name, *times, f"{peak:.2f}", f"{larger:.2f}"))
+        shutil.rmtree(work / "made", ignore_errors=True)
+        words = JOBS[name](bench, work, _GROWTH)
+        stops.append(max(_seconds_to_stop(words, min(longer, 12) * share) for share in (0.2, 0.6)))
+        rows.append((name, *times, f"{peak:.2f}", f"{larger:.2f}", f"{stops[-1]:.2f}"))
         bench.at_least(f"{name}, two threads against one", alone / seconds, 1.7)
         growth = max(longer / seconds, larger / peak)
         bench.at_most(f"{name}, growth of time or memory", growth, _GROWTH)
-    heads = ("Command", "1 thread, s", "2 threads, s", "10×, s", "GiB", "10×, GiB")
+    heads = ("Command", "1 thread, s", "2 threads, s", "10×, s", "GiB", "10×, GiB", "Ctrl-C, s")
+    bench.at_most("Ctrl-C, s", max(stops), 1)
     bench.table("Threads and size", heads, rows)

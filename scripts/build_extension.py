@@ -29,6 +29,7 @@ _CARRIED = (
     "llvmlite==0.50.0",
     "numba==0.68.1",
     "pillow==13.0.0",
+    "psutil==7.2.2",
     "scipy==1.15.3; python_version == '3.11'",  # The last for the NumPy of Blender 4.2.
     "scipy==1.17.1; python_version == '3.13'",
     "trimesh==5.2.5",

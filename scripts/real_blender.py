@@ -15,7 +15,7 @@ from scripts.build_extension import ROOT, build, build_wheel
 _WORK = "/tmp/patchloom-real"
 _PARTS = ("install", "examples", "window")
 _VERSION = "import sys; print('PYTHON', '%d.%d' % sys.version_info[:2])"
-_SCREEN = "1440", "900"
+_WIDTH, _HEIGHT = 1280, 800
 
 
 class RealBlender:
@@ -52,12 +52,13 @@ class RealBlender:
 
     def window(self) -> None:
         shutil.copy(ROOT / "scripts/window_tour.py", self.work)
-        xvfb = ("xvfb-run", "-a", "-s", f"-screen 0 {'x'.join(_SCREEN)}x24")
-        flags = ("--enable-event-simulate", "-noaudio", "-p", "0", "0", *_SCREEN)
+        xvfb = ("xvfb-run", "-a", "-s", f"-screen 0 {_WIDTH}x{_HEIGHT}x24 -fbdir {_WORK}")
+        flags = ("--enable-event-simulate", "-noaudio", "-p", "0", "0", str(_WIDTH), str(_HEIGHT))
         printed = self.run(*flags, "--python", "window_tour.py", before=xvfb)
         print(*(line for line in printed.splitlines() if line.startswith("TOUR")), sep="\n")
-        for shot in self.work.glob("blender-*.png"):
-            picture = Image.open(shot).convert("RGB")
+        for shot in self.work.glob("blender-*.xwd"):
+            pixels = shot.read_bytes()[-4 * _WIDTH * _HEIGHT :]
+            picture = Image.frombytes("RGB", (_WIDTH, _HEIGHT), pixels, "raw", "BGRX")
             picture.save(ROOT / f"docs/pictures/{shot.stem}.webp", quality=82, method=6)
 
 

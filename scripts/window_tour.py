@@ -1,11 +1,11 @@
 """Use each tool in Blender's window, and take screenshots. `scripts.real_blender` starts this."""
 
 import os
+import shutil
 import sys
 import time
 import traceback
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import bpy
@@ -78,8 +78,7 @@ def _finish(run: Any, shot: str | None = None) -> Pauses:
 
 def _shoot(name: str) -> Pauses:
     yield 0.3
-    with _inside():
-        bpy.ops.screen.screenshot(filepath=str(Path(f"blender-{name}.png").resolve()))
+    shutil.copy("Xvfb_screen0", f"blender-{name}.xwd")  # Blender's own screenshot is black here.
 
 
 def _use(tool: str) -> Pauses:
@@ -137,4 +136,10 @@ def _step(pauses: Pauses = _tour()) -> float | None:  # noqa: B008
         os._exit(1)
 
 
+def _rest() -> float:
+    time.sleep(0.02)  # With simulated events, Blender would spin and take a core from the job.
+    return 0
+
+
+bpy.app.timers.register(_rest, persistent=True)
 bpy.app.timers.register(_step, first_interval=1, persistent=True)

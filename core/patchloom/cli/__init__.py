@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from patchloom import __version__
-from patchloom.cli import extrapolate, freeview, imagemap, texture, tree
+from patchloom.cli import extrapolate, freeview, imagemap, interrupts, texture, tree
 from patchloom.cli.terminal import Terminal
 from patchloom.errors import OUT_OF_MEMORY, InputError
 
 _BAD_INPUT = 2
-_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,8 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"patchloom: {OUT_OF_MEMORY}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
-        print("patchloom: interrupted.", file=sys.stderr)
-        return _INTERRUPTED
+        print(interrupts.MESSAGE, file=sys.stderr)
+        return interrupts.INTERRUPTED
     return 0
 
 
@@ -54,6 +53,7 @@ def run_and_exit() -> NoReturn:
     take longer than a small job does. All files are closed by then.
     """
     gc.set_threshold(200_000)
+    interrupts.exit_soon_after_ctrl_c()
     status = main()
     sys.stdout.flush()
     sys.stderr.flush()

@@ -6,7 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
-from patchloom.geometry.pictures import is_picture
+from patchloom.geometry.pictures import shaped
 
 SKY = 1e9
 """A depth from here on is infinite. Blender writes 1e10 where a ray hits nothing."""
@@ -33,12 +33,8 @@ class DepthFrame:
     depth: np.ndarray
 
     def __post_init__(self) -> None:
-        name, pixels, depth = self.camera.name, np.atleast_3d(self.pixels), np.asarray(self.depth)
-        if not is_picture(self.pixels):
-            raise InputError(
-                f"{name}: the picture is {pixels.dtype} {np.shape(self.pixels)}. "
-                "Give (height, width, 1 to 4) of uint8, uint16 or floats."
-            )
+        name, depth = self.camera.name, np.asarray(self.depth)
+        pixels = shaped(self.pixels, f"{name}: the picture")
         if depth.ndim != 2 or depth.dtype.kind not in "uif":
             raise InputError(
                 f"{name}: the depth is {depth.dtype} {depth.shape}, not (height, width) numbers."
@@ -48,7 +44,7 @@ class DepthFrame:
             ("camera", (self.camera.height, self.camera.width)),
             ("depth", depth.shape),
         ):
-            if not same_shape(size, (height, width)):
+            if not _fits(size, (height, width)):
                 raise InputError(
                     f"{name}: the {what} is {size[1]}×{size[0]} and the picture {width}×{height}, "
                     "which is another shape. Was one of them cropped or turned?"
@@ -80,7 +76,7 @@ class NewView:
     holes: np.ndarray
 
 
-def same_shape(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
+def _fits(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
     """Tell whether two sizes have one aspect, but for rounding, as estimators do to 14 or 16."""
     skew = abs(one[0] * other[1] - one[1] * other[0])
     return skew <= max(*one, *other, 0.03 * one[0] * other[1])

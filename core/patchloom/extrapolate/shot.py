@@ -10,6 +10,9 @@ from patchloom.extrapolate.frames import DepthFrame, NewView
 from patchloom.extrapolate.frustum import tolerance
 from patchloom.extrapolate.plates import Plate, plate_of, recentred, view_of, working_camera
 from patchloom.geometry.camera import Camera
+from patchloom.limits import need_memory
+
+_BYTES_PER_PIXEL = 150
 
 
 class Source(NamedTuple):
@@ -35,6 +38,9 @@ class Shot:
             raise InputError("Give the same number of cameras for each frame.")
         self._frames, self.cameras, self.is_still = frames, cameras, len(frames) == 1
         first = frames[0]
+        largest = max([first.camera, *cameras[0]], key=lambda c: c.width * c.height)
+        need = largest.width * largest.height * _BYTES_PER_PIXEL
+        need_memory(need, f"A frame of {largest.width}×{largest.height}", "Scale the footage down.")
         self._origin, self._dtype = first.camera.position, first.pixels.dtype
         self._still: tuple[Plate, float] | None = None
 

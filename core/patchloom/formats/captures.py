@@ -12,6 +12,7 @@ from patchloom.formats.photos import Extras, read_photos
 from patchloom.formats.transforms import Frame
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
+from patchloom.limits import check_photos
 from patchloom.progress import Progress, part, silent
 
 _FILE_KEYS = ("file_path", "mask_path", "depth_file_path")
@@ -46,10 +47,12 @@ def read_capture(
         folder, photos = photos_alone(path)
         if len(photos) < 3:
             raise
+        check_photos(len(photos), path)
         from patchloom.formats.sfm import solve_frames
 
         frames = solve_frames(folder, photos, part(progress, 0, 0.9))
         progress = part(progress, 0.9, 1)
+    check_photos(len(frames), path)
     extras = Extras(*(None if given is None else Path(given) for given in (masks, plate)))
     for given in extras:
         if given is not None and not given.exists():

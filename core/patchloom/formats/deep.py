@@ -9,8 +9,8 @@ from PIL import Image
 from patchloom.errors import InputError
 from patchloom.formats.files import replacing_path, unreadable
 from patchloom.geometry.pictures import has_alpha, turned_upright
+from patchloom.limits import check_picture
 
-_MOST_PIXELS = 16384**2
 _BITS_PER_SAMPLE = 258
 """A TIFF tag."""
 
@@ -76,8 +76,9 @@ def read_deep(path: Path, kind: str, depth: bool) -> np.ndarray:
         spec = file.spec(part, 0)
         if depth and spec.channelnames[wanted[0]].lower().split(".")[-2:-1] == ["combined"]:
             raise InputError(f"{path}: there is no depth pass. Render with Passes > Data > Z.")
-        if len(wanted) > 4 or spec.deep or spec.width * spec.height > _MOST_PIXELS:
-            raise InputError(f"{path}: save one layer of this file, at most 16384×16384.")
+        if len(wanted) > 4 or spec.deep:
+            raise InputError(f"{path}: save one flat layer of this file, of up to four channels.")
+        check_picture(spec.width, spec.height * spec.depth, 2 * spec.nchannels, path)
         types = {"uint8": "uint8", "uint16": "uint16", "half": "half"}
         stored = types.get(str(spec.channelformat(wanted[0])), "float")
         pixels = file.read_image(part, 0, 0, spec.nchannels, stored)

@@ -1,6 +1,7 @@
 """Depth maps."""
 
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def _read_array(path: Path) -> np.ndarray:
         stored = np.load(path, mmap_mode="r", allow_pickle=False)
     except OSError as error:
         raise unreadable(path, error) from error
-    except (ValueError, EOFError, SyntaxError) as error:
+    except (ValueError, EOFError, SyntaxError, TokenError) as error:
         raise InputError(f"{path}: this is not a NumPy array of numbers. Save it again.") from error
     depth = np.array(stored)
     depth = depth.squeeze() if depth.ndim > 2 else depth

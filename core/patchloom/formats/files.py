@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+unfinished: set[Path] = set()
+"""The temporary files that are being written, for whoever must end the process at once."""
+
 
 def read_bytes(path: Path) -> bytes:
     try:
@@ -125,12 +128,14 @@ def replacing_path(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
+            unfinished.add(temporary)
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+            unfinished.discard(temporary)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error
 

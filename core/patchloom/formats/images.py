@@ -12,24 +12,37 @@ from patchloom.errors import InputError
 from patchloom.formats.deep import deep_kind, read_deep
 from patchloom.formats.files import PathLike, replacing, unreadable
 from patchloom.geometry.pictures import to_rgba
+from patchloom.limits import MAX_SIDE, check_picture, too_many_pixels
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm")
 _FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM", "TGA")
 _ORIENTATION = 0x0112
+
+# Pillow would warn of a 100-megapixel photo, and has no such setting for one call.
+Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS and max(Image.MAX_IMAGE_PIXELS, MAX_SIDE**2)
 
 
 @contextlib.contextmanager
 def opened(path: Path, data: bytes | None = None) -> Iterator[Image.Image]:
     """Open a picture, or its `data`. Whatever goes wrong inside the block names the file."""
     try:
-        with Image.open(path if data is None else io.BytesIO(data), formats=_FORMATS) as image:
+        # Given a path, Pillow maps a raw TIFF into memory, and garbles one that is turned.
+        with (
+            path.open("rb") if data is None else io.BytesIO(data) as file,
+            Image.open(file, formats=_FORMATS) as image,
+        ):
+            check_picture(*image.size, 4, path)
             yield image
+    except InputError:
+        raise
+    except Image.DecompressionBombError as error:
+        raise too_many_pixels(path) from error
     except UnidentifiedImageError as error:
         raise InputError(
             f"{path}: this is not a picture that Patchloom reads. "
             "Save it as PNG, JPEG, TIFF, WebP, TGA, BMP or EXR."
         ) from error
-    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
+    except (OSError, SyntaxError, ValueError) as error:
         if isinstance(error, OSError) and error.errno:
             raise unreadable(path, error) from error
         raise InputError(f"{path}: the picture is damaged ({error}). Save it again.") from error

@@ -24,6 +24,7 @@ from patchloom.geometry.pictures import (
     turned_upright,
     whiteness,
 )
+from patchloom.limits import need_memory
 from patchloom.native.threads import each, thread_count
 from patchloom.progress import Progress
 
@@ -52,6 +53,8 @@ def read_photos(
     if not megapixels > 0:
         raise InputError(f"megapixels is {megapixels}; give a number above zero.")
     most = fair_share([width * height for width, height in sizes], megapixels * 1e6)
+    need = 4 * sum(min(width * height, most) for width, height in sizes)
+    need_memory(need, f"{frames[0].source}: reading its photos", "Use fewer or smaller ones.")
     read: list[_Read] = []
     step = min(thread_count(), _MOST_AT_ONCE)
     for start in range(0, len(frames), step):

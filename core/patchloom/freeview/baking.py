@@ -20,6 +20,7 @@ from patchloom.geometry.mesh import Mesh, Part, interpolated, vertex_normals
 from patchloom.geometry.pictures import premultiplied, to_bytes
 from patchloom.geometry.rasterising import rasterise
 from patchloom.geometry.surfaces import Surface, visible_surface
+from patchloom.limits import need_memory
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import dot, float4, load4, store
 from patchloom.native.threads import in_spans
@@ -27,6 +28,7 @@ from patchloom.progress import Progress, silent
 
 _MOST_RESOLUTION = 320
 _SURFACE_VIEWS = 48
+_BYTES_PER_TEXEL = 40
 _MOST_PHOTOS = 48
 _FILLING_VIEWS = 14
 _FILLING_WEIGHT = 0.05
@@ -43,6 +45,8 @@ def export_mesh(
     The map holds the photos' light, so it is meant to be shown unlit.
     """
     options = options or ExportOptions()
+    need = options.texture_size**2 * _BYTES_PER_TEXEL
+    need_memory(need, f"A texture of size {options.texture_size}", "Lower it.")
     progress("Finding the surface", 0)
     surface = visible_surface(model.volume, _MOST_RESOLUTION, _SURFACE_VIEWS)
     if not len(surface.quads):

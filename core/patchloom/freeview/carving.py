@@ -17,7 +17,10 @@ from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.preparing import prepared
 from patchloom.freeview.rooms import Hull
 from patchloom.geometry.grid import Grid
+from patchloom.limits import need_memory
 from patchloom.progress import Progress, part, silent
+
+_BYTES_PER_CELL = 5
 
 
 def carve(
@@ -55,6 +58,8 @@ def carve(
         volume, photos = fit(photos, room, options, building)
     else:
         grid = Grid.around(*room.bounds, options.resolution, margin=2)
+        need = math.prod(grid.shape) * _BYTES_PER_CELL
+        need_memory(need, "A model of this resolution", "Lower the resolution.")
         tolerance = options.tolerance if options.method == "photo-hull" else math.inf
         volume = coloured_hull(photos, grid, room.allowed(grid, 0), tolerance, building)
     if limits and isinstance(room, Hull):

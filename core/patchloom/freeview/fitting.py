@@ -18,6 +18,7 @@ from patchloom.geometry.pictures import straight
 from patchloom.geometry.rendering import render
 from patchloom.geometry.resampling import resampled
 from patchloom.geometry.volume import Volume
+from patchloom.limits import need_memory
 from patchloom.native.threads import each, in_spans, thread_count
 from patchloom.progress import Progress, part, preview
 
@@ -44,6 +45,7 @@ _WARM_UP = 10
 _MOST_SHARES = 8
 """Each thread that adds gradients needs its own copy of them."""
 _RAYS_PER_CALL = 512
+_BYTES_PER_CELL, _BYTES_PER_HULL_VOXEL = 5, 20
 
 
 def fit(
@@ -60,6 +62,7 @@ def fit(
 
     grid = Grid.around(*bounds, levels[0], margin=3)
     voxels = np.flatnonzero(grown(room.allowed(grid, _SLACK)))
+    _need_memory(grid, len(voxels), levels[-1] / levels[0])
     volume = Volume(grid, voxels, np.full((len(voxels), 4), 0.5, np.float32))
     volume.values[:, 3] = room.logits(grid.points(voxels))
     given = photos
@@ -77,6 +80,12 @@ def fit(
         preview(partial(_glimpse, volume, photos[0]))
     warn_of_moves(given, photos, volume)
     return volume.only(grown(volume.mask(volume.values[:, 3] > descent.OUTSIDE + 1))), photos
+
+
+def _need_memory(grid: Grid, voxels: int, growth: float) -> None:
+    """Judge the finest level by the coarsest."""
+    need = growth**3 * (math.prod(grid.shape) * _BYTES_PER_CELL + voxels * _BYTES_PER_HULL_VOXEL)
+    need_memory(need, "A model of this resolution", "Lower the resolution.")
 
 
 def _glimpse(volume: Volume, photo: Photo) -> np.ndarray:

@@ -18,6 +18,7 @@ from patchloom.freeview.rooms import Hull, Room
 from patchloom.freeview.shells import find_shell
 from patchloom.geometry import lens
 from patchloom.geometry.pictures import fair_share, window
+from patchloom.limits import check_photos
 from patchloom.native.threads import each, thread_count, use_threads
 from patchloom.progress import Progress, part
 
@@ -36,6 +37,7 @@ def prepared(
     """Return masked photos without lens distortion. Those that are left out give a warning."""
     progress("Finding the object", 0)
     _need_two(photos)
+    check_photos(len(photos), "The capture")
     photos = _straightened(photos, options)
     if options.masks == "auto" and 2 * sum(map(_is_unmasked, photos)) <= len(photos):
         return _with_hull(_usable(photos), options)

@@ -9,13 +9,15 @@ from patchloom.freeview.detail import Layer, blend, layer
 from patchloom.freeview.model import Model
 from patchloom.freeview.options import ViewOptions
 from patchloom.geometry import lens
-from patchloom.geometry.camera import MAX_SIDE, Camera
+from patchloom.geometry.camera import Camera
 from patchloom.geometry.pictures import resized, straight
 from patchloom.geometry.rendering import render
+from patchloom.limits import MAX_SIDE, need_memory
 from patchloom.progress import Progress, silent
 
 _MOST_SUPERSAMPLING = 4
 _MOST_SAMPLES = 4e6
+_BYTES_PER_PIXEL = 60
 
 _layers: weakref.WeakKeyDictionary[Model, tuple[list[Layer], list[Layer]]]
 _layers = weakref.WeakKeyDictionary()
@@ -34,6 +36,8 @@ def view(
         `(height, width, 4)` uint8: sRGB with straight alpha, top row first.
     """
     options = options or ViewOptions()
+    size = camera.width * camera.height * _BYTES_PER_PIXEL
+    need_memory(size, f"A view of {camera.width}×{camera.height}", "Make it smaller.")
     progress("Rendering", 0)
     if options.method == "sawada":
         picture = sawada.synthesise(model, camera, options, progress).picture

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.limits import MAX_SIDE
 
-MAX_SIDE = 16384
 NO_DISTORTION = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageOps
 
+from patchloom.errors import PictureError
+
 
 def premultiplied(picture: np.ndarray) -> np.ndarray:
     """Convert uint8 RGBA with straight alpha to premultiplied float32 from 0 to 1."""
@@ -27,16 +29,26 @@ def to_bytes(values: np.ndarray) -> np.ndarray:
     return from_fractions(values, np.dtype(np.uint8))
 
 
-def is_picture(values: np.ndarray) -> bool:
-    """Tell whether an array is `(height, width[, 1 to 4])` of uint8, uint16 or floats."""
-    shaped = np.atleast_3d(values)
-    has_shape = np.ndim(values) in (2, 3) and shaped.size > 0 and shaped.shape[2] <= 4
-    return has_shape and (shaped.dtype.kind == "f" or shaped.dtype in ("u1", "u2"))
+def shaped(picture: np.ndarray, what: str = "The picture") -> np.ndarray:
+    """Return a caller's picture as `(height, width, channels)`, or refuse it as `what`."""
+    values = np.atleast_3d(picture)
+    has_shape = np.ndim(picture) in (2, 3) and values.size > 0 and values.shape[2] <= 4
+    if not (has_shape and (values.dtype.kind == "f" or values.dtype in ("u1", "u2"))):
+        raise PictureError(
+            f"{what} is {values.dtype} in the shape {np.shape(picture)}. "
+            "Give (height, width, 1 to 4) of uint8, uint16 or floats.",
+            picture,
+        )
+    return values
 
 
 def size_of(picture: np.ndarray) -> tuple[int, int]:
     """Return the width and the height."""
     return picture.shape[1], picture.shape[0]
+
+
+def size_text(picture: np.ndarray) -> str:
+    return "×".join(map(str, np.shape(picture)[1::-1]))
 
 
 def has_alpha(picture: np.ndarray) -> bool:
@@ -102,11 +114,16 @@ def to_linear(srgb: np.ndarray) -> np.ndarray:
 
 
 def to_rgba(picture: np.ndarray) -> np.ndarray:
-    """Convert to uint8 sRGB with straight alpha. Floats come linear and premultiplied."""
+    """As `srgb_fractions`, in uint8."""
+    return to_bytes(srgb_fractions(picture))
+
+
+def srgb_fractions(picture: np.ndarray) -> np.ndarray:
+    """Convert to float32 RGBA in sRGB with straight alpha. Floats come linear and premultiplied."""
     values = np.nan_to_num(with_channels(as_fractions(np.atleast_3d(picture)), 4))
     if picture.dtype.kind == "f":
         values[..., :3] = to_srgb(values[..., :3] / np.maximum(values[..., 3:], 1e-6))
-    return to_bytes(values)
+    return values
 
 
 def to_lab(colours: np.ndarray) -> np.ndarray:

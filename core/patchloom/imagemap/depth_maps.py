@@ -7,12 +7,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError, InputWarning, PictureError
-from patchloom.geometry.pictures import as_fractions, has_alpha, to_bytes, window, with_channels
+from patchloom.geometry.pictures import (
+    as_fractions,
+    has_alpha,
+    shaped,
+    size_text,
+    to_bytes,
+    window,
+    with_channels,
+)
 from patchloom.imagemap.hard_em import Frame, aligned, relief, synthesise
 from patchloom.imagemap.options import PRESETS, DepthMapOptions
+from patchloom.limits import need_memory
 from patchloom.progress import Progress, silent
 
 _CANVAS = Frame(np.array([48.0, 48.0]), np.ones(2), 24.0)
+_BYTES_PER_PIXEL = 20
 _UNLIKE = 0.55
 """Two shapes are unlike if they share less of their union than this, once aligned."""
 
@@ -60,6 +70,8 @@ def image_map(
     options = options or DepthMapOptions()
     if not len(examples):
         raise InputError("There are no examples. Give at least one depth map with its picture.")
+    pixels = np.size(depth) + sum(np.size(example) for example, _ in examples)
+    need_memory(pixels * _BYTES_PER_PIXEL, name, "Scale it and the examples down.")
     target, pairs = _checked(depth), [_checked_pair(*pair) for pair in examples]
     preset = PRESETS[options.preset]
     chosen = _nearest(target, [d for d, _ in pairs], name)[: options.nearest or preset.examples]
@@ -91,10 +103,10 @@ def _checked(depth: np.ndarray) -> np.ndarray:
 
 
 def _checked_pair(depth: np.ndarray, picture: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    values, colours = _checked(depth), np.nan_to_num(as_fractions(np.atleast_3d(picture)))
+    values, colours = _checked(depth), np.nan_to_num(as_fractions(shaped(picture)))
     if colours.shape[:2] != values.shape:
-        sizes = ["{1}×{0}".format(*a.shape) for a in (colours, values)]
-        raise PictureError(f"The picture is {sizes[0]}, but its depth map is {sizes[1]}.", picture)
+        sizes = f"The picture is {size_text(colours)}, but its depth map is {size_text(values)}."
+        raise PictureError(sizes, picture)
     if has_alpha(colours):
         values[colours[..., -1] < 0.5] = np.nan
         if np.isnan(values).all():

@@ -16,7 +16,14 @@ from patchloom.geometry.mesh import (
     tangents,
     unit,
 )
-from patchloom.geometry.pictures import as_fractions, to_bytes, to_linear, to_srgb
+from patchloom.geometry.pictures import (
+    as_fractions,
+    extended,
+    has_alpha,
+    to_bytes,
+    to_linear,
+    to_srgb,
+)
 from patchloom.patches.pyramid import halved
 
 _MOST_TEXELS = 4
@@ -48,7 +55,8 @@ class Paint:
                 halvings = _halvings(part, picture, size * size * area / sum(areas))
                 key = id(picture), name, halvings
                 if key not in made:
-                    made[key] = _stored(picture, name, halvings)
+                    shown = _without_rubbish(picture, part) if name == "colour" else picture
+                    made[key] = _stored(shown, name, halvings)
                 if part.uv is None and made[key].size > len(MAPS[name]):
                     raise InputError(f"{mesh.name}: {part.name} has a {name} texture but no UVs.")
                 maps[name] = made[key]
@@ -104,6 +112,16 @@ def _halvings(part: Part, picture: np.ndarray, wanted: float) -> int:
     used = np.nansum(lengths(area_vectors(np.dstack([part.uv, np.zeros(part.uv.shape[:2])]))))
     excess = used * picture.shape[0] * picture.shape[1] / max(_MOST_TEXELS * wanted, 1)
     return int(np.ceil(np.log2(np.clip(excess, 1, 4**12)) / 2))
+
+
+def _without_rubbish(colour: np.ndarray, part: Part) -> np.ndarray:
+    """Replace the colour under clear texels by the nearest that shows."""
+    colour = np.atleast_3d(colour)
+    alpha = colour[..., -1] if has_alpha(colour) else part.maps.get("alpha")
+    if alpha is None or alpha.shape[:2] != colour.shape[:2]:
+        return colour
+    shows = np.atleast_3d(alpha)[..., 0] > 0
+    return colour if shows.all() or not shows.any() else extended(colour, shows)
 
 
 def _stored(picture: np.ndarray, name: str, halvings: int) -> np.ndarray:

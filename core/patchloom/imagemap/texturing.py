@@ -17,11 +17,13 @@ from patchloom.imagemap.paints import as_maps
 from patchloom.imagemap.shapes import Shape
 from patchloom.imagemap.transfer import Transfer
 from patchloom.imagemap.views import Views
+from patchloom.limits import need_memory
 from patchloom.native.threads import in_spans
 from patchloom.progress import Progress, part, silent
 
 _Painter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _DEFAULT_NEAREST = 3
+_BYTES_PER_TEXEL, _BYTES_PER_FACE = 25, 300
 
 
 def texture_mesh(
@@ -67,6 +69,9 @@ class Target:
     """
 
     def __init__(self, mesh: Mesh, examples: Examples, options: ImageMapOptions) -> None:
+        faces = sum(len(part.faces) for part in mesh.parts)
+        need = options.size**2 * _BYTES_PER_TEXEL + faces * _BYTES_PER_FACE
+        need_memory(need, f"{mesh.name}, at size {options.size},", "Lower that, or its faces.")
         self._mesh, self._options, self._sole = mesh, options, len(examples) == 1
         self._shape, self._preset = Shape(mesh), PRESETS[options.preset]
         default = _DEFAULT_NEAREST if options.method == "best" else self._preset.examples

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError, PictureError
+from patchloom.geometry.pictures import size_text
 from patchloom.patches.features import usable_centres
-from patchloom.texture.maps import checked_mask, size_of
+from patchloom.texture.maps import checked_mask
 
 
 def allowed_parts(
@@ -16,7 +17,7 @@ def allowed_parts(
     for example in examples:
         if min(example.shape[:2]) < patch:
             raise PictureError(
-                f"The example is {size_of(example)}, smaller than the {patch}×{patch} patch. "
+                f"The example is {size_text(example)}, smaller than the {patch}×{patch} patch. "
                 "Give a larger example or a smaller patch.",
                 example,
             )

@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from patchloom.errors import InputWarning, PictureError
-from patchloom.geometry.pictures import to_bytes, transparent, window
+from patchloom.geometry.pictures import size_text, to_bytes, transparent, window
+from patchloom.limits import need_memory
 from patchloom.patches.features import NOWHERE, usable_centres, within
 from patchloom.progress import Progress, silent
 from patchloom.texture.examples import allowed_parts, check_room, stretched
@@ -15,6 +16,7 @@ from patchloom.texture.result import Texture
 from patchloom.texture.seams import RINGS, overhanging
 from patchloom.texture.synthesis import Level, Settings, synthesise
 
+_BYTES_PER_PIXEL = 12
 _RIM = 2
 """Pixels around a hole that stay as they are, but are not trusted: the flaw often bleeds there."""
 _OVERHANG = 2 * RINGS
@@ -50,6 +52,8 @@ def fill_hole(
     """
     options = options or FillOptions()
     shaped, blamed = checked(picture, "picture"), picture if hole is None else hole
+    need = shaped[..., 0].size * _BYTES_PER_PIXEL
+    need_memory(need, f"Filling a picture of {size_text(shaped)}", "Crop it around the hole.")
     (allowed,) = allowed_parts([picture], avoid, options.patch)
     cause = "The picture has no transparent pixels" if hole is None else "The mask is empty"
     hole = transparent(shaped) if hole is None else checked_mask(hole, picture)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.camera import MAX_SIDE
+from patchloom.limits import MAX_SIDE, need_memory
 from patchloom.patches.search import Search
 from patchloom.patches.voting import copy
 from patchloom.progress import Progress, silent
@@ -17,6 +17,7 @@ from patchloom.texture.options import TextureOptions
 from patchloom.texture.result import Texture
 from patchloom.texture.synthesis import Level, Settings, synthesise
 
+_BYTES_PER_PIXEL, _BYTES_PER_VALUE = 24, 8
 _GUIDED_PRICE = 120.0
 """What a fair share of use costs at a uniformity of 1: a mean squared difference, of 255²."""
 _FREE_PRICE = 0.02
@@ -52,6 +53,8 @@ def grow_texture(
     shape = size[::-1] if size else (guides[0].target if guides else examples[0]).shape[:2]
     if not all(1 <= side <= MAX_SIDE for side in shape):
         raise InputError(f"The size is {shape[-1]}×{shape[0]}; each side must be 1 to {MAX_SIDE}.")
+    need = shape[0] * shape[1] * _BYTES_PER_PIXEL + sum(p.size for p in pictures) * _BYTES_PER_VALUE
+    need_memory(need, f"A texture of {shape[1]}×{shape[0]}", "Lower its size, or its examples'.")
     if options.seamless:
         if len(examples) > 1 or guides or shape != examples[0].shape[:2]:
             raise InputError(

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError, PictureError
+from patchloom.geometry.pictures import size_text
 from patchloom.patches.features import stack
-from patchloom.texture.maps import checked, looks, size_of
+from patchloom.texture.maps import checked, looks
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,13 +58,14 @@ def _checked(
     for source, style in zip(sources, styles, strict=True):
         if source.shape[:2] != style.shape[:2]:
             raise PictureError(
-                f"The source guide is {size_of(source)}, but its example is {size_of(style)}. "
+                f"The source guide is {size_text(source)}, but its example is {size_text(style)}. "
                 "Save both at one size.",
                 source,
             )
     if guide.target.shape[:2] != shape:
         raise PictureError(
-            f"The target guide is {size_of(guide.target)}, but the output is {shape[1]}×{shape[0]}."
+            f"The target guide is {size_text(guide.target)}, "
+            f"but the output is {shape[1]}×{shape[0]}."
             " All target guides must have the output's size.",
             guide.target,
         )

@@ -5,32 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import PictureError
-from patchloom.geometry.pictures import as_fractions, has_alpha, to_srgb, with_channels
+from patchloom.geometry.pictures import (
+    as_fractions,
+    has_alpha,
+    shaped,
+    size_text,
+    to_srgb,
+    with_channels,
+)
 
 _BRIGHTEST = 99.5
 """The percentile of a float map that matches as white, so that a few sparks do not dim the rest."""
 
 
-def size_of(picture: np.ndarray) -> str:
-    return f"{picture.shape[1]}×{picture.shape[0]}"
-
-
 def checked(picture: np.ndarray, role: str) -> np.ndarray:
     """Return a map as `(height, width, channels)`."""
-    shaped = picture[..., None] if picture.ndim == 2 else picture
-    if shaped.ndim != 3 or not shaped.size or shaped.shape[2] > 4:
-        raise PictureError(
-            f"The {role} has the shape {picture.shape}; give (height, width, 1 to 4).", picture
-        )
-    if picture.dtype.kind != "f" and picture.dtype not in (np.uint8, np.uint16):
-        raise PictureError(f"The {role} is {picture.dtype}; give uint8, uint16 or floats.", picture)
+    values = shaped(picture, f"The {role}")
     if picture.dtype.kind == "f" and not np.isfinite(picture).all():
-        y, x, _ = np.argwhere(~np.isfinite(shaped))[0]
+        y, x, _ = np.argwhere(~np.isfinite(values))[0]
         raise PictureError(
             f"The {role} holds NaN or infinity, first at x={x}, y={y}. Replace those pixels.",
             picture,
         )
-    return shaped
+    return values
 
 
 def checked_mask(mask: np.ndarray, picture: np.ndarray) -> np.ndarray:
@@ -38,7 +35,7 @@ def checked_mask(mask: np.ndarray, picture: np.ndarray) -> np.ndarray:
         raise PictureError("A mask must be a (height, width) array of bool.", mask)
     if mask.shape != picture.shape[:2]:
         raise PictureError(
-            f"The mask is {size_of(mask)}, but its picture is {size_of(picture)}. "
+            f"The mask is {size_text(mask)}, but its picture is {size_text(picture)}. "
             "Save the mask at the picture's size.",
             mask,
         )

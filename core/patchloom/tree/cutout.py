@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.errors import PictureError
-from patchloom.geometry.pictures import as_fractions, extended, is_picture, to_srgb, with_channels
+from patchloom.geometry.pictures import as_fractions, extended, shaped, size_text, srgb_fractions
 from patchloom.patches.features import within
 
 _PLAIN = 0.05
@@ -14,25 +14,11 @@ _FAINT = 0.08
 
 def cut_out(picture: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     """Return float32 sRGB with straight alpha, without the specks that lie far from the tree."""
-    shaped = np.atleast_3d(picture)
-    if not is_picture(picture):
-        raise PictureError(
-            f"The picture is {shaped.dtype} {np.shape(picture)}, "
-            "not (height, width, 1 to 4) of uint8, uint16 or floats.",
-            picture,
-        )
-    values = np.nan_to_num(with_channels(as_fractions(shaped), 4))
-    if shaped.dtype.kind == "f":
-        values[..., :3] = to_srgb(values[..., :3] / np.maximum(values[..., 3:], 1e-4))
-    values = values.clip(0, 1)
+    values = srgb_fractions(shaped(picture)).clip(0, 1)
     if mask is not None:
         if np.shape(mask) != values.shape[:2]:
-            size, own = (
-                "×".join(map(str, shape[::-1])) for shape in (np.shape(mask), values.shape[:2])
-            )
-            raise PictureError(
-                f"The mask is {size}, and the picture {own}. Give them one size.", mask
-            )
+            sizes = f"The mask is {size_text(mask)}, and the picture {size_text(values)}."
+            raise PictureError(f"{sizes} Give them one size.", mask)
         values[..., 3] *= as_fractions(np.asarray(mask)).clip(0, 1)
     elif np.mean(values[..., 3] < 0.5) < 0.01:
         values[..., 3] *= _keyed(values, picture)

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.limits import need_memory
 from patchloom.progress import Progress, part, silent
 from patchloom.tree.best import best
 from patchloom.tree.cutout import cut_out
 from patchloom.tree.options import TreeOptions
 from patchloom.tree.portraits import portraits_of
 from patchloom.tree.volumes import Tree
+
+_BYTES_PER_VOXEL = {"best": 3, "okabe": 12, "tomography": 7}
 
 
 def grow_tree(
@@ -41,6 +44,9 @@ def grow_tree(
         portraits_of(cutouts, options.resolution),
         np.random.default_rng(options.seed),
     )
+    width, height = portraits[0].alpha.shape
+    need = width * width * height * _BYTES_PER_VOXEL[options.method]
+    need_memory(need, f"A tree of resolution {options.resolution}", "Lower that.")
     if options.method == "best":
         depths, colours = best(portraits, chance, part(progress, 0.1, 1))
     else:

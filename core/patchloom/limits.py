@@ -1,0 +1,75 @@
+"""How large a job may be, and whether it fits the memory that is free."""
+
+import contextlib
+import sys
+import warnings
+from pathlib import Path
+
+from patchloom.errors import InputError
+
+MAX_SIDE = 16384
+"""Of a picture that we make. One that we read may have as many pixels in any shape."""
+MAX_PHOTOS = 5000
+MAX_FACES = 20_000_000
+
+_TRIFLE = 2**27
+"""Bytes for which we do not ask the system."""
+_CONTAINERS = (
+    ("memory.max", "memory.stat", "anon"),
+    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
+)
+"""For each version of Linux's control groups: where the limit and its use are told."""
+
+
+def too_many_pixels(name: object) -> InputError:
+    most = MAX_SIDE**2 // 10**6
+    return InputError(f"{name}: the picture has more than {most} megapixels. Scale it down.")
+
+
+def check_picture(width: int, height: int, pixel_bytes: int, name: object) -> None:
+    """Judge a picture by its header, before it is decoded."""
+    if width * height > MAX_SIDE**2:
+        raise too_many_pixels(name)
+    need_memory(width * height * pixel_bytes, f"{name}: the picture", "Scale it down.")
+
+
+def check_photos(count: int, name: object) -> None:
+    if count > MAX_PHOTOS:
+        raise InputError(
+            f"{name}: there are {count:,} photos, and Patchloom takes up to {MAX_PHOTOS:,}. "
+            "Keep a few hundred from all round."
+        )
+
+
+def need_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse a job that is sure to take more than is free. `size` is in bytes, and errs low."""
+    if size <= _TRIFLE:
+        return
+    try:
+        free = free_memory()
+    except OSError:  # A chroot without /proc.
+        return
+    if size > free:
+        raise InputError(
+            f"{what} needs at least {size / 2**30:.1f} GiB of memory, and "
+            f"{max(free, 0) / 2**30:.1f} GiB are free. {remedy}"
+        )
+
+
+def free_memory() -> int:
+    """Return the bytes that the machine, its container and `ulimit -v` leave to this process."""
+    import psutil
+
+    if sys.platform == "darwin":  # It compresses and adds swap on demand, so little is ever free.
+        return psutil.virtual_memory().total
+    with warnings.catch_warnings(action="ignore"):  # About figures that we do not read.
+        rooms = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    if sys.platform == "linux":
+        process, groups = psutil.Process(), Path("/sys/fs/cgroup")
+        if (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            rooms.append(most - process.memory_info().vms)
+        for limit, figures, key in _CONTAINERS:
+            with contextlib.suppress(OSError, ValueError):
+                words = (groups / figures).read_text().split()
+                rooms.append(int((groups / limit).read_text()) - int(words[words.index(key) + 1]))
+    return min(rooms)
