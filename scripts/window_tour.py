@@ -90,6 +90,10 @@ def _use(tool: str) -> Pauses:
     yield from _finish(_press("load_sample", sample=tool))
     yield from _finish(_press(tool), "running" if tool == "carve" else None)
     yield 1
+    for result in bpy.context.window_manager.windows[1:]:
+        with bpy.context.temp_override(window=result):
+            bpy.ops.wm.window_close()
+    yield 2
     yield from _shoot(tool)
 
 

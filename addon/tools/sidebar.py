@@ -32,6 +32,7 @@ class Sidebar:
             self.draw_sources(layout.row(align=True))
         self.draw_inputs(layout, settings)
         row = layout.row(align=True)
+        row.use_property_split = False
         for level in LEVELS:
             row.prop_enum(settings, "quality", level)
         buttons = layout.row(align=True)

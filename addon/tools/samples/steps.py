@@ -61,13 +61,15 @@ def _new_scene(
     sun.data.energy, sun.rotation_euler, sun.location = 2.2, (0.75, 0, 0.6), (0, 0, 2 * distance)
     scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
     scene.camera.rotation_euler = turn = Euler((math.radians(75), 0, math.radians(azimuth)))
-    scene.camera.location = centre + distance * np.array(turn.to_matrix())[:, 2]
+    right, _, back = np.array(turn.to_matrix()).T
+    scene.camera.location, scene.camera.data.display_size = centre + distance * back, 0.2
     for thing in (sun, scene.camera):
         scene.collection.objects.link(thing)
     (context.window or context.window_manager.windows[0]).scene = scene
     if (space := context.space_data) and space.type == "VIEW_3D":
         view = space.region_3d
-        view.view_location, view.view_distance = centre, 1.15 * distance
+        # In front of the camera, which would hide the sample, and clear of the sidebar.
+        view.view_location, view.view_distance = centre + 0.14 * distance * right, 0.9 * distance
         view.view_rotation, view.view_perspective = turn.to_quaternion(), "PERSP"
         space.shading.color_type = colours
     return scene
@@ -97,7 +99,7 @@ def _broken_bricks(context: bpy.types.Context) -> None:
 
 
 def _fish(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Image-Map Sample", (2.4, 0, 1.4), 11, 10, "TEXTURE")
+    scene = _new_scene(context, "Image-Map Sample", (2.6, 0, 1.4), 12, 10, "TEXTURE")
     examples = scene.patchloom_imagemap.examples = bpy.data.collections.new("Examples")
     scene.collection.children.link(examples)
     with np.load(FILES / "fish.npz") as stored:
@@ -121,7 +123,7 @@ def _fish(context: bpy.types.Context) -> None:
 
 
 def _courtyard(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 3, 25, "MATERIAL")
+    scene = _new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 4, 25, "MATERIAL")
     settings, cameras = scene.patchloom_extrapolate, _cameras("courtyard.npz")
     scene.render.resolution_x, scene.render.resolution_y = cameras[0].width, cameras[0].height
     settings.image = _image("Courtyard", "courtyard.webp")
@@ -137,7 +139,7 @@ def _courtyard(context: bpy.types.Context) -> None:
 
 
 def _sapling(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Tree Sample", (0, 0, 4), 21, 30, "MATERIAL")
+    scene = _new_scene(context, "Tree Sample", (0, 0, 4), 22, 30, "MATERIAL")
     scene.patchloom_tree.image = _image("Sapling", "sapling.webp")
     scene.patchloom_tree.tune_eevee = True
 
