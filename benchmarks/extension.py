@@ -4,6 +4,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from benchmarks.report import Bench, NoData, timed_process
 from scripts.bare_blender import OWN, BareBlender
@@ -13,7 +14,7 @@ from scripts.tour import TOOLS
 def measure(bench: Bench) -> None:
     if sys.platform != "linux":
         raise NoData("it installs the Linux zip.")
-    first, again, enabling = {}, {}, []
+    first, again, enabling = dict[str, Any](), dict[str, Any](), []
     with tempfile.TemporaryDirectory() as work:
         blender = BareBlender.with_extension(OWN, Path(work))
         for tool in TOOLS:

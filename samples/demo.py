@@ -1,97 +1,114 @@
-"""Photograph a sample scene, then import, carve and view it with the Blender operators."""
+"""Run all five tools on their samples, through Blender's operators, and show them on one page."""
 
 import argparse
 import math
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import bpy
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
 
 import addon
 import patchloom
+from addon.running.ask import LEVELS
 from addon.scene.images import read_pixels
-from samples import studio
+from samples.gallery import Exhibit, overview, write_page
 
-_TURNTABLE_FRAMES = 48
+_ORBIT = 24
 
 
-def run(name: str, folder: Path, size: int, photos: int, resolution: int, frames: int) -> None:
-    print(f"Photographing the {name} from {photos} sides", flush=True)
-    studio.set_up(studio.SCENES[name])
-    capture = studio.photograph(studio.ring(photos, size, (15, 40)), folder / "capture", "train")
-    between = studio.camera_at(180 / photos, 27, size, "between")
-    truth = studio.photograph([between], folder / "capture", "test")
+def _cycles(width: int, height: int, samples: int) -> np.ndarray:
+    scene, file = bpy.context.scene, Path(bpy.app.tempdir, "render.png")
+    scene.render.engine, scene.render.film_transparent = "CYCLES", True
+    scene.render.resolution_x, scene.render.resolution_y = width, height
+    scene.cycles.samples, scene.cycles.use_denoising = samples, False
+    bpy.ops.render.render()
+    bpy.data.images["Render Result"].save_render(str(file))
+    return patchloom.read_image(file)
 
-    print("Carving", flush=True)
+
+def _free_view(quality: str) -> Exhibit:
+    bpy.ops.patchloom.load_sample(sample="carve")
+    scene, views = bpy.context.scene, []
+    photos = [
+        camera.data.background_images[0].image for camera in bpy.data.collections["Cottage"].objects
+    ]
+    bpy.ops.patchloom.carve(collection="Cottage", quality=quality)
+    model = scene.patchloom_view.model
+    for step in (*range(1, _ORBIT), 0):
+        model.rotation_euler.z = math.tau * step / _ORBIT
+        bpy.ops.patchloom.render_view()
+        views.append(read_pixels(scene.patchloom_view.result))
+        bpy.data.images.remove(scene.patchloom_view.result)
+    texts = "Free view", f"One of {len(photos)} photos", "From any camera"
+    return Exhibit(*texts, read_pixels(photos[0]), views[-1:] + views[:-1])
+
+
+def _textures(quality: str) -> Exhibit:
+    bpy.ops.patchloom.load_sample(sample="fill")
+    bpy.ops.patchloom.fill(image="Broken Bricks", quality=quality)
+    mended = bpy.context.scene.patchloom_fill.result.name
+    bpy.ops.patchloom.texture(image=mended, width=900, height=900, quality=quality)
+    grown = read_pixels(bpy.context.scene.patchloom_texture.result)
+    texts = "Textures", "A swatch with a hole", "Filled, and grown"
+    return Exhibit(*texts, read_pixels(bpy.data.images["Broken Bricks"]), [grown])
+
+
+def _image_maps(quality: str) -> Exhibit:
+    bpy.ops.patchloom.load_sample(sample="imagemap")
+    before = _cycles(800, 560, 8)
+    bpy.ops.patchloom.imagemap(examples="Examples", quality=quality)
+    texts = "Image-maps", "Three painted, six bare", "A skin for each"
+    return Exhibit(*texts, before, [_cycles(800, 560, 8)])
+
+
+def _camera_angles(quality: str) -> Exhibit:
+    bpy.ops.patchloom.load_sample(sample="extrapolate")
+    inputs = {"image": "Courtyard", "depth": "Depth", "source": "Old Camera"}
+    bpy.ops.patchloom.extrapolate(camera="New Camera", quality=quality, **inputs)
+    moved = read_pixels(bpy.context.scene.patchloom_extrapolate.result)
+    texts = "New camera angles", "A picture with depth", "From a step to the right"
+    return Exhibit(*texts, read_pixels(bpy.data.images["Courtyard"]), [moved])
+
+
+def _trees(quality: str) -> Exhibit:
+    bpy.ops.patchloom.load_sample(sample="tree")
+    bpy.ops.patchloom.tree(image="Sapling", quality=quality)
+    bpy.context.scene.camera.data.lens *= 1.7
+    side = 500 if quality != "DRAFT" else 120
+    texts = "Trees", "One cut-out", "Its volume, from aside"
+    return Exhibit(*texts, read_pixels(bpy.data.images["Sapling"]), [_cycles(side, side, 8)])
+
+
+_TOOLS: list[Callable[[str], Exhibit]] = [
+    _free_view,
+    _textures,
+    _image_maps,
+    _camera_angles,
+    _trees,
+]
+
+
+def run(folder: Path, quality: str) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    addon.register()
-    scene = bpy.context.scene
-    scene.view_settings.view_transform = "Standard"
-    bpy.ops.patchloom.import_capture(filepath=str(capture), set_resolution=True)
-    bpy.ops.patchloom.carve(resolution=resolution)
-    _add_turntable(scene, between, frames)
-    blend = str(folder / f"{name}.blend")
-    bpy.ops.wm.save_as_mainfile(filepath=blend)
-
-    print("Rendering new views", flush=True)
-    pictures = {f"One of {photos} photos": patchloom.read_capture(capture)[0].pixels}
-    for method in ("sawada", "voxels", "best"):
-        bpy.ops.patchloom.render_view(method=method)
-        pictures[f"New view: {method}"] = read_pixels(scene.patchloom_view.result)
-        scene.patchloom_view.result.name = f"View by {method}"
-        patchloom.write_image(folder / f"{method}.png", pictures[f"New view: {method}"])
-    pictures["The true view"] = patchloom.read_capture(truth)[0].pixels
-    _side_by_side(pictures).save(folder / "comparison.png")
-
-    for stale in (folder / "turntable").glob("*.png"):
-        stale.unlink()
-    bpy.ops.patchloom.render_view(animation=True, directory="//turntable/")
-    first, *rest = (Image.open(file) for file in sorted((folder / "turntable").glob("*.png")))
-    first.save(
-        folder / "turntable.webp", save_all=True, append_images=rest, duration=80, quality=90
-    )
-    for screen in bpy.data.screens:
-        for space in (area.spaces.active for area in screen.areas if area.type == "VIEW_3D"):
-            space.shading.color_type, space.shading.light = "VERTEX", "FLAT"
-            space.region_3d.view_location, space.region_3d.view_distance = (0, 0, 0), 9
     bpy.context.preferences.filepaths.save_version = 0
-    bpy.ops.wm.save_as_mainfile(filepath=blend)
+    addon.register()
+    exhibits = []
+    for tool in _TOOLS:
+        start = time.perf_counter()
+        exhibits.append(tool(quality))
+        print(f"{exhibits[-1].title}: {time.perf_counter() - start:.0f} s", flush=True)
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
     addon.unregister()
-    print(f"Open comparison.png, turntable.webp and {name}.blend in {folder}")
-
-
-def _add_turntable(scene: bpy.types.Scene, start: "patchloom.Camera", frames: int) -> None:
-    pivot = bpy.data.objects.new("Turntable", None)
-    scene.collection.objects.link(pivot)
-    scene.camera = studio.add_camera()
-    scene.camera.parent = pivot
-    studio.aim(scene.camera, start)
-    scene.frame_end = frames
-    for frame in range(1, frames + 1):
-        pivot.rotation_euler.z = math.tau * (frame - 1) / frames
-        pivot.keyframe_insert("rotation_euler", index=2, frame=frame)
-    scene.frame_set(1)
-
-
-def _side_by_side(pictures: dict[str, np.ndarray]) -> Image.Image:
-    size = len(next(iter(pictures.values())))
-    sheet = Image.new("RGB", (size * len(pictures), size + 30), "white")
-    for number, (label, pixels) in enumerate(pictures.items()):
-        picture = Image.fromarray(pixels)
-        sheet.paste(picture, (number * size, 0), picture)
-        middle = ((number + 0.5) * size, size + 10)
-        ImageDraw.Draw(sheet).text(middle, label, "#333", ImageFont.load_default(20), anchor="mm")
-    return sheet
+    overview(exhibits).save(folder / "overview.jpg", quality=88)
+    print("Open", write_page(folder, exhibits))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="run demo", description=__doc__)
-    parser.add_argument("--scene", choices=studio.SCENES, default="cottage")
     parser.add_argument("--output", type=Path, default=Path("out/demo"))
-    parser.add_argument("--size", type=int, default=400, help="pixels along each side")
-    parser.add_argument("--photos", type=int, default=8)
-    parser.add_argument("--resolution", type=int, default=patchloom.CarveOptions().resolution)
-    parser.add_argument("--frames", type=int, default=_TURNTABLE_FRAMES)
-    a = parser.parse_args()
-    run(a.scene, a.output.resolve(), a.size, a.photos, a.resolution, a.frames)
+    parser.add_argument("--quality", type=str.upper, choices=LEVELS, default="GOOD")
+    arguments = parser.parse_args()
+    run(arguments.output.resolve(), arguments.quality)

@@ -1,22 +1,17 @@
-import subprocess
-import sys
-from pathlib import Path
+import re
 
 import bpy
-import pytest
 
-import dimple
 from patchloom import read_image
+from samples import demo
 
 
-@pytest.mark.parametrize("name", ["cottage", "flowerpot"])
-def test_the_demo_leaves_pictures_and_a_blend(tmp_path, name):
-    small = ["--size", "96", "--resolution", "64", "--frames", "3"]
-    command = [sys.executable, "-m", "samples.demo", "--scene", name, "--output", tmp_path, *small]
-    subprocess.run(command, cwd=Path(__file__).parents[2], check=True)
-    truth = read_image(tmp_path / "capture/test/between.png")
-    assert dimple.psnr(read_image(tmp_path / "best.png"), truth) > 21
-    assert (tmp_path / "turntable.webp").exists()
-    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / f"{name}.blend"))
-    assert len(bpy.data.meshes[0].polygons) > 1000
-    assert tuple(bpy.data.images["View by best"].size) == (96, 96)
+def test_the_demo_shows_five_tools_on_a_page_and_leaves_their_scenes(tmp_path):
+    demo.run(tmp_path, "DRAFT")
+    page = (tmp_path / "index.html").read_text("utf-8")
+    pictures = [read_image(tmp_path / name) for name in re.findall(r'src="(.*?)"', page)]
+    assert len({picture.tobytes() for picture in pictures}) == 2 * page.count("<h2>") == 10
+    assert all(picture[picture[..., 3] > 200][:, :3].std() > 15 for picture in pictures)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "demo.blend"))
+    assert len(bpy.data.objects["Cottage Model"].data.polygons) > 1000
+    assert bpy.data.volumes[0].grids.load()

@@ -1,0 +1,27 @@
+"""A .blend that an earlier release saved."""
+
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+import dimple
+from addon.scene.images import read_pixels
+from blends import rendered
+
+
+def test_a_blend_of_format_1_keeps_its_model_photos_results_and_settings(scene):
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_1.blend")))
+    scene, truth = bpy.context.scene, dimple.photograph(dimple.camera(20, 40, 48)).pixels
+    assert dimple.psnr(rendered(), truth) > 24
+    assert (scene.patchloom_carve.resolution, scene.patchloom_tree.height) == (24, 11)
+    assert (scene.patchloom_texture.tile, scene.patchloom_imagemap.quality) == (True, "DRAFT")
+    assert [entry.name for entry in scene.patchloom_texture.carry] == ["Wall"]
+    assert scene.patchloom_extrapolate.camera == scene.camera
+    grown = read_pixels(scene.patchloom_texture.result)
+    assert grown.shape == (24, 32, 4) and np.ptp(grown[..., 0]) > 50
+    assert len(scene.patchloom_export.result.data.uv_layers[0].uv) > 300
+
+    bpy.data.objects.remove(scene.patchloom_view.model)
+    bpy.ops.patchloom.carve(collection=scene.patchloom_carve.collection.name, resolution=24)
+    assert dimple.psnr(rendered(), truth) > 24

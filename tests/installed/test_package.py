@@ -1,0 +1,73 @@
+"""The wheel, and an install from git, run from outside the checkout."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+from manual import EXAMPLES, write_inputs
+from scripts.build_extension import ROOT, build_wheel
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="it looks for bin/")
+QUICK = {"--resolution": "32", "--size": "64", "--frames": "2"}
+
+
+def run(*words, **more):
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **more)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def installed(source, folder):
+    """Install Patchloom alone. Its libraries are lent by this environment, but not its paths."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        folder / "bin/python",
+        "install",
+        "--no-deps",
+        source,
+    )
+    [site] = folder.glob("lib/*/site-packages")
+    (site / "lent.pth").write_text(sysconfig.get_path("purelib"))
+    return site / "patchloom"
+
+
+def contents(package):
+    files = (file for file in package.rglob("*") if file.suffix in (".py", ".typed"))
+    return {file.relative_to(package): file.read_bytes() for file in files}
+
+
+def test_the_wheel_runs_every_command_of_the_manual(tmp_path, monkeypatch):
+    package = installed(build_wheel(tmp_path), tmp_path / "env")
+    assert contents(package) == contents(ROOT / "core/patchloom")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    assert str(package) in run("env/bin/python", "-c", "import patchloom as p; print(p.__file__)")
+    # The same files compile to the same code, so the checkout's is lent too.
+    shutil.copytree(ROOT / "core/patchloom", package, dirs_exist_ok=True)
+    write_inputs()
+    scripts = (text for name, text in EXAMPLES.items() if name.endswith(".sh"))
+    tried = set()
+    for _, command, *words in (shlex.split(line) for text in scripts for line in text.splitlines()):
+        if command not in tried:
+            quick = (QUICK.get(flag, word) for flag, word in zip(["", *words], words, strict=False))
+            run("env/bin/patchloom", command, *quick)
+            tried.add(command)
+    listing = run("env/bin/patchloom", "--help").partition("COMMAND\n")[2].partition("COMMAND\n")
+    assert tried == {line.split()[0] for line in listing[2].splitlines() if line[4] != " "}
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no clone")
+def test_an_install_from_git_holds_the_committed_package_and_its_command(tmp_path):
+    package = installed(f"git+{ROOT.as_uri()}", tmp_path / "env")
+    committed = run("git", "ls-tree", "-r", "--name-only", "HEAD:core/patchloom", cwd=ROOT).split()
+    assert set(map(str, contents(package))) == set(committed)
+    assert "carve" in run(tmp_path / "env/bin/patchloom", "--help", cwd=tmp_path)
