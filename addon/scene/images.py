@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.images import png_bytes
+from patchloom.formats.png import png_bytes
 from patchloom.geometry.pictures import to_bytes, to_srgb, with_channels
 
 

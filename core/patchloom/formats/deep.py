@@ -103,7 +103,6 @@ def write_deep(path: Path, picture: np.ndarray) -> None:
     spec.channelnames = tuple(("Y", "YA", "RGB", "RGBA")[channels - 1])
     spec.alpha_channel = channels - 1 if has_alpha(picture) else -1
     spec.attribute("oiio:UnassociatedAlpha", 1)
-    spec.attribute("png:compressionLevel", 3)
     with replacing_path(path) as temporary:
         file = oiio.ImageOutput.create(path.suffix.lower()[1:])
         written = file.open(str(temporary), spec) and file.write_image(

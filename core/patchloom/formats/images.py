@@ -11,7 +11,8 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 from patchloom.errors import InputError
 from patchloom.formats.deep import deep_kind, read_deep
 from patchloom.formats.files import PathLike, replacing, unreadable
-from patchloom.geometry.pictures import to_rgba
+from patchloom.formats.png import png_bytes
+from patchloom.geometry.pictures import shaped, to_rgba
 from patchloom.limits import MAX_SIDE, check_picture, too_many_pixels
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm")
@@ -127,13 +128,9 @@ def _rgba(image: Image.Image) -> np.ndarray:
     return np.array(image.convert("RGBA"))
 
 
-def png_bytes(pixels: np.ndarray) -> bytes:
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "PNG", compress_level=3)
-    return file.getvalue()
-
-
 def write_image(path: PathLike, pixels: np.ndarray) -> None:
     """Write uint8 RGBA as a PNG."""
+    pixels = shaped(pixels)
+    data = png_bytes(to_rgba(pixels) if pixels.dtype.kind == "f" else pixels)
     with replacing(Path(path)) as file:
-        file.write(png_bytes(pixels))
+        file.write(data)

@@ -13,11 +13,12 @@ from PIL import Image, ImageOps
 from patchloom.errors import InputError, InputWarning
 from patchloom.formats.deep import deep_kind, read_deep, write_deep
 from patchloom.formats.files import PathLike, check_writable, replacing
-from patchloom.formats.images import opened
+from patchloom.formats.images import opened, write_image
 from patchloom.geometry.pictures import (
     as_fractions,
     from_fractions,
     has_alpha,
+    shaped,
     to_linear,
     to_srgb,
     with_channels,
@@ -26,7 +27,6 @@ from patchloom.geometry.pictures import (
 _JPEG = ("JPEG", {"quality": 95, "subsampling": 0})
 _TIFF = ("TIFF", {"compression": "tiff_adobe_deflate"})
 _EIGHT_BIT: dict[str, tuple[str, dict[str, Any]]] = {
-    ".png": ("PNG", {"compress_level": 1}),
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
     ".tif": _TIFF,
@@ -58,8 +58,8 @@ def read_channels(path: Path, depth: bool) -> np.ndarray:
 
 def check_map_path(path: Path) -> None:
     """Refuse an output path before the work is done."""
-    if path.suffix.lower() not in (*_EIGHT_BIT, *_FLOAT_ONLY):
-        raise InputError(f"{path}: end the name in one of {' '.join((*_EIGHT_BIT, *_FLOAT_ONLY))}.")
+    if path.suffix.lower() not in (suffixes := (".png", *_EIGHT_BIT, *_FLOAT_ONLY)):
+        raise InputError(f"{path}: end the name in one of {' '.join(suffixes)}.")
     check_writable(path)
 
 
@@ -71,7 +71,10 @@ def write_map(path: PathLike, picture: np.ndarray) -> None:
     """
     path = Path(path)
     check_map_path(path)
-    picture = _fitted(np.atleast_3d(picture), path)
+    picture = _fitted(shaped(picture), path)
+    if path.suffix.lower() == ".png":
+        write_image(path, picture)
+        return
     if picture.dtype != np.uint8:
         write_deep(path, picture)
         return

@@ -12,7 +12,7 @@ from patchloom.extrapolate.moves import plain_camera
 from patchloom.formats.camera_files import read_frames
 from patchloom.formats.depths import read_depth
 from patchloom.formats.files import PathLike
-from patchloom.formats.images import SUFFIXES
+from patchloom.formats.images import SUFFIXES, picture_size
 from patchloom.formats.maps import read_map
 from patchloom.formats.sequences import numbered_files
 from patchloom.formats.transforms import Frame
@@ -35,7 +35,7 @@ class ShotFiles(Sequence[DepthFrame]):
         self.coding = coding_of(
             read_depth(depth), "distance" if kind == "auto" and is_measured else kind
         )
-        self.size = read_map(picture).shape[1::-1]
+        self.size = picture_size(picture)
 
     def __len__(self) -> int:
         return len(self.entries)

@@ -5,11 +5,13 @@ BLAS would do this too, but its rounding depends on its threads, and the fit wou
 
 import numpy as np
 
-from patchloom.native.compiling import kernel
+from patchloom.native.compiling import inline, kernel
 
 _UPPER = np.triu_indices(3)
 _ENTRY = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 FEATURES = 7
+_BLOCK = 128
+"""Rows of the basis that stay in the cache together."""
 
 
 def mutual_nearest(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -25,23 +27,46 @@ def mutual_nearest(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, ..
     return forth, far, back, back_far
 
 
+@inline
+def _row(rows: np.ndarray, j: int) -> tuple[float, ...]:
+    return rows[j, 0], rows[j, 1], rows[j, 2], rows[j, 3], rows[j, 4], rows[j, 5], rows[j, 6]
+
+
+@inline
+def _nearer(
+    ours: tuple[float, ...], theirs: tuple[float, ...], j: int, best: int, least: float
+) -> tuple[int, float]:
+    distance = (ours[0] - theirs[0]) ** 2 + (ours[1] - theirs[1]) ** 2
+    distance += (ours[2] - theirs[2]) ** 2
+    distance += (ours[3] - theirs[3]) ** 2
+    distance += (ours[4] - theirs[4]) ** 2
+    distance += (ours[5] - theirs[5]) ** 2
+    distance += (ours[6] - theirs[6]) ** 2
+    is_nearer = distance < least
+    return (j if is_nearer else best), (distance if is_nearer else least)
+
+
 @kernel
 def _nearest_rows(
     columns: np.ndarray, rows: np.ndarray, found: np.ndarray, distances: np.ndarray
 ) -> None:
+    """Four rows share each pass over the columns, which would else be bound by its loads."""
     for i in range(len(found)):
         distances[i] = np.inf
-    for j in range(len(rows)):
-        a, b, c, d = rows[j, 0], rows[j, 1], rows[j, 2], rows[j, 3]
-        e, f, g = rows[j, 4], rows[j, 5], rows[j, 6]
+    last = len(rows) - 1
+    for j in range(0, len(rows), 4):
+        a, b = np.int32(j), np.int32(min(j + 1, last))
+        c, d = np.int32(min(j + 2, last)), np.int32(min(j + 3, last))
+        first, second, third, fourth = _row(rows, a), _row(rows, b), _row(rows, c), _row(rows, d)
         for i in range(len(found)):
-            distance = (columns[0, i] - a) ** 2 + (columns[1, i] - b) ** 2
-            distance += (columns[2, i] - c) ** 2 + (columns[3, i] - d) ** 2
-            distance += (columns[4, i] - e) ** 2 + (columns[5, i] - f) ** 2
-            distance += (columns[6, i] - g) ** 2
-            nearer = distance < distances[i]
-            found[i] = np.int32(j) if nearer else found[i]
-            distances[i] = distance if nearer else distances[i]
+            ours = (
+                *(columns[0, i], columns[1, i], columns[2, i], columns[3, i]),
+                *(columns[4, i], columns[5, i], columns[6, i]),
+            )
+            best, least = _nearer(ours, first, a, found[i], distances[i])
+            best, least = _nearer(ours, second, b, best, least)
+            best, least = _nearer(ours, third, c, best, least)
+            found[i], distances[i] = _nearer(ours, fourth, d, best, least)
 
 
 def least_squares(
@@ -54,7 +79,7 @@ def least_squares(
     count = basis.shape[1]
     sums = np.zeros((count, 6, count))
     entries = np.ascontiguousarray(metrics[:, _UPPER[0], _UPPER[1]])
-    _accumulate(np.ascontiguousarray(basis), entries, sums)
+    _accumulate(np.ascontiguousarray(basis), entries, np.empty(_BLOCK, np.uint32), sums)
     # Unknowns in the order (function, axis), so that the lower triangle of `sums` is enough.
     matrix = sums[:, _ENTRY].transpose(0, 1, 3, 2).reshape(3 * count, 3 * count).T.copy()
     matrix[np.diag_indices(3 * count)] += np.repeat(ridge, 3)
@@ -64,15 +89,25 @@ def least_squares(
 
 
 @kernel
-def _accumulate(basis: np.ndarray, entries: np.ndarray, sums: np.ndarray) -> None:
-    for block in range(0, len(basis), 64):  # So that both sides stay in the cache.
+def _accumulate(basis: np.ndarray, entries: np.ndarray, live: np.ndarray, sums: np.ndarray) -> None:
+    """Add four rows at a time, of those that a function reaches. `live` has room for a block."""
+    for block in range(0, len(basis), _BLOCK):
         for a in range(basis.shape[1]):
-            for n in range(block, min(block + 64, len(basis))):
-                if abs(basis[n, a]) > 0:
-                    for entry in range(6):
-                        factor = entries[n, entry] * basis[n, a]
-                        for b in range(a + 1):
-                            sums[a, entry, b] += factor * basis[n, b]
+            count = 0
+            for n in range(block, min(block + _BLOCK, len(basis))):
+                live[count] = n
+                count += basis[n, a] != 0
+            for at in range(0, count, 4):
+                k, m = live[at], live[min(at + 1, count - 1)]
+                n, o = live[min(at + 2, count - 1)], live[min(at + 3, count - 1)]
+                for entry in range(6):
+                    w = entries[k, entry] * basis[k, a]
+                    x = entries[m, entry] * basis[m, a] * (at + 1 < count)
+                    y = entries[n, entry] * basis[n, a] * (at + 2 < count)
+                    z = entries[o, entry] * basis[o, a] * (at + 3 < count)
+                    for b in range(a + 1):
+                        pair = w * basis[k, b] + x * basis[m, b]
+                        sums[a, entry, b] += pair + (y * basis[n, b] + z * basis[o, b])
 
 
 @kernel

@@ -1,9 +1,11 @@
 """The default method: lift the picture's own branches and leaves into depth."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from patchloom.native.threads import each
 from patchloom.progress import Progress
 from patchloom.tree import conforming
 from patchloom.tree.boughs import boughs_of, copies, thinned
@@ -13,8 +15,8 @@ from patchloom.tree.portraits import Portrait, trunk_of
 from patchloom.tree.skeleton import skeleton_of
 from patchloom.tree.spreading import spread
 
-_ATTEMPTS = 4
-"""The one whose silhouettes are most like the picture's is kept. Each adapts the next's tufts."""
+_ROUNDS, _ATTEMPTS = 3, 2
+"""The tree most like the picture in silhouette is kept. Each round adapts the next one's tufts."""
 _PREVIEW = 100
 """Up to this resolution, one attempt is made."""
 _TUFT = 1 / 75
@@ -28,14 +30,17 @@ def best(
     front, side = portraits[0], portraits[1] if portraits[1:] else None
     width, height = front.alpha.shape
     tuft, least = _TUFT * max(width, height), np.inf
-    attempts = _ATTEMPTS if max(width, height) > _PREVIEW else 1
-    for attempt in range(attempts):
-        progress("Growing", 0.9 * attempt / attempts)
-        grown, cover = _grown(portraits, max(tuft, 2.0), chance)
-        ragged = np.log(cover.raggedness())
-        if (fault := np.mean(ragged**2 + (6 * cover.lacking()) ** 2)) < least:
-            parts, least = grown, fault
-        tuft *= np.exp(np.clip(2 * ragged.mean(), -0.4, 0.4))
+    rounds, attempts = (_ROUNDS, _ATTEMPTS) if max(width, height) > _PREVIEW else (1, 1)
+    for number in range(rounds):
+        progress("Growing", 0.9 * number / rounds)
+        chances = [np.random.default_rng(seed) for seed in chance.integers(2**62, size=attempts)]
+        trees = each(partial(_grown, portraits, max(tuft, 2.0)), chances)
+        ragged = [np.log(cover.raggedness()) for _, cover in trees]
+        for (grown, cover), own in zip(trees, ragged, strict=True):
+            if (fault := np.mean(own**2 + (6 * cover.lacking()) ** 2)) < least:
+                parts, least = grown, fault
+        tuft *= np.exp(np.clip(2 * np.mean(ragged), -0.6, 0.6))
+        del trees
 
     progress("Matching the picture", 0.9)
     depths = np.zeros((width, width, height), np.float32)
@@ -65,7 +70,7 @@ def _grown(
     depths = spread(skeleton, front, trunk, portraits[1].alpha if portraits[1:] else None, chance)
     wood, leaves = lift(front, trunk, skeleton, depths, tuft, chance)
     tree = thinned(joined([leaves, wood]), portraits[:1])
-    cover.gain(tree, tree.places, keep=True)
+    cover.add(tree)
     boughs, anchors = (
         boughs_of(tree, skeleton, depths, front, trunk),
         wood.places[:: len(wood.places) // 5000 + 1],

@@ -19,7 +19,7 @@ from patchloom.tree.skeleton import Skeleton, first_met
 
 _LARGEST, _SMALLEST = 0.04, 0.002
 """A bough's share of the picture's opacity."""
-_ROUNDS, _TRIALS = 60, 150
+_ROUNDS, _TRIALS, _PROBES = 60, 150, 200
 _ASTRAY = 0.08
 """The share of a copy that may stick out of a picture's outline, to be cut off."""
 
@@ -67,51 +67,62 @@ def copies(
     outlines = [ndimage.maximum_filter(portrait.alpha, 2) for portrait in portraits]
     weights = np.sqrt([len(bough.voxels.places) for bough in boughs])
     size, idle = max(outlines[0].shape), 0
-
-    def fits(places: np.ndarray, slack: float) -> bool:
-        for axis, outline in enumerate(outlines):
-            across, up = (places[:, axis] + len(outline) / 2).astype(int), places[:, 2].astype(int)
-            inside = (across >= 0) & (across < len(outline)) & (up >= 0) & (up < outline.shape[1])
-            if np.count_nonzero(outline[across[inside], up[inside]] > 0.1) < (1 - slack) * len(
-                places
-            ):
-                return False
-        return True
-
-    for _ in range(_ROUNDS if boughs else 0):
+    axes = np.array([bough.axis for bough in boughs])
+    probes = np.array([_some(bough.voxels.places) for bough in boughs])
+    for _ in range(_ROUNDS if boughs and not cover.is_full else 0):
         cover.refresh()
-        found = []
-        for number in chance.choice(len(boughs), _TRIALS, p=weights / weights.sum()):
-            voxels, base, axis = boughs[number]
-            turn, flip = chance.uniform(0, math.tau), chance.choice((-1, 1))
-            matrix = np.eye(3)
-            matrix[:2, :2] = [
-                [math.cos(turn), math.sin(turn)],
-                [-flip * math.sin(turn), flip * math.cos(turn)],
-            ]
-            matrix[:2] *= chance.uniform(0.8, 1.05)
-            shift = axis - axis @ matrix + (0, 0, round(chance.normal(0, size / 50)))
-            if fits(voxels.places[:: len(voxels.places) // 200 + 1] @ matrix + shift, _ASTRAY):
-                places = (voxels.places @ matrix + shift).astype(np.float32)
-                found.append(
-                    (
-                        cover.gain(voxels, places),
-                        voxels._replace(places=places),
-                        base @ matrix + shift,
-                    )
-                )
-        before = len(added)
-        for worth, voxels, base in sorted(found, key=lambda trial: -trial[0]):
-            if worth < 0.02 or len(added) == before + 3 or cover.is_full:
+        chosen = chance.choice(len(boughs), _TRIALS, p=weights / weights.sum())
+        moves = _random_moves(axes[chosen], size, chance)
+        fitting = _astray(_moved(probes[chosen], moves), outlines) <= _ASTRAY
+        chosen, moves = chosen[fitting], moves[fitting]
+        gains, before = cover.gains([boughs[number].voxels for number in chosen], moves), len(added)
+        for trial in np.argsort(-gains):
+            if gains[trial] < 0.02 or len(added) == before + 3:
                 break
-            stalk = _stalk(base, wood, bark)
-            if fits(stalk.places, 0.3) and cover.gain(voxels, voxels.places) > 0.8 * worth:
+            (voxels, base, _), move = boughs[chosen[trial]], moves[trial]
+            if cover.gains([voxels], move[None])[0] <= 0.8 * gains[trial]:
+                continue  # An earlier copy has taken its place.
+            stalk = _stalk(_moved(base[None], move)[0], wood, bark)
+            if _astray(stalk.places, outlines) <= 0.3:
+                voxels = voxels._replace(places=_moved(voxels.places, move).astype(np.float32))
                 added.append(joined([thinned(voxels, portraits), stalk]))
-                cover.gain(added[-1], added[-1].places, keep=True)
+                cover.add(added[-1])
+                if cover.is_full:
+                    return added
         idle = 0 if len(added) > before else idle + 1
-        if idle == 6 or cover.is_full:
+        if idle == 6:
             break
     return added
+
+
+def _some(places: np.ndarray) -> np.ndarray:
+    return places[np.linspace(0, len(places) - 1, _PROBES).astype(int)]
+
+
+def _random_moves(axes: np.ndarray, size: int, chance: np.random.Generator) -> np.ndarray:
+    """Return 4×4 matrices that turn, mirror and scale about upright axes, and lift a little."""
+    count = len(axes)
+    turns, flips = chance.uniform(0, math.tau, count), chance.choice((-1, 1), count)
+    cos, sin = chance.uniform(0.8, 1.05, count) * (np.cos(turns), np.sin(turns))
+    moves = np.tile(np.eye(4), (count, 1, 1))
+    moves[:, :2, :2] = np.moveaxis([[cos, -flips * sin], [sin, flips * cos]], -1, 0)
+    moves[:, :3, 3] = axes - _moved(axes[:, None], moves)[:, 0]
+    moves[:, 2, 3] = chance.normal(0, size / 50, count).round()
+    return moves
+
+
+def _moved(places: np.ndarray, move: np.ndarray) -> np.ndarray:
+    return places @ move[..., :3, :3].swapaxes(-1, -2) + move[..., None, :3, 3]
+
+
+def _astray(places: np.ndarray, outlines: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the largest share of each set of places that one outline leaves out."""
+    shares = []
+    for axis, outline in enumerate(outlines):
+        across, up = (places[..., axis] + len(outline) / 2).astype(int), places[..., 2].astype(int)
+        inside = (across >= 0) & (across < len(outline)) & (up >= 0) & (up < outline.shape[1])
+        shares.append(1 - (inside & (outline[across * inside, up * inside] > 0.1)).mean(axis=-1))
+    return np.max(shares, axis=0)
 
 
 def thinned(voxels: Voxels, portraits: Sequence[Portrait]) -> Voxels:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from patchloom.native.compiling import kernel
+from patchloom.native.compiling import inline, kernel
 from patchloom.tree.lifting import Voxels
 from patchloom.tree.portraits import Portrait
 
@@ -35,7 +35,7 @@ class Cover:
                 np.cos(a) ** 2 * front[:: 1 if a < np.pi / 2 else -1] + np.sin(a) ** 2 * side
                 for a in _VIEWS
             ]
-        self._wanted = self._odds(np.array(wanted), 0)
+        self._wanted = self._odds(np.array(wanted, np.float32), 0)
         self._areas = np.sum(wanted, axis=(1, 2))
         self._outline = np.mean([_outline(alpha) for alpha in alphas])
         self._covered = np.zeros(self._shape, np.float32)
@@ -45,7 +45,10 @@ class Cover:
         offsets = np.abs(np.arange(width) - (width - 1) / 2)
         reach = 2 * np.average(offsets, weights=portraits[0].alpha.max(axis=1))
         disc = np.float32(_FROM_ABOVE) * (np.hypot(offsets, offsets[:, None]) < reach)[None]
-        self._above = np.zeros_like(disc), np.zeros(disc.shape, np.int32), disc
+        self._above = np.zeros_like(disc), disc, np.zeros(disc.shape, np.int32)
+        middle = (self._shape[1] - 1) / 2
+        self._sides = np.array([[[np.cos(a), np.sin(a), 0, middle], [0, 0, 1, 0]] for a in _VIEWS])
+        self._plan = np.array([[[1, 0, 0, (width - 1) / 2], [0, 1, 0, width / 2]]])
 
     def _odds(self, cover: np.ndarray, more: float) -> np.ndarray:
         smooth = ndimage.uniform_filter(
@@ -60,7 +63,8 @@ class Cover:
 
     @property
     def is_full(self) -> bool:
-        return bool((self.lacking().mean() + self.lacking().max()) / 2 < -0.02)
+        lacking = self.lacking()
+        return bool((lacking.mean() + lacking.max()) / 2 < -0.02)
 
     def raggedness(self) -> np.ndarray:
         """Return the length of each view's outlines over the pictures'."""
@@ -68,53 +72,69 @@ class Cover:
 
     def refresh(self) -> None:
         local = np.clip(self._wanted - self._odds(self._covered, 0.15), -2, 2)
-        behind = self.lacking() - self.lacking().mean()
-        self._worth = (local + 16 * behind[:, None, None]).astype(np.float32)
+        lacking = self.lacking().astype(np.float32)
+        self._worth = local + 16 * (lacking - lacking.mean())[:, None, None]
 
-    def gain(self, voxels: Voxels, places: np.ndarray, keep: bool = False) -> float:
-        """Return the mean worth of the pixels under some voxels, or else `keep` them as cover."""
-        self._trial += 1
-        state = (self._covered, self._seen, self._trial, self._worth)
-        around = _gain(places, voxels.depths, np.cos(_VIEWS), np.sin(_VIEWS), *state, keep)
-        covered, seen, worth = self._above
-        plan = np.ascontiguousarray(
-            places[:, [0, 2, 1]] + np.array([0, 0, covered.shape[2] / 2], np.float32)
-        )
-        above = _gain(
-            plan, voxels.depths, np.ones(1), np.zeros(1), covered, seen, self._trial, worth, keep
-        )
-        return around * (1 + above)
+    def gains(self, parts: Sequence[Voxels], moves: np.ndarray) -> np.ndarray:
+        """Return the mean worth of the pixels under each part, once its 4×4 matrix has moved it."""
+        sides, plans = (views @ moves[:, None] for views in (self._sides, self._plan))
+        gains = np.empty(len(parts))
+        for number, part in enumerate(parts):
+            self._trial += 1
+            around = _gain(
+                part.places, sides[number], self._covered, self._worth, self._seen, self._trial
+            )
+            gains[number] = around * (
+                1 + _gain(part.places, plans[number], *self._above, self._trial)
+            )
+        return gains
+
+    def add(self, part: Voxels) -> None:
+        _darken(part.places, part.depths, self._sides, self._covered)
+        _darken(part.places, part.depths, self._plan, self._above[0])
 
 
 def _outline(alpha: np.ndarray) -> float:
     return float(np.hypot(*np.gradient(alpha)).sum()) + 1e-9
 
 
+@inline
+def _seen_at(view: np.ndarray, place: np.ndarray) -> tuple[float, float]:
+    x, y, z = place[0], place[1], place[2]
+    across = view[0, 0] * x + view[0, 1] * y + view[0, 3]
+    return across, view[1, 0] * x + view[1, 1] * y + view[1, 2] * z + view[1, 3]
+
+
 @kernel
 def _gain(
     places: np.ndarray,
-    depths: np.ndarray,
-    cosines: np.ndarray,
-    sines: np.ndarray,
+    views: np.ndarray,
     covered: np.ndarray,
+    worth: np.ndarray,
     seen: np.ndarray,
     trial: int,
-    worth: np.ndarray,
-    keep: bool,
 ) -> float:
-    views, width, height = covered.shape
+    _, width, height = covered.shape
     summed, count = 0.0, 1e-9
-    for view in range(views):
+    for view in range(len(views)):
         for n in range(len(places)):
-            across = places[n, 0] * cosines[view] + places[n, 1] * sines[view] + (width - 1) / 2
-            x, z = int(across), int(places[n, 2])
-            if not (0 <= across < width - 1 and 0 <= z < height):
-                continue
-            if keep:  # Renderers interpolate, so a voxel darkens two columns.
-                for column in (x, x + 1):
+            across, up = _seen_at(views[view], places[n])
+            if 0 <= across < width - 1 and -1 < up < height:
+                x, z = np.uint32(across), np.uint32(max(up, 0))
+                is_new, seen[view, x, z] = seen[view, x, z] != trial, trial
+                summed += is_new * worth[view, x, z] * (1 - covered[view, x, z])
+                count += is_new
+    return summed / count
+
+
+@kernel
+def _darken(places: np.ndarray, depths: np.ndarray, views: np.ndarray, covered: np.ndarray) -> None:
+    _, width, height = covered.shape
+    for view in range(len(views)):
+        for n in range(len(places)):
+            across, up = _seen_at(views[view], places[n])
+            if 0 <= across < width - 1 and -1 < up < height:
+                x, z = int(across), int(up)
+                for column in (x, x + 1):  # Renderers interpolate, so a voxel darkens two.
                     passed = np.exp(-depths[n] * (1 - abs(across - column)))
                     covered[view, column, z] = 1 - (1 - covered[view, column, z]) * passed
-            elif seen[view, x, z] != trial:
-                seen[view, x, z] = trial
-                summed, count = summed + worth[view, x, z] * (1 - covered[view, x, z]), count + 1
-    return summed / count

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import patchloom
-from patchloom.formats.images import png_bytes
+from patchloom.formats.png import png_bytes
 from patchloom.freeview.options import MOST_MEGAPIXELS, CarveOptions, ExportOptions, ViewOptions
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.mesh import Part

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.errors import InputWarning
-from patchloom.formats.images import png_bytes
+from patchloom.formats.png import png_bytes
 from patchloom.geometry.mesh import Mesh, Part
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.native.threads import each, thread_count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import patchloom
-from patchloom.formats.images import png_bytes
+from patchloom.formats.png import png_bytes
 from patchloom.geometry.pictures import has_alpha
 from patchloom.jobs.naming import Names
 from patchloom.native.threads import each
