@@ -12,9 +12,9 @@ from samples import studio
 
 def measure(bench: Bench) -> None:
     lego, folder, rows = bench.find("captures/lego"), bench.output / "exports", []
-    truths = patchloom.read_capture(lego / "transforms_test.json")
+    every = patchloom.read_capture(lego / "transforms_test.json")
     bench.command("carve", lego, "-o", folder / "lego.npz")
-    for kind in ("glb", "vdb"):
+    for kind, truths in (("glb", every), ("vdb", every[::5])):
         file = folder / f"lego.{kind}"
         seconds, peak = bench.command("export", folder / "lego.npz", "-o", file)
         studio.set_up(lambda: None, samples=16 if kind == "glb" else 4)
@@ -27,7 +27,7 @@ def measure(bench: Bench) -> None:
         pairs = zip(patchloom.read_capture(listed), truths, strict=True)
         mean = np.mean([scores(view.pixels, truth.pixels) for view, truth in pairs], axis=0)
         size = file.stat().st_size / 1e6
-        rows.append((kind, *cells(*mean), f"{seconds:.1f}", f"{peak:.2f}", f"{size:.1f}"))
+        rows.append((kind, len(truths), *cells(*mean), f"{seconds:.1f}", f"{peak:.2f}", f"{size:.1f}"))
         if kind == "glb":
             bench.at_least("lego as a mesh, PSNR", mean[0], 23)
-    bench.table("lego", ("Export", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"), rows)
+    bench.table("lego", ("Export", "views", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"), rows)

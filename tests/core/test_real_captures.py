@@ -8,7 +8,9 @@ from patchloom import CarveOptions, carve, read_capture, view
 @pytest.mark.parametrize(("name", "hull_baseline"), [("lego", 17.0), ("bird", 21.4)])
 def test_a_draft_model_is_well_above_the_blended_hull(data, name, hull_baseline):
     folder = data / "captures" / name
-    model = carve(read_capture(folder), CarveOptions(resolution=96))
+    model = carve(photos := read_capture(folder), CarveOptions(resolution=96))
+    for given, kept in zip(photos, model.photos, strict=True):  # Gloss is no drift of exposure.
+        assert np.array_equal(given.pixels[given.mask], kept.pixels[given.mask])
     truths = read_capture(folder / "transforms_test.json")
     scores = [dimple.psnr(view(model, truth.camera), truth.pixels) for truth in truths]
     assert np.mean(scores) > hull_baseline + 3

@@ -13,7 +13,7 @@ from patchloom.geometry.rendering import render
 from patchloom.geometry.volume import Volume
 from patchloom.native.threads import each
 
-_LEAST_SPREAD, _OVER_SCATTER = 0.05, 1.5
+_LEAST_SPREAD, _OVER_SCATTER = 0.05, 1.3
 """Gloss also makes a photo brighter, but unevenly. So photos stay as they are unless their gains,
 as natural logarithms, deviate by this much, and by this many times what gains leave unexplained."""
 _MOST_GAIN = 1.5
@@ -52,7 +52,8 @@ def _log_gains(photos: Sequence[Photo], volume: Volume) -> tuple[np.ndarray, flo
     for _ in range(_PASSES):
         own = _median(table - _median(table - own, axis=0), axis=1)
     gains[has_say] = own[:, 0] - own[:, 0].mean(axis=0)
-    scatter = np.nanmedian(np.abs(table - own - _median(table - own, axis=0)))
+    # The mean, since a cube that three photos see fits one of them exactly.
+    scatter = np.nanmean(np.abs(table - own - _median(table - own, axis=0)))
     return np.clip(gains, -_MOST_GAIN, _MOST_GAIN), float(scatter)
 
 
