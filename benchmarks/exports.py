@@ -27,7 +27,9 @@ def measure(bench: Bench) -> None:
         pairs = zip(patchloom.read_capture(listed), truths, strict=True)
         mean = np.mean([scores(view.pixels, truth.pixels) for view, truth in pairs], axis=0)
         size = file.stat().st_size / 1e6
-        rows.append((kind, len(truths), *cells(*mean), f"{seconds:.1f}", f"{peak:.2f}", f"{size:.1f}"))
+        rows.append(
+            (kind, len(truths), *cells(*mean), f"{seconds:.1f}", f"{peak:.2f}", f"{size:.1f}")
+        )
         if kind == "glb":
             bench.at_least("lego as a mesh, PSNR", mean[0], 23)
     bench.table("lego", ("Export", "views", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"), rows)

@@ -90,10 +90,11 @@ def add_gradient(
         entry, direction, pixel = load4(rays, at), load4(rays, at + 4), load4(rays, at + 8)
         along, length = fraction(scramble(key + ray)), lane(entry, 3)
         gathered, light, count = float4(0, 0, 0, 0), _ONE, 0
+        heading = marching.heading_of(direction)
         while along < length and light > DARK:
             point = entry + direction * along
-            room = marching.room(lookup, point)
-            if room < 0:
+            blocks = marching.clearance(lookup, point)
+            if blocks < 0:
                 sample = marching.interpolate(lookup, values, point)
                 if lane(sample, 3) > FAINT:
                     clear = marching.transparency(lane(sample, 3))
@@ -105,7 +106,7 @@ def add_gradient(
                         simd.join(colour, float4(along, clear, light, 0)),
                     )
                     light, count = light * clear, count + 1
-            along += np.float32(max(room, 1))
+            along += marching.leap(point, heading, blocks, _ONE) if blocks > 0 else _ONE
 
         if light <= DARK:
             gathered = gathered / (_ONE - light)

@@ -59,12 +59,13 @@ _TILE = 16
 
 @inline
 def _empty_run(lookup: Lookup, start: Lanes, direction: Lanes, length: float) -> float:
-    along = 0.0
+    along, step, heading = np.float32(0), np.float32(1), marching.heading_of(direction)
     while along < length:
-        room = marching.room(lookup, start + direction * along)
-        if room < 0:
-            return along
-        along += max(room, 1)
+        point = start + direction * along
+        blocks = marching.clearance(lookup, point)
+        if blocks < 0:
+            return float(along)
+        along += marching.leap(point, heading, blocks, step) if blocks > 0 else step
     return length
 
 

@@ -6,12 +6,25 @@ import numpy as np
 
 from patchloom.geometry.volume import BLOCK_BITS, Lookup
 from patchloom.native.compiling import inline
-from patchloom.native.simd import Lanes, float4, halves, join, lane, load8, to_float, to_int
+from patchloom.native.simd import (
+    Lanes,
+    float4,
+    halves,
+    join,
+    lane,
+    load8,
+    maximum,
+    minimum,
+    to_float,
+    to_int,
+)
 
 OPAQUE = np.float32(2e-3)
 """A ray stops once less than this much light gets through."""
 
-_ONE = np.float32(1)
+_ONE, _BLOCK = np.float32(1), np.float32(1 << BLOCK_BITS)
+_SHORT_OF_HALF = _BLOCK / 2 + np.float32(1e-3)
+"""Half a block, and a margin for rounding."""
 
 
 @inline
@@ -65,17 +78,32 @@ def cell_of(point: Lanes) -> tuple[int, int, int]:
 
 
 @inline
-def room(lookup: Lookup, point: Lanes) -> int:
-    """Return -1 if `point` is in a stored cell, else a distance that is empty in all directions."""
+def clearance(lookup: Lookup, point: Lanes) -> int:
+    """Return -1 if `point` is in a stored cell, else its block's `Lookup.clearance`."""
     i, j, k = cell_of(point)
     x, y, z = np.uint32(i), np.uint32(j), np.uint32(k)
     shape = lookup.cells.shape
     if x >= shape[0] or y >= shape[1] or z >= shape[2]:
         return 0  # Rounding can leave the ends of a clipped ray outside.
-    blocks = lookup.clearance[x >> BLOCK_BITS, y >> BLOCK_BITS, z >> BLOCK_BITS]
-    if blocks > 0:
-        return (blocks - 1) << BLOCK_BITS
-    return 0 if lookup.cells[x, y, z] else -1
+    blocks = np.int32(lookup.clearance[x >> BLOCK_BITS, y >> BLOCK_BITS, z >> BLOCK_BITS])
+    return blocks if blocks > 0 or lookup.cells[x, y, z] else -1
+
+
+@inline
+def heading_of(direction: Lanes) -> tuple[Lanes, Lanes]:
+    """Return a direction's signs, and the length that it takes to gain a voxel along each axis."""
+    signs = minimum(maximum(direction * 1e30, -1), 1)
+    return signs, float4(1, 1, 1, 1) / maximum(direction * signs, 1e-6)
+
+
+@inline
+def leap(point: Lanes, heading: tuple[Lanes, Lanes], blocks: int, step: float) -> float:
+    """Return as many whole steps as leave the empty cube of blocks around a point's own."""
+    signs, paces = heading
+    off_centre = to_float(to_int(point * (1 / _BLOCK))) * _BLOCK + _BLOCK / 2 - point
+    ways = (off_centre * signs + (np.float32(blocks) * _BLOCK - _SHORT_OF_HALF)) * paces
+    way = max(min(lane(ways, 0), lane(ways, 1), lane(ways, 2)), np.float32(0))
+    return step * np.float32(np.int32(way / step) + np.int32(1))
 
 
 @inline

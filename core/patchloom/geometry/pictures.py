@@ -11,7 +11,8 @@ from patchloom.errors import PictureError
 def premultiplied(picture: np.ndarray) -> np.ndarray:
     """Convert uint8 RGBA with straight alpha to premultiplied float32 from 0 to 1."""
     result = picture * np.float32(1 / 255)
-    result[..., :3] *= result[..., 3:]
+    for channel in range(3):  # Several times faster than broadcasting over so short an axis.
+        result[..., channel] *= result[..., 3]
     return result
 
 

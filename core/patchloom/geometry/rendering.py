@@ -53,21 +53,22 @@ def _march_rows(
     depths: np.ndarray,
 ) -> None:
     width = colour.shape[1]
-    for y in range(start, stop):
-        for x in range(width):
+    for x in range(width):  # Down each short column, so that the last rays' voxels are still near.
+        for y in range(start, stop):
             origin, direction = marching.pixel_ray(matrix, x + 0.5, y + 0.5)
             entry, near, length = marching.clip_ray(origin, direction, lookup.cells.shape)
             gathered, light, count, along = float4(0, 0, 0, 0), np.float32(1), 0, _STEP * _STEP
+            heading = marching.heading_of(direction)
             while along < length and light > marching.OPAQUE:
                 point = entry + direction * along
-                room = marching.room(lookup, point)
-                if room < 0:
+                blocks = marching.clearance(lookup, point)
+                if blocks < 0:
                     sample = marching.interpolate(lookup, values, point)
                     after = light * np.float32(math.sqrt(marching.transparency(lane(sample, 3))))
                     gathered = gathered + marching.opaque_colour(sample) * (light - after)
                     trail[count, 0], trail[count, 1] = along, light - after
                     light, count = after, count + 1
-                along += max(np.float32(room), _STEP)
+                along += marching.leap(point, heading, blocks, _STEP) if blocks > 0 else _STEP
             store(colour, 4 * (y * width + x), gathered * (1 / max(1 - marching.OPAQUE, 1 - light)))
             reached, step = 0.0, 0
             for number in range(len(QUANTILES) if count else 0):

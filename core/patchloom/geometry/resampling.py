@@ -51,6 +51,7 @@ def _sample(
         line, k = divmod(voxels[number], shape[2])
         point = float4(line // shape[1], line % shape[1], k, 0) * to_old[0, 0] + offset
         value = float4(0.5, 0.5, 0.5, EMPTY)
-        if min(lane(point, 0), lane(point, 1), lane(point, 2)) >= 0 > marching.room(lookup, point):
+        least = min(lane(point, 0), lane(point, 1), lane(point, 2))
+        if least >= 0 > marching.clearance(lookup, point):
             value = marching.interpolate(lookup, old, point)
         store(values, 4 * number, value)
