@@ -15,6 +15,7 @@ from benchmarks import (
     extrapolate,
     freeview,
     imagemap,
+    kernels,
     orbit,
     page,
     scale,
@@ -26,6 +27,7 @@ from patchloom.native.threads import use_threads
 
 PARTS = {
     "engine": engine.measure,
+    "kernels": kernels.measure,
     "captures": freeview.measure,
     "camera-files": captures.measure_files,
     "fox": captures.measure_fox,

@@ -48,7 +48,8 @@ def _vector(
     return total
 
 
-def _fastest(run: Callable[..., int], *arguments: object) -> tuple[float, int]:
+def fastest(run: Callable[..., object], *arguments: object) -> tuple[float, object]:
+    """Return the least seconds of five calls, and the result."""
     times = []
     for _ in range(5):
         start = time.perf_counter()
@@ -57,18 +58,27 @@ def _fastest(run: Callable[..., int], *arguments: object) -> tuple[float, int]:
     return min(times), result
 
 
+def _race(height: int, width: int, channels: int) -> tuple[float, float]:
+    """Return the seconds for one distance, by a plain loop and by the kernel."""
+    chance = np.random.default_rng(0)
+    a, b = chance.integers(0, 256, (2, _SIDE, _SIDE, channels), dtype=np.uint8)
+    corners = chance.integers(0, _SIDE - width, (_PAIRS, 4))
+    plain, expected = fastest(_plain, a, b, corners, height, width)
+    vector, result = fastest(_vector, *map(with_slack, (a, b)), corners, height, width, channels)
+    if result != expected:
+        raise AssertionError(f"The kernels disagree: {result} and {expected}.")
+    return plain / _PAIRS, vector / _PAIRS
+
+
+def distance_seconds(height: int, width: int, channels: int) -> float:
+    return _race(height, width, channels)[1]
+
+
 def measure(bench: Bench) -> None:
-    chance, rows = np.random.default_rng(0), []
+    rows = []
     for height, width, channels in ((5, 16, 4), (5, 5, 3), (5, 5, 15), (41, 41, 4)):
-        a, b = chance.integers(0, 256, (2, _SIDE, _SIDE, channels), dtype=np.uint8)
-        corners = chance.integers(0, _SIDE - width, (_PAIRS, 4))
-        plain, expected = _fastest(_plain, a, b, corners, height, width)
-        vector, result = _fastest(
-            _vector, *map(with_slack, (a, b)), corners, height, width, channels
-        )
-        if result != expected:
-            raise AssertionError(f"The kernels disagree: {result} and {expected}.")
-        nanoseconds = (f"{seconds / _PAIRS * 1e9:.1f}" for seconds in (plain, vector))
+        plain, vector = _race(height, width, channels)
+        nanoseconds = (f"{seconds * 1e9:.1f}" for seconds in (plain, vector))
         rows.append((f"{height} × {width * channels}", *nanoseconds, f"{plain / vector:.1f}×"))
         if width * channels == 64:
             bench.at_least("distance kernel against a plain loop, 5 × 64 bytes", plain / vector, 12)

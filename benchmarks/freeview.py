@@ -45,7 +45,7 @@ def measure(bench: Bench) -> None:
 
 def _judge(bench: Bench, name: str, viewing: str, mean: np.ndarray, seconds: float) -> None:
     if viewing == "best":
-        bench.at_least(f"{name}, PSNR", mean[0], {"lego": 26.0, "bird": 25.5}[name])
+        bench.at_least(f"{name}, PSNR", mean[0], {"lego": 27.0, "bird": 25.5}[name])
     if (name, viewing) == ("lego", "best"):
         bench.at_least("lego, SSIM", mean[1], 0.905)
         bench.at_most("`best`, s per 400×400 view", seconds, 0.3)

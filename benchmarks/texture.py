@@ -15,7 +15,7 @@ from benchmarks.report import Bench, NoData, timed_process
 _CASES = {
     # The style, the guides and their weight, the patch, EbSynth's uniformity, the target speed-up.
     "texbynum": ("photo", ("segment",), 1.0, 3, 1000, 2),
-    "stylit": ("style", ("fullgi", "dirdif", "dirspc", "indirb"), 0.5, 5, 3500, 5),
+    "stylit": ("style", ("fullgi", "dirdif", "dirspc", "indirb"), 0.5, 5, 3500, 8),
 }
 _PEER_FILL = """
 import sys

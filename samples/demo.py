@@ -18,11 +18,12 @@ from samples.gallery import Exhibit, overview, write_page
 _ORBIT = 24
 
 
-def _cycles(width: int, height: int, samples: int) -> np.ndarray:
+def _cycles(width: int, height: int, quality: str) -> np.ndarray:
     scene, file = bpy.context.scene, Path(bpy.app.tempdir, "render.png")
     scene.render.engine, scene.render.film_transparent = "CYCLES", True
     scene.render.resolution_x, scene.render.resolution_y = width, height
-    scene.cycles.samples, scene.cycles.use_denoising = samples, False
+    scene.cycles.samples, scene.cycles.use_denoising = 8, False
+    scene.render.resolution_percentage = 25 if quality == "DRAFT" else 100
     bpy.ops.render.render()
     bpy.data.images["Render Result"].save_render(str(file))
     return patchloom.read_image(file)
@@ -36,8 +37,9 @@ def _free_view(quality: str) -> Exhibit:
     ]
     bpy.ops.patchloom.carve(collection="Cottage", quality=quality)
     model = scene.patchloom_view.model
-    for step in (*range(1, _ORBIT), 0):
-        model.rotation_euler.z = math.tau * step / _ORBIT
+    steps = 3 if quality == "DRAFT" else _ORBIT
+    for step in (*range(1, steps), 0):
+        model.rotation_euler.z = math.tau * step / steps
         bpy.ops.patchloom.render_view()
         views.append(read_pixels(scene.patchloom_view.result))
         bpy.data.images.remove(scene.patchloom_view.result)
@@ -57,10 +59,10 @@ def _textures(quality: str) -> Exhibit:
 
 def _image_maps(quality: str) -> Exhibit:
     bpy.ops.patchloom.load_sample(sample="imagemap")
-    before = _cycles(800, 560, 8)
+    before = _cycles(800, 560, quality)
     bpy.ops.patchloom.imagemap(examples="Examples", quality=quality)
     texts = "Image-maps", "Three painted, six bare", "A skin for each"
-    return Exhibit(*texts, before, [_cycles(800, 560, 8)])
+    return Exhibit(*texts, before, [_cycles(800, 560, quality)])
 
 
 def _camera_angles(quality: str) -> Exhibit:
@@ -76,9 +78,8 @@ def _trees(quality: str) -> Exhibit:
     bpy.ops.patchloom.load_sample(sample="tree")
     bpy.ops.patchloom.tree(image="Sapling", quality=quality)
     bpy.context.scene.camera.data.lens *= 1.7
-    side = 500 if quality != "DRAFT" else 120
     texts = "Trees", "One cut-out", "Its volume, from aside"
-    return Exhibit(*texts, read_pixels(bpy.data.images["Sapling"]), [_cycles(side, side, 8)])
+    return Exhibit(*texts, read_pixels(bpy.data.images["Sapling"]), [_cycles(500, 500, quality)])
 
 
 _TOOLS: list[Callable[[str], Exhibit]] = [

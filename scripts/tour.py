@@ -2,7 +2,7 @@
 
 tour.py install ZIP    install and enable it in the profile that BLENDER_USER_RESOURCES names
 tour.py TOOL...        load each tool's sample, press its buttons, and print a line of JSON
-                       With the full path of a capture as well, every other operator is run too.
+                       With the full path of a capture as well, it runs every operator, but small.
 """
 
 import json
@@ -18,6 +18,13 @@ MODULE = "bl_ext.user_default.patchloom"
 TOOLS = ("carve", "texture", "fill", "imagemap", "extrapolate", "tree")
 IMAGES = {"texture": {"image": "Bricks"}, "fill": {"image": "Broken Bricks"}}
 """What stands in for the Image Editor."""
+SMALL: dict[str, dict[str, Any]] = {
+    "carve": {"resolution": 32},
+    "texture": {"width": 64, "height": 64},
+    "imagemap": {"size": 64},
+    "extrapolate": {"oversampling": 0.25},
+    "tree": {"resolution": 32},
+}
 _HEAVY = {"numba", "scipy", "PIL", "trimesh", "xatlas", "llvmlite", "numpy"}
 
 
@@ -99,7 +106,7 @@ def _try(name: str, **properties: Any) -> dict[str, Any]:
 def _rest_of_free_view(capture: str) -> dict[str, Any]:
     report = {"render_view": _try("render_view", quality="DRAFT")}
     for kind in ("MESH", "VOLUME"):
-        report[f"export {kind}"] = _try("export", kind=kind, quality="DRAFT")
+        report[f"export {kind}"] = _try("export", kind=kind, faces=500, texture_size=64)
     scene = bpy.context.scene
     scene.render.engine, scene.render.resolution_percentage = "PATCHLOOM", 25
     bpy.ops.render.render()
@@ -109,9 +116,10 @@ def _rest_of_free_view(capture: str) -> dict[str, Any]:
 def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
     report = _cycle()
     report.update(version=bpy.app.version_string, operators=dir(bpy.ops.patchloom))
+    sizes = SMALL if capture else {}
     for tool in tools:
         loading = _try("load_sample", sample=tool)
-        report[tool] = _try(tool, quality="DRAFT", **IMAGES.get(tool, {}))
+        report[tool] = _try(tool, quality="DRAFT", **IMAGES.get(tool, {}), **sizes.get(tool, {}))
         report[tool]["held"] = max(report[tool]["held"], loading["held"])
         if tool == "carve" and capture:
             report |= _rest_of_free_view(capture)

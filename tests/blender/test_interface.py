@@ -5,15 +5,7 @@ import pytest
 
 from addon.tools.job import Job
 from blends import inventory
-from scripts.tour import IMAGES, TOOLS
-
-SMALL = {
-    "carve": {"resolution": 32},
-    "texture": {"width": 64, "height": 64},
-    "imagemap": {"size": 64},
-    "extrapolate": {"oversampling": 0.25},
-    "tree": {"resolution": 32},
-}
+from scripts.tour import IMAGES, SMALL, TOOLS
 
 
 def settings_groups(scene):

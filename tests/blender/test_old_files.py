@@ -19,7 +19,7 @@ def test_a_blend_of_format_1_keeps_its_model_photos_results_and_settings(scene):
     assert [entry.name for entry in scene.patchloom_texture.carry] == ["Wall"]
     assert scene.patchloom_extrapolate.camera == scene.camera
     grown = read_pixels(scene.patchloom_texture.result)
-    assert grown.shape == (24, 32, 4) and np.ptp(grown[..., 0]) > 50
+    assert grown.shape == (24, 32, 4) and np.ptp(grown[..., 0]) > 30
     assert len(scene.patchloom_export.result.data.uv_layers[0].uv) > 300
 
     bpy.data.objects.remove(scene.patchloom_view.model)

@@ -49,12 +49,12 @@ def started(line, folder):
 
 
 def test_a_killed_run_resumes_and_redoes_only_what_changed():
-    add_targets(8)
+    add_targets(5)
     process = started(f"{LINE} out --workers 2", "out")
     process.kill()
     process.wait()
     finished = {path: path.stat().st_mtime_ns for path in Path("out").glob("*.glb")}
-    assert len(finished) < 8
+    assert len(finished) < 5
     assert run(f"{LINE} out --workers 2") == run(f"{LINE} whole --workers 1") == 0
     assert all(path.stat().st_mtime_ns == when for path, when in finished.items())
     assert (before := contents("out")) == contents("whole")
@@ -68,12 +68,12 @@ def test_a_killed_run_resumes_and_redoes_only_what_changed():
 
 
 def test_dask_gives_the_local_files_though_a_worker_is_killed(tmp_path):
-    add_targets(10)
+    add_targets(6)
     assert run(f"{LINE} local --workers 1") == 0
     with local_dask(tmp_path, 2) as (address, workers):
         process = started(f"{LINE} remote --scheduler {address}", "remote")
         workers[0].kill()
-        assert len(contents("remote")) < 10
+        assert len(contents("remote")) < 6
         assert process.wait(120) == 0
     assert contents("remote") == contents("local")
 

@@ -27,6 +27,7 @@ from patchloom import (
     write_map,
     write_mesh,
 )
+from patchloom.cli import main
 from patchloom.formats.transforms import write_transforms
 from samples.fish import example, fish
 from samples.sapling import sapling
@@ -74,6 +75,7 @@ def test_a_job_that_cannot_fit_is_refused_before_it_starts(inputs, line, advice)
     assert not list(inputs.glob("out*.*")) + list(inputs.glob("out/*"))
 
 
+@pytest.mark.filterwarnings("ignore:Image size")
 @pytest.mark.parametrize("bits", [8, 16])
 @pytest.mark.parametrize("side", [17000, 900_000])
 def test_too_many_pixels_are_refused_by_the_header(tmp_path, side, bits):
@@ -112,7 +114,7 @@ def test_too_many_photos_and_faces_are_refused(tmp_path):
     ],
 )
 def test_a_full_disk_leaves_the_old_output(inputs, line, name):
-    subprocess.run([*COMMAND, *line.split(), "--quiet"], check=True)
+    assert main(line.split()) == 0
     old = (inputs / "out" / name).read_bytes()
     done = limited(f"{line} --seed 1", resource.RLIMIT_FSIZE, len(old) // 2)
     assert done.returncode == 2 and f"{name}: cannot be written" in done.stderr

@@ -16,6 +16,7 @@ def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
     files = [
         HERE / f"test_{name}.py"
         for name in (
+            "properties",
             "patches",
             "geometry",
             "descent",

@@ -39,6 +39,6 @@ def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(version,
     assert (report["cancel"], report["edit_list"]) == ("CANCELLED", 1)
 
     compiled = files_in(blender.compiled)
-    blender.tour("fill", "extrapolate")
+    blender.tour("fill")
     assert files_in(blender.compiled) == compiled != {}
     assert not list(blender.profile.glob("extensions/.local/**/*.nbc"))

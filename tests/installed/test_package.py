@@ -1,6 +1,7 @@
 """The wheel, and an install from git, run from outside the checkout."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -61,8 +62,7 @@ def test_the_wheel_runs_every_command_of_the_manual(tmp_path, monkeypatch):
             quick = (QUICK.get(flag, word) for flag, word in zip(["", *words], words, strict=False))
             run("env/bin/patchloom", command, *quick)
             tried.add(command)
-    listing = run("env/bin/patchloom", "--help").partition("COMMAND\n")[2].partition("COMMAND\n")
-    assert tried == {line.split()[0] for line in listing[2].splitlines() if line[4] != " "}
+    assert tried == set(re.findall(r"^    (\S+)", run("env/bin/patchloom", "--help"), re.MULTILINE))
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no clone")

@@ -9,7 +9,7 @@ from PIL import Image
 from patchloom.errors import InputError
 from patchloom.formats.files import replacing_path, unreadable
 from patchloom.geometry.pictures import has_alpha, turned_upright
-from patchloom.limits import check_picture
+from patchloom.limits import check_picture, too_many_pixels
 
 _BITS_PER_SAMPLE = 258
 """A TIFF tag."""
@@ -70,7 +70,10 @@ def read_deep(path: Path, kind: str, depth: bool) -> np.ndarray:
     wishes.attribute("oiio:UnassociatedAlpha", 1)
     file = oiio.ImageInput.open(str(path), wishes)
     if file is None:
-        raise InputError(f"{path}: the {kind} file is damaged ({oiio.geterror()}). Save it again.")
+        cause = " ".join(oiio.geterror().split())
+        if "exceeds the" in cause:  # Its own limit, which is the machine's memory.
+            raise too_many_pixels(path)
+        raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
     try:
         part, wanted = _layer(file, depth)
         spec = file.spec(part, 0)

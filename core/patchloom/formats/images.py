@@ -129,7 +129,7 @@ def _rgba(image: Image.Image) -> np.ndarray:
 
 
 def write_image(path: PathLike, pixels: np.ndarray) -> None:
-    """Write uint8 RGBA as a PNG."""
+    """Write a picture as a PNG: of 16 bits if it is uint16, and else of 8."""
     pixels = shaped(pixels)
     data = png_bytes(to_rgba(pixels) if pixels.dtype.kind == "f" else pixels)
     with replacing(Path(path)) as file:

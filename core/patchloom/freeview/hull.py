@@ -201,14 +201,27 @@ def tiles(outline: Silhouette, points: np.ndarray, spacing: float) -> tuple[np.n
     camera = outline.camera
     side = max(1.5 * spacing / camera.pixel_size(points[:: 1 + len(points) // 999].mean(0)), 1.0)
     across, down = int(camera.width / side) + 1, int(camera.height / side) + 1
-    pixels, depths = camera.project(points)
-    x, y = pixels.T
-    inside = (depths > 0) & (x >= 0) & (x < camera.width) & (y >= 0) & (y < camera.height)
-    found = np.full(len(points), -1)
-    found[inside] = (y[inside] / side).astype(int) * across + (x[inside] / side).astype(int)
+    found = np.empty(len(points), np.int64)
+    _find_tiles(camera.projection, points, camera.width, camera.height, side, across, found)
     y, x = np.nonzero(outline.distance < 0)
     masked = (y / side).astype(int) * across + (x / side).astype(int)
     return found, np.bincount(masked, minlength=across * down)
+
+
+@kernel
+def _find_tiles(
+    projection: np.ndarray,
+    points: np.ndarray,
+    width: int,
+    height: int,
+    side: float,
+    across: int,
+    found: np.ndarray,
+) -> None:
+    for n in range(len(points)):
+        x, y, depth, _ = project(projection, points[n, 0], points[n, 1], points[n, 2])
+        is_inside = depth > 0 and 0 <= x < width and 0 <= y < height
+        found[n] = int(y / side) * across + int(x / side) if is_inside else -1
 
 
 def explained(outline: Silhouette, points: np.ndarray, spacing: float) -> float:

@@ -78,7 +78,7 @@ def cell_of(point: Lanes) -> tuple[int, int, int]:
 
 
 @inline
-def clearance(lookup: Lookup, point: Lanes) -> int:
+def clearance(lookup: Lookup, point: Lanes) -> int | np.int32:
     """Return -1 if `point` is in a stored cell, else its block's `Lookup.clearance`."""
     i, j, k = cell_of(point)
     x, y, z = np.uint32(i), np.uint32(j), np.uint32(k)
@@ -97,7 +97,7 @@ def heading_of(direction: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def leap(point: Lanes, heading: tuple[Lanes, Lanes], blocks: int, step: float) -> float:
+def leap(point: Lanes, heading: tuple[Lanes, Lanes], blocks: int, step: np.float32) -> np.float32:
     """Return as many whole steps as leave the empty cube of blocks around a point's own."""
     signs, paces = heading
     off_centre = to_float(to_int(point * (1 / _BLOCK))) * _BLOCK + _BLOCK / 2 - point

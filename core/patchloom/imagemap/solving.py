@@ -9,13 +9,12 @@ from patchloom.native.compiling import inline, kernel
 
 _UPPER = np.triu_indices(3)
 _ENTRY = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
-FEATURES = 7
 _BLOCK = 128
 """Rows of the basis that stay in the cache together."""
 
 
 def mutual_nearest(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For rows of `FEATURES`: the nearest of theirs to each of ours, and its squared distance.
+    """For rows of seven features: the nearest of theirs to each of ours, and its squared distance.
 
     Then the same from theirs to ours.
     """

@@ -105,7 +105,7 @@ def _random_moves(axes: np.ndarray, size: int, chance: np.random.Generator) -> n
     turns, flips = chance.uniform(0, math.tau, count), chance.choice((-1, 1), count)
     cos, sin = chance.uniform(0.8, 1.05, count) * (np.cos(turns), np.sin(turns))
     moves = np.tile(np.eye(4), (count, 1, 1))
-    moves[:, :2, :2] = np.moveaxis([[cos, -flips * sin], [sin, flips * cos]], -1, 0)
+    moves[:, :2, :2] = np.array([[cos, -flips * sin], [sin, flips * cos]]).transpose(2, 0, 1)
     moves[:, :3, 3] = axes - _moved(axes[:, None], moves)[:, 0]
     moves[:, 2, 3] = chance.normal(0, size / 50, count).round()
     return moves
