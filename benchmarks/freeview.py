@@ -9,7 +9,7 @@ from benchmarks.report import Bench
 from benchmarks.scoring import cells, scores
 
 _RUNS = {
-    "refined": ("best", "voxels", "sawada"),
+    "refined": ("best", "voxels"),
     "photo-hull": ("best", "voxels", "sawada"),
     "visual-hull": ("best", "voxels"),
 }
@@ -34,7 +34,7 @@ def measure(bench: Bench) -> None:
                 mean, per_view = np.mean(each, axis=0), seconds / len(truths)
                 carve_cells = (f"{carve_time:.1f}", f"{peak:.2f}")
                 rows.append((carving, viewing, *cells(*mean), *carve_cells, f"{per_view:.2f}"))
-                if carving == "refined":
+                if carving == "refined" or viewing == "sawada":
                     _judge(bench, name, viewing, mean, per_view)
             if (name, carving) == ("lego", "refined"):
                 bench.at_most("carve lego, s", carve_time, 20)
@@ -58,7 +58,7 @@ def _compile(bench: Bench, capture: Path) -> None:
     photos = patchloom.read_capture(capture)
     for carving in ("photo-hull", "refined"):
         model = patchloom.carve(photos, patchloom.CarveOptions(method=carving, resolution=24))
-    for viewing in _RUNS["refined"]:
+    for viewing in _RUNS["photo-hull"]:
         patchloom.view(
             model, photos[0].camera.resized(64, 64), patchloom.ViewOptions(method=viewing)
         )

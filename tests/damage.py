@@ -13,6 +13,7 @@ import dimple
 import patchloom
 import pictures
 from patchloom.formats.checkpoints import load_checkpoint, save_checkpoint
+from patchloom.formats.gltf import split_glb
 from patchloom.formats.transforms import write_transforms
 
 _POINTS = "0 0 0\n1 0 0\n0 1 0\n"
@@ -54,7 +55,7 @@ READERS = {
     "transforms.json": lambda path: (_cameras(path), patchloom.read_capture(path)),
     **dict.fromkeys(("a_par.txt", "matrix/a.txt", "text/cameras.txt", "text/images.txt"), _cameras),
     **dict.fromkeys(("binary/cameras.bin", "binary/images.bin"), _cameras),
-    **dict.fromkeys(("a.obj", "a.ply", "a.stl", "a.glb"), patchloom.read_mesh),
+    **dict.fromkeys(("a.obj", "a.ply", "a.stl", "a.glb", "a.gltf"), patchloom.read_mesh),
     "a.mtl": lambda path: patchloom.read_mesh(path.with_suffix(".obj")),
     **dict.fromkeys(_PICTURES, _picture),
     "depth.npy": patchloom.read_depth,
@@ -81,6 +82,9 @@ def write_samples(folder):
     write_transforms(listed, [dimple.camera(0, 0, 8, height=6, name="a")], ".")
     listed.write_text(json.dumps(json.loads(listed.read_bytes()), separators=(",", ":")))
     patchloom.write_mesh(folder / "a.glb", patchloom.read_mesh(folder / "a.obj"))
+    text, binary = split_glb((folder / "a.glb").read_bytes())
+    (folder / "a.bin").write_bytes(binary)
+    (folder / "a.gltf").write_bytes(text.replace(b'"buffers":[{', b'"buffers":[{"uri":"a.bin",'))
     np.save(folder / "depth.npy", np.ones((3, 4), np.float32))
     shutil.copy(Path(__file__).parent / "core/format_1.npz", folder / "model.npz")
     save_checkpoint(folder / "shot.npz", "inputs", 2, {"seen": np.ones((2, 9))})

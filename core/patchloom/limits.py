@@ -21,9 +21,17 @@ _CONTAINERS = (
 """For each version of Linux's control groups: where the limit and its use are told."""
 
 
+class TooLarge(InputError):
+    """A job or a file is sound, but would not fit the memory."""
+
+
 def too_many_pixels(name: object) -> InputError:
     most = MAX_SIDE**2 // 10**6
     return InputError(f"{name}: the picture has more than {most} megapixels. Scale it down.")
+
+
+def too_many_faces(name: object) -> InputError:
+    return InputError(f"{name}: it has more than {MAX_FACES:,} triangles. Decimate it.")
 
 
 def check_picture(width: int, height: int, pixel_bytes: int, name: object) -> None:
@@ -50,7 +58,7 @@ def need_memory(size: float, what: str, remedy: str) -> None:
     except OSError:  # A chroot without /proc.
         return
     if size > free:
-        raise InputError(
+        raise TooLarge(
             f"{what} needs at least {size / 2**30:.1f} GiB of memory, and "
             f"{max(free, 0) / 2**30:.1f} GiB are free. {remedy}"
         )

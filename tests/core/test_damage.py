@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from damage import READERS, survive, write_samples
-from patchloom import InputError, load_model, read_cameras, read_depth
+from patchloom import InputError, load_model, read_cameras, read_depth, read_mesh
 
 WORDS = (
     *(b"", b"-1", b"0", b"1e308", b"1e-320", b"nan", b"9" * 30, b"999999999", b"null", b"true"),
@@ -68,6 +68,22 @@ def test_a_pickle_in_an_array_file_is_never_run(tmp_path):
         with pytest.raises(InputError, match=name):
             read(tmp_path / name)
     assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(("name", "cause"), [("a.gltf", "Decimate"), ("a.ply", "no faces")])
+def test_a_count_that_the_file_cannot_hold_allocates_nothing(samples, name, cause):
+    folder, valid = samples
+    hostile = re.sub(rb'("count":|element vertex )\d+', rb"\g<1>90000000000", valid[name])
+    (file := folder / f"hostile {name}").write_bytes(hostile)
+    with pytest.raises(InputError, match=cause):
+        read_mesh(file)
+
+
+def test_another_version_of_gltf_is_named(samples):
+    folder, valid = samples
+    (folder / "old.gltf").write_bytes(valid["a.gltf"].replace(b'"2.0"', b'"1.0"'))
+    with pytest.raises(InputError, match=r"old\.gltf: this is glTF 1\.0"):
+        read_mesh(folder / "old.gltf")
 
 
 def test_endless_nesting_is_refused(tmp_path):

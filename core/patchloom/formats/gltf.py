@@ -21,6 +21,7 @@ from patchloom.formats.files import beside, decoded, read_bytes
 from patchloom.formats.images import decode_image
 from patchloom.geometry.mesh import Part, turned, unit
 from patchloom.geometry.pictures import as_fractions, to_bytes, to_linear, to_srgb
+from patchloom.limits import MAX_FACES, too_many_faces
 
 _PACKED = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 _TRIANGLES, _STRIP = 4, 5
@@ -39,6 +40,8 @@ class Document:
         self._path, self._painted, data = path, painted, read_bytes(path)
         text, self._binary = split_glb(data) if data.startswith(b"glTF") else (data, b"")
         self._tree = json.loads(decoded(text, path).rstrip("\0"))
+        if not str(version := self._tree["asset"].get("version", 2)).startswith("2"):
+            raise InputError(f"{path}: this is glTF {version}. Export it as glTF 2.0.")
         if packed := set(self._tree.get("extensionsRequired", ())).intersection(_PACKED):
             raise InputError(f"{path}: it uses {packed.pop()}. Export it without compression.")
         self._buffers = [
@@ -100,6 +103,9 @@ class Document:
                     meshes.append({"name": f"{number}/{place}", "primitives": [plain]})
         if not meshes:
             return {}
+        # An accessor may be all zeros, so the file's size does not bound its length.
+        if max(accessor["count"] for accessor in self._tree["accessors"]) > 3 * MAX_FACES:
+            raise too_many_faces(self._path)
         tree = {key: self._tree[key] for key in ("asset", "accessors", "bufferViews")}
         tree |= {"meshes": meshes, "buffers": [{"uri": str(n)} for n in range(len(self._buffers))]}
         files: Any = {str(number): buffer for number, buffer in enumerate(self._buffers)}

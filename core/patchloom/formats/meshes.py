@@ -49,7 +49,7 @@ def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
                 parts = _read_ply(path, painted) if suffix == ".ply" else _read_stl(path)
     except InputError:
         raise
-    except (*_DAMAGE, struct.error, RecursionError, UnboundLocalError) as error:
+    except (*_DAMAGE, struct.error, RuntimeError, UnboundLocalError) as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{path}: the file is damaged ({cause}). Export it again.") from error
     return Mesh(parts, str(path), axes)

@@ -15,6 +15,7 @@ from patchloom.freeview.model import Model, Photo
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.grid import Grid
 from patchloom.geometry.volume import EMPTY, SOLID, Volume
+from patchloom.limits import TooLarge, need_memory
 
 FORMAT = "patchloom-model"
 VERSION = 1
@@ -81,7 +82,11 @@ def read_model(file: BinaryIO, name: str) -> Model:
             raise ValueError("it is not a whole .npz archive")
         file.seek(0)
         with np.load(file, allow_pickle=False) as arrays:
+            size = sum(member.file_size for member in arrays.zip.infolist())
+            need_memory(size, f"{name}: the model", "Carve it at a lower resolution.")
             return _parse(arrays)
+    except TooLarge:
+        raise
     except _NewerFormat as error:
         raise InputError(
             f"{name}: the model has format {error}, and this Patchloom reads up to {VERSION}. "

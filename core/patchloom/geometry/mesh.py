@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.limits import MAX_FACES
+from patchloom.limits import MAX_FACES, too_many_faces
 
 MAPS: Mapping[str, tuple[float, ...]] = {
     "colour": (0.8, 0.8, 0.8),
@@ -75,11 +75,8 @@ class Mesh:
         object.__setattr__(self, "parts", tuple(p for p in self.parts if len(p.faces)))
         if not self.parts:
             raise InputError(f"{self.name}: it has no faces. Give a surface, not points or lines.")
-        if (faces := sum(len(part.faces) for part in self.parts)) > MAX_FACES:
-            raise InputError(
-                f"{self.name}: it has {faces:,} triangles, and Patchloom takes up to "
-                f"{MAX_FACES:,}. Decimate it."
-            )
+        if sum(len(part.faces) for part in self.parts) > MAX_FACES:
+            raise too_many_faces(self.name)
         for part in self.parts:
             if fault := _fault(part):
                 raise InputError(f"{self.name}: {fault}")
