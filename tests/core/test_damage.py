@@ -86,6 +86,13 @@ def test_another_version_of_gltf_is_named(samples):
         read_mesh(folder / "old.gltf")
 
 
+@pytest.mark.parametrize("data", [b"PK\3\4-\0", b"\x93NUMPY\1\0\x08\0{'descr'"])
+def test_a_depth_array_that_is_an_archive_or_has_half_a_header_is_refused(tmp_path, data):
+    (tmp_path / "a.npy").write_bytes(data)
+    with pytest.raises(InputError, match="not a NumPy array"):
+        read_depth(tmp_path / "a.npy")
+
+
 def test_endless_nesting_is_refused(tmp_path):
     (tmp_path / "a.json").write_text('{"frames": ' + "[" * 1_000_000)
     with pytest.raises(InputError, match=r"a\.json.*nest"):

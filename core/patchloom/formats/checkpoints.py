@@ -1,13 +1,13 @@
 """Where an interrupted shot stands."""
 
 import json
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.arrays import DAMAGE
 from patchloom.formats.files import replacing
 
 FORMAT, VERSION = "patchloom-shot", 1
@@ -26,7 +26,7 @@ def load_checkpoint(path: Path, inputs: str) -> tuple[int, dict[str, np.ndarray]
             header = json.loads(arrays["header"].tobytes())
             version, step = int(header["version"]), int(header["step"])
             state = {name: arrays[name] for name in arrays.files if name != "header"}
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+    except DAMAGE:
         return None
     if version > VERSION:
         raise InputError(f"{path}: a newer Patchloom began this run. Update, or delete this file.")

@@ -1,11 +1,11 @@
 """Depth maps."""
 
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.arrays import DAMAGE
 from patchloom.formats.files import PathLike, unreadable
 from patchloom.formats.maps import read_channels
 from patchloom.geometry.pictures import has_alpha
@@ -29,10 +29,10 @@ def read_depth(path: PathLike) -> np.ndarray:
 
 def _read_array(path: Path) -> np.ndarray:
     try:
-        stored = np.load(path, mmap_mode="r", allow_pickle=False)
+        stored = np.lib.format.open_memmap(path, "r")
     except OSError as error:
         raise unreadable(path, error) from error
-    except (ValueError, EOFError, SyntaxError, TokenError) as error:
+    except DAMAGE as error:
         raise InputError(f"{path}: this is not a NumPy array of numbers. Save it again.") from error
     depth = np.array(stored)
     depth = depth.squeeze() if depth.ndim > 2 else depth

@@ -3,13 +3,13 @@
 import json
 import math
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.arrays import DAMAGE
 from patchloom.formats.files import PathLike, replacing, unreadable
 from patchloom.freeview.model import Model, Photo
 from patchloom.geometry.camera import Camera
@@ -22,10 +22,6 @@ VERSION = 1
 
 _MAX_GRID_SIDE = 1100
 _CAMERA_KEYS = ("name", "focal", "centre", "orthographic")
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
-    *(AttributeError, LookupError, OverflowError, SyntaxError, TypeError, ValueError),
-)
 
 
 class _NewerFormat(Exception):
@@ -92,7 +88,7 @@ def read_model(file: BinaryIO, name: str) -> Model:
             f"{name}: the model has format {error}, and this Patchloom reads up to {VERSION}. "
             "Update Patchloom."
         ) from error
-    except _DAMAGE as error:
+    except DAMAGE as error:
         cause = error.args[0] if error.args else type(error).__name__
         raise InputError(
             f"{name}: this is a damaged model, or no model at all ({cause}). Carve it again."
