@@ -77,6 +77,31 @@ def test_one_moving_camera_with_its_footage_is_a_capture(scene, photos, tmp_path
     assert (scene.frame_current, len(bpy.data.scenes)) == (1, 1)
 
 
+def test_a_camera_that_blenders_tracker_solved_is_a_capture(scene, photos, tmp_path):
+    for frame, photo in enumerate(photos, 1):
+        write_image(tmp_path / f"take_{frame:04d}.png", photo.pixels)
+    clip = scene.active_clip = bpy.data.movieclips.load(str(tmp_path / "take_0001.png"))
+    tracking, area = clip.tracking, bpy.context.window_manager.windows[0].screen.areas[0]
+    tracking.camera.sensor_width, tracking.camera.focal_length = 36, 54
+    tracking.objects[0].keyframe_a, tracking.objects[0].keyframe_b = 1, 2
+    for point in np.random.default_rng(0).uniform(-0.7, 0.7, (16, 3)):
+        markers = tracking.tracks.new(frame=1).markers
+        for frame, photo in enumerate(photos, 1):
+            x, y = photo.camera.project(point)[0] / 96
+            markers.insert_frame(frame, co=(x, 1 - y))
+    area.type = "CLIP_EDITOR"
+    area.spaces.active.clip, scene.camera = clip, add_camera(photos[0].camera)
+    with bpy.context.temp_override(window=bpy.context.window_manager.windows[0], area=area):
+        bpy.ops.clip.solve_camera()
+    scene.camera.constraints.new("CAMERA_SOLVER")
+    assert tracking.reconstruction.average_error < 0.1
+
+    scene.render.resolution_x = scene.render.resolution_y = 96
+    bpy.ops.patchloom.carve(resolution=32)
+    scene.frame_set(5)
+    assert dimple.psnr(rendered(method="voxels"), photos[4].pixels) > 27
+
+
 def test_an_empty_is_the_box(scene, imported):
     box = bpy.data.objects.new("Box", None)
     box.location.z, box.empty_display_size = -2, 2

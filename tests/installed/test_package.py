@@ -46,8 +46,14 @@ def contents(package):
     return {file.relative_to(package): file.read_bytes() for file in files}
 
 
-def test_the_wheel_runs_every_command_of_the_manual(tmp_path, monkeypatch):
-    package = installed(build_wheel(tmp_path), tmp_path / "env")
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_an_install_runs_every_command_of_the_manual(tmp_path, monkeypatch, way):
+    if way == "git" and (
+        not (ROOT / ".git").exists() or run("git", "status", "-s", "core", cwd=ROOT)
+    ):
+        pytest.skip("git does not hold the core as it is now")
+    source = build_wheel(tmp_path) if way == "wheel" else f"git+{ROOT.as_uri()}"
+    package = installed(source, tmp_path / "env")
     assert contents(package) == contents(ROOT / "core/patchloom")
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
@@ -63,11 +69,3 @@ def test_the_wheel_runs_every_command_of_the_manual(tmp_path, monkeypatch):
             run("env/bin/patchloom", command, *quick)
             tried.add(command)
     assert tried == set(re.findall(r"^    (\S+)", run("env/bin/patchloom", "--help"), re.MULTILINE))
-
-
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no clone")
-def test_an_install_from_git_holds_the_committed_package_and_its_command(tmp_path):
-    package = installed(f"git+{ROOT.as_uri()}", tmp_path / "env")
-    committed = run("git", "ls-tree", "-r", "--name-only", "HEAD:core/patchloom", cwd=ROOT).split()
-    assert set(map(str, contents(package))) == set(committed)
-    assert "carve" in run(tmp_path / "env/bin/patchloom", "--help", cwd=tmp_path)
