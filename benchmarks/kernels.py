@@ -89,9 +89,7 @@ def _free_view() -> Iterator[Run]:
 
 
 def _patches() -> Iterator[Run]:
-    yield Run(
-        "patch distance", "5 × 64 bytes", 100, "vector operations", distance_seconds(5, 16, 4)
-    )
+    yield Run("patch distance", "5 × 64 bytes", 95, "vector operations", distance_seconds(5, 16, 4))
     example, target = np.random.default_rng(0).integers(0, 256, (2, 256, 256, 3), np.uint8)
     search = Search(Source([example], 2), target.shape, 0)
     # Its own match, two neighbours' and three at random. In noise, few of them exit early.

@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import patchloom
+from patchloom.extrapolate.mending import highest
 from patchloom.formats.checkpoints import load_checkpoint, save_checkpoint
 from patchloom.formats.png import png_bytes
 from patchloom.formats.transforms import write_transforms
@@ -71,6 +73,13 @@ def test_leaping_over_empty_space_skips_no_sample(chance, shape, height, width):
     truth = render(plodding, camera).colour
     assert truth[0, 0, 3] > 0
     assert np.array_equal(render(leaping, camera).colour, truth)
+
+
+@given(CHANCES, st.integers(1, 300), SIDES, st.integers(0, 20))
+def test_the_highest_neighbour_is_scipys(chance, height, width, radius):
+    values = chance.random((height, width))
+    truth = ndimage.maximum_filter(values, 2 * radius + 1, mode="nearest")
+    assert np.array_equal(highest(values, radius), truth)
 
 
 @given(CHANCES, st.integers(1, 70), st.integers(1, 70))

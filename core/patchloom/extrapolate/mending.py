@@ -6,6 +6,7 @@ from scipy import ndimage
 from patchloom.extrapolate.frustum import spread
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import dot, load4
+from patchloom.native.threads import in_spans
 from patchloom.patches.features import within
 
 _EDGE = 0.08
@@ -36,14 +37,22 @@ def mended(near: np.ndarray, colours: np.ndarray) -> np.ndarray:
 
 def highest(values: np.ndarray, radius: int) -> np.ndarray:
     """Return the largest value in the square around each pixel."""
-    for _ in range(radius):
-        wider = values.copy()
-        np.maximum(wider[1:], values[:-1], out=wider[1:])
-        np.maximum(wider[:-1], values[1:], out=wider[:-1])
-        values = wider.copy()
-        np.maximum(values[:, 1:], wider[:, :-1], out=values[:, 1:])
-        np.maximum(values[:, :-1], wider[:, 1:], out=values[:, :-1])
-    return values
+    result = np.empty_like(values)
+
+    def band(start: int, stop: int) -> None:
+        top, reach = max(start - radius, 0), 0
+        part = values[top : stop + radius]
+        while step := min(reach + 1, radius - reach):
+            wider, reach = part.copy(), reach + step
+            np.maximum(wider[step:], part[:-step], out=wider[step:])
+            np.maximum(wider[:-step], part[step:], out=wider[:-step])
+            part = wider.copy()
+            np.maximum(part[:, step:], wider[:, :-step], out=part[:, step:])
+            np.maximum(part[:, :-step], wider[:, step:], out=part[:, :-step])
+        result[start:stop] = part[start - top : stop - top]
+
+    in_spans(band, len(values), max(128, 8 * radius))
+    return result
 
 
 def _ramps(near: np.ndarray, whole: float) -> np.ndarray:

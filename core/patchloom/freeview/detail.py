@@ -6,7 +6,6 @@ detail at its surface point in all photos that see that point. Every weight is a
 of the camera, and no photo is ever picked or dropped, so nothing pops along a camera path.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from patchloom.native import simd
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import Lanes, float4, lane, load4, load8, store
 from patchloom.native.threads import in_spans
+from patchloom.patches.sweeping import row_and_column
 
 _MARGIN = 8
 """Pixels kept around a mask, where the detail takes back what the model has too much."""
@@ -33,6 +33,7 @@ _DOUBT = 0.5
 """The weight of having no detail, which wins where photos see a point only from far aside."""
 _OUTLINE_WEIGHT = 100.0
 """The weight (6° from a photo) at which its outline half replaces the model's."""
+_ONE = np.float32(1)
 
 
 class Layer(NamedTuple):
@@ -77,22 +78,33 @@ def blend(
 
 
 @inline
-def _sample(texels: np.ndarray, x: float, y: float, depth: float) -> tuple[Lanes, float]:
-    """Interpolate detail and visibility, each texel by the light that it lets reach `depth`."""
+def _texel(texels: np.ndarray, row: int, column: int, depth: float, share: float) -> Lanes:
+    """Return a texel's detail and twice a 1, weighted by the light that it lets reach `depth`."""
     height, width = texels.shape[:2]
-    left, top = math.floor(x - 0.5), math.floor(y - 0.5)
-    across, down = x - 0.5 - left, y - 0.5 - top
-    summed, visible = float4(0, 0, 0, 0), 0.0
-    for row in range(max(top, 0), min(top + 2, height)):
-        for column in range(max(left, 0), min(left + 2, width)):
-            detail, depths = simd.halves(load8(texels, 8 * (row * width + column)))
-            behind = simd.minimum(simd.maximum((depths - depth) / -_DEPTH_SLACK, 0), 1e3)
-            square = behind * behind
-            hidden = simd.dot(square * square / (square * square + 1), float4(1, 1, 1, 0)) / 3
-            share = (across if column > left else 1 - across) * (down if row > top else 1 - down)
-            share *= 1 - lane(depths, 3) * hidden
-            summed, visible = summed + detail * share, visible + share
-    return summed, visible
+    is_inside = (np.uint32(row) < height) & (np.uint32(column) < width)
+    detail, depths = simd.halves(load8(texels, 8 * (row * width + column) * is_inside))
+    behind = simd.minimum(simd.maximum((depths - depth) * (-1 / _DEPTH_SLACK), 0), 1e3)
+    square = behind * behind
+    hidden = simd.dot(square * square / (square * square + 1), float4(1 / 3, 1 / 3, 1 / 3, 0))
+    weight = share * (_ONE - lane(depths, 3) * hidden) * np.float32(is_inside)
+    return simd.join(detail, float4(1, 1, 0, 0)) * weight
+
+
+@inline
+def _sample(texels: np.ndarray, x: float, y: float, depth: float) -> Lanes:
+    """Interpolate detail and visibility at a position above -1."""
+    left, top = np.int32(x + np.float32(1.5)) - 2, np.int32(y + np.float32(1.5)) - 2
+    across, down = x - np.float32(left + 0.5), y - np.float32(top + 0.5)
+    upper = _texel(texels, top, left, depth, _ONE - across)
+    upper = upper + _texel(texels, top, left + 1, depth, across)
+    lower = _texel(texels, top + 1, left, depth, _ONE - across)
+    lower = lower + _texel(texels, top + 1, left + 1, depth, across)
+    return upper * (_ONE - down) + lower * down
+
+
+@inline
+def _column(matrix: np.ndarray, row: int, column: int) -> Lanes:
+    return float4(matrix[row, column], matrix[row + 1, column], matrix[row + 2, column], 0)
 
 
 @kernel
@@ -106,22 +118,38 @@ def _gather(
     sums: np.ndarray,
 ) -> None:
     """Add one layer's weighted detail, weight and visibility to each depth of each pixel."""
+    p, m = projection, source_matrix
+    by_x, by_y = (
+        float4(p[0, 0], p[1, 0], p[2, 0], p[3, 0]),
+        float4(p[0, 1], p[1, 1], p[2, 1], p[3, 1]),
+    )
+    by_z, base = (
+        float4(p[0, 2], p[1, 2], p[2, 2], p[3, 2]),
+        float4(p[0, 3], p[1, 3], p[2, 3], p[3, 3]),
+    )
+    ray_u, ray_v = (
+        simd.join(_column(m, 0, 0), _column(m, 3, 0)),
+        simd.join(_column(m, 0, 1), _column(m, 3, 1)),
+    )
+    ray_base = simd.join(_column(m, 0, 2), _column(m, 3, 2))
     for number in range(len(pixels)):
-        y, x = divmod(pixels[number], depths.shape[1])
+        y, x = row_and_column(pixels[number], depths.shape[1])
         origin, direction = marching.pixel_ray(matrix, x + 0.5, y + 0.5)
         for quantile in range(len(QUANTILES)):
             point = origin + direction * depths[y, x, quantile]
-            u, v, ahead, _ = marching.project(
-                projection, lane(point, 0), lane(point, 1), lane(point, 2)
-            )
-            if ahead > 0 and -1 < u < texels.shape[1] + 1 and -1 < v < texels.shape[0] + 1:
-                start, heading = marching.pixel_ray(source_matrix, u, v)
-                detail, visible = _sample(texels, u, v, simd.dot(point - start, heading))
-                turn = direction - heading
-                weight = 1 / (simd.dot(turn, turn) + _SAME_DIRECTION**2)
-                more = simd.join(detail * weight, float4(visible * weight, visible, 0, 0))
+            seen = by_x * lane(point, 0) + by_y * lane(point, 1) + (by_z * lane(point, 2) + base)
+            u, v = lane(seen, 0) / lane(seen, 3), lane(seen, 1) / lane(seen, 3)
+            if lane(seen, 2) > 0 and -1 < u < texels.shape[1] + 1 and -1 < v < texels.shape[0] + 1:
+                start, heading = simd.halves(ray_u * u + ray_v * v + ray_base)
+                heading = heading * (_ONE / np.sqrt(simd.dot(heading, heading)))
+                found, turn = (
+                    _sample(texels, u, v, simd.dot(point - start, heading)),
+                    direction - heading,
+                )
+                weight = _ONE / (simd.dot(turn, turn) + np.float32(_SAME_DIRECTION**2))
+                weights = simd.join(float4(weight, weight, weight, weight), float4(weight, 1, 0, 0))
                 at = 8 * (number * len(QUANTILES) + quantile)
-                store(sums, at, load8(sums, at) + more)
+                store(sums, at, load8(sums, at) + found * weights)
 
 
 @kernel

@@ -180,7 +180,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def squared_differences(_: Any, first: Any, second: Any, mask: Any) -> Any:
-    """Square the differences of the bytes where `mask` is 255, and add them in pairs, as int32."""
+    """Square the differences of the bytes where `mask` is 255, and add them in fours, as int32."""
     count = first.count
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -188,13 +188,21 @@ def squared_differences(_: Any, first: Any, second: Any, mask: Any) -> Any:
         larger = builder.select(builder.icmp_unsigned(">", a, b), a, b)
         smaller = builder.select(builder.icmp_unsigned("<", a, b), a, b)
         gap = builder.and_(builder.sub(larger, smaller), keep)
-        # Even and odd squares, added: the shape that x86 does in one `pmaddwd`.
-        wide = builder.zext(gap, ir.VectorType(_I32, count))
-        squares = builder.mul(wide, wide)
-        even, odd = (_pick(builder, squares, squares, range(start, count, 2)) for start in (0, 1))
-        return builder.add(even, odd)
+        # Bytes are widened where they lie, since moving them across lanes is slow on some AVX2.
+        words = builder.bitcast(gap, ir.VectorType(ir.IntType(16), count // 2))
+        low = builder.and_(words, words.type([255] * (count // 2)))
+        high = builder.lshr(words, words.type([8] * (count // 2)))
+        return builder.add(_paired_squares(builder, low), _paired_squares(builder, high))
 
-    return Vector(types.int32, count // 2)(first, first, first), emit
+    return Vector(types.int32, count // 4)(first, first, first), emit
+
+
+def _paired_squares(builder: Any, words: Any) -> Any:
+    """Even and odd squares, added: the shape that x86 does in one `pmaddwd`."""
+    count = words.type.count
+    wide = builder.zext(words, ir.VectorType(_I32, count))
+    squares = builder.mul(wide, wide)
+    return builder.add(*(_pick(builder, squares, squares, range(at, count, 2)) for at in (0, 1)))
 
 
 def _lanewise(floats: Callable[..., Any], integers: Callable[..., Any] | None = None) -> Any:

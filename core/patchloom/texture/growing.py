@@ -17,7 +17,7 @@ from patchloom.texture.options import TextureOptions
 from patchloom.texture.result import Texture
 from patchloom.texture.synthesis import Level, Settings, synthesise
 
-_BYTES_PER_PIXEL, _BYTES_PER_VALUE = 24, 8
+_BYTES_PER_PIXEL, _BYTES_PER_VALUE = 20, 8
 _GUIDED_PRICE = 120.0
 """What a fair share of use costs at a uniformity of 1: a mean squared difference, of 255²."""
 _FREE_PRICE = 0.02
