@@ -24,7 +24,8 @@ class RealBlender:
         self._enter = ["chroot", str(root)] if root else []
 
     def run(self, *words: str, before: tuple[str, ...] = ()) -> str:
-        clean = ["env", "-C", _WORK, "-u", "PYTHONPATH", f"BLENDER_USER_RESOURCES={_WORK}/profile"]
+        variables = f"PWD={_WORK}", f"BLENDER_USER_RESOURCES={_WORK}/profile"
+        clean = ["env", "-C", _WORK, "-u", "PYTHONPATH", *variables]
         command = [*self._enter, *clean, *before, self._binary, *words]
         done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         if done.returncode or "Traceback" in done.stdout:

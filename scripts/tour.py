@@ -83,6 +83,7 @@ def _cycle() -> dict[str, Any]:
     """Disable, and enable with every module of ours imported anew."""
     import addon_utils
 
+    addon_utils.enable(MODULE, default_set=True)  # As a module, Blender reads no preferences.
     enabled, heavy = _traces(), sorted(_HEAVY & sys.modules.keys())
     addon_utils.disable(MODULE)
     left = {kind: names for kind, names in _traces().items() if names}
