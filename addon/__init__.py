@@ -30,12 +30,10 @@ def register() -> None:
         cache.folder = bpy.utils.extension_path_user(__package__, path="compiled")
     for part in _PARTS:
         part.register()
-    if bpy.app.binary_path:  # As a module, Blender has no command line, and 4.2 crashes with one.
-        _commands.append(bpy.utils.register_cli_command("patchloom", _command_line))
+    _commands.append(bpy.utils.register_cli_command("patchloom", _command_line))
 
 
 def unregister() -> None:
-    if _commands:
-        bpy.utils.unregister_cli_command(_commands.pop())
+    bpy.utils.unregister_cli_command(_commands.pop())
     for part in reversed(_PARTS):
         part.unregister()

@@ -28,7 +28,9 @@ class RealBlender:
         clean = ["env", "-C", _WORK, "-u", "PYTHONPATH", *variables]
         command = [*self._enter, *clean, *before, self._binary, *words]
         done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-        if done.returncode or "Traceback" in done.stdout:
+        if "need OpenImageIO" in done.stdout:
+            print("This Blender has no OpenImageIO for:", shlex.join(words))
+        elif done.returncode or "Traceback" in done.stdout:
             sys.exit(f"{shlex.join(words)} ended with {done.returncode}:\n{done.stdout}")
         return done.stdout
 

@@ -14,6 +14,9 @@ from typing import Any
 
 import bpy
 
+# isort: split
+import addon_utils  # Only `bpy` puts it on the path.
+
 MODULE = "bl_ext.user_default.patchloom"
 TOOLS = ("carve", "texture", "fill", "imagemap", "extrapolate", "tree")
 IMAGES = {"texture": {"image": "Bricks"}, "fill": {"image": "Broken Bricks"}}
@@ -81,8 +84,6 @@ def _traces() -> dict[str, Any]:
 
 def _cycle() -> dict[str, Any]:
     """Disable, and enable with every module of ours imported anew."""
-    import addon_utils
-
     addon_utils.enable(MODULE, default_set=True)  # As a module, Blender reads no preferences.
     enabled, heavy = _traces(), sorted(_HEAVY & sys.modules.keys())
     addon_utils.disable(MODULE)
@@ -137,3 +138,4 @@ if __name__ == "__main__":
     else:
         folder = next((word for word in words if Path(word).is_absolute()), None)
         print("REPORT", json.dumps(tour([w for w in words if w in TOOLS], folder)), flush=True)
+    addon_utils.disable(MODULE)  # The module of 4.2 crashes on leaving with add-ons enabled.

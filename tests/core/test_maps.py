@@ -42,6 +42,11 @@ def test_a_sixteen_bit_png_written_from_the_specification_keeps_its_low_bytes(tm
     assert np.array_equal(read_map(file), picture)
 
 
+def test_a_grey_sixteen_bit_png_keeps_its_clear_level(tmp_path):
+    Image.fromarray(np.array([[7, 40000]], np.uint16)).save(tmp_path / "a.png", transparency=7)
+    assert read_map(tmp_path / "a.png").tolist() == [[[7, 0], [40000, 65535]]]
+
+
 def test_a_palettes_transparency_becomes_alpha(tmp_path):
     image = Image.new("P", (2, 1))
     image.putpalette([1, 2, 3, 4, 5, 6])

@@ -16,14 +16,14 @@ _BITS_PER_SAMPLE = 258
 
 
 def deep_kind(path: Path) -> str | None:
-    """Return the format of a file that holds more than 8 bits, going by its content."""
+    """Return the format of a file that Pillow would cut to 8 bits, going by its content."""
     try:
         with path.open("rb") as file:
             head = file.read(26)
     except OSError as error:
         raise unreadable(path, error) from error
     if head.startswith(b"\x89PNG"):
-        return "png" if head[24:25] == b"\x10" else None
+        return "png" if head[24:25] == b"\x10" and head[25:] != b"\0" else None
     if head.startswith((b"II", b"MM")):
         try:
             with Image.open(path, formats=["TIFF"]) as image:

@@ -1,6 +1,6 @@
 """Picture files at their own bit depth and channels.
 
-Pillow serves 8-bit files. OpenImageIO serves the rest, which Pillow would cut down or cannot read.
+Pillow serves 8-bit files and grey 16-bit PNG. OpenImageIO serves the rest.
 """
 
 import warnings
@@ -51,7 +51,9 @@ def read_channels(path: Path, depth: bool) -> np.ndarray:
     with opened(path) as stored:
         image = ImageOps.exif_transpose(stored)
         if image.mode.startswith("I"):
-            return np.atleast_3d(np.asarray(image).astype(np.uint16))
+            grey = np.atleast_3d(np.asarray(image).astype(np.uint16))
+            clear = image.info.get("transparency")
+            return grey if clear is None else np.dstack([grey, (grey != clear) * np.uint16(65535)])
         mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
         return np.atleast_3d(np.array(image.convert(mode + "A" * image.has_transparency_data)))
 
