@@ -6,6 +6,7 @@ tour.py TOOL...        load each tool's sample, press its buttons, and print a l
 """
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -138,4 +139,5 @@ if __name__ == "__main__":
     else:
         folder = next((word for word in words if Path(word).is_absolute()), None)
         print("REPORT", json.dumps(tour([w for w in words if w in TOOLS], folder)), flush=True)
-    addon_utils.disable(MODULE)  # The module of 4.2 crashes on leaving with add-ons enabled.
+    if bpy.app.version < (4, 3):  # That module crashes on leaving, as it does after Rigify.
+        os._exit(0)
