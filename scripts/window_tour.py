@@ -94,7 +94,8 @@ def _use(tool: str) -> Pauses:
         with bpy.context.temp_override(window=result):
             bpy.ops.wm.window_close()
     yield 2
-    yield from _shoot(tool)
+    if tool != "fill":  # Its panel shows in the picture of the texture's.
+        yield from _shoot(tool)
 
 
 def _interrupt() -> Pauses:

@@ -14,6 +14,7 @@ from ...scene import outside
 from ...scene.foliage import new_foliage, tune_eevee
 from ...scene.holding import Held
 from ...scene.stored import stored
+from ...scene.volumes import new_volume
 
 
 def _picture(name: str) -> Stored:
@@ -43,9 +44,7 @@ def grow(ask: Ask, context: bpy.types.Context) -> Steps:
     if ask.tune_eevee:
         tune_eevee(scene)
     for step, path in reversed(list(enumerate(paths))):
-        volume = bpy.data.volumes.new(name + numbers[step])
-        outside.point(volume, path, outside.TREES)
-        volume.materials.append(material)
+        volume = new_volume(name + numbers[step], path, outside.TREES, material, options.height)
         made = scene.patchloom_tree.result = bpy.data.objects.new(volume.name, volume)
         made.location = root
         made.location.x += step * width
