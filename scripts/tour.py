@@ -85,8 +85,9 @@ def _traces() -> dict[str, Any]:
 
 def _cycle() -> dict[str, Any]:
     """Disable, and enable with every module of ours imported anew."""
+    absent = _HEAVY - sys.modules.keys()  # Blender's own add-ons may have loaded NumPy.
     addon_utils.enable(MODULE, default_set=True)  # As a module, Blender reads no preferences.
-    enabled, heavy = _traces(), sorted(_HEAVY & sys.modules.keys())
+    enabled, heavy = _traces(), sorted(absent & sys.modules.keys())
     addon_utils.disable(MODULE)
     left = {kind: names for kind, names in _traces().items() if names}
     for name in [name for name in sys.modules if name.startswith((MODULE, "patchloom"))]:

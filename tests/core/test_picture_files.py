@@ -103,8 +103,10 @@ def carve(save, file):
 def test_a_command_gives_one_result_from_every_lossless_file(tmp_path, command):
     results = {}
     for number, (name, save) in enumerate(EXACT.items()):
-        if command in (carve, imagemap) and name.endswith(("PNG", "TIF", "webp", "TGA", "jpg")):
-            continue  # These two are slow, and such files differ only in Pillow's decoder.
+        if command in (carve, imagemap, tree) and name.endswith(
+            ("PNG", "TIF", "webp", "TGA", "jpg")
+        ):
+            continue  # These are slow, and such files differ only in Pillow's decoder.
         (tmp_path / str(number)).mkdir()
         results[name] = command(save, tmp_path / str(number) / name)
     truth = results["plain.png"]

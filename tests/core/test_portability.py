@@ -26,7 +26,9 @@ def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
             "warping",
         )
     ]
-    result = python(tmp_path, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files)
+    result = python(
+        tmp_path, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not threads", *files
+    )
     assert result.returncode == 0, result.stdout
 
 

@@ -40,7 +40,7 @@ class Document:
         self._path, self._painted, data = path, painted, read_bytes(path)
         text, self._binary = split_glb(data) if data.startswith(b"glTF") else (data, b"")
         self._tree = json.loads(decoded(text, path).rstrip("\0"))
-        if not str(version := self._tree["asset"].get("version", 2)).startswith("2"):
+        if not str(version := self._tree.get("asset", {}).get("version", 2)).startswith("2"):
             raise InputError(f"{path}: this is glTF {version}. Export it as glTF 2.0.")
         if packed := set(self._tree.get("extensionsRequired", ())).intersection(_PACKED):
             raise InputError(f"{path}: it uses {packed.pop()}. Export it without compression.")
