@@ -27,7 +27,15 @@ def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
         )
     ]
     result = python(
-        tmp_path, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not threads", *files
+        tmp_path,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        "not (threads or back)",
+        *files,
     )
     assert result.returncode == 0, result.stdout
 

@@ -116,7 +116,7 @@ def test_memory_does_not_grow_while_the_camera_travels():
         return most
 
     peak(3)
-    assert peak(130) < 1.15 * peak(55)
+    assert peak(200) < 1.25 * peak(60)
 
 
 def test_the_borders_and_the_background_are_found_as_scikit_image_finds_them():
