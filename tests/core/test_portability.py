@@ -34,7 +34,7 @@ def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
         "-p",
         "no:cacheprovider",
         "-k",
-        "not (threads or back)",
+        "not (threads or comes_back)",
         *files,
     )
     assert result.returncode == 0, result.stdout
