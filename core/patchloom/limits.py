@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-import warnings
 from pathlib import Path
 
 from patchloom.errors import InputError
@@ -70,8 +69,7 @@ def free_memory() -> int:
 
     if sys.platform == "darwin":  # It compresses and adds swap on demand, so little is ever free.
         return psutil.virtual_memory().total
-    with warnings.catch_warnings(action="ignore"):  # About figures that we do not read.
-        rooms = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    rooms = [psutil.virtual_memory().available + psutil.swap_memory().free]
     if sys.platform == "linux":
         process, groups = psutil.Process(), Path("/sys/fs/cgroup")
         if (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
