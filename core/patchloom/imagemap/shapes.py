@@ -9,13 +9,12 @@ from scipy.sparse.csgraph import connected_components
 from patchloom.geometry.camera import look_at
 from patchloom.geometry.mesh import Mesh, area_vectors, interpolated, lengths, turned, unit, welded
 from patchloom.geometry.rasterising import Raster, rasterise
+from patchloom.geometry.surface import low_discrepancy_samples
 
 SAMPLES = 2048
 _VIEW_SIZE = 160
 _TWO_SIDED = 0.3
 """A sheet is two-sided if at least this share of its pixels shows its back."""
-_GOLDEN = 0.6180339887498949, 0.7548776662466927, 0.5698402909980532
-"""Steps of evenly spread sequences: one for a line, and a pair for a plane."""
 
 
 class Side:
@@ -85,7 +84,7 @@ class Shape:
         self.name = mesh.name
         left, _, right = np.linalg.svd(mesh.axes)
         self.axes = turned(right.T, left).T
-        self.corners = _normalised(mesh.corners)
+        self.corners = normalise(mesh.corners)
         vectors = area_vectors(self.corners)
         normals, (vertices, faces) = unit(vectors), welded(self.corners)
         around = [np.subtract(step, 1) for step in np.ndindex(3, 3, 3) if step != (1, 1, 1)]
@@ -102,7 +101,8 @@ class Shape:
         self.sides = _sides(faces, votes)
 
         areas = lengths(vectors) * self.exposed * (1 + (self.sides == 0))
-        self.faces, self.weights = _spread(areas if areas.any() else lengths(vectors))
+        areas = areas if areas.any() else lengths(vectors)
+        self.faces, self.weights = low_discrepancy_samples(areas, SAMPLES)
         points = interpolated(self.corners, self.faces, self.weights).astype(np.float64)
         either = np.where(np.arange(SAMPLES) % 2, 1, -1)
         signs = np.where(self.sides[self.faces] == 0, either, self.sides[self.faces])
@@ -114,7 +114,8 @@ class Shape:
         return unit(area_vectors(corners)) * (self.sides * (-1 if mirrored else 1))[:, None]
 
 
-def _normalised(corners: np.ndarray) -> np.ndarray:
+def normalise(corners: np.ndarray) -> np.ndarray:
+    """Move and scale a surface to its centroid and a mean square radius of 1."""
     corners = corners - corners[0, 0]
     corners /= np.abs(corners).max()
     areas = lengths(area_vectors(corners))
@@ -139,13 +140,6 @@ def _sides(faces: np.ndarray, votes: np.ndarray) -> np.ndarray:
     return np.where(
         np.minimum(front, back) >= _TWO_SIDED * (front + back), 0, np.sign(front - back)
     )
-
-
-def _spread(areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    line, u, v = (np.arange(0.5, SAMPLES) * step % 1 for step in _GOLDEN)
-    faces = np.searchsorted(np.cumsum(areas) / areas.sum(), line).clip(max=len(areas) - 1)
-    u, v = np.where(u + v > 1, [1 - u, 1 - v], [u, v])
-    return faces, np.column_stack([1 - u - v, u, v]).astype(np.float32)
 
 
 def _thickness(

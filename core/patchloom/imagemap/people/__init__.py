@@ -1,0 +1,1 @@
+"""What method `best` knows about people."""

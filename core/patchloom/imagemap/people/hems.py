@@ -1,0 +1,133 @@
+"""Deciding from geometry alone where a person's sleeves, top, trousers and shoes end.
+
+Cloth lies outside skin. So at a hem the surface steps down toward the hand or the foot, and at the
+top of a shoe it steps up. Lengths are fractions of stature, in the T-pose.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.geometry.mesh import interpolated, lengths
+from patchloom.geometry.surface import Surface
+from patchloom.imagemap.people.cylinders import Cylinder, Neck
+from patchloom.imagemap.people.head import Head
+from patchloom.imagemap.people.rings import STATIONS, STEP, Creases, find_creases, peaks, ring_scores
+
+_SAMPLES = 20_000
+_CUFF, _HEM, _SHOE_TOP = 0.4, 0.6, 0.45
+"""The least ring scores. A cuff is a small step, and the crotch alone scores 0.5 on a leg."""
+_BARE_SHIN = 0.029
+"""A lower shin with less than this mean radius wears no trousers."""
+_CROTCH_RADIUS = 0.04
+"""Creases this near the trunk's axis lie between the legs."""
+_WRINKLED = 4.0
+"""Cloth has more concave curvature than this, in radians per stature. An arm has almost none."""
+
+# Where borders are painted that are not modelled.
+_SLEEVE_X, _WAIST_Y, _TROUSER_Y, _SHOE_Y, _NECKLINE = 0.17, 0.55, 0.055, 0.045, 0.075
+
+
+class Charts(NamedTuple):
+    neck: Neck
+    arm: Cylinder
+    trunk: Cylinder
+    leg: Cylinder
+
+
+class Hems(NamedTuple):
+    """Each as `along` in its chart. `shoe` equals `trousers` where no leg shows between them."""
+
+    neck: float
+    sleeve: float
+    waist: float
+    trousers: float
+    shoe: float
+
+
+def on_arms(points: np.ndarray) -> np.ndarray:
+    return (np.abs(points[:, 0]) > 0.115) & (points[:, 1] > 0.81 - np.abs(points[:, 0]) / 2)
+
+
+def find_hems(
+    surface: Surface, posed: np.ndarray, angles: np.ndarray, head: Head
+) -> tuple[Charts, Hems]:
+    used = ~head.hair[surface.shells]
+    faces, weights = surface.sample(surface.areas * surface.exposed * used, _SAMPLES)
+    points = interpolated(posed[surface.faces], faces, weights).astype(np.float64)
+    is_arm = on_arms(points)
+    is_leg = points[:, 1] < 0.5
+    neck = head.nose + head.axes.T @ (0, 0, -0.068)
+    charts = Charts(
+        Neck(neck),
+        Cylinder.through(points[is_arm], 0, True),
+        Cylinder.through(points[~is_arm], 1, False),
+        Cylinder.through(points[is_leg], 1, True),
+    )
+    creases = find_creases(surface, posed, angles, used)
+    middles = creases.ends.mean(axis=1)
+    arm_rings = ring_scores(creases, charts.arm, on_arms(middles))
+    leg_rings = ring_scores(creases, charts.leg, middles[:, 1] < 0.52)
+    is_outer = ~on_arms(middles) & (charts.trunk.polar(middles)[1] > _CROTCH_RADIUS)
+    trunk_rings = ring_scores(creases, charts.trunk, is_outer)
+
+    sleeve = _sleeve_over_skin(points[is_arm], surface.shells[faces[is_arm]])
+    if sleeve is None:
+        cuffs = peaks(arm_rings[0], 0.135, 0.41, _CUFF)
+        sleeve = cuffs[-1] if len(cuffs) else _end_of_wrinkles(creases)
+    shin = points[(points[:, 1] > 0.08) & (points[:, 1] < 0.16)]
+    shin_radius = charts.leg.polar(shin)[1].mean() if len(shin) else 0.0
+    trousers, shoe = _leg_hems(leg_rings, trunk_rings, shin_radius)
+    waist = _waist(leg_rings, trunk_rings, trousers)
+    return charts, Hems(_NECKLINE, float(sleeve), waist, trousers, shoe)
+
+
+def _sleeve_over_skin(points: np.ndarray, shells: np.ndarray) -> float | None:
+    """If the hands are other shells than the shoulders, find where those take over."""
+    along = np.abs(points[:, 0])
+    at_hands = np.bincount(shells[along > 0.41], minlength=shells.max(initial=0) + 1)
+    is_skin = (at_hands > 0.2 * at_hands.sum())[shells]
+    if not is_skin.any() or is_skin[along < 0.15].mean() > 0.5:
+        return None
+    order = np.argsort(along, kind="stable")
+    return float(along[order][np.cumsum(np.where(is_skin[order], -1, 1)).argmax()])
+
+
+def _end_of_wrinkles(creases: Creases) -> float:
+    """A sleeve without a cuff ends where the arm turns smooth."""
+    middles = creases.ends.mean(axis=1)
+    bends = creases.angles * lengths(creases.ends[:, 0] - creases.ends[:, 1]) * on_arms(middles)
+    bins = np.append(STATIONS, 1) - STEP / 2
+    per_station = np.histogram(np.abs(middles[:, 0]), bins, weights=bends)[0]
+    girth = 2 * 0.17  # Of both arms.
+    density = ndimage.gaussian_filter1d(per_station, 1.5) / (girth * STEP)
+    is_smooth = (density < _WRINKLED) & (STATIONS > 0.15)
+    end = min(STATIONS[is_smooth.argmax()], 0.37)
+    return float(end) if end > _SLEEVE_X else _SLEEVE_X
+
+
+def _leg_hems(rings: np.ndarray, trunk_rings: np.ndarray, shin_radius: float) -> tuple[float, float]:
+    down, up = rings
+    high = peaks(np.maximum(down, trunk_rings[0]), -0.46, -0.16, _HEM)
+    low = peaks(down, -0.16, -0.04, _CUFF)
+    # A high hem over a thick shin is a coat's, unless nothing ends at the ankle.
+    if len(high) and (shin_radius < _BARE_SHIN or (high[-1] > -0.4 and not len(low))):
+        tops = peaks(up, max(high[-1] + 0.03, -0.27), -0.035, _SHOE_TOP)
+        return float(high[-1]), float(tops[0]) if len(tops) else -_SHOE_Y
+    end = float(low[np.interp(low, STATIONS, down).argmax()]) if len(low) else -_TROUSER_Y
+    tops = peaks(up, end + 0.03, -0.035, _SHOE_TOP)
+    if len(tops) and shin_radius < 0.85 * _BARE_SHIN:  # Ankles show; a boot would be thicker.
+        return end, float(tops[0])
+    return end, end
+
+
+def _waist(leg_rings: np.ndarray, trunk_rings: np.ndarray, trousers: float) -> float:
+    """A top that hangs over the trousers steps down. One that is tucked in may step either way."""
+    lowest = min(trousers - 0.035, -0.3)
+    loose = peaks(np.maximum(trunk_rings[0], leg_rings[0] - 0.15), -0.63, lowest, _HEM)
+    if len(loose):
+        return float(loose[-1])
+    either = trunk_rings.max(axis=0)
+    tucked = peaks(either, -0.63, min(lowest, -0.5), _CUFF)
+    return float(tucked[np.interp(tucked, STATIONS, either).argmax()]) if len(tucked) else -_WAIST_Y
