@@ -39,6 +39,10 @@ class Part:
         `(f, 3, 3)` linear colours per corner, which multiply the `colour` map or stand for it.
     normals
         `(f, 3, 3)` shading normals per corner. They are only handed on.
+    rest
+        `(n, 3)`: the vertices in the rest pose of their rig, if `vertices` are posed.
+    material
+        The name of the material that it came with.
     """
 
     vertices: np.ndarray
@@ -48,6 +52,8 @@ class Part:
     tints: np.ndarray | None = None
     normals: np.ndarray | None = None
     name: str = "part"
+    rest: np.ndarray | None = None
+    material: str = ""
 
     @property
     def corners(self) -> np.ndarray:
@@ -88,13 +94,22 @@ class Mesh:
         """The corners of all parts' faces, in order."""
         return np.concatenate([part.corners for part in self.parts])
 
+    def at_rest(self) -> "Mesh":
+        """Return the mesh in the rest pose of its rig, or itself if it has none."""
+        if all(part.rest is None for part in self.parts):
+            return self
+        parts = [
+            part if part.rest is None else dataclasses.replace(part, vertices=part.rest, rest=None)
+            for part in self.parts
+        ]
+        return dataclasses.replace(self, parts=parts)
+
     def digest(self) -> str:
         """Return a hash of all but the names."""
         total = hashlib.sha256(np.array(self.axes, np.float64).tobytes())
         for part in self.parts:
-            named = {
-                key: getattr(part, key) for key in ("vertices", "faces", "uv", "tints", "normals")
-            }
+            keys = "vertices", "faces", "uv", "tints", "normals", "rest"
+            named = {key: getattr(part, key) for key in keys}
             for key, values in {**named, **part.maps}.items():
                 if values is not None:
                     values = np.ascontiguousarray(values)
@@ -112,6 +127,8 @@ def _fault(part: Part) -> str | None:
         return f"a face names a vertex that is not among its {len(part.vertices)}."
     if lost := np.count_nonzero(~np.isfinite(part.vertices).all(axis=1)):
         return f"{lost} of its vertices are NaN or infinite. Repair or delete them."
+    if part.rest is not None and np.shape(part.rest) != np.shape(part.vertices):
+        return "rest must have the shape of vertices."
     for name, width in (("uv", 2), ("tints", 3), ("normals", 3)):
         values = getattr(part, name)
         if values is not None and np.shape(values) != (len(faces), 3, width):
@@ -127,6 +144,12 @@ def _fault(part: Part) -> str | None:
 def area_vectors(corners: np.ndarray) -> np.ndarray:
     """Return each triangle's normal by its winding, as long as its area."""
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+
+
+def uv_areas(uv: np.ndarray) -> np.ndarray:
+    """Return the area of each of `(f, 3, 2)` triangles."""
+    first, second = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
+    return np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:

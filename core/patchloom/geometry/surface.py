@@ -45,8 +45,8 @@ class Surface:
         `(n, 3)` positions, and `(f, 3)` indices into them.
     areas, signs
         Per face: its area, and -1 where its winding faces in, else 1.
-    exposed
-        Per face: whether it can be seen from outside.
+    views, exposed
+        Per face: from how many of 14 directions it can be seen, and whether from any.
     edges
         `(e, 2)` vertices of each edge, once.
     pairs, hinges
@@ -82,7 +82,8 @@ class Surface:
         is_manifold = is_first[:-1][repeats] & is_last[1:][repeats]
         disagree = starts[one] == starts[other]
         fronts, backs = visibility(self.vertices, self.faces, self.shells)
-        self.exposed = fronts + backs > 0
+        self.views = fronts + backs
+        self.exposed = self.views > 0
         votes = (fronts - backs) * self.areas
         self.signs = _orient(self.pairs[is_manifold], disagree[is_manifold], votes)
 

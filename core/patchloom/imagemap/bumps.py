@@ -15,13 +15,19 @@ class Bumps(NamedTuple):
     reaches: np.ndarray
 
     @staticmethod
-    def over(points: np.ndarray, count: int, overlap: float) -> "Bumps":
-        """Put each bump at the point farthest from those before it, `overlap` times as wide."""
+    def over(
+        points: np.ndarray, count: int, overlap: float, density: np.ndarray | float = 1.0
+    ) -> "Bumps":
+        """Put each bump at the point farthest from those before it, `overlap` times as wide.
+
+        `density` per point makes them lie closer there.
+        """
         chosen, reaches = [], []
         squares = np.einsum("ni,ni->n", points, points)
         for _ in range(count):
-            chosen.append(points[squares.argmax()])
-            reaches.append(max(overlap * np.sqrt(squares.max()), 1e-3))
+            farthest = (squares * density).argmax()
+            chosen.append(points[farthest])
+            reaches.append(max(overlap * np.sqrt(squares[farthest]), 1e-3))
             gaps = points - chosen[-1]
             squares = np.minimum(squares, np.einsum("ni,ni->n", gaps, gaps))
         return Bumps(np.array(chosen), np.array(reaches))

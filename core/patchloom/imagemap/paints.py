@@ -15,6 +15,7 @@ from patchloom.geometry.mesh import (
     lengths,
     tangents,
     unit,
+    uv_areas,
 )
 from patchloom.geometry.pictures import (
     as_fractions,
@@ -45,21 +46,35 @@ class Paint:
                 f"{mesh.name}: this example has no colour. "
                 "Give it a texture, vertex colours or a coloured material."
             )
-        self._parts = [Part(p.vertices, p.faces, p.uv, tints=p.tints) for p in mesh.parts]
+        self._parts = [
+            Part(p.vertices, p.faces, p.uv if p.uv is None else p.uv.astype("f4"), tints=p.tints)
+            for p in mesh.parts
+        ]
         self._starts = np.cumsum([0, *(len(part.faces) for part in mesh.parts)])
-        areas = [lengths(area_vectors(part.corners)).sum() for part in mesh.parts]
-        made: dict[tuple[int, str, int], np.ndarray] = {}  # Parts often share their pictures.
         self._maps: list[dict[str, np.ndarray]] = [{} for _ in mesh.parts]
-        for part, area, maps in zip(mesh.parts, areas, self._maps, strict=True):
+        areas = np.array([lengths(area_vectors(part.corners)).sum() for part in mesh.parts])
+        users: dict[tuple[int, str], list[int]] = {}  # Parts often share their pictures.
+        for number, part in enumerate(mesh.parts):
             for name, picture in part.maps.items():
-                halvings = _halvings(part, picture, size * size * area / sum(areas))
-                key = id(picture), name, halvings
-                if key not in made:
-                    shown = _without_rubbish(picture, part) if name == "colour" else picture
-                    made[key] = _stored(shown, name, halvings)
-                if part.uv is None and made[key].size > len(MAPS[name]):
+                users.setdefault((id(picture), name), []).append(number)
+        for (_, name), numbers in users.items():
+            parts = [mesh.parts[number] for number in numbers]
+            picture = parts[0].maps[name]
+            halvings = _halvings(parts, picture, size * size * areas[numbers].sum() / areas.sum())
+            shown = _without_rubbish(picture, parts[0]) if name == "colour" else picture
+            stored = _stored(shown, name, halvings)
+            for number, part in zip(numbers, parts, strict=True):
+                if part.uv is None and stored.size > len(MAPS[name]):
                     raise InputError(f"{mesh.name}: {part.name} has a {name} texture but no UVs.")
-                maps[name] = made[key]
+                self._maps[number][name] = stored
+        self._frames = self.tangent_frames(mesh.corners)
+
+    def tangent_frames(self, corners: np.ndarray) -> np.ndarray | None:
+        """Return the `tangents` of all faces at these corners, if any part has a normal map."""
+        if not any("normal" in maps for maps in self._maps):
+            return None
+        uv = [np.zeros((len(p.faces), 3, 2)) if p.uv is None else p.uv for p in self._parts]
+        return np.nan_to_num(tangents(corners, np.concatenate(uv))).astype(np.float32)
 
     def values(self, name: str) -> set[bytes | None]:
         """Return the constants that a map takes, with `None` if it varies on any part."""
@@ -67,18 +82,33 @@ class Paint:
         return {p.tobytes() if p.size == len(MAPS[name]) else None for p in pictures}
 
     def read(
-        self, faces: np.ndarray, weights: np.ndarray, layout: Mapping[str, slice]
+        self,
+        faces: np.ndarray,
+        weights: np.ndarray,
+        layout: Mapping[str, slice],
+        frames: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Return `(points, channels)` at points given by a face and its corners' weights."""
+        """Return `(points, channels)` at points given by a face and its corners' weights.
+
+        `frames`, from `tangent_frames`, give normals' leans in another pose.
+        """
+        frames = self._frames if frames is None else frames
         rows = np.empty((len(faces), max(span.stop for span in layout.values())), np.float32)
         for part, maps, start in zip(self._parts, self._maps, self._starts, strict=False):
             inside = (faces >= start) & (faces < start + len(part.faces))
+            if not inside.any():
+                continue
             some = slice(None) if inside.all() else np.flatnonzero(inside)
             where = faces[some] - start, weights[some]
             uv = 0 * where[1][:, :2] if part.uv is None else interpolated(part.uv, *where)
             uv[:, 1] = 1 - uv[:, 1]
             for name, span in layout.items():
-                rows[some, span] = _read(part, maps, name, uv, *where)
+                values = _read(part, maps, name, uv, *where)
+                if name == "normal" and frames is not None and name in maps:
+                    lean = unit(2 * values - 1)[:, :2]
+                    rows[some, span] = np.einsum("nk,nki->ni", lean, frames.take(faces[some], 0))
+                else:
+                    rows[some, span] = 0 if name == "normal" else values
         return rows
 
 
@@ -98,18 +128,14 @@ def _read(
         values = np.array([MAPS[name] if tints is None else (1, 1, 1)], np.float32)
     if tints is not None:
         return to_srgb(to_linear(values) * np.nan_to_num(interpolated(tints, faces, weights)))
-    if name == "normal":
-        if part.uv is None or name not in maps:
-            return np.zeros(3)
-        lean = unit(2 * values - 1)[:, :2]
-        return np.einsum("nk,nki->ni", lean, np.nan_to_num(tangents(part.corners, part.uv))[faces])
     return values
 
 
-def _halvings(part: Part, picture: np.ndarray, wanted: float) -> int:
-    if part.uv is None:
+def _halvings(parts: Sequence[Part], picture: np.ndarray, wanted: float) -> int:
+    mapped = [part.uv for part in parts if part.uv is not None]
+    if not mapped or picture.shape[0] * picture.shape[1] == 1:
         return 0
-    used = np.nansum(lengths(area_vectors(np.dstack([part.uv, np.zeros(part.uv.shape[:2])]))))
+    used = np.nansum(uv_areas(np.concatenate(mapped)))
     excess = used * picture.shape[0] * picture.shape[1] / max(_MOST_TEXELS * wanted, 1)
     return int(np.ceil(np.log2(np.clip(excess, 1, 4**12)) / 2))
 
@@ -131,7 +157,8 @@ def _stored(picture: np.ndarray, name: str, halvings: int) -> np.ndarray:
         picture = to_bytes(np.nan_to_num(as_fractions(picture)))
     for _ in range(halvings):
         picture = halved(picture)
-    return np.ascontiguousarray(picture[:1, :1] if (picture == picture[0, 0]).all() else picture)
+    is_flat = all((some == picture[0, 0]).all() for some in (picture[::16, ::16], picture))
+    return np.ascontiguousarray(picture[:1, :1] if is_flat else picture)
 
 
 def as_maps(
@@ -140,7 +167,7 @@ def as_maps(
     """Split rows into uint8 maps, for points on `faces` whose `tangents` are `frames`."""
     maps = {name: rows[:, span] for name, span in layout.items()}
     if "normal" in maps:
-        lean = np.einsum("nki,ni->nk", frames[faces], maps["normal"])
+        lean = np.einsum("nki,ni->nk", frames.take(faces, 0), maps["normal"])
         up = np.sqrt(np.maximum(1 - (lean**2).sum(axis=1), 0))
         maps["normal"] = np.column_stack([lean, up]) / 2 + 0.5
     return {name: to_bytes(values) for name, values in maps.items()}

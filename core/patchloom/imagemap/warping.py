@@ -1,10 +1,11 @@
-"""Bending one shape onto another.
+"""Non-rigid ICP: registering one shape to another with a warp of radial basis functions.
 
-This is hard-EM in space. The E-step matches each sample to its nearest in position, normal and
-thickness, both ways, so that neither shape has a part left out. The M-step fits a smooth warp to
-those matches. The warp gains detail and loses stiffness from stage to stage.
+Each round matches every sample to its nearest in position, normal and thickness, both ways, so that
+neither shape has a part left out. It then fits a smooth warp to those matches, point to plane. The
+warp gains detail and loses stiffness from stage to stage.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from patchloom.imagemap.shapes import Cloud
 from patchloom.imagemap.solving import least_squares, mutual_nearest
 
 
-class _Stage(NamedTuple):
+class Stage(NamedTuple):
+    """Some rounds of ICP, on clouds of about unit radius."""
+
     samples: int
     bumps: int
     rounds: int
@@ -26,14 +29,14 @@ class _Stage(NamedTuple):
     """What a gap along the surface costs, against a gap across it."""
 
 
-_STAGES = (
-    _Stage(512, 6, 8, 3e-2, 0.25, 0.5),
-    _Stage(768, 16, 8, 3e-3, 0.2, 0.3),
-    _Stage(1024, 32, 8, 3e-4, 0.12, 0.1),
-    _Stage(2048, 64, 6, 3e-5, 0.08, 0.05),
-    _Stage(2048, 128, 5, 1e-5, 0.05, 0.05),
+WHOLE_BODY = (
+    Stage(512, 6, 8, 3e-2, 0.25, 0.5),
+    Stage(768, 16, 8, 3e-3, 0.2, 0.3),
+    Stage(1024, 32, 8, 3e-4, 0.12, 0.1),
+    Stage(2048, 64, 6, 3e-5, 0.08, 0.05),
+    Stage(2048, 128, 5, 1e-5, 0.05, 0.05),
 )
-_OVERLAP = 3.0
+OVERLAP = 3.0
 _AFFINE_STIFFNESS = 1.0
 _CAUTION = 0.6
 """Stiffness added per squared gap across the surface. Unlike shapes cannot be fitted closely, and
@@ -85,21 +88,33 @@ def proportioned(ours: Cloud, theirs: Cloud) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_warp(ours: Cloud, theirs: Cloud, turn: np.ndarray) -> Warp:
-    """Find the warp that takes our cloud, once turned, onto theirs."""
+    """Find the warp that takes a whole shape, once turned, onto another."""
     ours = ours.turned(turn)
-    bumps = Bumps.over(ours.points, _STAGES[-1].bumps, _OVERLAP)
+    bumps = Bumps.over(ours.points, WHOLE_BODY[-1].bumps, OVERLAP)
+    return register(ours, theirs, WHOLE_BODY, bumps, *proportioned(ours, theirs))._replace(turn=turn)
+
+
+def register(
+    ours: Cloud,
+    theirs: Cloud,
+    stages: Sequence[Stage],
+    bumps: Bumps,
+    scale: np.ndarray,
+    shift: np.ndarray,
+    caution: float = _CAUTION,
+) -> Warp:
+    """Run the stages of ICP, starting from a `scale` and a `shift` per axis."""
     along = unit(np.cross(ours.normals, np.eye(3)[np.abs(ours.normals).argmin(axis=1)]))
     tripod = ours.points + _STEP * np.stack([0 * along, along, np.cross(ours.normals, along)])
     flat = tripod.reshape(-1, 3)
     terms = _monomials(flat).T.reshape(3, len(along), -1)
     basis = np.column_stack([terms[0], bumps.heights(ours.points)])
-    scale, shift = proportioned(ours, theirs)
     start = np.zeros((basis.shape[1], 3))
     start[0], start[1:4] = shift, np.diag(scale)
     ridge = np.concatenate([[1e-6], [_AFFINE_STIFFNESS] * 3, [0.1] * 6, 4 / bumps.reaches**2])
 
     weights, gaps = start.copy(), []
-    for stage in _STAGES:
+    for stage in stages:
         count, used = stage.samples, 10 + stage.bumps
         some, active = theirs.first(count), Bumps(*(values[: stage.bumps] for values in bumps))
         rest = tripod[0, :count] * scale + shift
@@ -111,15 +126,15 @@ def fit_warp(ours: Cloud, theirs: Cloud, turn: np.ndarray) -> Warp:
             normals = unit(np.cross(moved[1] - moved[0], moved[2] - moved[0]))
             warped = Cloud(moved[0], normals, ours.thickness[:count])
             metrics, pulls, gap, misfit = _matches(warped, some, rest, stage)
-            stiffness = ridge[:used] * (stage.stiffness + _CAUTION * misfit) * count
+            stiffness = ridge[:used] * (stage.stiffness + caution * misfit) * count
             change = least_squares(basis[:count, :used], metrics, pulls, stiffness)
             weights[:used] = start[:used] + change
         gaps.append(gap)
-    return Warp(turn, weights[:10], bumps, weights[10:], gaps[0])
+    return Warp(np.eye(3), weights[:10], bumps, weights[10:], gaps[0])
 
 
 def _matches(
-    ours: Cloud, theirs: Cloud, rest: np.ndarray, stage: _Stage
+    ours: Cloud, theirs: Cloud, rest: np.ndarray, stage: Stage
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
     """Sum each of our samples' matches into one metric and one pull away from its `rest`.
 

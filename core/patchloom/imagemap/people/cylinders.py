@@ -115,3 +115,12 @@ def fit_curve(
         return np.full(ANGLES, default)
     curve = np.interp(np.arange(ANGLES), known, curve[known], period=ANGLES)
     return ndimage.median_filter(curve, 3, mode="wrap")
+
+
+def smooth_curve(curve: np.ndarray) -> np.ndarray:
+    return ndimage.gaussian_filter1d(curve, 1.5, mode="wrap")
+
+
+def dilate_curve(curve: np.ndarray) -> np.ndarray:
+    """Take the greatest value of each angle and its neighbours."""
+    return ndimage.maximum_filter1d(curve, 3, mode="wrap")

@@ -6,13 +6,18 @@ import numpy as np
 
 from patchloom.geometry.mesh import interpolated, lengths, area_vectors
 from patchloom.geometry.surface import Surface
-from patchloom.imagemap.people.cylinders import fit_curve
+from patchloom.geometry.visibility import visibility
+from patchloom.imagemap.people.cylinders import ANGLES, fit_curve
 from patchloom.imagemap.people.head import find_head
-from patchloom.imagemap.people.hems import find_hems
-from patchloom.imagemap.people.segmentation import segment
+from patchloom.imagemap.people.hems import find_hems, on_arms
+from patchloom.imagemap.people.segmentation import over_jaw, segment
+from patchloom.imagemap.people.skeleton import WRIST_X
 from patchloom.imagemap.people.tpose import find_tpose
+from patchloom.imagemap.region_names import ARMS, HANDS, SLEEVES, TOP
 
 _SAMPLES = 60_000
+_NECK_FLARE = 1.15
+"""The neck ends where it is this much wider than at its narrowest."""
 
 
 class Samples(NamedTuple):
@@ -26,6 +31,14 @@ class Samples(NamedTuple):
         return Samples(*(values[which] for values in self))
 
 
+def region_labels(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Tell hands from arms, and sleeves from the top."""
+    labels = labels.copy()
+    labels[(labels == ARMS) & (np.abs(points[:, 0]) > WRIST_X)] = HANDS
+    labels[(labels == TOP) & on_arms(points)] = SLEEVES
+    return labels
+
+
 class Figure:
     """A person, as geometry alone shows it.
 
@@ -37,6 +50,8 @@ class Figure:
         Per face, in the T-pose. Normals point outward.
     labels
         Per face: a region. Hands count as `ARMS`, and sleeves as `TOP`.
+    views
+        Per face: from how many directions it shows, or would if the hair were off.
     samples
         Spread evenly over what shows.
     curves
@@ -52,12 +67,18 @@ class Figure:
         self.head = find_head(surface, posed)
         self.charts, self.hems = find_hems(surface, posed, angles, self.head)
         self.labels, self.borders = segment(surface, posed, angles, self.head, self.charts, self.hems)
-        self.samples = self.sample(surface.exposed, _SAMPLES)
+        self.views = surface.views.copy()
+        if self.head.hair.any():
+            body = np.flatnonzero(~self.head.hair[surface.shells])
+            self.views[body] = sum(visibility(surface.vertices, surface.faces[body], surface.shells[body]))
+        self.samples = self.sample(self.views > 0, _SAMPLES)
         self.curves = {}
         for name, border in self.borders.items():
             near, sides = self.near_border(name)
             points = self.samples.points[near]
             self.curves[name] = fit_curve(border.chart, points, sides, border.position)
+        if not self.borders["neck"].is_modelled:
+            self.curves["neck"] = self._neck_base()
 
     @staticmethod
     def find(surface: Surface) -> "Figure | None":
@@ -90,5 +111,24 @@ class Figure:
         border, samples = self.borders[name], self.samples
         labels = self.labels[samples.faces]
         is_part = (labels == border.inner) | (labels == border.outer)
+        if name == "neck":  # The crown lies as far from the head's centre as the collar does.
+            is_part &= over_jaw(samples.points, self.charts.neck) < 0.012
         near = np.flatnonzero(border.zone[samples.faces] & is_part)
         return near, np.where(labels[near] == border.outer, 1.0, -1.0)
+
+    def _neck_base(self) -> np.ndarray:
+        """Return the curve where the neck widens into the shoulders: a close crew neck."""
+        neck = self.charts.neck
+        points = self.samples.points[self.near_border("neck")[0]]
+        x, y, z = (points - neck.centre).T
+        heights = np.arange(-0.025, -0.09, -0.004)
+        at_sides = np.abs(z) < 0.015
+        widths = np.array([np.abs(x[at_sides & (np.abs(y - h) < 0.003)]).max(initial=0) for h in heights])
+        narrowest = np.minimum.accumulate(np.where(widths > 0, widths, np.inf))
+        is_wide = widths > _NECK_FLARE * narrowest
+        last = max(is_wide.argmax() - 1, 0) if is_wide.any() else len(heights) // 3
+        side = np.hypot(min(narrowest[last], 0.04) * _NECK_FLARE, heights[last])
+        is_nape = (np.abs(x) < 0.015) & (z < 0) & (np.abs(y - heights[last] - 0.004) < 0.004)
+        back = np.median(neck.along(points[is_nape])) if is_nape.any() else side
+        turns = np.abs(np.arange(ANGLES) / ANGLES - 0.5)
+        return np.interp(turns, (0, 0.25, 0.5), (side + 0.012, side, back))

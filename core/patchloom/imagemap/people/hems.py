@@ -58,7 +58,7 @@ def find_hems(
     points = interpolated(posed[surface.faces], faces, weights).astype(np.float64)
     is_arm = on_arms(points)
     is_leg = points[:, 1] < 0.5
-    neck = head.nose + head.axes.T @ (0, 0, -0.068)
+    neck = head.nose + head.axes.T @ (0, 0, -0.074)
     charts = Charts(
         Neck(neck),
         Cylinder.through(points[is_arm], 0, True),

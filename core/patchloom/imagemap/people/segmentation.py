@@ -216,7 +216,11 @@ class _Cutter:
         return field
 
 
-def on_head(points: np.ndarray, neck: Neck) -> np.ndarray:
-    """No collar covers what lies above a plane from under the chin to the nape."""
+def over_jaw(points: np.ndarray, neck: Neck) -> np.ndarray:
+    """Return the height over a plane from under the chin to the nape. No collar reaches above it."""
     _, height, forward = (points - neck.centre).T
-    return height > -0.032 - 0.32 * forward
+    return height + 0.027 + 0.55 * forward
+
+
+def on_head(points: np.ndarray, neck: Neck) -> np.ndarray:
+    return over_jaw(points, neck) > 0

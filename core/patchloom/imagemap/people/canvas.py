@@ -1,0 +1,165 @@
+"""Composing a person's texture from layers: skin, then hair and eyes, then clothes."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from patchloom.geometry.mesh import interpolated
+from patchloom.geometry.surface import smoothstep
+from patchloom.imagemap.people.casting import Outfit
+from patchloom.imagemap.people.colours import colour_distance
+from patchloom.imagemap.people.face_fit import to_head
+from patchloom.imagemap.people.fitting import Fits
+from patchloom.imagemap.people.hair import above_hairline, dyed, strands
+from patchloom.imagemap.people.layers import DEEPEST_NECKLINE, Layer, read_layer
+from patchloom.imagemap.people.person import Person
+from patchloom.imagemap.people.segmentation import on_head
+from patchloom.imagemap.region_names import (
+    ARMS,
+    EYES,
+    FACE,
+    HAIR,
+    HANDS,
+    LEGS,
+    SHOES,
+    SLEEVES,
+    TEETH,
+    TOP,
+    TROUSERS,
+)
+from patchloom.native.threads import each
+
+_IVORY = 0.85, 0.8, 0.7
+_KEPT_LAYERS = 48
+
+
+class Canvas:
+    """Some texels of a figure, given by `faces` and `weights`, with a region for each."""
+
+    def __init__(
+        self,
+        fits: Fits,
+        faces: np.ndarray,
+        weights: np.ndarray,
+        labels: np.ndarray,
+        layout: Mapping[str, slice],
+    ) -> None:
+        figure = fits.figure
+        self._fits, self._faces, self._layout = fits, faces, layout
+        self._points = interpolated(figure.corners, faces, weights)
+        self._texels = {int(n): np.flatnonzero(labels == n) for n in np.unique(labels)}
+        on_face = (labels == FACE) | (labels == EYES)
+        neck = figure.borders["neck"]
+        if not neck.is_modelled and neck.crossed is not None:  # There both skin and top are painted.
+            near = np.flatnonzero(neck.crossed[faces] & ((labels == FACE) | (labels == TOP)))
+            near = near[~on_head(self._points[near], figure.charts.neck)]
+            on_top = labels == TOP
+            on_top[near] = True
+            on_face[near[neck.chart.along(self._points[near]) < DEEPEST_NECKLINE]] = True
+            self._texels[TOP] = np.flatnonzero(on_top)
+        self._texels[FACE] = np.flatnonzero(on_face)
+        self._texels = {label: texels for label, texels in self._texels.items() if len(texels)}
+        self._layer = functools.lru_cache(_KEPT_LAYERS)(self._read_layer)
+        self._strands = functools.cache(self._read_strands)
+
+    def paint(self, outfit: Outfit) -> np.ndarray:
+        """Return the rows of channels of all texels."""
+        sources = {label: outfit.sources.get(label) for label in self._texels}
+        read = [
+            (label, person)
+            for label, person in sources.items()
+            if person and label not in (HAIR, EYES) and (label != TEETH or person.source(TEETH))
+        ]
+        read.sort(key=lambda pair: pair[0] != FACE)  # The slowest first.
+        layers = dict(zip((n for n, _ in read), each(lambda p: self._layer(*p), read), strict=True))
+
+        rows = np.tile(self._plain(outfit), (len(self._faces), 1))
+        for label in (FACE, HANDS, ARMS, LEGS):
+            if label in layers:
+                self._skin(rows, label, layers[label], outfit)
+        self._hair(rows, layers.get(FACE), outfit)
+        if EYES in self._texels and (eye := outfit.sources[EYES].eye):
+            texels = self._texels[EYES]
+            rows[texels] = self._plain(outfit)
+            rows[texels, :3] = eye.tiled(self._from_pupil(texels))
+        if TEETH in layers:
+            rows[self._texels[TEETH]] = layers[TEETH].rows
+        elif TEETH in self._texels:
+            rows[self._texels[TEETH], :3] = _IVORY
+        for label in (TOP, SLEEVES, TROUSERS, SHOES):
+            if label in layers:
+                self._cloth(rows, label, layers[label], outfit)
+        return rows
+
+    def _read_layer(self, label: int, person: Person) -> Layer:
+        texels = self._texels[label]
+        region = TOP if label == SLEEVES else label
+        return read_layer(self._fits, region, person, self._faces[texels], self._points[texels], self._layout)
+
+    def _read_strands(self, label: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the pattern of strands on a region, and the height over a usual hairline."""
+        points = to_head(self._fits.figure, self._points[self._texels[label]])
+        return strands(points, label == HAIR), above_hairline(points, self._fits.head)
+
+    def _plain(self, outfit: Outfit) -> np.ndarray:
+        """Return the row of skin without detail."""
+        row = outfit.sources[FACE].skin_row(self._layout)
+        row[:3] = outfit.tone
+        return row
+
+    def _skin(self, rows: np.ndarray, label: int, layer: Layer, outfit: Outfit) -> None:
+        """Each source is scaled to the one tone and fades into it, so skin has no seams."""
+        person, plain = outfit.sources[label], self._plain(outfit)
+        values = layer.rows.copy()
+        values[:, :3] *= (outfit.tone / np.maximum(person.skin_colour(label), 0.02)).astype("f4")
+        rows[self._texels[label]] = plain + layer.strength[:, None] * (values - plain)
+
+    def _hair(self, rows: np.ndarray, face: Layer | None, outfit: Outfit) -> None:
+        person, own = outfit.sources[HAIR], outfit.sources[FACE]
+        palette = dyed(person.hair.palette, person.hair.colour, outfit.hair) if person.hair else outfit.hair[None]
+
+        def hair_at(pattern: np.ndarray) -> np.ndarray:
+            return palette.astype(np.float32)[(pattern * (len(palette) - 0.001)).astype(int)]
+
+        if HAIR in self._texels:
+            rows[self._texels[HAIR], :3] = hair_at(self._strands(HAIR)[0])
+        if face is None or not person.hair:
+            return
+        pattern, height = self._strands(FACE)
+        has_hairline = own.scalp or self._fits.figure.head.hair.any()
+        ragged = height + 0.06 * (0.5 - pattern) - (0.3 if has_hairline else 0)
+        cover = np.maximum(face.cover, smoothstep(-0.07, 0.07, ragged))
+        some = np.flatnonzero(cover)
+        colours = hair_at(pattern[some])
+        if person is own and own.scalp:  # Its own strands lie better than ours.
+            painted = face.rows[some, :3]
+            is_hair = smoothstep(25, 15, colour_distance(painted, own.scalp.colour)) * face.cover[some]
+            colours += is_hair[:, None] * (dyed(painted, own.scalp.colour, outfit.hair) - colours)
+        texels = self._texels[FACE][some]
+        rows[texels, :3] += cover[some, None] * (colours - rows[texels, :3])
+
+    def _from_pupil(self, texels: np.ndarray) -> np.ndarray:
+        """Return coordinates on the left eyeball. The right one is its mirror image."""
+        figure = self._fits.figure
+        points = to_head(figure, self._points[texels])
+        corners = to_head(figure, figure.corners[figure.head.eyes[figure.surface.shells]])
+        places = points[:, :2].copy()
+        for side in (1, -1):
+            some = points[:, 0] * side > 0
+            ball = corners.reshape(-1, 3)[corners.reshape(-1, 3)[:, 0] * side > 0]
+            if some.any():
+                ball = ball if len(ball) else points[some]
+                places[some] -= (ball.min(axis=0) + ball.max(axis=0))[:2] / 2
+                places[some, 0] *= side
+        return places
+
+    def _cloth(self, rows: np.ndarray, label: int, layer: Layer, outfit: Outfit) -> None:
+        texels, values = self._texels[label], layer.rows.copy()
+        if label in outfit.dyes:
+            fabric = outfit.sources[label].fabrics[TOP if label == SLEEVES else label]
+            values[:, :3] += layer.strength[:, None] * (outfit.dyes[label] - fabric).astype("f4")
+        partly = np.flatnonzero(layer.cover < 1)
+        under = rows[texels[partly]]
+        values[partly] = under + layer.cover[partly, None] * (values[partly] - under)
+        rows[texels] = values

@@ -1,0 +1,101 @@
+"""Skin, hair and cloth colours. All are sRGB from 0 to 1, unless they are called Lab."""
+
+import colorsys
+
+import numpy as np
+
+from patchloom.geometry.mesh import lengths, turned
+from patchloom.geometry.pictures import to_linear, to_srgb
+
+_TO_XYZ = np.array([[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0178, 0.1095, 0.8727]])
+"""From linear sRGB, over the white point D65."""
+_LIGHTNESS_WEIGHT = 0.45
+"""Textures hold shading, so lightness says less about a material than hue does."""
+SKIN_DISTANCE = 17.0
+"""Skin lies within this `colour_distance` of its median."""
+
+_SKIN_LIGHTNESS, _SKIN_HUE, _SKIN_CHROMA = (22, 80), np.radians((40, 68)), (14, 36)
+"""The range of real skin in CIELAB."""
+_TONE_STEPS = 7.0, np.radians(4), 2.5
+"""How far a variant's lightness, hue and chroma stray at variety 1."""
+
+_HAIR = np.array([[0.07, 0.06, 0.06], [0.2, 0.13, 0.09], [0.36, 0.22, 0.13], [0.62, 0.48, 0.3]])
+"""From black to blond."""
+_CLOTH = {
+    "top": ((0.15, 0.75), (0.3, 0.85)),
+    "trousers": ((0.05, 0.45), (0.14, 0.5)),
+    "shoes": ((0.0, 0.4), (0.1, 0.45)),
+}
+"""The ranges of saturation and of value."""
+_MUTED_HUES = 0.6, 0.62, 0.09, 0.58, 0.2, 0.07
+"""Trousers and shoes are mostly blue, brown or olive."""
+
+
+def to_lab(colours: np.ndarray) -> np.ndarray:
+    xyz = turned(to_linear(colours), _TO_XYZ.astype(colours.dtype))
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 4 / 29).T
+    return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)], axis=-1)
+
+
+def from_lab(lab: np.ndarray) -> np.ndarray:
+    roots = (lab[0] + 16) / 116 + np.array([lab[1] / 500, 0, -lab[2] / 200])
+    xyz = np.where(roots > 6 / 29, roots**3, (roots - 4 / 29) / 7.787)
+    return to_srgb(np.linalg.solve(_TO_XYZ, xyz).clip(0, 1))
+
+
+def colour_distance(colours: np.ndarray, colour: np.ndarray) -> np.ndarray:
+    """Return the distances in CIELAB, with lightness counting less."""
+    gaps = to_lab(colours) - to_lab(colour.astype(colours.dtype))
+    gaps[..., 0] *= _LIGHTNESS_WEIGHT
+    return lengths(gaps)
+
+
+def luma(colours: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,i", colours, np.array([0.299, 0.587, 0.114], colours.dtype))
+
+
+def dominant_colour(colours: np.ndarray) -> np.ndarray:
+    """Find the mode by mean shift, from the median."""
+    colour, some = np.median(colours, axis=0), colours[:: len(colours) // 1000 + 1]
+    for _ in range(4):
+        distances = colour_distance(some, colour)
+        colour = np.average(some, axis=0, weights=np.exp((distances.min() - distances) / 8))
+    return colour
+
+
+def varied_tone(tone: np.ndarray, traits: np.ndarray) -> np.ndarray:
+    """Move a skin tone by three `traits` of about -1 to 1, but not out of the range of real skin.
+
+    One that starts outside that range, such as a monster's, gets no farther from it.
+    """
+    lightness, a, b = to_lab(tone)
+    starts = lightness, np.arctan2(b, a), np.hypot(a, b)
+    lightness, hue, chroma = (
+        np.clip(start + step * trait, min(low, start), max(high, start))
+        for start, step, trait, (low, high) in zip(
+            starts, _TONE_STEPS, traits, (_SKIN_LIGHTNESS, _SKIN_HUE, _SKIN_CHROMA), strict=True
+        )
+    )
+    return from_lab(np.array([lightness, chroma * np.cos(hue), chroma * np.sin(hue)]))
+
+
+def varied_hair(colour: np.ndarray, tone: np.ndarray, draw: float, variety: float) -> np.ndarray:
+    """Move toward a natural hair colour, by a `draw` from 0 to 1. Dark skin has dark hair."""
+    fairest = np.interp(to_lab(tone)[0], (40, 70), (0.8, len(_HAIR) - 1))
+    natural = [np.interp(draw**1.5 * fairest, range(len(_HAIR)), channel) for channel in _HAIR.T]
+    return colour + min(0.75 * variety, 1) * (np.array(natural) - colour)
+
+
+def varied_cloth(
+    garment: str, colour: np.ndarray, tone: np.ndarray, draws: np.ndarray, variety: float
+) -> np.ndarray:
+    """Dye a garment by three `draws` from 0 to 1, but not so that it looks like bare skin."""
+    saturations, values = _CLOTH[garment]
+    hue = draws[0] if garment == "top" else _MUTED_HUES[int(draws[0] * len(_MUTED_HUES))]
+    saturation = np.interp(draws[1], (0, 1), saturations)
+    dye = np.array(colorsys.hsv_to_rgb(hue, saturation, np.interp(draws[2], (0, 1), values)))
+    if colour_distance(dye, tone) < 1.5 * SKIN_DISTANCE:
+        dye = dye[::-1]  # Skin is warm, and this makes the dye cool.
+    if colour_distance(dye, tone) < 1.5 * SKIN_DISTANCE:
+        dye = np.array(colorsys.hsv_to_rgb(_MUTED_HUES[0], saturations[1], dye.max()))
+    return colour + min(variety, 1) * (dye - colour)

@@ -1,0 +1,127 @@
+"""What one example gives one region of a figure, texel by texel, before any change of colour."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from patchloom.geometry.mesh import interpolated
+from patchloom.geometry.surface import smoothstep
+from patchloom.imagemap.people.colours import SKIN_DISTANCE, colour_distance, luma
+from patchloom.imagemap.people.face_fit import to_head
+from patchloom.imagemap.people.fitting import FACING_TOLL, Fits
+from patchloom.imagemap.people.hair import above_hairline, painted_hair
+from patchloom.imagemap.people.person import Person
+from patchloom.imagemap.people.segmentation import over_jaw
+from patchloom.imagemap.people.skeleton import WRIST_X
+from patchloom.imagemap.people.tailoring import neck_offsets
+from patchloom.imagemap.region_names import ARMS, EYES, FACE, HANDS, LEGS, TOP
+
+DEEPEST_NECKLINE = 0.22
+_FACE_TOLL = 0.005**2
+"""As `FACING_TOLL`, for lips and eyelids."""
+_DYE_REACH = 30.0
+"""Cloth this far from its dominant colour, in `colour_distance`, takes no dye: a tie, a logo."""
+_BLACK_LEVEL = 0.1
+"""Added to both lumas before dividing them, so that noise in black cloth is not amplified."""
+
+
+class Layer(NamedTuple):
+    """Values per texel.
+
+    Attributes
+    ----------
+    rows
+        The channels of all maps.
+    strength
+        On skin: how much of `rows` shows, over the plain skin tone. On cloth: how much of a change
+        of the dominant colour it takes.
+    cover
+        On a head: the fraction of painted hair. On a top: 0 inside the example's neckline.
+    """
+
+    rows: np.ndarray
+    strength: np.ndarray
+    cover: np.ndarray
+
+
+def read_layer(
+    fits: Fits, label: int, person: Person, faces: np.ndarray, points: np.ndarray, layout: Mapping[str, slice]
+) -> Layer:
+    """Read a region at `points` on `faces` of the figure."""
+    figure = fits.figure
+    wanted = (ARMS,) if label == HANDS else (label,)
+    if label == FACE and not figure.head.eyes.any():
+        wanted = FACE, EYES
+    source = person.source(*wanted) or person.source(FACE)
+    assert source  # Every figure has a face.
+    mapped = fits.mapping(label, person)(points)
+    toll = _FACE_TOLL if label in (FACE, HANDS) else FACING_TOLL
+    found = source.nearest(mapped, toll * figure.normals.take(faces, 0))
+    rows = person.paint.read(*found, layout, person.frames)
+    colours = rows[:, :3]
+    cover = np.ones(len(rows), np.float32)
+    if label == FACE:
+        there = interpolated(person.figure.corners, *found)
+        cover[:] = 0
+        if person.scalp:
+            height = above_hairline(to_head(person.figure, there), person.head)
+            cover = painted_hair(colours, height, person.tone, person.scalp.colour)
+        strength = _neck_fade(fits, person, points, there, colours)
+    elif label in (HANDS, ARMS, LEGS):
+        strength = _limb_fade(label, person, points, interpolated(person.figure.corners, *found))
+        distances = colour_distance(colours, person.tone)
+        strength *= smoothstep(1.8 * SKIN_DISTANCE, 1.2 * SKIN_DISTANCE, distances)
+    elif label in person.fabrics:
+        strength = _dye_strength(rows, label, person)
+        if label == TOP and not figure.borders["neck"].is_modelled:
+            cover = _neckline(fits, person, points)
+    else:
+        strength = cover
+    return Layer(rows, strength.astype(np.float32), cover.astype(np.float32))
+
+
+def _neck_fade(
+    fits: Fits, person: Person, points: np.ndarray, there: np.ndarray, colours: np.ndarray
+) -> np.ndarray:
+    """Fade out toward the example's collar, and on the chest, which the head's fit does not reach."""
+    strength = np.ones(len(points), np.float32)
+    height = over_jaw(there, person.figure.charts.neck)
+    low = np.flatnonzero(height < 0.008)
+    clear = smoothstep(-0.003, -0.012, person.beyond("neck", there[low]))
+    clear *= smoothstep(1.3 * SKIN_DISTANCE, 0.8 * SKIN_DISTANCE, colour_distance(colours[low], person.tone))
+    strength[low] = 1 - smoothstep(0.008, 0, height[low]) * (1 - clear)
+    below = smoothstep(-0.005, -0.03, over_jaw(points, fits.figure.charts.neck))
+    return strength * (1 - below)
+
+
+def _limb_fade(label: int, person: Person, points: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """Fade out toward the example's hems, and at the wrist, where arms and hands meet."""
+    if label == LEGS:
+        if "shoe" not in person.curves:
+            return np.zeros(len(points))
+        below_hem = smoothstep(0.005, 0.04, person.beyond("trousers", there))
+        return below_hem * smoothstep(-0.004, -0.03, person.beyond("shoe", there))
+    past_wrist = np.abs(points[:, 0]) - WRIST_X
+    if label == HANDS:
+        return smoothstep(0.002, 0.012, person.beyond("sleeve", there)) * smoothstep(0, 0.02, past_wrist)
+    return smoothstep(0.005, 0.04, person.beyond("sleeve", there)) * smoothstep(0, -0.03, past_wrist)
+
+
+def _dye_strength(rows: np.ndarray, label: int, person: Person) -> np.ndarray:
+    """Return `Layer.strength`. Skin that shows through the garment is covered up, in place."""
+    colours, fabric = rows[:, :3], person.fabrics[label].astype(np.float32)
+    if not person.has_skin_colour(label):
+        bare = smoothstep(1.15 * SKIN_DISTANCE, 0.85 * SKIN_DISTANCE, colour_distance(colours, person.tone))
+        colours += bare[:, None] * (fabric - colours)
+    shade = (luma(colours) + _BLACK_LEVEL) / (luma(fabric) + _BLACK_LEVEL)
+    return smoothstep(_DYE_REACH, 0.4 * _DYE_REACH, colour_distance(colours, fabric)) * shade.clip(max=1.8)
+
+
+def _neckline(fits: Fits, person: Person, points: np.ndarray) -> np.ndarray:
+    figure, cover = fits.figure, np.ones(len(points))
+    near = np.flatnonzero(figure.charts.neck.along(points) < DEEPEST_NECKLINE)
+    shifted = points[near] + neck_offsets(points[near], figure, person)
+    clearance = np.minimum(person.beyond("neck", shifted), -over_jaw(points[near], figure.charts.neck))
+    cover[near] = smoothstep(0.001, 0.002, clearance)
+    return cover
