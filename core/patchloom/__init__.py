@@ -7,7 +7,7 @@ SciPy take longer to load than `patchloom --help` or enabling the Blender extens
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Camera": "geometry.camera",
@@ -30,6 +30,7 @@ _HOMES = {
     "NewView": "extrapolate.frames",
     "Part": "geometry.mesh",
     "Photo": "freeview.model",
+    "Steer": "imagemap.steering",
     "Texture": "texture.result",
     "TextureOptions": "texture.options",
     "Tree": "tree.volumes",
@@ -40,6 +41,7 @@ _HOMES = {
     "export_mesh": "freeview.baking",
     "extrapolate_shot": "extrapolate.running",
     "fill_hole": "texture.filling",
+    "find_regions": "imagemap.texturing",
     "gram_texture": "tree.gram",
     "grow_texture": "texture.growing",
     "grow_tree": "tree.growing",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from patchloom.geometry.mesh import Part, area_vectors, lengths, welded
+from patchloom.geometry.mesh import Part, area_vectors, lengths, uv_areas, welded
 from patchloom.geometry.pictures import extended
 from patchloom.geometry.rasterising import cover, rasterise
 
@@ -40,7 +40,7 @@ def is_sound(parts: Sequence[Part]) -> bool:
     if not np.isfinite(uv).all() or np.ptp(uv, axis=1).max() > 1.001:
         return False
     areas = lengths(area_vectors(np.concatenate([part.corners for part in parts])))
-    shares = lengths(area_vectors(np.dstack([uv, np.zeros(uv.shape[:2])])))
+    shares = uv_areas(uv)
     collapsed = shares * areas.sum() <= 1e-3 * areas * shares.sum()
     if shares.sum() < _LEAST_USED or areas[collapsed].sum() > _MOST_COLLAPSED * areas.sum():
         return False
@@ -54,21 +54,26 @@ def is_sound(parts: Sequence[Part]) -> bool:
     return np.count_nonzero(first != last) <= _MOST_OVERLAP * np.count_nonzero(first >= 0)
 
 
-def unwrapped(parts: Sequence[Part], size: int) -> list[Part]:
-    """Give parts fresh UVs in one texture, by xatlas."""
+def unwrapped(parts: Sequence[Part], size: int, scales: np.ndarray | None = None) -> list[Part]:
+    """Give parts fresh UVs in one texture, by xatlas.
+
+    `scales` says for each face how large it is laid out. Faces of unlike scale part in a seam.
+    """
     import xatlas
 
     corners = np.concatenate([part.corners for part in parts])
     vertices, faces = welded(corners)
+    scales = np.ones(len(faces)) if scales is None else scales
     # xatlas drops faces below a fixed area, whatever the mesh's unit.
     vertices = (vertices - vertices.mean(axis=0)) * (1000 / np.ptp(vertices, axis=0).max())
     atlas, packing = xatlas.Atlas(), xatlas.PackOptions()
     packing.resolution = min(size, 1024)
     packing.padding = max(round(packing.resolution * _GAP / 2), 2)
-    groups = _groups(np.arange(len(faces)), corners.mean(axis=1))
+    centres = corners.mean(axis=1)
+    groups = [g for s in np.unique(scales) for g in _groups(np.flatnonzero(scales == s), centres)]
     for group in groups:
         used, own = np.unique(faces[group], return_inverse=True)
-        atlas.add_mesh(vertices[used].astype(np.float32), own.reshape(-1, 3).astype(np.uint32))
+        atlas.add_mesh((vertices[used] * scales[group[0]]).astype(np.float32), own.reshape(-1, 3).astype(np.uint32))
     atlas.generate(pack_options=packing)
     laid = np.empty((len(faces), 3, 2), np.float32)
     for number, group in enumerate(groups):

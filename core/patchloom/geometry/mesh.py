@@ -141,6 +141,16 @@ def _fault(part: Part) -> str | None:
     return None
 
 
+def select_faces(part: Part, mask: np.ndarray) -> Part:
+    """Return a part with only some of its faces, and all of its vertices."""
+    if mask.all():
+        return part
+    per_face = {key: getattr(part, key) for key in ("faces", "uv", "tints", "normals")}
+    return dataclasses.replace(
+        part, **{key: np.asarray(values)[mask] for key, values in per_face.items() if values is not None}
+    )
+
+
 def area_vectors(corners: np.ndarray) -> np.ndarray:
     """Return each triangle's normal by its winding, as long as its area."""
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2

@@ -7,15 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.mesh import MAPS, Mesh, turned
+from patchloom.geometry.mesh import MAPS, Mesh, Part, turned
 from patchloom.geometry.nearest import Triangles
 from patchloom.geometry.pictures import to_bytes
+from patchloom.geometry.surface import Surface
+from patchloom.imagemap.limbs import Limbs
+from patchloom.imagemap.people.figure import Figure
+from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.paints import Paint, channels
-from patchloom.imagemap.shapes import Cloud, Shape
+from patchloom.imagemap.shapes import Cloud, Shape, normalise
 from patchloom.imagemap.solving import mutual_nearest
 from patchloom.imagemap.warping import Warp, features, fit_warp, proportioned
-from patchloom.native.threads import each
+from patchloom.native.threads import each, lazy
 
 UNLIKE = 0.25
 """A `Fit.distance` above this means another kind of thing."""
@@ -27,13 +31,41 @@ _STRETCH_COST = 0.09
 """Added to a distance, times the squared logarithm of how far proportions differ."""
 _TURN_COST = 1.05
 """Multiplies the distance of any turn but the given one, which so wins on a symmetric shape."""
+_TILT_COST = 1.3
+"""Likewise, in choosing among one example's turns, for those that do not keep it upright."""
 
 
 class Example:
-    def __init__(self, mesh: Mesh, size: int) -> None:
-        self.paint, self.shape = Paint(mesh, size), Shape(mesh)
+    """One textured mesh in its rest pose. `person` is `None` for anything else."""
+
+    def __init__(self, mesh: Mesh, options: ImageMapOptions) -> None:
+        mesh = mesh.at_rest()
+        self.name, self.paint = mesh.name, Paint(mesh, options.size)
+        self._bare = Mesh([Part(p.vertices, p.faces) for p in mesh.parts], mesh.name, mesh.axes)
+        if options.method != "best" or self.person is None:
+            _ = self.shape, self.triangles  # Now, on this example's own thread.
+
+    @lazy
+    def surface(self) -> Surface:
+        return Surface(normalise(self._bare.corners))
+
+    @lazy
+    def person(self) -> Person | None:
+        figure = Figure.find(self.surface)
+        return figure and Person(figure, self.paint)
+
+    @lazy
+    def limbs(self) -> Limbs:
+        return Limbs(self.surface)
+
+    @lazy
+    def shape(self) -> Shape:
+        return Shape(self._bare)
+
+    @lazy
+    def triangles(self) -> Triangles:
         corners, tolls = self.shape.corners, _HIDDEN_TOLL * ~self.shape.exposed
-        self.triangles = Triangles(corners, self.shape.outward(corners), tolls)
+        return Triangles(corners, self.shape.outward(corners), tolls)
 
 
 class Fit(NamedTuple):
@@ -48,16 +80,16 @@ class Examples:
     def __init__(self, meshes: Sequence[Mesh], options: ImageMapOptions | None = None) -> None:
         if not len(meshes):
             raise InputError("There are no examples. Give at least one textured mesh.")
-        size = (options or ImageMapOptions()).size
-        self._prepared = each(lambda mesh: Example(mesh, size), meshes)
+        settings = options or ImageMapOptions()
+        self._prepared = each(lambda mesh: Example(mesh, settings), meshes)
 
     def __len__(self) -> int:
         return len(self._prepared)
 
 
-def nearest_fits(examples: Examples, target: Shape, count: int, align: bool) -> list[Fit]:
+def nearest_fits(examples: Sequence[Example], target: Shape, count: int, align: bool) -> list[Fit]:
     """Return the `count` examples that the target bends onto best, the best first."""
-    rated = each(lambda one: (one, _turns(target, one.shape, align)), examples._prepared)
+    rated = each(lambda one: (one, _turns(target, one.shape, align)), examples)
     rated.sort(key=lambda pair: pair[1][0][0])
     # A bend spoils the quick distance, so one more example and each one's next turn are tried.
     tries = [(example, turn) for example, turns in rated[: count + 1] for _, turn in turns[:2]]
@@ -69,9 +101,9 @@ def nearest_fits(examples: Examples, target: Shape, count: int, align: bool) -> 
         return Fit(example, warp, distance * _turn_cost(turn))
 
     best: dict[Example, Fit] = {}
-    for found in sorted(each(fit, tries), key=lambda found: found.distance):
+    for found in sorted(each(fit, tries), key=lambda f: f.distance * _tilt_cost(f.warp.turn, f.example.shape)):
         best.setdefault(found.example, found)
-    return list(best.values())[:count]
+    return sorted(best.values(), key=lambda found: found.distance)[:count]
 
 
 def layout_of(examples: Sequence[Example]) -> tuple[dict[str, slice], dict[str, np.ndarray]]:
@@ -88,6 +120,13 @@ def layout_of(examples: Sequence[Example]) -> tuple[dict[str, slice], dict[str, 
 
 def _turn_cost(turn: np.ndarray) -> float:
     return 1 if np.array_equal(turn, np.eye(3)) else _TURN_COST
+
+
+def _tilt_cost(turn: np.ndarray, example: Shape) -> float:
+    """Up is Y in glTF and Z in Blender. A roll about a long, lying body keeps neither."""
+    long_axis = _principal_axes(example.cloud)[:, 2]
+    is_upright = any(turn[n, n] > 0.9 and abs(long_axis[n]) < 0.7 for n in (1, 2))
+    return 1 if is_upright or np.trace(turn) > 2.8 else _TILT_COST
 
 
 def _stretch(ours: Cloud, theirs: Cloud) -> float:
@@ -115,7 +154,7 @@ def _turns(target: Shape, example: Shape, align: bool) -> list[tuple[float, np.n
         distance = np.sqrt([far, back]).mean() + _stretch(ours.turned(turn), theirs)
         rated.append((float(distance) * _turn_cost(turn), turn))
     distinct: list[tuple[float, np.ndarray]] = []
-    for distance, turn in sorted(rated, key=lambda pair: pair[0]):
+    for distance, turn in sorted(rated, key=lambda pair: pair[0] * _tilt_cost(pair[1], example)):
         if all(np.abs(turn - other).max() > 0.1 for _, other in distinct):
             distinct.append((distance, turn))
     return distinct

@@ -1,6 +1,6 @@
 """What sets one member of a crowd apart: its leading example, its markings and its colours.
 
-All detail comes from one example, so there is neither a patchwork nor a second pair of eyes.
+This serves all but people, whose variants are drawn in `people/casting.py`.
 """
 
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.geometry.mesh import turned, unit
+from patchloom.geometry.surface import smoothstep
 from patchloom.imagemap.bumps import Bumps
 from patchloom.imagemap.examples import Fit
 from patchloom.imagemap.paints import channels
@@ -27,6 +28,8 @@ _KINSHIP = 0.2
 _STEPS = np.array([0.618034, 0.414214, 0.302776, 0.236068, 0.732051])
 """From variant to variant, each trait moves this share of its range. So no two come close."""
 _BROAD = 24
+_NEUTRAL = 0.18, 0.4
+"""Saturations below which a colour keeps its hue, and above which it changes fully."""
 
 
 class Individual:
@@ -43,7 +46,8 @@ class Individual:
         if not self._variety:
             return list(fits)
         distances = np.array([fit.distance for fit in fits]) + 1e-6
-        odds = np.cumsum(np.exp((1 - distances / distances[0]) / _CHOOSINESS))
+        excess = distances / distances[0] - 1
+        odds = np.cumsum(np.exp(-excess / _CHOOSINESS) * (excess < 2 * _CHOOSINESS))
         lead = (int(np.searchsorted(odds, self._draw * odds[-1])) + self._number) % len(fits)
         return [*fits[lead:], *fits[:lead]]
 
@@ -100,10 +104,14 @@ class Colouring:
 
     def __call__(self, colours: np.ndarray, points: np.ndarray) -> np.ndarray:
         changed = turned(colours, self._matrix) * np.exp(self._bumps.field(points, self._weights))
+        # White, grey and black markings change in brightness alone.
+        red, green, blue = colours.T
+        darkest = np.minimum(np.minimum(red, green), blue)
+        saturation = 1 - darkest / (np.maximum(np.maximum(red, green), blue) + np.float32(1e-3))
+        gain = np.einsum("ni->n", changed) / (red + green + blue + np.float32(1e-3))
+        neutral = colours * gain[:, None]
+        changed = neutral + smoothstep(*_NEUTRAL, saturation)[:, None] * (changed - neutral)
         room = np.where(changed > colours, 1 - colours, colours) + np.float32(1e-3)
         changed = colours + room * np.tanh((changed - colours) / room)  # So nothing clips flat.
         # Near white the change fades out: eyes and bellies keep their white.
-        red, green, blue = colours.T
-        return (
-            changed + (colours - changed) * np.minimum(np.minimum(red, green), blue)[:, None] ** 3
-        )
+        return changed + (colours - changed) * darkest[:, None] ** 3

@@ -68,12 +68,13 @@ class ImageMapOptions:
         "best",
         "How colour gets from the examples to the target",
         choices={
-            "best": "Bend the target onto an example, and read its maps there",
+            "best": "Cut the target into regions, and fit each to the example that suits it",
             "hassner": "The paper's hard-EM on depth maps from 14 sides",
+            "warp": "Bend the whole target onto one example, and read its maps there",
         },
     )
     preset: str = _preset(methods=("hassner",))
-    nearest: int = _nearest("three, or the preset's")
+    nearest: int = _nearest("three, six for people, or the preset's")
     uvs: str = option(
         "auto",
         "Which UVs the textures are made for",

@@ -162,11 +162,11 @@ def _stored(picture: np.ndarray, name: str, halvings: int) -> np.ndarray:
 
 
 def as_maps(
-    rows: np.ndarray, layout: Mapping[str, slice], frames: np.ndarray, faces: np.ndarray
+    rows: np.ndarray, layout: Mapping[str, slice], frames: np.ndarray | None, faces: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Split rows into uint8 maps, for points on `faces` whose `tangents` are `frames`."""
     maps = {name: rows[:, span] for name, span in layout.items()}
-    if "normal" in maps:
+    if "normal" in maps and frames is not None:
         lean = np.einsum("nki,ni->nk", frames.take(faces, 0), maps["normal"])
         up = np.sqrt(np.maximum(1 - (lean**2).sum(axis=1), 0))
         maps["normal"] = np.column_stack([lean, up]) / 2 + 0.5

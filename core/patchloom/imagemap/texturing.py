@@ -3,26 +3,26 @@
 import dataclasses
 import warnings
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from patchloom.errors import InputError, InputWarning
-from patchloom.geometry.atlases import Texels, is_sound, unwrapped
-from patchloom.geometry.mesh import Mesh, Part, interpolated, tangents
-from patchloom.imagemap.examples import UNLIKE, Examples, layout_of, nearest_fits
-from patchloom.imagemap.individuals import Colouring, Individual
-from patchloom.imagemap.options import PRESETS, ImageMapOptions
-from patchloom.imagemap.paints import as_maps
-from patchloom.imagemap.shapes import Shape
-from patchloom.imagemap.transfer import Transfer
-from patchloom.imagemap.views import Views
+from patchloom.geometry.mesh import Mesh, Part, select_faces
+from patchloom.imagemap.bodies import Bodies
+from patchloom.imagemap.examples import Example, Examples
+from patchloom.imagemap.options import ImageMapOptions
+from patchloom.imagemap.painters import Painter
+from patchloom.imagemap.people.dresser import Dresser
+from patchloom.imagemap.region_names import REGIONS
+from patchloom.imagemap.regions import Regions
+from patchloom.imagemap.sheets import Sheet, lay_out
+from patchloom.imagemap.steering import Steer, corrections
 from patchloom.limits import need_memory
-from patchloom.native.threads import in_spans
+from patchloom.native.threads import each
 from patchloom.progress import Progress, part, silent
 
-_Painter = Callable[[np.ndarray, np.ndarray], np.ndarray]
-_DEFAULT_NEAREST = 3
+_NEAREST_PEOPLE = 6
 _BYTES_PER_TEXEL, _BYTES_PER_FACE = 25, 300
 
 
@@ -32,12 +32,14 @@ def texture_mesh(
     options: ImageMapOptions | None = None,
     *,
     variant: int = 0,
+    steer: Sequence[Steer] = (),
     progress: Progress = silent,
 ) -> Mesh:
     """Texture a mesh from textured meshes of its kind.
 
     The result has the target's parts, vertices and faces, with `uv` and `maps`. Parts that lie in
-    one texture share their `maps`.
+    one texture share their `maps`. Where only some of a part's faces are locked, they become a part
+    of their own, after the others.
 
     Parameters
     ----------
@@ -46,6 +48,8 @@ def texture_mesh(
     variant
         With the seed and the target's name, it picks one individual. Variant 0 from a single
         example is always that example's look, unchanged.
+    steer
+        Corrections of regions, choices of examples, and locks.
     """
     options = options or ImageMapOptions()
     if variant < 0:
@@ -53,104 +57,107 @@ def texture_mesh(
     progress("Fitting the examples", 0)
     if not isinstance(examples, Examples):
         examples = Examples(examples, options)
-    fitted = Target(target, examples, options)
-    if fitted.doubt:
-        warnings.warn(f"{target.name} {fitted.doubt}", InputWarning, stacklevel=2)
-    return fitted.variant(variant, part(progress, 0.5, 1))
+    fitted = Target(target, examples, options, steer)
+    for warning in fitted.warnings:
+        warnings.warn(f"{target.name} {warning}", InputWarning, stacklevel=2)
+    return fitted.as_mesh(fitted.variant(variant, progress=part(progress, 0.5, 1)))
+
+
+def find_regions(mesh: Mesh, steer: Sequence[Steer] = ()) -> np.ndarray:
+    """Return the name of each face's region, through all parts in order.
+
+    A person has `face`, `hair`, `eyes`, `teeth`, `hands`, `arms`, `legs`, `top`, `sleeves`,
+    `trousers` and `shoes`. Anything else has `body`, `head`, `tail`, `legs`, `fins` and `horns`.
+    """
+    return np.array(REGIONS)[Regions(mesh.at_rest(), corrections(mesh, steer)).labels]
 
 
 class Target:
-    """A mesh with its fits and its layout, which all its variants share.
+    """A mesh with its regions, its fits and its UV layout, which all its variants share.
 
     Attributes
     ----------
-    doubt
-        A warning, to follow the mesh's name; or `None`.
+    parts
+        The mesh's, with the UVs that the variants are painted in.
+    painted
+        Per face: false where it is locked.
+    warnings
+        Each follows the mesh's name.
     """
 
-    def __init__(self, mesh: Mesh, examples: Examples, options: ImageMapOptions) -> None:
+    def __init__(
+        self, mesh: Mesh, examples: Examples, options: ImageMapOptions, steer: Sequence[Steer] = ()
+    ) -> None:
         faces = sum(len(part.faces) for part in mesh.parts)
         need = options.size**2 * _BYTES_PER_TEXEL + faces * _BYTES_PER_FACE
         need_memory(need, f"{mesh.name}, at size {options.size},", "Lower that, or its faces.")
         self._mesh, self._options, self._sole = mesh, options, len(examples) == 1
-        self._shape, self._preset = Shape(mesh), PRESETS[options.preset]
-        default = _DEFAULT_NEAREST if options.method == "best" else self._preset.examples
-        best, *rest = nearest_fits(examples, self._shape, options.nearest or default, options.align)
-        self._fits, self.doubt = [best, *(fit for fit in rest if fit.distance <= UNLIKE)], None
-        if best.distance > UNLIKE:
-            hint = "" if options.align else " If it only faces another way, switch on `align`."
-            self.doubt = f"is unlike every example, so its texture may make no sense.{hint}"
-        self._parts, groups = _laid_out(mesh, options)
-        self._sheets = [_Sheet(self._parts, group, options.size) for group in groups]
+        self.warnings: list[str] = []
+        rest, prepared = mesh.at_rest(), examples._prepared
+        people = [e for e in prepared if options.method == "best" and e.person]
+        regions = Regions(rest, corrections(mesh, steer), may_be_person=bool(people))
+        self._apply(steer, regions, prepared)
 
-    def variant(self, number: int, progress: Progress = silent) -> Mesh:
-        options, shape = self._options, self._shape
-        progress("Painting", 0)
-        key = options.seed, zlib.crc32(self._mesh.name.encode(errors="replace"))
-        individual = Individual(key, number, 0 if self._sole and not number else options.variety)
-        fits = individual.ordered(self._fits)
-        used = fits[:1] if options.method == "best" else fits
-        layout, constants = layout_of([fit.example for fit in used])
-        if options.method == "best":
-            painter: _Painter = Transfer(shape, individual.slid(fits[0], shape), layout)
+        laid, groups = lay_out(rest, self.painted, regions.texel_scales(), options)
+        if regions.figure:
+            count = options.nearest or _NEAREST_PEOPLE
+            self._painter: Painter = Dresser(regions.figure, people, count)
         else:
-            size, seed = min(max(options.size // 2, 128), 512), individual.chance.integers(2**31)
-            painter = Views(shape, fits, layout, self._preset, size, int(seed), progress)
-        colouring, painted = individual.colouring(fits, shape), list(self._parts)
+            self._painter = Bodies(rest, regions.limbs, regions.labels, prepared, options)
+        self.parts = [dataclasses.replace(p, uv=q.uv) for p, q in zip(mesh.parts, laid, strict=True)]
+        self._sheets = each(lambda group: Sheet(laid, group, self.painted, options.size), groups)
+        if self._painter.warning:
+            self.warnings.append(self._painter.warning)
+
+    def _apply(self, steer: Sequence[Steer], regions: Regions, examples: Sequence[Example]) -> None:
+        self.painted = np.ones(len(regions.labels), bool)
+        self._choices: dict[int, Example] = {}
+        self._patches: list[tuple[np.ndarray, Example]] = []
+        for rule in steer:
+            faces = rule.faces(self._mesh, regions.labels)
+            if isinstance(rule.where, str) and rule.where not in REGIONS and not faces.any():
+                self.warnings.append(f"has no region, part or material named {rule.where!r}.")
+            if rule.lock or rule.example is not None:
+                self.painted[faces] = not rule.lock
+            if rule.example is not None:
+                example = examples[rule.example_index([e.name for e in examples])]
+                if faces.any() and rule.label is not None:
+                    self._choices[rule.label] = example
+                elif faces.any():
+                    self._patches.append((faces, example))
+
+    def variant(
+        self, number: int, name: str | None = None, seed: int | None = None, progress: Progress = silent
+    ) -> list[Mapping[str, np.ndarray] | None]:
+        """Return each part's maps, or `None` if it is locked. Parts in one texture share them.
+
+        `name` and `seed` stand in for the mesh's and the options'.
+        """
+        progress("Painting", 0)
+        spelled = (self._mesh.name if name is None else name).encode(errors="replace")
+        key = self._options.seed if seed is None else seed, zlib.crc32(spelled)
+        variety = 0 if self._sole and not number else self._options.variety
+        painter = self._painter
+        look = painter.look(key, number, variety, self._choices, self._patches, progress)
+        maps: list[Mapping[str, np.ndarray] | None] = [None] * len(self.parts)
         for sheet in self._sheets:
-            maps = sheet.baked(painter, colouring, shape, layout) | constants
+            baked = sheet.bake(look, painter.corners, painter.is_threaded)
             for index in sheet.group:
-                painted[index] = dataclasses.replace(painted[index], maps=maps, tints=None)
-        return dataclasses.replace(self._mesh, parts=painted)
+                maps[index] = baked
+        return maps
 
+    def masks(self) -> list[np.ndarray]:
+        """Return `painted`, part by part."""
+        return np.split(self.painted, np.cumsum([len(part.faces) for part in self.parts])[:-1])
 
-def _laid_out(target: Mesh, options: ImageMapOptions) -> tuple[list[Part], list[list[int]]]:
-    """Return the parts, all with UVs, and the groups of them that share a texture."""
-    parts, everything = list(target.parts), list(range(len(target.parts)))
-    if options.uvs != "fresh" and is_sound(parts):
-        return parts, [everything]
-    if options.uvs == "keep":
-        if any(part.uv is None for part in parts):
-            raise InputError(f"{target.name}: it has no UVs to keep. Let it have fresh ones.")
-        return parts, [[index] for index in everything]
-    kept = [
-        i for i in everything if options.uvs == "auto" and len(parts) > 1 and is_sound([parts[i]])
-    ]
-    fresh = [index for index in everything if index not in kept]
-    if fresh:
-        for index, made in zip(
-            fresh, unwrapped([parts[i] for i in fresh], options.size), strict=True
-        ):
-            parts[index] = made
-    return parts, [[index] for index in kept] + [fresh] * bool(fresh)
-
-
-class _Sheet:
-    """One texture, for the parts numbered in `group`."""
-
-    def __init__(self, parts: Sequence[Part], group: list[int], size: int) -> None:
-        starts = np.cumsum([0, *(len(part.faces) for part in parts)])
-        self.group = group
-        self._faces = np.concatenate([np.arange(starts[i], starts[i + 1]) for i in group])
-        self._uv = np.concatenate([np.asarray(parts[index].uv) for index in group])
-        self._texels = Texels(self._uv, size)
-
-    def baked(
-        self,
-        painter: _Painter,
-        colouring: Colouring | None,
-        shape: Shape,
-        layout: Mapping[str, slice],
-    ) -> dict[str, np.ndarray]:
-        texels, corners = self._texels, shape.corners[self._faces].astype(np.float32)
-        frames = np.nan_to_num(tangents(corners, self._uv)) if "normal" in layout else corners
-
-        def some(start: int, stop: int) -> dict[str, np.ndarray]:
-            faces, weights = texels.faces[start:stop], texels.weights[start:stop]
-            rows = painter(self._faces[faces], weights)
-            if colouring:
-                rows[:, :3] = colouring(rows[:, :3], interpolated(corners, faces, weights))
-            return as_maps(rows, layout, frames, faces)
-
-        pieces = in_spans(some, len(texels.faces), 1 << 16)
-        return {n: texels.picture(np.concatenate([p[n] for p in pieces])) for n in layout}
+    def as_mesh(self, maps: Sequence[Mapping[str, np.ndarray] | None]) -> Mesh:
+        """Put a variant's maps on the parts."""
+        parts: list[Part] = []
+        remainders: list[Part] = []
+        for own, laid, mask, made in zip(self._mesh.parts, self.parts, self.masks(), maps, strict=True):
+            if made is None:
+                parts.append(own)
+                continue
+            parts.append(dataclasses.replace(select_faces(laid, mask), maps=made, tints=None))
+            remainders.append(select_faces(own, ~mask))
+        return dataclasses.replace(self._mesh, parts=parts + remainders)

@@ -1,11 +1,13 @@
-"""Method `best`: each point of the target reads the example where the warp takes it."""
+"""Reading an example where the warps take each point of the target."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from patchloom.geometry.mesh import interpolated, turned
 from patchloom.imagemap.examples import Fit
+from patchloom.imagemap.limb_fit import LimbFit
+from patchloom.imagemap.limbs import Limbs
 from patchloom.imagemap.shapes import Shape
 
 _FACING_TOLL = 0.15**2
@@ -13,17 +15,36 @@ _FACING_TOLL = 0.15**2
 
 
 class Transfer:
-    def __init__(self, target: Shape, fit: Fit, layout: Mapping[str, slice]) -> None:
+    """The body's warp, blended toward each `local` fit of one of the `limbs`. So there is no seam."""
+
+    def __init__(
+        self,
+        target: Shape,
+        fit: Fit,
+        layout: Mapping[str, slice],
+        limbs: Limbs | None = None,
+        local: Sequence[LimbFit] = (),
+    ) -> None:
         self._fit, self._layout, self._corners = fit, layout, target.corners.astype(np.float32)
-        warped = fit.warp(target.corners.reshape(-1, 3)).reshape(-1, 3, 3)
+        self._limbs, self._local = limbs, local
+        count = len(self._corners)
+        at_corners = np.repeat(np.arange(count), 3), np.tile(np.eye(3, dtype="f4"), (count, 1))
+        warped = self._warped(*at_corners).reshape(-1, 3, 3)
         self._normals = _FACING_TOLL * target.outward(warped, fit.warp.mirrors)
 
     def __call__(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the rows of channels for points of the target."""
         example, warp, _ = self._fit
-        points = warp(interpolated(self._corners, faces, weights))
-        found = example.triangles.nearest(points, self._normals.take(faces, 0))
+        found = example.triangles.nearest(self._warped(faces, weights), self._normals.take(faces, 0))
         rows = example.paint.read(*found, self._layout)
         if lean := self._layout.get("normal"):
             rows[:, lean] = turned(rows[:, lean], warp.turn.T)
         return rows
+
+    def _warped(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        warped = self._fit.warp(interpolated(self._corners, faces, weights))
+        for local in self._local:
+            assert self._limbs
+            some, strength = self._limbs.on_limb(local.match.limb, faces, weights)
+            warped[some] += strength[:, None] * (local(warped[some]) - warped[some])
+        return warped

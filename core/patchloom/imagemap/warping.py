@@ -76,6 +76,12 @@ def features(cloud: Cloud, weight: float) -> np.ndarray:
     return np.column_stack([cloud.points, weight * cloud.normals, weight * cloud.thickness])
 
 
+def chamfer(ours: Cloud, theirs: Cloud, weight: float) -> float:
+    """Return the root mean square distance to the nearest sample, both ways, in `features`."""
+    _, far, _, back = mutual_nearest(features(ours, weight), features(theirs, weight))
+    return float(np.sqrt((far.mean() + back.mean()) / 2))
+
+
 def proportioned(ours: Cloud, theirs: Cloud) -> tuple[np.ndarray, np.ndarray]:
     """Return the scale and shift per axis that lay our body on theirs. Fins have little say."""
     middles, spreads = [], []

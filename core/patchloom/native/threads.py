@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from patchloom.errors import InputError
 
@@ -78,3 +78,13 @@ def in_spans(kernel: Callable[..., Result], count: int, span: int, *arguments: A
     return each(
         lambda start: kernel(start, min(start + span, count), *arguments), range(0, count, span)
     )
+
+
+class lazy(Generic[Result]):
+    """As `functools.cached_property`, which before Python 3.12 has one lock for all instances."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type) -> Result:
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))

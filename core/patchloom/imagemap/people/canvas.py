@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from patchloom.geometry.mesh import interpolated
 from patchloom.geometry.surface import smoothstep
 from patchloom.imagemap.people.casting import Outfit
 from patchloom.imagemap.people.colours import colour_distance
@@ -35,19 +34,19 @@ _KEPT_LAYERS = 48
 
 
 class Canvas:
-    """Some texels of a figure, given by `faces` and `weights`, with a region for each."""
+    """Some texels of a figure, each with its face, its place in the T-pose and its region."""
 
     def __init__(
         self,
         fits: Fits,
         faces: np.ndarray,
-        weights: np.ndarray,
+        points: np.ndarray,
         labels: np.ndarray,
         layout: Mapping[str, slice],
     ) -> None:
         figure = fits.figure
         self._fits, self._faces, self._layout = fits, faces, layout
-        self._points = interpolated(figure.corners, faces, weights)
+        self._points = points
         self._texels = {int(n): np.flatnonzero(labels == n) for n in np.unique(labels)}
         on_face = (labels == FACE) | (labels == EYES)
         neck = figure.borders["neck"]
@@ -131,7 +130,7 @@ class Canvas:
         ragged = height + 0.06 * (0.5 - pattern) - (0.3 if has_hairline else 0)
         cover = np.maximum(face.cover, smoothstep(-0.07, 0.07, ragged))
         some = np.flatnonzero(cover)
-        colours = hair_at(pattern[some])
+        colours = hair_at(0.2 + 0.6 * pattern[some])  # Short hair has less sheen.
         if person is own and own.scalp:  # Its own strands lie better than ours.
             painted = face.rows[some, :3]
             is_hair = smoothstep(25, 15, colour_distance(painted, own.scalp.colour)) * face.cover[some]

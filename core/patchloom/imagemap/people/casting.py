@@ -59,7 +59,7 @@ class Casting:
     def __init__(self, fits: Fits, people: Sequence[Person], count: int) -> None:
         self._people, self._count = people, count
         self._distances = {
-            label: {person: fits.distance(label, person) for person in people if _has(person, label)}
+            label: {person: fits.distance(label, person) for person in people if can_give(person, label)}
             for label in (FACE, ARMS, LEGS, *GARMENTS.values())
         }
 
@@ -84,7 +84,7 @@ class Casting:
         sources.setdefault(HAIR, face if face.hair or not hairy else hairy[0])
         sources.setdefault(EYES, face)
         sources.setdefault(HANDS, face)
-        sources.setdefault(TEETH, next((p for p in (face, *self._people) if _has(p, TEETH)), face))
+        sources.setdefault(TEETH, next((p for p in (face, *self._people) if can_give(p, TEETH)), face))
         for label in (ARMS, LEGS):
             costs = {
                 person: distance + _TONE_COST * float(colour_distance(person.tone, tone))
@@ -116,5 +116,10 @@ class Casting:
         return ranked[int(np.searchsorted(odds, draw * odds[-1]))]
 
 
-def _has(person: Person, label: int) -> bool:
-    return label in person.fabrics if label in GARMENTS.values() else label in person.labels
+def can_give(person: Person, label: int) -> bool:
+    """Tell whether an example has a region. Each has skin, if only its tone, and eyes."""
+    if label in (SLEEVES, *GARMENTS.values()):
+        return (TOP if label == SLEEVES else label) in person.fabrics
+    if label == HAIR:
+        return person.hair is not None
+    return label != TEETH or TEETH in person.labels

@@ -42,6 +42,11 @@ def region_labels(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
 class Figure:
     """A person, as geometry alone shows it.
 
+    Parameters
+    ----------
+    corrections
+        Per face: the region that an artist gave it, or -1.
+
     Attributes
     ----------
     posed, corners
@@ -58,7 +63,7 @@ class Figure:
         For each of `borders`, its position at each angle.
     """
 
-    def __init__(self, surface: Surface, posed: np.ndarray) -> None:
+    def __init__(self, surface: Surface, posed: np.ndarray, corrections: np.ndarray | None = None) -> None:
         self.surface, self.posed = surface, posed
         self.corners = posed[surface.faces].astype(np.float32)
         self.normals = surface.face_normals(posed).astype(np.float32)
@@ -67,6 +72,8 @@ class Figure:
         self.head = find_head(surface, posed)
         self.charts, self.hems = find_hems(surface, posed, angles, self.head)
         self.labels, self.borders = segment(surface, posed, angles, self.head, self.charts, self.hems)
+        if corrections is not None:
+            self._correct(corrections)
         self.views = surface.views.copy()
         if self.head.hair.any():
             body = np.flatnonzero(~self.head.hair[surface.shells])
@@ -81,9 +88,9 @@ class Figure:
             self.curves["neck"] = self._neck_base()
 
     @staticmethod
-    def find(surface: Surface) -> "Figure | None":
+    def find(surface: Surface, corrections: np.ndarray | None = None) -> "Figure | None":
         posed = find_tpose(surface)
-        return None if posed is None else Figure(surface, posed)
+        return None if posed is None else Figure(surface, posed, corrections)
 
     def sample(self, density: np.ndarray, count: int) -> Samples:
         """Spread points with a relative `density` per face, which must not be all zero."""
@@ -115,6 +122,14 @@ class Figure:
             is_part &= over_jaw(samples.points, self.charts.neck) < 0.012
         near = np.flatnonzero(border.zone[samples.faces] & is_part)
         return near, np.where(labels[near] == border.outer, 1.0, -1.0)
+
+    def _correct(self, corrections: np.ndarray) -> None:
+        labels = np.where(corrections == HANDS, ARMS, np.where(corrections == SLEEVES, TOP, corrections))
+        is_given = corrections >= 0
+        self.labels[is_given] = labels[is_given]
+        for name, border in self.borders.items():
+            if border.crossed is not None:
+                self.borders[name] = border._replace(crossed=border.crossed & ~is_given)
 
     def _neck_base(self) -> np.ndarray:
         """Return the curve where the neck widens into the shoulders: a close crew neck."""

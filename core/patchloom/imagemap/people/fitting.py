@@ -16,8 +16,7 @@ from patchloom.imagemap.people.tailoring import tailored
 from patchloom.imagemap.projection import smooth_projection
 from patchloom.imagemap.region_names import ARMS, FACE, HANDS, LEGS, TEETH
 from patchloom.imagemap.shapes import Cloud
-from patchloom.imagemap.solving import mutual_nearest
-from patchloom.imagemap.warping import OVERLAP, Stage, features, register
+from patchloom.imagemap.warping import OVERLAP, Stage, chamfer, register
 
 Mapping3D = Callable[[np.ndarray], np.ndarray]
 """From `(n, 3)` points of the figure to places near the example's surface, in the T-pose."""
@@ -45,12 +44,12 @@ class Fits:
         if label == FACE:
             ours, theirs = (head.cloud.first(_SAMPLES) for head in (self.head, person.head))
             necks = np.clip([self.head.neck_width, person.head.neck_width], *_NECK_WIDTHS)
-            return UNIT * (_chamfer(ours, theirs, 0.1) + _NECK_COST * float(np.ptp(necks)))
-        clouds = (
+            return UNIT * (chamfer(ours, theirs, 0.1) + _NECK_COST * float(np.ptp(necks)))
+        ours, theirs = (
             _cloud(figure, labels[figure.samples.faces] == label, _SAMPLES // 2)
             for figure, labels in ((self.figure, self.figure.labels), (person.figure, person.labels))
         )
-        return _chamfer(*clouds, 0.02)
+        return chamfer(ours, theirs, 0.02) if len(ours.points) and len(theirs.points) else 1.0
 
     def _mapping(self, label: int, person: Person) -> Mapping3D:
         if label == FACE:
@@ -106,13 +105,6 @@ def _cloud(figure: Figure, which: np.ndarray, count: int) -> Cloud:
     return Cloud(points.astype(np.float64), figure.normals[faces], np.zeros(len(faces)))
 
 
-def _chamfer(ours: Cloud, theirs: Cloud, normal_weight: float) -> float:
-    if not (len(ours.points) and len(theirs.points)):
-        return 1.0
-    _, far, _, back = mutual_nearest(features(ours, normal_weight), features(theirs, normal_weight))
-    return float(np.sqrt((far.mean() + back.mean()) / 2))
-
-
 def _hand(ours: Figure, theirs: Figure, side: int) -> Mapping3D:
     """Roll the hand about the forearm to fit, and then bend its fingers by non-rigid ICP."""
     count = _HAND_STAGES[-1].samples
@@ -125,7 +117,7 @@ def _hand(ours: Figure, theirs: Figure, side: int) -> Mapping3D:
         for c, m in zip(clouds, (start, end), strict=True)
     )
     rolls = Rotation.from_rotvec(np.arange(12)[:, None] * (np.pi / 6, 0, 0)).as_matrix()
-    roll = min(rolls, key=lambda turn: _chamfer(one.turned(turn).first(250), other.first(250), 0.2))
+    roll = min(rolls, key=lambda turn: chamfer(one.turned(turn).first(250), other.first(250), 0.2))
     one = one.turned(roll)
     bumps = Bumps.over(one.points, _HAND_STAGES[-1].bumps, OVERLAP)
     warp = register(one, other, _HAND_STAGES, bumps, np.ones(3), np.zeros(3))._replace(turn=roll)

@@ -114,8 +114,11 @@ def _dye_strength(rows: np.ndarray, label: int, person: Person) -> np.ndarray:
     if not person.has_skin_colour(label):
         bare = smoothstep(1.15 * SKIN_DISTANCE, 0.85 * SKIN_DISTANCE, colour_distance(colours, person.tone))
         colours += bare[:, None] * (fabric - colours)
-    shade = (luma(colours) + _BLACK_LEVEL) / (luma(fabric) + _BLACK_LEVEL)
-    return smoothstep(_DYE_REACH, 0.4 * _DYE_REACH, colour_distance(colours, fabric)) * shade.clip(max=1.8)
+    brightness = luma(colours)
+    shade = (brightness + _BLACK_LEVEL) / (luma(fabric) + _BLACK_LEVEL)
+    shade = np.minimum(shade, 0.7 + 0.3 * shade)  # Highlights must not burn out in a light dye.
+    takes_dye = smoothstep(_DYE_REACH, 0.4 * _DYE_REACH, colour_distance(colours, fabric))
+    return shade * takes_dye * smoothstep(0.4, 0.2, brightness - luma(fabric))
 
 
 def _neckline(fits: Fits, person: Person, points: np.ndarray) -> np.ndarray:

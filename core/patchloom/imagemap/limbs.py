@@ -1,0 +1,141 @@
+"""Cutting any shape into a body and what sticks out of it: head, tail, legs, fins and horns.
+
+Each geodesic extremity starts a limb. The limb ends where the girth of the level sets around its
+tip jumps, as at a branching of the Reeb graph. Lengths are in the units of `Shape`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from patchloom.geometry.geodesics import Geodesics
+from patchloom.geometry.mesh import interpolated, lengths, unit
+from patchloom.geometry.surface import Surface, smoothstep
+from patchloom.imagemap.region_names import BODY, FINS, HEAD, HORNS, LEGS, TAIL
+from patchloom.imagemap.shapes import Cloud
+
+_SAMPLES = 12_000
+_TIPS = 16
+_RING = 0.04
+_JUMP = 2.0
+"""A limb ends where its girth exceeds this many times its mean so far."""
+_SHORTEST = 0.15
+_HEAD_LENGTH = 0.2
+"""As a fraction of the way from the nose to the farthest point, where no neck says otherwise."""
+_FLAT = 0.76
+"""A fin's normals have at least this mean square along one axis. A tube's have 0.5."""
+_BLEND = 0.3
+"""A limb fades into the body over this fraction of its length, to each side of its root."""
+_GAP = 0.05
+
+
+class Limb(NamedTuple):
+    label: int
+    tip: np.ndarray
+    length: float
+    distances: np.ndarray
+    """Per vertex: the geodesic from the tip."""
+
+
+class Limbs:
+    """A shape's limbs, the longest first, and a label for each face."""
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface, self.corners = surface, surface.vertices[surface.faces].astype(np.float32)
+        self.faces, self.weights = surface.sample(surface.areas * (surface.exposed + 1e-6), _SAMPLES)
+        self._points = interpolated(self.corners, self.faces, self.weights).astype(np.float64)
+        self._normals = surface.face_normals(surface.vertices)[self.faces]
+        self.cloud = Cloud(self._points, self._normals, np.zeros(_SAMPLES))
+        geodesics = Geodesics(surface, _GAP)
+        shown = surface.to_vertices(surface.areas * surface.exposed) > 0
+        tips = geodesics.farthest_points(shown, _TIPS)
+        left = self._mirror_normal()
+        ends = self._head_and_tail(geodesics, shown, left)
+
+        self.limbs: list[Limb] = []
+        for tip in dict.fromkeys([*ends, *tips]):
+            limb = self._limb(tip, geodesics(tip), ends, left)
+            if limb and not any(_is_inside(tip, limb, other) for other in self.limbs):
+                self.limbs.append(limb)
+        self.limbs.sort(key=lambda limb: (limb.label != HEAD, -limb.length))
+        self.labels = np.full(len(surface.faces), BODY, np.uint8)
+        for limb in self.limbs:
+            self.labels[surface.face_means(limb.distances) < limb.length] = limb.label
+
+    def at(self, values: np.ndarray, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Interpolate values per vertex."""
+        return np.einsum("nk,nk->n", weights, values.astype(np.float32)[self.surface.faces.take(faces, 0)])
+
+    def on_limb(self, limb: Limb, faces: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which of some points belong to a limb, and how much."""
+        reach = (1 + _BLEND) * limb.length
+        some = np.flatnonzero((limb.distances[self.surface.faces].min(axis=1) < reach)[faces])
+        distances = self.at(limb.distances, faces[some], weights[some])
+        return some, smoothstep(reach, (1 - _BLEND) * limb.length, distances)
+
+    def _mirror_normal(self) -> np.ndarray:
+        """Return the principal axis across which the shape is most symmetric."""
+        points = self._points[:2000] - self._points.mean(axis=0)
+        axes, tree = np.linalg.eigh(np.einsum("ni,nj->ij", points, points))[1].T, KDTree(points)
+
+        def asymmetry(axis: np.ndarray) -> float:
+            some = points[:400]
+            return tree.query(some - 2 * np.einsum("ni,i", some, axis)[:, None] * axis)[0].mean()
+
+        return min(axes[:2], key=asymmetry)
+
+    def _head_and_tail(self, geodesics: Geodesics, shown: np.ndarray, left: np.ndarray) -> list[int]:
+        """Find both ends of the long axis, near the mirror plane. The head is the bulkier."""
+        centred = self._points - self._points.mean(axis=0)
+        axis = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred))[1][:, 2]
+        vertices = self.surface.vertices - self._points.mean(axis=0)
+        along, aside = np.einsum("ni,i", vertices, axis), np.abs(np.einsum("ni,i", vertices, left))
+        ends = [int(np.where(shown, sign * along - 2 * aside, -np.inf).argmax()) for sign in (1, -1)]
+
+        def bulk(tip: int) -> float:
+            distances = self.at(geodesics(tip), self.faces, self.weights)
+            near = distances < 0.15 * distances.max()
+            return near.sum() * (1 - _flatness(self._normals[near]))
+
+        return sorted(ends, key=bulk, reverse=True)
+
+    def _limb(self, tip: int, distances: np.ndarray, ends: list[int], left: np.ndarray) -> Limb | None:
+        place, reached = self.surface.vertices[tip], self.at(distances, self.faces, self.weights)
+        if tip == ends[0]:
+            return Limb(HEAD, place, _HEAD_LENGTH * float(reached.max()), distances)
+        girths = ndimage.gaussian_filter1d(np.bincount((reached / _RING).astype(int)).astype(float), 1)
+        so_far = np.cumsum(girths) / np.arange(1, len(girths) + 1)
+        # Around a point on a smooth surface, girth grows in step with distance and is twice its mean.
+        is_root = (girths > 1.15 * _JUMP * so_far) | (girths > 0.6 * girths.max())
+        is_root[: int(_SHORTEST / _RING)] = False
+        length = _RING * float(is_root.argmax())
+        inside = reached < length
+        if inside.sum() < 12 or _flares(self._points[inside], place):
+            return None
+        is_flat = _flatness(self._normals[inside]) > _FLAT
+        if lengths(place - self.surface.vertices[ends[0]]) < 1.1 * self.limbs[0].length:
+            is_small = length < 0.9 * self.limbs[0].length and distances[ends[0]] > length
+            return Limb(HORNS, place, length, distances) if is_small else None
+        aside = np.einsum("ni,i", self._points[inside] - self._points.mean(axis=0), left)
+        is_unpaired = abs(aside.mean()) < max(aside.std(), 0.05)
+        is_rear = lengths(place - self.surface.vertices[ends[1]]) < 0.4 * distances[ends[0]]
+        if is_unpaired and (tip == ends[1] or (is_rear and not is_flat)):
+            return Limb(TAIL, place, length, distances)
+        return Limb(FINS if is_flat or is_unpaired else LEGS, place, length, distances)
+
+
+def _flatness(normals: np.ndarray) -> float:
+    return float(np.linalg.eigvalsh(np.einsum("ni,nj->ij", normals, normals))[2] / max(len(normals), 1))
+
+
+def _flares(points: np.ndarray, tip: np.ndarray) -> bool:
+    """Tell whether points lie all around `tip`, as on a smooth surface, and not to one side."""
+    return bool(lengths(unit(points - tip).mean(axis=0)) < 0.75)
+
+
+def _is_inside(tip: int, limb: Limb, other: Limb) -> bool:
+    if other.label == HEAD:
+        return bool(other.distances[tip] < 0.4 * other.length)
+    return bool(other.distances[tip] < max(other.length, limb.length))

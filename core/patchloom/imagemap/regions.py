@@ -1,0 +1,68 @@
+"""A target's regions, whatever kind of thing it is."""
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.geometry.mesh import Mesh
+from patchloom.geometry.surface import Surface
+from patchloom.imagemap.limbs import Limbs
+from patchloom.imagemap.people.figure import Figure, region_labels
+from patchloom.imagemap.people.segmentation import over_jaw
+from patchloom.imagemap.region_names import EYES, FACE, OTHER, PERSON, REGIONS, TEETH
+from patchloom.imagemap.shapes import normalise
+from patchloom.native.threads import lazy
+
+_FACE_SCALE, _EYE_SCALE, _TEETH_SCALE = 2.5, 2.5, 0.5
+"""How large fresh UVs lay these out, against the rest of a person."""
+
+
+class Regions:
+    """`corrections` give a label per face, or -1. `figure` is `None` unless it is a person."""
+
+    def __init__(self, mesh: Mesh, corrections: np.ndarray, may_be_person: bool = True) -> None:
+        self._corners, self._corrections = mesh.corners, corrections
+        self._name, self._may_be_person = mesh.name, may_be_person
+
+    @lazy
+    def surface(self) -> Surface:
+        return Surface(normalise(self._corners))
+
+    @lazy
+    def figure(self) -> Figure | None:
+        if not self._may_be_person:
+            return None
+        known = np.where(self._corrections < len(PERSON), self._corrections, -1)
+        return Figure.find(self.surface, known)
+
+    @lazy
+    def limbs(self) -> Limbs:
+        return Limbs(self.surface)
+
+    @lazy
+    def labels(self) -> np.ndarray:
+        """Per face: an index into `REGIONS`."""
+        names = PERSON if self.figure else OTHER
+        for label in np.unique(self._corrections[self._corrections >= 0]):
+            if REGIONS[label] not in names:
+                kind = "a person" if self.figure else "not taken for a person"
+                raise InputError(
+                    f"{self._name}: it is {kind}, so it has no region {REGIONS[label]!r}. "
+                    f"Choose from {', '.join(names)}."
+                )
+        if self.figure:
+            found = region_labels(self.figure.labels, self.figure.corners.mean(axis=1))
+        else:
+            found = self.limbs.labels
+        return np.where(self._corrections >= 0, self._corrections, found).astype(np.uint8)
+
+    def texel_scales(self) -> np.ndarray:
+        """Return, per face, how large fresh UVs should lay it out. A face gets the most texels."""
+        scales = np.ones(len(self._corners))
+        if figure := self.figure:
+            centres = figure.corners.mean(axis=1)
+            in_front = centres[:, 2] > figure.charts.neck.centre[2] - 0.012
+            is_face = (figure.labels == FACE) & in_front & (over_jaw(centres, figure.charts.neck) > 0)
+            scales[is_face] = _FACE_SCALE
+            scales[figure.labels == EYES] = _EYE_SCALE
+            scales[figure.labels == TEETH] = _TEETH_SCALE
+        return scales
