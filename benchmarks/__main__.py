@@ -18,6 +18,7 @@ from benchmarks import (
     kernels,
     orbit,
     page,
+    people,
     scale,
     texture,
     trees,
@@ -40,6 +41,9 @@ PARTS = {
     "tiles": texture.measure_tiles,
     "depth-maps": depth_maps.measure,
     "meshes": imagemap.measure,
+    "people": people.measure,
+    "people-time": people.measure_time,
+    "people-renders": people.render_crowd,
     "crowds": crowds.measure,
     "pairs": extrapolate.measure_pairs,
     "shot": extrapolate.measure_shot,
@@ -62,10 +66,11 @@ if unknown := set(arguments.parts) - PARTS.keys():
     parser.error(f"there is no part {', '.join(unknown)}")
 
 has_missed = False
+measured = page.commit()
 for name in arguments.parts or PARTS:
     bench = Bench(arguments.data, arguments.output.resolve(), arguments.threads)
     bench.output.mkdir(parents=True, exist_ok=True)
-    bench.say(f"`./run bench {name}`: {page.hardware(bench.threads)}.")
+    bench.say(f"`./run bench {name}` at {measured}: {page.hardware(bench.threads)}.")
     try:
         with use_threads(bench.threads):
             PARTS[name](bench)

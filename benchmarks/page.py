@@ -2,6 +2,7 @@
 
 import platform
 import re
+import subprocess
 from pathlib import Path
 
 import llvmlite.binding
@@ -20,6 +21,19 @@ def hardware(threads: int) -> str:
     processor = named[1] if named else platform.processor()
     python = ".".join(platform.python_version_tuple()[:2])
     return f"{processor} with {widest}, {threads} threads, {platform.system()}, Python {python}"
+
+
+def commit() -> str:
+    """Name the commit that is checked out, and say if anything but this page differs from it."""
+
+    def git(*words: str) -> str:
+        return subprocess.check_output(["git", *words], cwd=PAGE.parent, text=True).strip()
+
+    try:
+        changed = git("status", "--porcelain", "--", ":/", f":(exclude){PAGE.name}")
+        return f"commit {git('rev-parse', '--short', 'HEAD')}{' with changes' if changed else ''}"
+    except (OSError, subprocess.CalledProcessError):
+        return "an unknown commit"
 
 
 def rewrite(page: Path, part: str, block: str) -> None:

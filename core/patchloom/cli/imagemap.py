@@ -1,7 +1,7 @@
 """`patchloom imagemap` and `patchloom imagemap-depth`."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from patchloom.cli.flags import add_command, whole_number
 from patchloom.cli.terminal import Terminal
 from patchloom.errors import InputError
 from patchloom.imagemap.options import DepthMapOptions, ImageMapOptions
+from patchloom.imagemap.region_names import REGIONS
 from patchloom.jobs.naming import Names
 from patchloom.options import gather
 
@@ -21,12 +22,48 @@ def add_commands(commands: Any) -> None:
     parser = add_command(commands, "imagemap", _imagemap, ImageMapOptions)
     meshes: dict[str, Any] = {"nargs": "+", "type": Path}
     parser.add_argument("targets", metavar="TARGET", help="Meshes, or folders of them", **meshes)
-    parser.add_argument(
-        "--examples", metavar="MESH", required=True, action="extend", help="Likewise", **meshes
-    )
+    parser.add_argument("--examples", metavar="MESH", action="extend", help="Likewise", **meshes)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     parser.add_argument(
         "--variants", type=whole_number(1, 100_000), metavar="N", help="Write <stem>_1 to <stem>_N"
+    )
+    group = parser.add_argument_group(
+        "steering", f"Regions: {', '.join(REGIONS)}. Repeat each at will."
+    )
+    rules: dict[str, Any] = {"action": "append", "dest": "rules", "default": []}
+    group.add_argument(
+        "--region",
+        type=_rule("region"),
+        metavar="NAME=REGION",
+        **rules,
+        help="The node or material NAME is this region",
+    )
+    group.add_argument(
+        "--take",
+        type=_rule("example"),
+        metavar="NAME=EXAMPLE",
+        **rules,
+        help="Take the region, node or material NAME from the example with this stem",
+    )
+    group.add_argument(
+        "--lock",
+        type=lambda name: {"where": name, "lock": True},
+        metavar="NAME",
+        **rules,
+        help="The region, node or material NAME keeps its own material",
+    )
+    group.add_argument(
+        "--reseed",
+        type=_seed,
+        action="append",
+        default=[],
+        metavar="STEM=N",
+        help="Give one result, or all of one target's, another seed",
+    )
+    group.add_argument(
+        "--show-regions",
+        action="store_true",
+        help="Write <stem>_regions.glb, with a named part for each region, instead",
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
@@ -52,6 +89,21 @@ def add_commands(commands: Any) -> None:
     )
 
 
+def _rule(key: str) -> Callable[[str], dict[str, str]]:
+    def convert(text: str) -> dict[str, str]:
+        where, _, value = text.rpartition("=")
+        if not (where and value):
+            raise argparse.ArgumentTypeError("give two names with = between them")
+        return {"where": where, key: value}
+
+    return convert
+
+
+def _seed(text: str) -> tuple[str, int]:
+    rule = _rule("seed")(text)
+    return rule["where"], whole_number(0, 2**31 - 1)(rule["seed"])
+
+
 def _listed(paths: Sequence[Path]) -> list[Path]:
     from patchloom.formats.meshes import SUFFIXES
 
@@ -71,8 +123,17 @@ def _imagemap(arguments: argparse.Namespace, terminal: Terminal) -> None:
     from patchloom.jobs.crowd import Crowd
 
     options = gather(ImageMapOptions, arguments)
-    targets, examples = _listed(arguments.targets), _listed(arguments.examples)
-    crowd = Crowd(targets, examples, arguments.output, options, arguments.variants)
+    targets, steer = _listed(arguments.targets), [patchloom.Steer(**r) for r in arguments.rules]
+    if arguments.show_regions:
+        from patchloom.jobs.region_preview import write_regions
+
+        for path in write_regions(targets, steer, arguments.output):
+            terminal.say(f"Wrote {path}")
+        return
+    if not arguments.examples:
+        raise InputError("There are no examples. Name textured meshes with --examples.")
+    examples, seeds = _listed(arguments.examples), dict(arguments.reseed)
+    crowd = Crowd(targets, examples, arguments.output, options, arguments.variants, steer, seeds)
     fail = terminal.warn if len(targets) > 1 else lambda message: None
     tally = crowd.run(arguments.workers, arguments.scheduler, terminal.progress, fail)
     if tally.written or tally.skipped:

@@ -1,17 +1,16 @@
-"""Writing GLB."""
+"""Writing a mesh as a new GLB, and the stamp that tells what a GLB was made from."""
 
 import json
 import struct
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from patchloom.formats.files import PathLike, replacing
-from patchloom.geometry.mesh import MAPS, Mesh, Part
-from patchloom.geometry.pictures import as_fractions, resized, to_bytes, to_linear
+from patchloom.formats.gltf_data import INDICES, VERTICES, Gltf
+from patchloom.formats.gltf_materials import add_material
+from patchloom.geometry.mesh import Mesh, Part, area_vectors, lengths, unit
+from patchloom.geometry.pictures import to_bytes
 
 _STAMP_VERSION = 1
 _UNLIT = "KHR_materials_unlit"
@@ -23,41 +22,83 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
         file.write(glb_bytes(mesh))
 
 
-def glb_bytes(mesh: Mesh, inputs: str | None = None, unlit: bool = False) -> bytes:
-    """`inputs` is a digest of what the mesh was made from, for `made_from` to find."""
-    import trimesh  # Slow to import, and a crowd that is done needs only `made_from`.
+def glb_bytes(mesh: Mesh, unlit: bool = False) -> bytes:
+    gltf = to_gltf(mesh)
+    if unlit:
+        gltf.tree["extensionsUsed"] = [_UNLIT]
+        for material in gltf.tree["materials"]:
+            material["extensions"] = {_UNLIT: {}}
+    return gltf.to_glb()
 
-    scene, materials = trimesh.Scene(), dict[int, Any]()
+
+def to_gltf(mesh: Mesh) -> Gltf:
+    """Make a document in which part `n` is node `n`, and the only primitive of mesh `n`."""
+    scene = {"nodes": list(range(len(mesh.parts)))}
+    gltf = Gltf(
+        {"asset": {"version": "2.0", "generator": "Patchloom"}, "scene": 0, "scenes": [scene]}, []
+    )
+    materials: dict[tuple[int, bool], int] = {}
     for part in mesh.parts:
-        corners, faces = _split(part)
-        made = trimesh.Trimesh(
-            np.asarray(part.vertices)[np.ravel(part.faces)[corners]],
-            faces,
-            vertex_normals=None if part.normals is None else part.normals.reshape(-1, 3)[corners],
-            process=False,
-        )
-        if part.maps or part.uv is not None:
-            if id(part.maps) not in materials:
-                materials[id(part.maps)] = _material(part.maps, f"{Path(mesh.name).stem} skin")
-            uv = None if part.uv is None else part.uv.reshape(-1, 2)[corners]
-            made.visual = trimesh.visual.TextureVisuals(uv, materials[id(part.maps)])
-        if part.tints is not None:
-            tints = to_bytes(np.pad(part.tints.reshape(-1, 3), ((0, 0), (0, 1)), constant_values=1))
-            if made.visual.kind == "texture":
-                made.visual.vertex_attributes["color"] = tints[corners]
-            else:
-                made.visual.vertex_colors = tints[corners]
-        scene.add_geometry(made, geom_name=part.name)
+        primitive = _primitive(gltf, part)
+        if part.maps:
+            if (key := (id(part.maps), part.uv is not None)) not in materials:
+                name = part.material or f"{Path(mesh.name).stem} skin"
+                materials[key] = add_material(gltf, part.maps, name, has_uv=key[1])
+            primitive["material"] = materials[key]
+        number = gltf.add("meshes", {"name": part.name, "primitives": [primitive]})
+        gltf.add("nodes", {"name": part.name, "mesh": number})
+    return gltf
 
-    def stamp(tree: Any) -> None:
-        if inputs is not None:
-            tree["asset"]["extras"] = {"patchloom": {"version": _STAMP_VERSION, "inputs": inputs}}
-        if unlit:
-            tree.setdefault("extensionsUsed", []).append(_UNLIT)
-            for material in tree["materials"]:
-                material["extensions"] = {_UNLIT: {}}
 
-    return trimesh.exchange.gltf.export_glb(scene, tree_postprocessor=stamp)
+def _primitive(gltf: Gltf, part: Part) -> dict:
+    values: dict[str, np.ndarray] = {}
+    if part.normals is not None:  # Scans have normals that are NaN or zero, which glTF forbids.
+        flat = unit(area_vectors(part.corners))
+        flat[lengths(flat) < 0.5] = (0, 1, 0)
+        normals = unit(np.nan_to_num(part.normals, posinf=0, neginf=0))
+        values["NORMAL"] = np.where(
+            lengths(normals)[..., None] > 0.5, normals, flat[:, None]
+        ).astype("f4")
+    if part.uv is not None:
+        values["TEXCOORD_0"] = gltf_uv(part.uv)
+    if part.tints is not None:
+        values["COLOR_0"] = to_bytes(np.nan_to_num(part.tints))
+    corners, faces = split_vertices(np.asarray(part.faces), *values.values())
+    positions = np.asarray(part.vertices, np.float32)[np.ravel(part.faces)[corners]]
+    attributes = {"POSITION": gltf.add_accessor(positions, VERTICES, bounds=True)}
+    for name, per_corner in values.items():
+        rows = per_corner.reshape(-1, per_corner.shape[2])[corners]
+        attributes[name] = gltf.add_accessor(rows, VERTICES, normalized=name == "COLOR_0")
+    return {"attributes": attributes, "indices": add_indices(gltf, faces)}
+
+
+def gltf_uv(uv: np.ndarray) -> np.ndarray:
+    """glTF's V points down."""
+    return np.nan_to_num(uv * (1, -1) + (0, 1), posinf=0, neginf=0).astype(np.float32)
+
+
+def add_indices(gltf: Gltf, faces: np.ndarray) -> int:
+    return gltf.add_accessor(
+        faces.reshape(-1, 1).astype("u2" if faces.max() < 65535 else "u4"), INDICES
+    )
+
+
+def split_vertices(faces: np.ndarray, *per_corner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """glTF has values per vertex. Return a corner for each vertex needed, and the new faces."""
+    rows = np.dstack([faces[..., None], *per_corner]).reshape(faces.size, -1)
+    order = np.lexsort(rows.T[::-1])
+    first = np.concatenate([[True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)])
+    numbers = np.empty(len(rows), np.int64)
+    numbers[order] = np.cumsum(first) - 1
+    return order[first], numbers.reshape(-1, 3)
+
+
+def stamp(gltf: Gltf, inputs: str) -> None:
+    """Note a digest of what the file was made from, for `made_from` to find."""
+    asset = gltf.tree.setdefault("asset", {"version": "2.0"})
+    extras = asset.get("extras", {})
+    extras = extras if isinstance(extras, dict) else {"original": extras}
+    asset["extras"] = extras | {"patchloom": {"version": _STAMP_VERSION, "inputs": inputs}}
 
 
 def made_from(path: Path) -> str | None:
@@ -67,56 +108,7 @@ def made_from(path: Path) -> str | None:
             _, _, size, length, _ = struct.unpack("<5I", file.read(20))
             if size != path.stat().st_size or length > size:
                 return None
-            stamp = json.loads(file.read(length))["asset"]["extras"]["patchloom"]
-        return stamp["inputs"] if stamp["version"] == _STAMP_VERSION else None
+            found = json.loads(file.read(length))["asset"]["extras"]["patchloom"]
+        return found["inputs"] if found["version"] == _STAMP_VERSION else None
     except (OSError, ValueError, LookupError, TypeError, RecursionError, struct.error):
         return None
-
-
-def _split(part: Part) -> tuple[np.ndarray, np.ndarray]:
-    """glTF has values per vertex. Return a corner for each vertex needed, and the faces."""
-    values = [np.asarray(part.faces)[..., None], part.uv, part.normals, part.tints]
-    rows = np.dstack([v for v in values if v is not None]).reshape(3 * len(part.faces), -1)
-    order = np.lexsort(rows.T[::-1])
-    first = np.concatenate([[True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)])
-    faces = np.empty(len(rows), np.int64)
-    faces[order] = np.cumsum(first) - 1
-    return order[first], faces.reshape(-1, 3)
-
-
-def _material(maps: Mapping[str, np.ndarray], name: str) -> Any:
-    from trimesh.visual.material import PBRMaterial
-
-    def layer(key: str) -> np.ndarray:
-        picture = as_fractions(np.atleast_3d(maps.get(key, np.array([[MAPS[key]]]))))
-        wanted = len(MAPS[key])
-        return picture[..., :wanted] if picture.shape[2] >= wanted else picture[..., [0] * wanted]
-
-    def varies(*keys: str) -> bool:
-        return any(key in maps and np.prod(maps[key].shape[:2]) > 1 for key in keys)
-
-    def image(*keys: str) -> Image.Image:
-        layers = [layer(key) for key in keys]
-        height, width = np.max([picture.shape[:2] for picture in layers], axis=0)
-        return Image.fromarray(to_bytes(np.dstack([resized(p, width, height) for p in layers])))
-
-    settings: dict[str, Any] = {"name": name, "doubleSided": True}
-    if "alpha" in maps:
-        # Cut-outs sort badly when blended.
-        partial = np.mean(np.abs(layer("alpha") - 0.5) < 0.45)
-        settings["alphaMode"] = "BLEND" if partial > 0.1 else "MASK"
-    if maps.keys() & {"colour", "alpha"}:
-        settings["baseColorTexture"] = image("colour", *["alpha"] * ("alpha" in maps))
-    if varies("occlusion", "roughness", "metallic"):
-        settings["metallicRoughnessTexture"] = image("occlusion", "roughness", "metallic")
-        if "occlusion" in maps:
-            settings["occlusionTexture"] = settings["metallicRoughnessTexture"]
-    else:
-        settings |= {f"{key}Factor": layer(key).item() for key in ("roughness", "metallic")}
-    if varies("emission"):
-        settings |= {"emissiveTexture": image("emission"), "emissiveFactor": (1, 1, 1)}
-    elif "emission" in maps:
-        settings["emissiveFactor"] = to_linear(layer("emission")).ravel()
-    if varies("normal"):
-        settings["normalTexture"] = image("normal")
-    return PBRMaterial(**settings)

@@ -1,24 +1,28 @@
 """Reading mesh files."""
 
+import contextlib
+import dataclasses
 import io
 import re
 import struct
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from patchloom.errors import InputError, InputWarning
+from patchloom.errors import InputError
 from patchloom.formats.files import PathLike, beside, decoded, read_bytes
-from patchloom.formats.gltf import Document
+from patchloom.formats.glb import to_gltf
+from patchloom.formats.gltf import Document, Placed
+from patchloom.formats.gltf_edit import TargetFile
 from patchloom.formats.maps import read_map
 from patchloom.formats.obj import read_obj
 from patchloom.geometry.mesh import Mesh, Part
 from patchloom.geometry.pictures import as_fractions, to_linear
 
-SUFFIXES = (".glb", ".gltf", ".obj", ".ply", ".stl")
+_GLTF = (".glb", ".gltf")
+SUFFIXES = (*_GLTF, ".obj", ".ply", ".stl")
 _DAMAGE = (LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError)
 """How parsers fail on a damaged file."""
 
@@ -28,31 +32,74 @@ def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
 
     Without `painted`, materials and their files are left alone.
     """
-    path, axes = Path(path), np.eye(3)
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
+    path = Path(path)
+    with _naming_damage(path):
+        if path.suffix.lower() in _GLTF:
+            return _joined(list(Document(path, painted).parts()), path)
+        if path.suffix.lower() == ".obj":
+            return Mesh([_part(*found) for found in read_obj(path, painted)], str(path))
+        is_ply = path.suffix.lower() == ".ply"
+        return Mesh(_read_ply(path, painted) if is_ply else _read_stl(path), str(path))
+
+
+def read_target(path: Path, painted: bool) -> TargetFile:
+    """Read a mesh that is to be written back as GLB with other materials.
+
+    A glTF file always keeps its own materials for that. Any other does so only with `painted`.
+    """
+    if path.suffix.lower() not in _GLTF:
+        mesh = read_mesh(path, painted=painted)
+        if not painted:
+            mesh = Mesh(
+                [dataclasses.replace(p, maps={}, tints=None) for p in mesh.parts], mesh.name
+            )
+        count = len(mesh.parts)
+        return TargetFile(to_gltf(mesh), mesh, [(n, 0) for n in range(count)], [False] * count)
+    with _naming_damage(path):
+        document = Document(path, painted=False)
+        placed = _without_distant_repeats(list(document.parts()))
+        document.embed_images()
+        primitives, mirrored = [p.primitive for p in placed], [p.is_mirrored for p in placed]
+        return TargetFile(document.gltf, _joined(placed, path), primitives, mirrored)
+
+
+@contextlib.contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: Patchloom reads meshes from {' '.join(SUFFIXES)} files.")
     try:
         with np.errstate(all="ignore"):
-            if suffix in (".glb", ".gltf"):
-                document = Document(path, painted)
-                placed = list(document.parts())
-                parts = [part for part, _ in placed]
-                if placed:
-                    axes = max(placed, key=lambda pair: len(pair[0].faces))[1]
-                if document.is_rigged and not painted:
-                    message = f"{path}: only its pose is kept. To keep the rig, work in Blender."
-                    warnings.warn(message, InputWarning, stacklevel=2)
-            elif suffix == ".obj":
-                parts = [_part(*found) for found in read_obj(path, painted)]
-            else:
-                parts = _read_ply(path, painted) if suffix == ".ply" else _read_stl(path)
+            yield
     except InputError:
         raise
     except (*_DAMAGE, struct.error, RuntimeError, UnboundLocalError) as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{path}: the file is damaged ({cause}). Export it again.") from error
-    return Mesh(parts, str(path), axes)
+
+
+def _joined(placed: list[Placed], path: Path) -> Mesh:
+    axes = max(placed, key=lambda one: len(one.part.faces)).axes if placed else np.eye(3)
+    return Mesh([one.part for one in placed], str(path), axes)
+
+
+def _without_distant_repeats(placed: list[Placed]) -> list[Placed]:
+    """A second shoe belongs to the shape. A second instance of the whole figure does not."""
+    firsts = {one.primitive: one for one in reversed(placed)}
+    if len(firsts) == len(placed):
+        return placed
+    points = np.concatenate([one.part.vertices for one in firsts.values()])
+    low, high = points.min(axis=0), points.max(axis=0)
+    size = (high - low).max()
+
+    def belongs(one: Placed) -> bool:
+        vertices = one.part.vertices
+        middle = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+        is_small = np.ptp(vertices, axis=0).max() < 0.6 * size
+        return is_small and bool(
+            (np.abs(middle - (low + high) / 2) < (high - low) / 2 + 0.2 * size).all()
+        )
+
+    return [one for one in placed if firsts[one.primitive] is one or belongs(one)]
 
 
 def _part(found: Mapping[str, Any], name: str, maps: Mapping[str, np.ndarray]) -> Part:

@@ -17,7 +17,6 @@ _MOST_COLLAPSED = 0.01
 _LEAST_USED = 0.002
 _MARGIN = 1.5
 """Texels this near an island are read by bilinear filtering, so each gets its own surface point."""
-_MOST_AT_ONCE = 4000
 _GAP = 1 / 256
 """Between fresh islands, as a share of the texture's side."""
 
@@ -54,10 +53,13 @@ def is_sound(parts: Sequence[Part]) -> bool:
     return np.count_nonzero(first != last) <= _MOST_OVERLAP * np.count_nonzero(first >= 0)
 
 
-def unwrapped(parts: Sequence[Part], size: int, scales: np.ndarray | None = None) -> list[Part]:
+def unwrapped(
+    parts: Sequence[Part], size: int, scales: np.ndarray | None = None, most_at_once: int = 4000
+) -> list[Part]:
     """Give parts fresh UVs in one texture, by xatlas.
 
     `scales` says for each face how large it is laid out. Faces of unlike scale part in a seam.
+    No chart has more than `most_at_once` faces: fewer are quicker, with more seams.
     """
     import xatlas
 
@@ -70,10 +72,17 @@ def unwrapped(parts: Sequence[Part], size: int, scales: np.ndarray | None = None
     packing.resolution = min(size, 1024)
     packing.padding = max(round(packing.resolution * _GAP / 2), 2)
     centres = corners.mean(axis=1)
-    groups = [g for s in np.unique(scales) for g in _groups(np.flatnonzero(scales == s), centres)]
+    groups = [
+        g
+        for s in np.unique(scales)
+        for g in _groups(np.flatnonzero(scales == s), centres, most_at_once)
+    ]
     for group in groups:
         used, own = np.unique(faces[group], return_inverse=True)
-        atlas.add_mesh((vertices[used] * scales[group[0]]).astype(np.float32), own.reshape(-1, 3).astype(np.uint32))
+        atlas.add_mesh(
+            (vertices[used] * scales[group[0]]).astype(np.float32),
+            own.reshape(-1, 3).astype(np.uint32),
+        )
     atlas.generate(pack_options=packing)
     laid = np.empty((len(faces), 3, 2), np.float32)
     for number, group in enumerate(groups):
@@ -83,14 +92,14 @@ def unwrapped(parts: Sequence[Part], size: int, scales: np.ndarray | None = None
     return [dataclasses.replace(part, uv=uv) for part, uv in zip(parts, pieces, strict=True)]
 
 
-def _groups(faces: np.ndarray, centres: np.ndarray) -> list[np.ndarray]:
+def _groups(faces: np.ndarray, centres: np.ndarray, most: int) -> list[np.ndarray]:
     """Halve a mesh until its pieces are small. The time that xatlas takes grows as a square."""
-    if len(faces) <= _MOST_AT_ONCE:
+    if len(faces) <= most:
         return [faces]
     ordered = faces[
         np.argsort(centres[faces, np.ptp(centres[faces], axis=0).argmax()], kind="stable")
     ]
-    return [group for half in np.array_split(ordered, 2) for group in _groups(half, centres)]
+    return [group for half in np.array_split(ordered, 2) for group in _groups(half, centres, most)]
 
 
 class Texels:

@@ -58,7 +58,7 @@ class Part:
     @property
     def corners(self) -> np.ndarray:
         """The `(f, 3, 3)` positions of each face's corners."""
-        return np.asarray(self.vertices, np.float64)[self.faces]
+        return np.asarray(self.vertices, np.float64).take(self.faces, axis=0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -107,13 +107,15 @@ class Mesh:
     def digest(self) -> str:
         """Return a hash of all but the names."""
         total = hashlib.sha256(np.array(self.axes, np.float64).tobytes())
+        known: dict[int, bytes] = {}  # Parts often share their pictures.
         for part in self.parts:
             keys = "vertices", "faces", "uv", "tints", "normals", "rest"
-            named = {key: getattr(part, key) for key in keys}
-            for key, values in {**named, **part.maps}.items():
+            for key, values in {**{k: getattr(part, k) for k in keys}, **part.maps}.items():
                 if values is not None:
-                    values = np.ascontiguousarray(values)
-                    total.update(f"{key} {values.dtype} {values.shape}".encode() + values.tobytes())
+                    array = np.asarray(values)
+                    if id(values) not in known:
+                        known[id(values)] = hashlib.sha256(np.ascontiguousarray(array)).digest()
+                    total.update(f"{key} {array.dtype} {array.shape}".encode() + known[id(values)])
         return total.hexdigest()
 
 
@@ -147,13 +149,17 @@ def select_faces(part: Part, mask: np.ndarray) -> Part:
         return part
     per_face = {key: getattr(part, key) for key in ("faces", "uv", "tints", "normals")}
     return dataclasses.replace(
-        part, **{key: np.asarray(values)[mask] for key, values in per_face.items() if values is not None}
+        part,
+        **{key: np.asarray(values)[mask] for key, values in per_face.items() if values is not None},
     )
 
 
 def area_vectors(corners: np.ndarray) -> np.ndarray:
     """Return each triangle's normal by its winding, as long as its area."""
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+    (ax, ay, az), (bx, by, bz), (cx, cy, cz) = np.moveaxis(corners, 0, -1)
+    ux, uy, uz, vx, vy, vz = bx - ax, by - ay, bz - az, cx - ax, cy - ay, cz - az
+    # Three times as fast as `np.cross`, which loops over the short axis.
+    return np.stack([uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx], axis=1) / 2
 
 
 def uv_areas(uv: np.ndarray) -> np.ndarray:
@@ -190,10 +196,10 @@ def interpolated(values: np.ndarray, faces: np.ndarray, weights: np.ndarray) -> 
 def welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Make the corners at one place one vertex. Return the vertices, and each corner's."""
     points = corners.reshape(-1, 3)
-    cells = (points - points.min(axis=0)) * (
-        (2**20 - 1) / max(np.ptp(points, axis=0).max(), 1e-300)
-    )
-    keys = (np.rint(cells).astype(np.int64) << np.array([0, 20, 40])).sum(axis=1)
+    columns = points.T.copy()
+    columns -= columns.min(axis=1, keepdims=True)
+    x, y, z = np.rint(columns * ((2**20 - 1) / max(columns.max(), 1e-300))).astype(np.int64)
+    keys = x + (y << 20) + (z << 40)
     _, first, faces = np.unique(keys, return_index=True, return_inverse=True)
     return points[first], faces.reshape(corners.shape[:-1])
 

@@ -27,7 +27,9 @@ def min_cut(pairs: np.ndarray, costs: np.ndarray, preferences: np.ndarray) -> np
     ends = nodes[pairs]
     used = ends.min(axis=1) < source
     wishes = preferences[free]
-    tails = np.concatenate([ends[used, 0], ends[used, 1], np.where(wishes > 0, source, nodes[free])])
+    tails = np.concatenate(
+        [ends[used, 0], ends[used, 1], np.where(wishes > 0, source, nodes[free])]
+    )
     heads = np.concatenate([ends[used, 1], ends[used, 0], np.where(wishes > 0, nodes[free], sink)])
     capacities = np.concatenate([costs[used], costs[used], np.abs(wishes)])
     if not capacities.any():

@@ -40,7 +40,7 @@ def cover(corners: np.ndarray, width: int, height: int, margin: float) -> Raster
 
 
 @inline
-def _span(a: float, b: float, c: float, margin: float, size: int) -> tuple[int, int]:
+def pixel_span(a: float, b: float, c: float, margin: float, size: int) -> tuple[int, int]:
     """Return the range of the pixels whose centres lie between three values."""
     first, last = np.ceil(min(a, b, c) - margin - 0.5), np.floor(max(a, b, c) + margin + 0.5)
     return int(min(max(first, 0.0), size)), int(min(max(last, 0.0), size))
@@ -55,8 +55,8 @@ def _draw(corners: np.ndarray, faces: np.ndarray, weights: np.ndarray, depth: np
         area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
         if not 0 < abs(area) < np.inf:
             continue
-        left, right = _span(ax, bx, cx, 0.0, faces.shape[1])
-        top, bottom = _span(ay, by, cy, 0.0, faces.shape[0])
+        left, right = pixel_span(ax, bx, cx, 0.0, faces.shape[1])
+        top, bottom = pixel_span(ay, by, cy, 0.0, faces.shape[0])
         for y in range(top, bottom):
             for x in range(left, right):
                 dx, dy = x + 0.5 - ax, y + 0.5 - ay
@@ -77,8 +77,8 @@ def _cover(
         bx, by = corners[face, 1, 0], corners[face, 1, 1]
         cx, cy = corners[face, 2, 0], corners[face, 2, 1]
         a, b, c = float4(ax, ay, 0, 0), float4(bx, by, 0, 0), float4(cx, cy, 0, 0)
-        left, right = _span(ax, bx, cx, margin, faces.shape[1])
-        top, bottom = _span(ay, by, cy, margin, faces.shape[0])
+        left, right = pixel_span(ax, bx, cx, margin, faces.shape[1])
+        top, bottom = pixel_span(ay, by, cy, margin, faces.shape[0])
         for y in range(top, bottom):
             for x in range(left, right):
                 if depth[y, x] > 1e-6:

@@ -60,7 +60,9 @@ class Surface:
     def __init__(self, corners: np.ndarray) -> None:
         self.vertices, self.faces = welded(corners)
         self.areas = lengths(area_vectors(corners))
-        self._order = np.lexsort(np.sort(self.faces, axis=1).T)  # Undoes any shuffling of faces.
+        self._order = np.argsort(
+            sum(c * c for c in self.faces.T), kind="stable"
+        )  # Undoes shuffling.
         starts = self.faces.ravel()
         ends = np.roll(self.faces, -1, axis=1).ravel()
         keys = np.minimum(starts, ends) << 32 | np.maximum(starts, ends)
@@ -89,10 +91,10 @@ class Surface:
 
     def face_normals(self, positions: np.ndarray) -> np.ndarray:
         """Return the outward unit normals, with the vertices at `positions`."""
-        return unit(area_vectors(positions[self.faces])) * self.signs[:, None]
+        return unit(area_vectors(positions.take(self.faces, 0))) * self.signs[:, None]
 
     def vertex_normals(self, positions: np.ndarray) -> np.ndarray:
-        vectors = area_vectors(positions[self.faces]) * self.signs[:, None]
+        vectors = area_vectors(positions.take(self.faces, 0)) * self.signs[:, None]
         return unit(np.column_stack([self.to_vertices(axis) for axis in vectors.T]))
 
     def to_vertices(self, values: np.ndarray) -> np.ndarray:
@@ -102,7 +104,7 @@ class Surface:
     def face_means(self, values: np.ndarray) -> np.ndarray:
         """Average values per vertex over each face."""
         first, second, third = self.faces.T
-        return (values[first] + values[second] + values[third]) / 3
+        return (values.take(first, 0) + values.take(second, 0) + values.take(third, 0)) / 3
 
     def sample(self, weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the faces and barycentric weights of points, as dense as `weights` per face."""
@@ -114,12 +116,13 @@ class Surface:
         normals = self.face_normals(self.vertices)
         centres = self.face_means(self.vertices)
         one, other = self.pairs.T
-        cosines = np.einsum("ni,ni->n", normals[one], normals[other]).clip(-1, 1)
-        spread = np.einsum("ni,ni->n", normals[other] - normals[one], centres[other] - centres[one])
+        cosines = np.einsum("ni,ni->n", normals.take(one, 0), normals.take(other, 0)).clip(-1, 1)
+        spread = np.einsum(
+            "ni,ni->n",
+            normals.take(other, 0) - normals.take(one, 0),
+            centres.take(other, 0) - centres.take(one, 0),
+        )
         return np.arccos(cosines) * -np.sign(spread)
-
-    def hinge_lengths(self) -> np.ndarray:
-        return lengths(self.vertices[self.hinges[:, 0]] - self.vertices[self.hinges[:, 1]])
 
     def graph(self, links: np.ndarray) -> csr_matrix:
         """Return the lengths of the edges and of further `(n, 2)` links, in both directions."""

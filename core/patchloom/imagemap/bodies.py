@@ -34,11 +34,18 @@ class Bodies:
     is_threaded = False
 
     def __init__(
-        self, mesh: Mesh, limbs: Limbs, labels: np.ndarray, examples: Sequence[Example], options: ImageMapOptions
+        self,
+        mesh: Mesh,
+        limbs: Limbs,
+        labels: np.ndarray,
+        examples: Sequence[Example],
+        options: ImageMapOptions,
     ) -> None:
         self._shape, self._limbs, self._labels, self._options = Shape(mesh), limbs, labels, options
         self.corners = self._shape.corners.astype(np.float32)
-        default = PRESETS[options.preset].examples if options.method == "hassner" else _DEFAULT_NEAREST
+        default = (
+            PRESETS[options.preset].examples if options.method == "hassner" else _DEFAULT_NEAREST
+        )
         count = options.nearest or default
         self._known = nearest_fits(examples, self._shape, count, options.align)
         self._matches = functools.cache(lambda example: match_limbs(limbs, self._fit(example)))
@@ -75,22 +82,31 @@ class Bodies:
         layout, constants = layout_of([fit.example for fit in used] + others)
         if options.method == "hassner":
             size, seed = min(max(options.size // 2, 128), 512), individual.chance.integers(2**31)
-            base: _Paint = Views(shape, fits, layout, PRESETS[options.preset], size, int(seed), progress)
+            base: _Paint = Views(
+                shape, fits, layout, PRESETS[options.preset], size, int(seed), progress
+            )
         else:
             base = self._transfer(individual.slid(fits[0], shape), layout)
         colouring = None if BODY in choices else individual.colouring(fits, shape)
         limbs = [
-            (self._feathered(faces), self._recoloured(self._transfer(self._fit(e), layout), base, faces))
+            (
+                self._feathered(faces),
+                self._recoloured(self._transfer(self._fit(e), layout), base, faces),
+            )
             for faces, e in borrowed
         ]
-        chosen = [(self._feathered(faces), self._transfer(self._fit(e), layout)) for faces, e in taken]
+        chosen = [
+            (self._feathered(faces), self._transfer(self._fit(e), layout)) for faces, e in taken
+        ]
 
         def paint(faces: np.ndarray, weights: np.ndarray, batch: Hashable) -> np.ndarray:
             def blend(overlays: list[tuple[np.ndarray, _Paint]]) -> None:
                 for field, overlay in overlays:
                     cover = self._limbs.at(field, faces, weights)
                     if (some := np.flatnonzero(cover)).size:
-                        rows[some] += cover[some, None] * (overlay(faces[some], weights[some]) - rows[some])
+                        rows[some] += cover[some, None] * (
+                            overlay(faces[some], weights[some]) - rows[some]
+                        )
 
             rows = base(faces, weights)
             blend(limbs)
@@ -113,7 +129,9 @@ class Bodies:
 
     def _with_head(self, fit: Fit) -> Fit:
         """A head is small, but it is what a viewer looks at."""
-        return fit._replace(distance=fit.distance + _HEAD_WEIGHT * min(self._distance(fit.example, HEAD), 1))
+        return fit._replace(
+            distance=fit.distance + _HEAD_WEIGHT * min(self._distance(fit.example, HEAD), 1)
+        )
 
     def _borrowed(self, lead: Example) -> list[tuple[np.ndarray, Example]]:
         """List the kinds of limb that another example fits much better, by their faces."""

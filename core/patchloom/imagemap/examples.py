@@ -12,10 +12,10 @@ from patchloom.geometry.nearest import Triangles
 from patchloom.geometry.pictures import to_bytes
 from patchloom.geometry.surface import Surface
 from patchloom.imagemap.limbs import Limbs
-from patchloom.imagemap.people.figure import Figure
-from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.paints import Paint, channels
+from patchloom.imagemap.people.figure import Figure
+from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.shapes import Cloud, Shape, normalise
 from patchloom.imagemap.solving import mutual_nearest
 from patchloom.imagemap.warping import Warp, features, fit_warp, proportioned
@@ -101,7 +101,9 @@ def nearest_fits(examples: Sequence[Example], target: Shape, count: int, align: 
         return Fit(example, warp, distance * _turn_cost(turn))
 
     best: dict[Example, Fit] = {}
-    for found in sorted(each(fit, tries), key=lambda f: f.distance * _tilt_cost(f.warp.turn, f.example.shape)):
+    for found in sorted(
+        each(fit, tries), key=lambda f: f.distance * _tilt_cost(f.warp.turn, f.example.shape)
+    ):
         best.setdefault(found.example, found)
     return sorted(best.values(), key=lambda found: found.distance)[:count]
 

@@ -68,7 +68,9 @@ def match_limbs(limbs: Limbs, fit: Fit) -> list[LimbMatch]:
             continue
         centre = points[own].mean(axis=0)
         radius = max(float(np.sqrt(np.mean(lengths(points[own] - centre) ** 2))), 1e-6)
-        one, other = (_part(cloud, some, centre, radius) for cloud, some in ((ours, own), (theirs, given)))
+        one, other = (
+            _part(cloud, some, centre, radius) for cloud, some in ((ours, own), (theirs, given))
+        )
         distance = chamfer(one, other, _NORMAL_WEIGHT)
         matches.append(LimbMatch(limb, one, other, centre.astype(np.float32), radius, distance))
     return matches
@@ -95,5 +97,7 @@ def _part(cloud: Cloud, some: np.ndarray, centre: np.ndarray, radius: float) -> 
 def _moved(cloud: Cloud, warp: Warp) -> Cloud:
     along = unit(np.cross(cloud.normals, np.eye(3)[np.abs(cloud.normals).argmin(axis=1)]))
     points = warp(cloud.points)
-    first, second = (warp(cloud.points + 0.02 * t) - points for t in (along, np.cross(cloud.normals, along)))
+    first, second = (
+        warp(cloud.points + 0.02 * t) - points for t in (along, np.cross(cloud.normals, along))
+    )
     return Cloud(points, unit(np.cross(first, second)), cloud.thickness)

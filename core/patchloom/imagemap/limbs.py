@@ -44,7 +44,9 @@ class Limbs:
 
     def __init__(self, surface: Surface) -> None:
         self.surface, self.corners = surface, surface.vertices[surface.faces].astype(np.float32)
-        self.faces, self.weights = surface.sample(surface.areas * (surface.exposed + 1e-6), _SAMPLES)
+        self.faces, self.weights = surface.sample(
+            surface.areas * (surface.exposed + 1e-6), _SAMPLES
+        )
         self._points = interpolated(self.corners, self.faces, self.weights).astype(np.float64)
         self._normals = surface.face_normals(surface.vertices)[self.faces]
         self.cloud = Cloud(self._points, self._normals, np.zeros(_SAMPLES))
@@ -66,9 +68,13 @@ class Limbs:
 
     def at(self, values: np.ndarray, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Interpolate values per vertex."""
-        return np.einsum("nk,nk->n", weights, values.astype(np.float32)[self.surface.faces.take(faces, 0)])
+        return np.einsum(
+            "nk,nk->n", weights, values.astype(np.float32)[self.surface.faces.take(faces, 0)]
+        )
 
-    def on_limb(self, limb: Limb, faces: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def on_limb(
+        self, limb: Limb, faces: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return which of some points belong to a limb, and how much."""
         reach = (1 + _BLEND) * limb.length
         some = np.flatnonzero((limb.distances[self.surface.faces].min(axis=1) < reach)[faces])
@@ -86,13 +92,17 @@ class Limbs:
 
         return min(axes[:2], key=asymmetry)
 
-    def _head_and_tail(self, geodesics: Geodesics, shown: np.ndarray, left: np.ndarray) -> list[int]:
+    def _head_and_tail(
+        self, geodesics: Geodesics, shown: np.ndarray, left: np.ndarray
+    ) -> list[int]:
         """Find both ends of the long axis, near the mirror plane. The head is the bulkier."""
         centred = self._points - self._points.mean(axis=0)
         axis = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred))[1][:, 2]
         vertices = self.surface.vertices - self._points.mean(axis=0)
         along, aside = np.einsum("ni,i", vertices, axis), np.abs(np.einsum("ni,i", vertices, left))
-        ends = [int(np.where(shown, sign * along - 2 * aside, -np.inf).argmax()) for sign in (1, -1)]
+        ends = [
+            int(np.where(shown, sign * along - 2 * aside, -np.inf).argmax()) for sign in (1, -1)
+        ]
 
         def bulk(tip: int) -> float:
             distances = self.at(geodesics(tip), self.faces, self.weights)
@@ -101,11 +111,15 @@ class Limbs:
 
         return sorted(ends, key=bulk, reverse=True)
 
-    def _limb(self, tip: int, distances: np.ndarray, ends: list[int], left: np.ndarray) -> Limb | None:
+    def _limb(
+        self, tip: int, distances: np.ndarray, ends: list[int], left: np.ndarray
+    ) -> Limb | None:
         place, reached = self.surface.vertices[tip], self.at(distances, self.faces, self.weights)
         if tip == ends[0]:
             return Limb(HEAD, place, _HEAD_LENGTH * float(reached.max()), distances)
-        girths = ndimage.gaussian_filter1d(np.bincount((reached / _RING).astype(int)).astype(float), 1)
+        girths = ndimage.gaussian_filter1d(
+            np.bincount((reached / _RING).astype(int)).astype(float), 1
+        )
         so_far = np.cumsum(girths) / np.arange(1, len(girths) + 1)
         # Around a point on a smooth surface, girth grows in step with distance and is twice its mean.
         is_root = (girths > 1.15 * _JUMP * so_far) | (girths > 0.6 * girths.max())
@@ -127,7 +141,9 @@ class Limbs:
 
 
 def _flatness(normals: np.ndarray) -> float:
-    return float(np.linalg.eigvalsh(np.einsum("ni,nj->ij", normals, normals))[2] / max(len(normals), 1))
+    return float(
+        np.linalg.eigvalsh(np.einsum("ni,nj->ij", normals, normals))[2] / max(len(normals), 1)
+    )
 
 
 def _flares(points: np.ndarray, tip: np.ndarray) -> bool:

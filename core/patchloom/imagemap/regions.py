@@ -61,7 +61,9 @@ class Regions:
         if figure := self.figure:
             centres = figure.corners.mean(axis=1)
             in_front = centres[:, 2] > figure.charts.neck.centre[2] - 0.012
-            is_face = (figure.labels == FACE) & in_front & (over_jaw(centres, figure.charts.neck) > 0)
+            is_face = (
+                (figure.labels == FACE) & in_front & (over_jaw(centres, figure.charts.neck) > 0)
+            )
             scales[is_face] = _FACE_SCALE
             scales[figure.labels == EYES] = _EYE_SCALE
             scales[figure.labels == TEETH] = _TEETH_SCALE

@@ -17,6 +17,7 @@ _SMALL_PART = 0.02
 """A part with less of the area than this gets no texture of its own where a fresh one is made."""
 _MOST_MERGED = 24
 """Of more parts than this, none is tried in another's texture."""
+_FACES_PER_CHART = 1200
 _BATCH, _THREADED_BATCH = 1 << 16, 1 << 20
 _MOST_KEPT = 1 << 22
 """Texels of a sheet, up to which a painter may keep its work from variant to variant."""
@@ -53,7 +54,7 @@ def lay_out(
     kept = [number for number in kept if areas[number] >= _SMALL_PART * sum(areas.values())]
     fresh = [number for number in live if number not in kept]
     wanted = np.concatenate([np.split(scales, starts)[number][masks[number]] for number in fresh])
-    made = unwrapped([live[number] for number in fresh], options.size, wanted)
+    made = unwrapped([live[number] for number in fresh], options.size, wanted, _FACES_PER_CHART)
     for number, part in zip(fresh, made, strict=True):
         uv = np.zeros((len(masks[number]), 3, 2), np.float32)
         uv[masks[number]] = part.uv
@@ -77,7 +78,9 @@ def _merged(parts: Mapping[int, Part], numbers: list[int]) -> list[list[int]]:
 class Sheet:
     """One texture, for the `painted` faces of the parts numbered in `group`."""
 
-    def __init__(self, parts: Sequence[Part], group: list[int], painted: np.ndarray, size: int) -> None:
+    def __init__(
+        self, parts: Sequence[Part], group: list[int], painted: np.ndarray, size: int
+    ) -> None:
         starts = np.cumsum([0, *(len(part.faces) for part in parts)])
         self.group = group
         faces = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in group])
@@ -94,7 +97,10 @@ class Sheet:
         count, step = len(texels.faces), _THREADED_BATCH if is_threaded else _BATCH
 
         def some(start: int) -> dict[str, np.ndarray]:
-            faces, weights = texels.faces[start : start + step], texels.weights[start : start + step]
+            faces, weights = (
+                texels.faces[start : start + step],
+                texels.weights[start : start + step],
+            )
             batch = (id(self), start) if count <= _MOST_KEPT else None
             rows = look.paint(self._faces[faces], weights, batch)
             return as_maps(rows, layout, self._frames, faces)

@@ -35,7 +35,9 @@ class Steer:
 
     def __post_init__(self) -> None:
         if self.region is not None and self.region not in REGIONS:
-            raise InputError(f"There is no region {self.region!r}; choose from {', '.join(REGIONS)}.")
+            raise InputError(
+                f"There is no region {self.region!r}; choose from {', '.join(REGIONS)}."
+            )
         if self.region is None and self.example is None and not self.lock:
             raise InputError("A Steer says nothing. Give it a region, an example or lock=True.")
 

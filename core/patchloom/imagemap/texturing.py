@@ -104,7 +104,9 @@ class Target:
             self._painter: Painter = Dresser(regions.figure, people, count)
         else:
             self._painter = Bodies(rest, regions.limbs, regions.labels, prepared, options)
-        self.parts = [dataclasses.replace(p, uv=q.uv) for p, q in zip(mesh.parts, laid, strict=True)]
+        self.parts = [
+            dataclasses.replace(p, uv=q.uv) for p, q in zip(mesh.parts, laid, strict=True)
+        ]
         self._sheets = each(lambda group: Sheet(laid, group, self.painted, options.size), groups)
         if self._painter.warning:
             self.warnings.append(self._painter.warning)
@@ -127,7 +129,11 @@ class Target:
                     self._patches.append((faces, example))
 
     def variant(
-        self, number: int, name: str | None = None, seed: int | None = None, progress: Progress = silent
+        self,
+        number: int,
+        name: str | None = None,
+        seed: int | None = None,
+        progress: Progress = silent,
     ) -> list[Mapping[str, np.ndarray] | None]:
         """Return each part's maps, or `None` if it is locked. Parts in one texture share them.
 
@@ -154,7 +160,9 @@ class Target:
         """Put a variant's maps on the parts."""
         parts: list[Part] = []
         remainders: list[Part] = []
-        for own, laid, mask, made in zip(self._mesh.parts, self.parts, self.masks(), maps, strict=True):
+        for own, laid, mask, made in zip(
+            self._mesh.parts, self.parts, self.masks(), maps, strict=True
+        ):
             if made is None:
                 parts.append(own)
                 continue

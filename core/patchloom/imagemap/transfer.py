@@ -35,7 +35,9 @@ class Transfer:
     def __call__(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the rows of channels for points of the target."""
         example, warp, _ = self._fit
-        found = example.triangles.nearest(self._warped(faces, weights), self._normals.take(faces, 0))
+        found = example.triangles.nearest(
+            self._warped(faces, weights), self._normals.take(faces, 0)
+        )
         rows = example.paint.read(*found, self._layout)
         if lean := self._layout.get("normal"):
             rows[:, lean] = turned(rows[:, lean], warp.turn.T)

@@ -97,7 +97,9 @@ def fit_warp(ours: Cloud, theirs: Cloud, turn: np.ndarray) -> Warp:
     """Find the warp that takes a whole shape, once turned, onto another."""
     ours = ours.turned(turn)
     bumps = Bumps.over(ours.points, WHOLE_BODY[-1].bumps, OVERLAP)
-    return register(ours, theirs, WHOLE_BODY, bumps, *proportioned(ours, theirs))._replace(turn=turn)
+    return register(ours, theirs, WHOLE_BODY, bumps, *proportioned(ours, theirs))._replace(
+        turn=turn
+    )
 
 
 def register(

@@ -5,45 +5,27 @@ import dataclasses
 import hashlib
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from patchloom import __version__
 from patchloom.errors import InputError, InputWarning
 from patchloom.formats.files import check_writable, replacing
-from patchloom.formats.glb import glb_bytes, made_from
-from patchloom.formats.meshes import read_mesh
+from patchloom.formats.glb import made_from
+from patchloom.formats.meshes import read_mesh, read_target
 from patchloom.geometry.mesh import Mesh
 from patchloom.imagemap.examples import Examples
 from patchloom.imagemap.options import ImageMapOptions
-from patchloom.imagemap.texturing import Target
+from patchloom.imagemap.steering import Steer
 from patchloom.jobs.cluster import Cluster
 from patchloom.jobs.crew import in_processes
+from patchloom.jobs.crowd_tasks import Output, Recipe, Result, Task, paint
 from patchloom.jobs.naming import distinct
-from patchloom.native.threads import thread_count
+from patchloom.native.threads import each, thread_count
 from patchloom.progress import Progress
 
 _VARIANTS_PER_TASK = 4
-"""A task's variants share one fit, but a kill loses them all."""
-
-
-class _Output(NamedTuple):
-    name: str
-    variant: int
-    inputs: str
-
-
-class _Task(NamedTuple):
-    file: str
-    mesh: Mesh
-    outputs: list[_Output]
-
-
-class _Result(NamedTuple):
-    files: list[bytes]
-    warning: str | None = None
-    fault: str | None = None
+"""A kill loses all variants of a task."""
 
 
 @dataclasses.dataclass
@@ -57,13 +39,18 @@ class Tally:
 
 @dataclasses.dataclass(frozen=True)
 class Crowd:
-    """A run. With `variants`, files are numbered from 1; without, there is one for each target."""
+    """A run. With `variants`, files are numbered from 1; without, there is one for each target.
+
+    `seeds` gives some files, by their stems or their targets', another seed than the options'.
+    """
 
     targets: Sequence[Path]
     examples: Sequence[Path]
     folder: Path
     options: ImageMapOptions
     variants: int | None = None
+    steer: Sequence[Steer] = ()
+    seeds: Mapping[str, int] = dataclasses.field(default_factory=dict)
 
     def run(
         self, workers: int, scheduler: str | None, progress: Progress, fail: Callable[[str], None]
@@ -79,23 +66,27 @@ class Crowd:
 
         with Cluster(scheduler) if scheduler else contextlib.nullcontext() as cluster:
             progress("Preparing the examples", 0)
-            meshes = [read_mesh(path) for path in self.examples]
-            shared = Examples(meshes, self.options), self.options
-            recipe = repr([__version__, self.options, *(mesh.digest() for mesh in meshes)])
-            tasks = self._tasks(names, recipe, tally, failed)
+            meshes = each(read_mesh, self.examples)
+            for rule in self.steer:
+                if rule.example is not None:
+                    rule.example_index([mesh.name for mesh in meshes])
+            digest = repr([__version__, self.options, self.steer, *each(Mesh.digest, meshes)])
+            shared = Recipe(Examples(meshes, self.options), self.options, self.steer)
+            del meshes
+            tasks = self._tasks(names, digest, tally, failed)
             if cluster:
-                results = cluster.run(_paint, shared, tasks)
+                results = cluster.run(paint, shared, tasks)
             else:
                 most = sum(-(-len(group) // _VARIANTS_PER_TASK) for group in names)
-                results = in_processes(_paint, shared, tasks, min(workers or thread_count(), most))
+                results = in_processes(paint, shared, tasks, min(workers or thread_count(), most))
             progress("Texturing", 0)
             for task, result in results:
-                result = result or _Result([], fault="its worker died. Is it too large for memory?")
+                result = result or Result([], fault="its worker died. Is it too large for memory?")
                 if result.fault:
-                    failed(task.file, f"{task.file}: {result.fault}")
-                if result.warning and task.file not in warned:
-                    warned.add(task.file)
-                    warnings.warn(f"{task.file} {result.warning}", InputWarning, stacklevel=2)
+                    failed(task.path, f"{task.path}: {result.fault}")
+                for warning in result.warnings if task.path not in warned else ():
+                    warnings.warn(f"{task.path} {warning}", InputWarning, stacklevel=2)
+                warned.add(task.path)
                 for output, data in zip(task.outputs, result.files, strict=False):
                     with replacing(self.folder / output.name) as file:
                         file.write(data)
@@ -108,6 +99,10 @@ class Crowd:
         stems = distinct([path.stem for path in self.targets])
         names = [[f"{stem}{suffix}.glb" for suffix in suffixes] for stem in stems]
         check_writable(self.folder / names[0][0])
+        for name in self.seeds.keys() - {*stems, *(Path(n).stem for group in names for n in group)}:
+            raise InputError(
+                f"--reseed: no target or result is named {name!r}. Give a file's stem."
+            )
         inputs, folder = (
             {p.resolve() for p in (*self.targets, *self.examples)},
             self.folder.resolve(),
@@ -118,36 +113,25 @@ class Crowd:
 
     def _tasks(
         self, names: list[list[str]], recipe: str, tally: Tally, failed: Callable[[str, str], None]
-    ) -> Iterator[_Task]:
-        copies = Counter[str]()
+    ) -> Iterator[Task]:
+        copies, has_locks = Counter[str](), any(rule.lock for rule in self.steer)
         for path, group in zip(self.targets, names, strict=True):
             try:
-                mesh = dataclasses.replace(read_mesh(path, painted=False), name=path.stem)
+                file = read_target(path, painted=has_locks)
             except InputError as error:
                 failed(str(path), str(error))
                 continue
             # Copies of one shape are further variants of it, so that they differ.
-            shape, outputs = mesh.digest(), []
+            shape, document, outputs = file.mesh.digest(), file.digest(), []
             for number, name in enumerate(group, copies[shape] * len(group)):
-                made_of = ascii([recipe, shape, mesh.name, [p.name for p in mesh.parts], number])
+                seed = self.seeds.get(Path(name).stem, self.seeds.get(path.stem, self.options.seed))
+                made_of = ascii([recipe, document, path.stem, number, seed])
                 inputs = hashlib.sha256(made_of.encode()).hexdigest()
                 if made_from(self.folder / name) == inputs:
                     tally.skipped += 1
                 else:
-                    outputs.append(_Output(name, number, inputs))
+                    outputs.append(Output(name, number, seed, inputs))
             copies[shape] += 1
             for start in range(0, len(outputs), _VARIANTS_PER_TASK):
-                yield _Task(str(path), mesh, outputs[start : start + _VARIANTS_PER_TASK])
-
-
-def _paint(shared: tuple[Examples, ImageMapOptions], task: _Task) -> _Result:
-    try:
-        target = Target(task.mesh, *shared)
-        files = [glb_bytes(target.variant(o.variant), o.inputs) for o in task.outputs]
-    except InputError as error:
-        return _Result([], fault=str(error).removeprefix(f"{task.mesh.name}: "))
-    except MemoryError:
-        return _Result([], fault="out of memory. Lower the size or the number of workers.")
-    except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
-        return _Result([], fault=f"it could not be textured ({type(error).__name__}: {error}).")
-    return _Result(files, target.doubt)
+                some = outputs[start : start + _VARIANTS_PER_TASK]
+                yield Task(str(path), path.stem, file, document, some)

@@ -50,7 +50,9 @@ class Canvas:
         self._texels = {int(n): np.flatnonzero(labels == n) for n in np.unique(labels)}
         on_face = (labels == FACE) | (labels == EYES)
         neck = figure.borders["neck"]
-        if not neck.is_modelled and neck.crossed is not None:  # There both skin and top are painted.
+        if (
+            not neck.is_modelled and neck.crossed is not None
+        ):  # There both skin and top are painted.
             near = np.flatnonzero(neck.crossed[faces] & ((labels == FACE) | (labels == TOP)))
             near = near[~on_head(self._points[near], figure.charts.neck)]
             on_top = labels == TOP
@@ -94,7 +96,9 @@ class Canvas:
     def _read_layer(self, label: int, person: Person) -> Layer:
         texels = self._texels[label]
         region = TOP if label == SLEEVES else label
-        return read_layer(self._fits, region, person, self._faces[texels], self._points[texels], self._layout)
+        return read_layer(
+            self._fits, region, person, self._faces[texels], self._points[texels], self._layout
+        )
 
     def _read_strands(self, label: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the pattern of strands on a region, and the height over a usual hairline."""
@@ -116,7 +120,11 @@ class Canvas:
 
     def _hair(self, rows: np.ndarray, face: Layer | None, outfit: Outfit) -> None:
         person, own = outfit.sources[HAIR], outfit.sources[FACE]
-        palette = dyed(person.hair.palette, person.hair.colour, outfit.hair) if person.hair else outfit.hair[None]
+        palette = (
+            dyed(person.hair.palette, person.hair.colour, outfit.hair)
+            if person.hair
+            else outfit.hair[None]
+        )
 
         def hair_at(pattern: np.ndarray) -> np.ndarray:
             return palette.astype(np.float32)[(pattern * (len(palette) - 0.001)).astype(int)]
@@ -133,7 +141,9 @@ class Canvas:
         colours = hair_at(0.2 + 0.6 * pattern[some])  # Short hair has less sheen.
         if person is own and own.scalp:  # Its own strands lie better than ours.
             painted = face.rows[some, :3]
-            is_hair = smoothstep(25, 15, colour_distance(painted, own.scalp.colour)) * face.cover[some]
+            is_hair = (
+                smoothstep(25, 15, colour_distance(painted, own.scalp.colour)) * face.cover[some]
+            )
             colours += is_hair[:, None] * (dyed(painted, own.scalp.colour, outfit.hair) - colours)
         texels = self._texels[FACE][some]
         rows[texels, :3] += cover[some, None] * (colours - rows[texels, :3])

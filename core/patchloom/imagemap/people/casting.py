@@ -59,7 +59,9 @@ class Casting:
     def __init__(self, fits: Fits, people: Sequence[Person], count: int) -> None:
         self._people, self._count = people, count
         self._distances = {
-            label: {person: fits.distance(label, person) for person in people if can_give(person, label)}
+            label: {
+                person: fits.distance(label, person) for person in people if can_give(person, label)
+            }
             for label in (FACE, ARMS, LEGS, *GARMENTS.values())
         }
 
@@ -84,7 +86,9 @@ class Casting:
         sources.setdefault(HAIR, face if face.hair or not hairy else hairy[0])
         sources.setdefault(EYES, face)
         sources.setdefault(HANDS, face)
-        sources.setdefault(TEETH, next((p for p in (face, *self._people) if can_give(p, TEETH)), face))
+        sources.setdefault(
+            TEETH, next((p for p in (face, *self._people) if can_give(p, TEETH)), face)
+        )
         for label in (ARMS, LEGS):
             costs = {
                 person: distance + _TONE_COST * float(colour_distance(person.tone, tone))
@@ -99,9 +103,13 @@ class Casting:
         if HAIR not in chosen:
             hair = varied_hair(hair, tone, draws[16] * 0.999, variety)
         dyes = {}
-        for (name, label), own in zip(GARMENTS.items(), ([8, 9, 10], [11, 12, 13], [14, 15, 9]), strict=True):
+        for (name, label), own in zip(
+            GARMENTS.items(), ([8, 9, 10], [11, 12, 13], [14, 15, 9]), strict=True
+        ):
             if variety and label in sources and label not in chosen:
-                dyes[label] = varied_cloth(name, sources[label].fabrics[label], tone, draws[own], variety)
+                dyes[label] = varied_cloth(
+                    name, sources[label].fabrics[label], tone, draws[own], variety
+                )
         if TOP in dyes and SLEEVES not in chosen:
             dyes[SLEEVES] = dyes[TOP]
         return Outfit(sources, tone, hair, dyes)

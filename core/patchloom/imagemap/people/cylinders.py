@@ -103,7 +103,7 @@ def fit_curve(
     Evidence is per point: positive if it lies beyond the curve, and negative if before it.
     """
     along, sector = chart.along(points), sectors(chart.polar(points)[0])
-    order = np.lexsort((along, sector))
+    order = np.argsort(8 * sector + along)
     starts = np.searchsorted(sector[order], np.arange(ANGLES + 1))
     curve = np.full(ANGLES, np.nan)
     for number, some in enumerate(np.split(order, starts[1:-1])):

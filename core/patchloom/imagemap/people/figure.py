@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchloom.geometry.mesh import interpolated, lengths, area_vectors
+from patchloom.geometry.mesh import area_vectors, interpolated, lengths
 from patchloom.geometry.surface import Surface
 from patchloom.geometry.visibility import visibility
 from patchloom.imagemap.people.cylinders import ANGLES, fit_curve
@@ -15,7 +15,7 @@ from patchloom.imagemap.people.skeleton import WRIST_X
 from patchloom.imagemap.people.tpose import find_tpose
 from patchloom.imagemap.region_names import ARMS, HANDS, SLEEVES, TOP
 
-_SAMPLES = 60_000
+_SAMPLES = 40_000
 _NECK_FLARE = 1.15
 """The neck ends where it is this much wider than at its narrowest."""
 
@@ -63,7 +63,9 @@ class Figure:
         For each of `borders`, its position at each angle.
     """
 
-    def __init__(self, surface: Surface, posed: np.ndarray, corrections: np.ndarray | None = None) -> None:
+    def __init__(
+        self, surface: Surface, posed: np.ndarray, corrections: np.ndarray | None = None
+    ) -> None:
         self.surface, self.posed = surface, posed
         self.corners = posed[surface.faces].astype(np.float32)
         self.normals = surface.face_normals(posed).astype(np.float32)
@@ -71,13 +73,17 @@ class Figure:
         angles = surface.dihedral_angles()
         self.head = find_head(surface, posed)
         self.charts, self.hems = find_hems(surface, posed, angles, self.head)
-        self.labels, self.borders = segment(surface, posed, angles, self.head, self.charts, self.hems)
+        self.labels, self.borders = segment(
+            surface, posed, angles, self.head, self.charts, self.hems
+        )
         if corrections is not None:
             self._correct(corrections)
         self.views = surface.views.copy()
         if self.head.hair.any():
             body = np.flatnonzero(~self.head.hair[surface.shells])
-            self.views[body] = sum(visibility(surface.vertices, surface.faces[body], surface.shells[body]))
+            self.views[body] = sum(
+                visibility(surface.vertices, surface.faces[body], surface.shells[body])
+            )
         self.samples = self.sample(self.views > 0, _SAMPLES)
         self.curves = {}
         for name, border in self.borders.items():
@@ -124,7 +130,9 @@ class Figure:
         return near, np.where(labels[near] == border.outer, 1.0, -1.0)
 
     def _correct(self, corrections: np.ndarray) -> None:
-        labels = np.where(corrections == HANDS, ARMS, np.where(corrections == SLEEVES, TOP, corrections))
+        labels = np.where(
+            corrections == HANDS, ARMS, np.where(corrections == SLEEVES, TOP, corrections)
+        )
         is_given = corrections >= 0
         self.labels[is_given] = labels[is_given]
         for name, border in self.borders.items():
@@ -138,7 +146,9 @@ class Figure:
         x, y, z = (points - neck.centre).T
         heights = np.arange(-0.025, -0.09, -0.004)
         at_sides = np.abs(z) < 0.015
-        widths = np.array([np.abs(x[at_sides & (np.abs(y - h) < 0.003)]).max(initial=0) for h in heights])
+        widths = np.array(
+            [np.abs(x[at_sides & (np.abs(y - h) < 0.003)]).max(initial=0) for h in heights]
+        )
         narrowest = np.minimum.accumulate(np.where(widths > 0, widths, np.inf))
         is_wide = widths > _NECK_FLARE * narrowest
         last = max(is_wide.argmax() - 1, 0) if is_wide.any() else len(heights) // 3

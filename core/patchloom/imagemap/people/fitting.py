@@ -47,7 +47,10 @@ class Fits:
             return UNIT * (chamfer(ours, theirs, 0.1) + _NECK_COST * float(np.ptp(necks)))
         ours, theirs = (
             _cloud(figure, labels[figure.samples.faces] == label, _SAMPLES // 2)
-            for figure, labels in ((self.figure, self.figure.labels), (person.figure, person.labels))
+            for figure, labels in (
+                (self.figure, self.figure.labels),
+                (person.figure, person.labels),
+            )
         )
         return chamfer(ours, theirs, 0.02) if len(ours.points) and len(theirs.points) else 1.0
 
@@ -113,7 +116,12 @@ def _hand(ours: Figure, theirs: Figure, side: int) -> Mapping3D:
         return lambda points: points
     start, end = (cloud.points.mean(axis=0) for cloud in clouds)
     one, other = (
-        Cloud(*(np.resize(v, (count, *v.shape[1:])) for v in c._replace(points=(c.points - m) / _HAND_UNIT)))
+        Cloud(
+            *(
+                np.resize(v, (count, *v.shape[1:]))
+                for v in c._replace(points=(c.points - m) / _HAND_UNIT)
+            )
+        )
         for c, m in zip(clouds, (start, end), strict=True)
     )
     rolls = Rotation.from_rotvec(np.arange(12)[:, None] * (np.pi / 6, 0, 0)).as_matrix()

@@ -51,7 +51,9 @@ def find_hair(figure: Figure, paint: Paint, tone: np.ndarray) -> tuple[Hair | No
         if swatch := frontal_swatch(paint, faces[is_back], behind[is_back], _PATCH, 96):
             colours = swatch.picture.reshape(-1, 3)
             shades = np.array_split(colours[np.argsort(luma(colours), kind="stable")], _SHADES + 4)
-            hair = Hair(np.array([np.median(c, axis=0) for c in shades[2:-2]]), np.median(colours, axis=0))
+            hair = Hair(
+                np.array([np.median(c, axis=0) for c in shades[2:-2]]), np.median(colours, axis=0)
+            )
             if label == HAIR or colour_distance(hair.colour, tone) > _LIKE_SKIN:
                 found[label] = hair
     return found.get(HAIR, found.get(FACE)), found.get(FACE)

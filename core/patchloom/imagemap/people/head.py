@@ -88,7 +88,9 @@ def _innermost_shell(surface: Surface, posed: np.ndarray, low: np.ndarray, high:
         return int(surface.vertex_shells[posed[:, 1].argmax()])
     points = posed[candidates]
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    heights, depths = np.meshgrid(np.linspace(_CHIN_Y, 0.95, 6), middle[2] + np.linspace(0, 0.04, 3))
+    heights, depths = np.meshgrid(
+        np.linspace(_CHIN_Y, 0.95, 6), middle[2] + np.linspace(0, 0.04, 3)
+    )
     probes = np.column_stack([np.full(heights.size, middle[0]), heights.ravel(), depths.ravel()])
     nearest = candidates[KDTree(points).query(probes)[1]]
     return int(np.bincount(surface.vertex_shells[nearest]).argmax())
@@ -127,7 +129,9 @@ def _nose_tip(corners: np.ndarray, height: float) -> np.ndarray:
     return np.array([x[peak], y[peak], depth[peak]])
 
 
-def _with_braids(hair: np.ndarray, behind: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _with_braids(
+    hair: np.ndarray, behind: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     """Add the narrow shells `behind` the neck that hang from the hair, link by link."""
     hair, added = hair.copy(), np.flatnonzero(hair)
     while len(added) and (waiting := np.flatnonzero(behind & ~hair)).size:

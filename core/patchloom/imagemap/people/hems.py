@@ -13,7 +13,14 @@ from patchloom.geometry.mesh import interpolated, lengths
 from patchloom.geometry.surface import Surface
 from patchloom.imagemap.people.cylinders import Cylinder, Neck
 from patchloom.imagemap.people.head import Head
-from patchloom.imagemap.people.rings import STATIONS, STEP, Creases, find_creases, peaks, ring_scores
+from patchloom.imagemap.people.rings import (
+    STATIONS,
+    STEP,
+    Creases,
+    find_creases,
+    peaks,
+    ring_scores,
+)
 
 _SAMPLES = 20_000
 _CUFF, _HEM, _SHOE_TOP = 0.4, 0.6, 0.45
@@ -107,7 +114,9 @@ def _end_of_wrinkles(creases: Creases) -> float:
     return float(end) if end > _SLEEVE_X else _SLEEVE_X
 
 
-def _leg_hems(rings: np.ndarray, trunk_rings: np.ndarray, shin_radius: float) -> tuple[float, float]:
+def _leg_hems(
+    rings: np.ndarray, trunk_rings: np.ndarray, shin_radius: float
+) -> tuple[float, float]:
     down, up = rings
     high = peaks(np.maximum(down, trunk_rings[0]), -0.46, -0.16, _HEM)
     low = peaks(down, -0.16, -0.04, _CUFF)

@@ -15,10 +15,10 @@ from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.people.segmentation import over_jaw
 from patchloom.imagemap.people.skeleton import WRIST_X
 from patchloom.imagemap.people.tailoring import neck_offsets
-from patchloom.imagemap.region_names import ARMS, EYES, FACE, HANDS, LEGS, TOP
+from patchloom.imagemap.region_names import ARMS, EYES, FACE, HANDS, LEGS, TEETH, TOP
 
 DEEPEST_NECKLINE = 0.22
-_FACE_TOLL = 0.005**2
+_FACE_TOLL = 0.004**2
 """As `FACING_TOLL`, for lips and eyelids."""
 _DYE_REACH = 30.0
 """Cloth this far from its dominant colour, in `colour_distance`, takes no dye: a tie, a logo."""
@@ -46,7 +46,12 @@ class Layer(NamedTuple):
 
 
 def read_layer(
-    fits: Fits, label: int, person: Person, faces: np.ndarray, points: np.ndarray, layout: Mapping[str, slice]
+    fits: Fits,
+    label: int,
+    person: Person,
+    faces: np.ndarray,
+    points: np.ndarray,
+    layout: Mapping[str, slice],
 ) -> Layer:
     """Read a region at `points` on `faces` of the figure."""
     figure = fits.figure
@@ -56,7 +61,7 @@ def read_layer(
     source = person.source(*wanted) or person.source(FACE)
     assert source  # Every figure has a face.
     mapped = fits.mapping(label, person)(points)
-    toll = _FACE_TOLL if label in (FACE, HANDS) else FACING_TOLL
+    toll = _FACE_TOLL if label in (FACE, HANDS, TEETH) else FACING_TOLL
     found = source.nearest(mapped, toll * figure.normals.take(faces, 0))
     rows = person.paint.read(*found, layout, person.frames)
     colours = rows[:, :3]
@@ -89,7 +94,9 @@ def _neck_fade(
     height = over_jaw(there, person.figure.charts.neck)
     low = np.flatnonzero(height < 0.008)
     clear = smoothstep(-0.003, -0.012, person.beyond("neck", there[low]))
-    clear *= smoothstep(1.3 * SKIN_DISTANCE, 0.8 * SKIN_DISTANCE, colour_distance(colours[low], person.tone))
+    clear *= smoothstep(
+        1.3 * SKIN_DISTANCE, 0.8 * SKIN_DISTANCE, colour_distance(colours[low], person.tone)
+    )
     strength[low] = 1 - smoothstep(0.008, 0, height[low]) * (1 - clear)
     below = smoothstep(-0.005, -0.03, over_jaw(points, fits.figure.charts.neck))
     return strength * (1 - below)
@@ -104,15 +111,21 @@ def _limb_fade(label: int, person: Person, points: np.ndarray, there: np.ndarray
         return below_hem * smoothstep(-0.004, -0.03, person.beyond("shoe", there))
     past_wrist = np.abs(points[:, 0]) - WRIST_X
     if label == HANDS:
-        return smoothstep(0.002, 0.012, person.beyond("sleeve", there)) * smoothstep(0, 0.02, past_wrist)
-    return smoothstep(0.005, 0.04, person.beyond("sleeve", there)) * smoothstep(0, -0.03, past_wrist)
+        return smoothstep(0.002, 0.012, person.beyond("sleeve", there)) * smoothstep(
+            0, 0.02, past_wrist
+        )
+    return smoothstep(0.005, 0.04, person.beyond("sleeve", there)) * smoothstep(
+        0, -0.03, past_wrist
+    )
 
 
 def _dye_strength(rows: np.ndarray, label: int, person: Person) -> np.ndarray:
     """Return `Layer.strength`. Skin that shows through the garment is covered up, in place."""
     colours, fabric = rows[:, :3], person.fabrics[label].astype(np.float32)
     if not person.has_skin_colour(label):
-        bare = smoothstep(1.15 * SKIN_DISTANCE, 0.85 * SKIN_DISTANCE, colour_distance(colours, person.tone))
+        bare = smoothstep(
+            1.15 * SKIN_DISTANCE, 0.85 * SKIN_DISTANCE, colour_distance(colours, person.tone)
+        )
         colours += bare[:, None] * (fabric - colours)
     brightness = luma(colours)
     shade = (brightness + _BLACK_LEVEL) / (luma(fabric) + _BLACK_LEVEL)
@@ -125,6 +138,8 @@ def _neckline(fits: Fits, person: Person, points: np.ndarray) -> np.ndarray:
     figure, cover = fits.figure, np.ones(len(points))
     near = np.flatnonzero(figure.charts.neck.along(points) < DEEPEST_NECKLINE)
     shifted = points[near] + neck_offsets(points[near], figure, person)
-    clearance = np.minimum(person.beyond("neck", shifted), -over_jaw(points[near], figure.charts.neck))
+    clearance = np.minimum(
+        person.beyond("neck", shifted), -over_jaw(points[near], figure.charts.neck)
+    )
     cover[near] = smoothstep(0.001, 0.002, clearance)
     return cover

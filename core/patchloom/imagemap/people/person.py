@@ -14,7 +14,7 @@ from patchloom.imagemap.people.figure import Figure, region_labels
 from patchloom.imagemap.people.hair import find_hair
 from patchloom.imagemap.people.segmentation import on_head
 from patchloom.imagemap.people.swatches import Swatch, frontal_swatch
-from patchloom.imagemap.region_names import ARMS, EYES, FACE, LEGS, SHOES, TOP, TROUSERS
+from patchloom.imagemap.region_names import ARMS, EYES, FACE, LEGS, SHOES, TEETH, TOP, TROUSERS
 
 GARMENTS = {"top": TOP, "trousers": TROUSERS, "shoes": SHOES}
 _SKIN = FACE, ARMS, LEGS
@@ -78,8 +78,9 @@ class Person:
         if labels not in self._sources:
             figure, faces = self.figure, np.flatnonzero(np.isin(self.labels, labels))
             shown = (figure.views[faces] > 1) | self.head.shown[faces]
-            # Lips and eyelids lie close together, so there a hidden face may well be the right one.
-            tolls = ~shown * (_HIDDEN_TOLL if FACE not in labels else _HIDDEN_TOLL / 400)
+            # Lips, eyelids and teeth lie close together, so there a hidden face may well be the right one.
+            is_close = FACE in labels or TEETH in labels
+            tolls = ~shown * (_HIDDEN_TOLL / 400 if is_close else _HIDDEN_TOLL)
             self._sources[labels] = (
                 Source(faces, Triangles(figure.corners[faces], figure.normals[faces], tolls))
                 if len(faces)
@@ -167,7 +168,9 @@ class Person:
                 continue
             is_part = (labels == border.inner) | (labels == border.outer)
             shells = figure.surface.shells
-            is_crossed = np.isin(shells, np.intersect1d(*(shells[labels == n] for n in (border.inner, border.outer))))
+            is_crossed = np.isin(
+                shells, np.intersect1d(*(shells[labels == n] for n in (border.inner, border.outer)))
+            )
             some = np.flatnonzero(border.zone & is_part & is_crossed & (figure.views > 0))
             if name == "neck":
                 some = some[~on_head(centres[some], figure.charts.neck)]

@@ -30,7 +30,9 @@ class Creases(NamedTuple):
     """`(n, 3)`: the direction in which the step at each edge goes down."""
 
 
-def find_creases(surface: Surface, posed: np.ndarray, angles: np.ndarray, used: np.ndarray) -> Creases:
+def find_creases(
+    surface: Surface, posed: np.ndarray, angles: np.ndarray, used: np.ndarray
+) -> Creases:
     """`angles` are the dihedral angles, and `used` tells which faces to look at."""
     normals = surface.face_normals(posed)
     concave = np.flatnonzero((angles > _FAINT) & used[surface.pairs].all(axis=1))

@@ -84,7 +84,12 @@ def segment(
             labels[border.zone & (~beyond | on_head(centres, charts.neck))] = FACE
         else:
             labels[border.zone & beyond] = border.outer
-    for label, shells in ((HAIR, head.hair), (EYES, head.eyes), (TEETH, head.teeth), (FACE, head.trim)):
+    for label, shells in (
+        (HAIR, head.hair),
+        (EYES, head.eyes),
+        (TEETH, head.teeth),
+        (FACE, head.trim),
+    ):
         labels[shells[surface.shells]] = label
 
     allowed = _allowed_labels(surface, labels, centres, head)
@@ -96,7 +101,9 @@ def segment(
     return labels, borders
 
 
-def _borders(centres: np.ndarray, body: np.ndarray, charts: Charts, hems: Hems) -> dict[str, Border]:
+def _borders(
+    centres: np.ndarray, body: np.ndarray, charts: Charts, hems: Hems
+) -> dict[str, Border]:
     arms = body & on_arms(centres)
     lower = body & ~arms & (centres[:, 1] < 0.7)
     shows_legs = hems.shoe > hems.trousers
@@ -105,7 +112,13 @@ def _borders(centres: np.ndarray, body: np.ndarray, charts: Charts, hems: Hems) 
         "sleeve": Border(charts.arm, hems.sleeve, TOP, ARMS, arms, (0.025, 0.035), 1),
         "waist": Border(charts.trunk, hems.waist, TOP, TROUSERS, lower, (0.035, 0.07), 0),
         "trousers": Border(
-            charts.leg, hems.trousers, TROUSERS, LEGS if shows_legs else SHOES, lower, (0.03, min(0.07, -hems.trousers - 0.012)), 1
+            charts.leg,
+            hems.trousers,
+            TROUSERS,
+            LEGS if shows_legs else SHOES,
+            lower,
+            (0.03, min(0.07, -hems.trousers - 0.012)),
+            1,
         ),
     }
     if shows_legs:
@@ -204,7 +217,9 @@ class _Cutter:
         crossed = involved & on_smooth_edge[surface.faces].any(axis=1)
         return border._replace(crossed=crossed, field=field)
 
-    def _smooth_field(self, is_outer: np.ndarray, is_free: np.ndarray, creased: np.ndarray) -> np.ndarray:
+    def _smooth_field(
+        self, is_outer: np.ndarray, is_free: np.ndarray, creased: np.ndarray
+    ) -> np.ndarray:
         """Blur a cut's two sides, so that its zero line rounds off the triangles' saw teeth."""
         surface = self._surface
         values = np.where(is_outer, 1.0, -1.0)

@@ -33,7 +33,9 @@ def tailored(points: np.ndarray, label: int, figure: Figure, person: Person) -> 
         part = points[some]
         distances = sign * (chart.along(part) - root)
         own = np.maximum(sign * (figure.curves[ours] - root), _SHORTEST)
-        given = np.maximum(-dilate_curve(sign * (root - person.curves[theirs])) - _MARGIN, _SHORTEST)
+        given = np.maximum(
+            -dilate_curve(sign * (root - person.curves[theirs])) - _MARGIN, _SHORTEST
+        )
         fitted = _fitted_length(distances, chart.polar(part)[0], own, given)
         moved[some] += chart.direction(part) * (sign * (fitted - distances))[:, None]
 
@@ -48,7 +50,9 @@ def tailored(points: np.ndarray, label: int, figure: Figure, person: Person) -> 
         fit("waist", "waist", root, -1, everywhere)
         fit("trousers", "trousers", root, 1, everywhere)
     elif label == SHOES:
-        ours, theirs = ("shoe" if "shoe" in f.borders else "trousers" for f in (figure, person.figure))
+        ours, theirs = (
+            "shoe" if "shoe" in f.borders else "trousers" for f in (figure, person.figure)
+        )
         fit(ours, theirs, -_SOLE_Y, -1, everywhere)
         moved = _onto_feet(moved, figure, person.figure)
     return moved
@@ -66,7 +70,9 @@ def neck_offsets(points: np.ndarray, figure: Figure, person: Person) -> np.ndarr
     else:
         gaps = smooth_curve(gaps)
         side = (gaps[ANGLES // 4] + gaps[-ANGLES // 4]) / 2
-        shifts = np.interp(np.arange(ANGLES) / ANGLES, (0, 0.25, 0.75, 1), (gaps[0], side, side, gaps[0]))
+        shifts = np.interp(
+            np.arange(ANGLES) / ANGLES, (0, 0.25, 0.75, 1), (gaps[0], side, side, gaps[0])
+        )
     offsets = neck.direction(points) * curve_at(shifts, neck.polar(points)[0])[:, None]
     offsets += person.figure.charts.neck.centre - neck.centre
     return offsets * smoothstep(_NECK_ROOT, 0.08, neck.along(points))[:, None]

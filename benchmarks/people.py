@@ -1,0 +1,175 @@
+"""Clothed people: faces and hems against the truth, time and memory, and renders to look at."""
+
+import itertools
+import shutil
+from pathlib import Path
+
+import numpy as np
+from skimage.color import rgb2lab
+
+import patchloom
+from benchmarks.local_dask import local_dask
+from benchmarks.meshes import colours
+from benchmarks.report import Bench
+from patchloom.geometry.mesh import Mesh, Part, area_vectors, interpolated, lengths
+from patchloom.native.threads import each
+
+_FACE_U, _FACE_V = (0.192, 0.452), (0.16, 0.42)
+"""Where the face lies in the UV layout that all of `meshes/people` share. V is from the top."""
+_SKIN_DISTANCE, _LIGHTNESS_WEIGHT = 17, 0.45
+_EXAMPLES = 5
+_POINTS = 40_000
+
+
+def _files(bench: Bench, folder: str = "people") -> list[Path]:
+    return sorted(bench.find(f"meshes/{folder}").glob("*.glb"))
+
+
+class Soup:
+    """A person as shuffled triangles, with no UVs, parts, names or rig."""
+
+    def __init__(self, person: Mesh, seed: int) -> None:
+        order = np.random.default_rng(seed).permutation(len(person.corners))
+        points = person.corners[order].reshape(-1, 3)
+        self.mesh = Mesh([Part(points, np.arange(len(points)).reshape(-1, 3))], f"soup {seed}")
+        self.places = np.argsort(order)
+        """Of each of the person's faces."""
+
+
+def _body_points(person: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Return random points on the first part, which is the body, even by area."""
+    rng, areas = np.random.default_rng(0), lengths(area_vectors(person.parts[0].corners))
+    faces = rng.choice(len(areas), 20 * _POINTS, p=areas / areas.sum())
+    return faces, rng.dirichlet(np.ones(3), len(faces)).astype(np.float32)
+
+
+def face_psnr(person: Mesh, example: Mesh, seed: int) -> float:
+    faces, weights = _body_points(person)
+    body, soup = person.parts[0], Soup(person, seed)
+    assert body.uv is not None
+    u, v = (interpolated(body.uv, faces, weights) * (1, -1) + (0, 1)).T
+    heights = interpolated(body.corners, faces, weights)[:, 1]
+    inside = (_FACE_U[0] < u) & (u < _FACE_U[1]) & (_FACE_V[0] < v) & (v < _FACE_V[1])
+    inside &= heights > 0.8 * heights.max()
+    faces, weights = faces[inside], weights[inside]
+    truth = Mesh([Part(body.vertices, body.faces, body.uv, example.parts[0].maps)])
+    made = patchloom.texture_mesh(soup.mesh, [example], patchloom.ImageMapOptions(variety=0))
+    errors = colours(made, soup.places[faces], weights) - colours(truth, faces, weights)
+    return float(-10 * np.log10(np.mean(errors**2)))
+
+
+def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
+    """Return the fraction of arms and legs that is skin in place of cloth, or the reverse."""
+    faces, weights = (values[:_POINTS] for values in _body_points(person))
+    points, soup = interpolated(person.corners, faces, weights), Soup(person, seed)
+    across, height = (
+        np.abs(points[:, 0]) / np.abs(points[:, 0]).max(),
+        points[:, 1] / points[:, 1].max(),
+    )
+    hands = across > 0.84
+    limbs = ((across > 0.27) & ~hands & (height > 0.7)) | ((height > 0.08) & (height < 0.47))
+
+    def is_skin(rgb: np.ndarray) -> np.ndarray:
+        lab = rgb2lab(rgb) * (_LIGHTNESS_WEIGHT, 1, 1)
+        return lengths(lab - np.median(lab[hands], axis=0)) < _SKIN_DISTANCE
+
+    made = patchloom.texture_mesh(soup.mesh, examples)
+    ours, truth = (
+        is_skin(colours(made, soup.places[faces], weights)),
+        is_skin(colours(person, faces, weights)),
+    )
+    return float(np.mean((ours != truth)[limbs]))
+
+
+def measure(bench: Bench) -> None:
+    """Constants were chosen on the even people, in the order of their names."""
+    files = _files(bench)
+    people = each(patchloom.read_mesh, files)
+    rows = []
+    for half, name in enumerate(("used for tuning", "the others")):
+        group = people[half::2]
+        pairs = list(itertools.permutations(range(len(group)), 2))
+        faces = np.array(each(lambda p, g=group: face_psnr(g[p[0]], g[p[1]], p[0]), pairs))  # type: ignore[misc]
+        others = [[p for p in people[1 - half :: 2]][:_EXAMPLES] for _ in group]
+        hems = 100 * np.array(
+            [wrong_limbs(*pair, n) for n, pair in enumerate(zip(group, others, strict=True))]
+        )
+        rows.append(
+            (
+                name,
+                f"{faces.mean():.1f} ({faces.min():.1f})",
+                f"{hems.mean():.1f} ({hems.max():.1f})",
+            )
+        )
+    heads = "six people", "face, mean (least) dB of 30 pairs", "limbs wrong, mean (most) %"
+    bench.table("Shuffled triangles at 1024²", heads, rows)
+    bench.at_least("face, mean dB", faces.mean(), 26)
+    bench.at_least("face, least dB", faces.min(), 23)
+    bench.at_most("limbs with skin or cloth wrong, %", hems.mean(), 4)
+
+
+def measure_time(bench: Bench) -> None:
+    files, folder = _files(bench), bench.output / "people"
+    bodies, examples = files[1::2] + _files(bench, "people_a_pose"), files[::2][:_EXAMPLES]
+
+    def run(targets: list[Path], variants: int, *more: object) -> tuple[float, float]:
+        shutil.rmtree(folder, ignore_errors=True)
+        words = *targets, "--examples", *examples, "-o", folder, "--variants", variants, *more
+        return bench.command("imagemap", *words)
+
+    run(bodies[:1], 1)  # It may compile.
+    first = float(np.median([run([body], 1)[0] for body in bodies[:3]]))
+    further = (run(bodies[:1], 9, "--workers", 1)[0] - run(bodies[:1], 1)[0]) / 8
+    small, large = (run(bodies, variants, "--size", 512) for variants in (9, 84))
+    with local_dask(bench.output, 2) as (address, _):
+        on_dask = run(bodies, 9, "--size", 512, "--scheduler", address)[0]
+    shutil.rmtree(folder)
+    rows = [
+        ("the first at 1024², as a command", f"{first:.1f}", ""),
+        ("each of 8 further variants", f"{further:.2f}", ""),
+        ("108 at 512², from 12 bodies", f"{small[0]:.0f}", f"{small[1]:.2f}"),
+        ("the same on two Dask workers", f"{on_dask:.0f}", ""),
+        ("1,008 at 512², from 12 bodies", f"{large[0]:.0f}", f"{large[1]:.2f}"),
+    ]
+    bench.table("People from five examples", ("people", "s", "largest process, GiB"), rows)
+    bench.at_most("one person at 1024², s", first, 6)
+    bench.at_most("a further variant, s", further, 1)
+    bench.at_most("1,008 people, s", large[0], 600)
+    bench.at_most("memory, 1,008 people against 108", large[1] / small[1], 1.1)
+
+
+def render_crowd(bench: Bench) -> None:
+    """Texture 24 people and 12 animals, with examples and targets apart, and render them in Cycles."""
+    from benchmarks.cycles_sheets import render_sheets
+
+    files, folder = _files(bench), bench.output / "renders"
+    posed = _files(bench, "people_a_pose")
+    shutil.rmtree(folder, ignore_errors=True)
+    for targets, examples in (
+        (files[1::2] + posed, files[::2]),
+        (files[::2] + posed[:3], files[1::2] + posed[3:]),
+    ):
+        bench.command(
+            "imagemap",
+            *targets,
+            "--examples",
+            *examples,
+            "-o",
+            folder / "people",
+            "--seed",
+            len(targets),
+        )
+        for path in targets:
+            (folder / "people" / f"{path.stem}.glb").rename(
+                folder / "people" / f"{len(targets)} {path.stem}.glb"
+            )
+    bench.command("imagemap", *posed[3:], "--examples", *files[1::2], "-o", folder / "people")
+    animals = _files(bench, "animals")
+    for animal in animals:
+        others = [other for other in animals if other != animal]
+        bench.command("imagemap", animal, "--examples", *others, "-o", folder / "animals")
+    for kind in ("people", "animals"):
+        count = render_sheets(
+            sorted((folder / kind).glob("*.glb")), folder / kind, kind == "people"
+        )
+        bench.say(f"{count} {kind} were rendered from front, side and back into `renders/{kind}`.")

@@ -1,0 +1,78 @@
+"""What a worker of a crowd does: paint some variants of one target, and return their files."""
+
+import dataclasses
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from patchloom.errors import InputError
+from patchloom.formats.gltf_edit import TargetFile, Template
+from patchloom.imagemap.examples import Examples
+from patchloom.imagemap.options import ImageMapOptions
+from patchloom.imagemap.steering import Steer
+from patchloom.imagemap.texturing import Target
+
+
+@dataclasses.dataclass
+class Recipe:
+    """What all tasks share. Each thread keeps its last target here, since the next is often the same."""
+
+    examples: Examples
+    options: ImageMapOptions
+    steer: Sequence[Steer]
+    last: dict[int, tuple[str, Target, Template]] = dataclasses.field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Dask copies this from worker to worker, and `last` stays behind."""
+        return Recipe, (self.examples, self.options, self.steer)
+
+
+class Output(NamedTuple):
+    name: str
+    variant: int
+    seed: int
+    inputs: str
+
+
+class Task(NamedTuple):
+    path: str
+    stem: str
+    file: TargetFile
+    digest: str
+    outputs: list[Output]
+
+
+class Result(NamedTuple):
+    files: list[bytes]
+    warnings: Sequence[str] = ()
+    fault: str | None = None
+
+
+def paint(recipe: Recipe, task: Task) -> Result:
+    try:
+        target, template = _prepared(recipe, task)
+        files = [
+            template.glb(target.variant(o.variant, task.stem, o.seed), task.stem, o.inputs)
+            for o in task.outputs
+        ]
+    except InputError as error:
+        return Result([], fault=str(error).removeprefix(f"{task.file.mesh.name}: "))
+    except MemoryError:
+        return Result([], fault="out of memory. Lower the size or the number of workers.")
+    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        return Result([], fault=f"it could not be textured ({type(error).__name__}: {error}).")
+    return Result(files, target.warnings)
+
+
+def _prepared(recipe: Recipe, task: Task) -> tuple[Target, Template]:
+    thread, file = threading.get_ident(), task.file
+    if thread not in recipe.last or recipe.last[thread][0] != task.digest:
+        recipe.last.pop(thread, None)
+        steer = [*recipe.steer, Steer(file.repeats(), lock=True)]
+        target = Target(file.mesh, recipe.examples, recipe.options, steer)
+        uvs = [
+            None if new.uv is old.uv else new.uv
+            for new, old in zip(target.parts, file.mesh.parts, strict=True)
+        ]
+        recipe.last[thread] = task.digest, target, Template(file, target.masks(), uvs)
+    return recipe.last[thread][1:]
