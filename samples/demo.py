@@ -58,11 +58,11 @@ def _textures(quality: str) -> Exhibit:
 
 
 def _image_maps(quality: str) -> Exhibit:
-    bpy.ops.patchloom.load_sample(sample="imagemap")
-    before = _cycles(800, 560, quality)
-    bpy.ops.patchloom.imagemap(examples="Examples", quality=quality)
-    texts = "Image-maps", "Three painted, six bare", "A skin for each"
-    return Exhibit(*texts, before, [_cycles(800, 560, quality)])
+    bpy.ops.patchloom.load_sample(sample="people")
+    before = _cycles(1100, 460, quality)
+    bpy.ops.patchloom.imagemap(examples="Example People", quality=quality)
+    texts = "Image-maps", "Three painted, eight bare", "A look for each"
+    return Exhibit(*texts, before, [_cycles(1100, 460, quality)])
 
 
 def _camera_angles(quality: str) -> Exhibit:

@@ -10,6 +10,7 @@ import numpy as np
 from patchloom.geometry.mesh import Part, turned
 
 SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}
+_POLYGON = "patchloom_polygon"
 
 
 def column(rows: Any, name: str, width: int, dtype: type = np.float32) -> np.ndarray:
@@ -98,3 +99,43 @@ def evaluating(
         for member in hidden:
             member.hide_viewport = True
         bpy.data.collections.remove(holder)
+
+
+@contextlib.contextmanager
+def at_rest(members: list[bpy.types.Object]) -> Iterator[None]:
+    """Put the rigs that deform or carry these objects into their rest pose."""
+    rigs = [m.object for member in members for m in member.modifiers if m.type == "ARMATURE"]
+    rigs += [member.parent for member in members]
+    posed = {r.data for r in rigs if r and r.type == "ARMATURE" and r.data.pose_position == "POSE"}
+    try:
+        for armature in posed:
+            armature.pose_position = "REST"
+        yield
+    finally:
+        for armature in posed:
+            armature.pose_position = "POSE"
+
+
+@contextlib.contextmanager
+def numbered_polygons(member: bpy.types.Object) -> Iterator[None]:
+    """Let `source_polygons` trace an object's faces back through its modifiers."""
+    mesh = member.data
+    if mesh.library or not mesh.polygons or all(m.type == "ARMATURE" for m in member.modifiers):
+        yield
+        return
+    numbers = np.arange(len(mesh.polygons), dtype=np.int32)
+    mesh.attributes.new(_POLYGON, "INT", "FACE").data.foreach_set("value", numbers)
+    mesh.update()
+    try:
+        yield
+    finally:
+        mesh.attributes.remove(mesh.attributes[_POLYGON])
+
+
+def source_polygons(mesh: bpy.types.Mesh) -> np.ndarray:
+    """Return, for each triangle of an evaluated mesh, the polygon that it had before modifiers."""
+    polygons = column(mesh.loop_triangle_polygons, "value", 1, np.int32)[:, 0]
+    numbers = mesh.attributes.get(_POLYGON)
+    if numbers is None or numbers.domain != "FACE":
+        return polygons
+    return column(numbers.data, "value", 1, np.int32)[polygons, 0]

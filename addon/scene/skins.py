@@ -1,40 +1,74 @@
 """Giving an object a new material of its own, made from maps."""
 
-import bpy
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
-from patchloom.geometry.pictures import to_linear
+import bpy
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.formats.png import png_bytes
+from patchloom.geometry.mesh import MAPS
+from patchloom.geometry.pictures import to_bytes, to_linear
+from patchloom.geometry.udim import COLUMNS, FIRST_TILE, ROWS
 from patchloom.jobs.errands.imagemap import Skin
 
 from .images import packed_image
+from .instances import VARIANT
 from .materials import PRINCIPLED, with_nodes
+from .meshes import column
 
 _MADE = "patchloom_skin"
 """On the materials that are made here, which a later run may drop."""
 
+Tiles = Mapping[int, Skin]
+"""By UDIM number."""
+
 
 def new_skin(name: str, skin: Skin, layer: str) -> bpy.types.Material:
     """Make a material for the UV map named `layer`."""
+    return new_tiled_skin(name, [{FIRST_TILE: skin}], layer)
+
+
+def new_tiled_skin(name: str, variants: Sequence[Tiles], layer: str) -> bpy.types.Material:
+    """As `new_skin`, for UDIM tiles. Of several variants, each instance shows one.
+
+    Variants lie in further rows of the same tiled images, and the material shifts its UVs there.
+    """
+    rows = (max(variants[0]) - FIRST_TILE) // COLUMNS + 1
+    if rows * len(variants) > ROWS:
+        raise InputError(f"{name}: its instances can have {ROWS // rows} variants. Ask for fewer.")
+    tiles = {
+        tile + number * rows * COLUMNS: skin
+        for number, variant in enumerate(variants)
+        for tile, skin in variant.items()
+    }
     material = bpy.data.materials.new(name)
-    material[_MADE], tree = 1, with_nodes(material)
+    material[_MADE] = 1
+    tree = with_nodes(material)
     shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
-    places = tree.nodes.new("ShaderNodeUVMap")
-    places.uv_map, places.location = layer, (-800, 300)
-    for row, key in enumerate(key for key in PRINCIPLED if key in skin.maps):
-        value, socket = skin.maps[key], shader.inputs[PRINCIPLED[key]]
+    uv_map = tree.nodes.new("ShaderNodeUVMap")
+    uv_map.uv_map, uv_map.location = layer, (-800, 300)
+    places = uv_map.outputs[0]
+    if len(variants) > 1:
+        places = _shifted_per_instance(tree, uv_map, len(variants), rows, len(variants[0]) == 1)
+    keys = [key for key in PRINCIPLED if any(key in skin.maps for skin in tiles.values())]
+    for row, key in enumerate(keys):
+        values = {tile: skin.maps.get(key, np.array(MAPS[key])) for tile, skin in tiles.items()}
+        first, socket = next(iter(values.values())), shader.inputs[PRINCIPLED[key]]
         is_colour = socket.type == "RGBA"
         if key == "emission":
             shader.inputs["Emission Strength"].default_value = 1
-        if not isinstance(value, bytes):
-            socket.default_value = (*to_linear(value), 1) if is_colour else value[0]
+        if all(not isinstance(v, bytes) and np.array_equal(v, first) for v in values.values()):
+            socket.default_value = (*to_linear(np.array(first)), 1) if is_colour else first[0]
             continue
         node = tree.nodes.new("ShaderNodeTexImage")
-        label = name if key == "colour" else f"{name} {key.title()}"
-        node.image = packed_image(label, value)
-        node.image.colorspace_settings.is_data, node.location = (
-            not is_colour,
-            (-550, 300 - 300 * row),
-        )
-        tree.links.new(places.outputs[0], node.inputs["Vector"])
+        node.image = _image(name if key == "colour" else f"{name} {key.title()}", values)
+        node.image.colorspace_settings.is_data = not is_colour
+        node.location = -550, 300 - 300 * row
+        tree.links.new(places, node.inputs["Vector"])
         if key == "colour":
             tree.nodes.active = node  # What Solid shading shows.
         if key == "normal":
@@ -43,16 +77,94 @@ def new_skin(name: str, skin: Skin, layer: str) -> bpy.types.Material:
             tree.links.new(bend.outputs[0], socket)
             socket = bend.inputs["Color"]
         tree.links.new(node.outputs["Color"], socket)
-    material.diffuse_color = (*to_linear(skin.mean_colour), 1)
+    material.diffuse_color = (*to_linear(next(iter(tiles.values())).mean_colour), 1)
     return material
 
 
-def wear(member: bpy.types.Object, material: bpy.types.Material) -> None:
-    """Link a material to the object, so that its mesh keeps its own and can still be shared."""
+def _shifted_per_instance(tree: Any, uv_map: Any, count: int, rows: int, repeats: bool) -> Any:
+    """Return the output whose V is raised by `rows` for each step of the instance's number."""
+    number = tree.nodes.new("ShaderNodeAttribute")
+    number.attribute_type, number.attribute_name = "INSTANCER", VARIANT
+    variant = tree.nodes.new("ShaderNodeMath")
+    variant.operation, variant.inputs[1].default_value = "FLOORED_MODULO", count
+    tree.links.new(number.outputs[2], variant.inputs[0])
+    places = uv_map.outputs[0]
+    if repeats:
+        wrap = tree.nodes.new("ShaderNodeVectorMath")
+        wrap.operation, wrap.location = "FRACTION", (-1000, 300)
+        tree.links.new(places, wrap.inputs[0])
+        places = wrap.outputs[0]
+    shift = tree.nodes.new("ShaderNodeVectorMath")
+    shift.operation, shift.inputs[1].default_value = "MULTIPLY_ADD", (0, rows, 0)
+    tree.links.new(variant.outputs[0], shift.inputs[0])
+    tree.links.new(places, shift.inputs[2])
+    uv_map.location, shift.location = (-1200, 300), (-800, 300)
+    number.location, variant.location = (-1200, 100), (-1000, 100)
+    return shift.outputs[0]
+
+
+def _image(name: str, tiles: Mapping[int, bytes | np.ndarray]) -> bpy.types.Image:
+    files = {
+        tile: value
+        if isinstance(value, bytes)
+        else png_bytes(np.tile(to_bytes(np.resize(value, 3)), (4, 4, 1)))
+        for tile, value in tiles.items()
+    }
+    if list(files) == [FIRST_TILE]:
+        data = files[FIRST_TILE]
+        return packed_image(name, data, ".webp" if data.startswith(b"RIFF") else ".png")
+    # Blender packs tiles only from files, and unpacks them under those files' names.
+    stem = bpy.path.clean_name(name)[:60]
+    with tempfile.TemporaryDirectory() as folder:
+        for tile, data in files.items():
+            Path(folder, f"{stem}.{tile}.png").write_bytes(data)
+        image = bpy.data.images.load(str(Path(folder, f"{stem}.{min(files)}.png")))
+        image.name, image.source = name, "TILED"
+        for tile in files.keys() - {tile.number for tile in image.tiles}:
+            image.tiles.new(tile)
+        for tile in [tile for tile in image.tiles if tile.number not in files]:
+            image.tiles.remove(tile)
+        image.filepath_raw = str(Path(folder, f"{stem}.<UDIM>.png"))
+        image.pack()
+    image.filepath_raw = f"//textures/{stem}.<UDIM>.png"
+    return image
+
+
+def wear(
+    member: bpy.types.Object, material: bpy.types.Material | None, locked: np.ndarray | None = None
+) -> None:
+    """Link a material to the object, so that its mesh keeps its own and can still be shared.
+
+    `locked` polygons go on showing the material that they had before any was made here.
+    """
+    mesh = member.data
     if not member.material_slots:
-        member.data.materials.append(None)
-    for slot in member.material_slots:
+        mesh.materials.append(None)
+    kept = _locked_slots(mesh, locked) if locked is not None and locked.any() else set()
+    for number, slot in enumerate(member.material_slots):
+        if number in kept or material is None:
+            if slot.link == "OBJECT" and slot.material and _MADE in slot.material:
+                slot.material = None
+                slot.link = "DATA"
+            continue
         slot.link = "OBJECT"
         earlier, slot.material = slot.material, material
         if earlier and not earlier.users and _MADE not in earlier:
             earlier.use_fake_user = True
+
+
+def _locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:
+    """Move locked polygons that share a slot with others into a copy of that slot."""
+    slots = column(mesh.polygons, "material_index", 1, np.int32)[:, 0].clip(
+        0, len(mesh.materials) - 1
+    )
+    for shared in np.intersect1d(slots[locked], slots[~locked]).tolist():
+        slots[locked & (slots == shared)] = len(mesh.materials)
+        mesh.materials.append(mesh.materials[shared])
+        for user in (user for user in bpy.data.objects if user.data == mesh):
+            old, new = user.material_slots[shared], user.material_slots[-1]
+            if old.link == "OBJECT":
+                new.link = "OBJECT"
+                new.material = old.material
+        mesh.polygons.foreach_set("material_index", slots)
+    return set(slots[locked].tolist())

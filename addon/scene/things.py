@@ -23,10 +23,12 @@ def _box(member: bpy.types.Object) -> np.ndarray:
 
 
 def things(
-    objects: Iterable[bpy.types.Object], join: bool, folders: Sequence[bpy.types.Collection] = ()
+    objects: Iterable[bpy.types.Object],
+    join: bool,
+    folders: Sequence[Iterable[bpy.types.Object]] = (),
 ) -> list[Thing]:
     """Join the objects that touch, and that share their topmost parent or one of `folders`."""
-    homes = {member: folder for folder in folders for member in folder.all_objects}
+    homes = {member: number for number, folder in enumerate(folders) for member in folder}
     families: dict[Any, Thing] = {}
     for member in sorted(objects, key=lambda member: member.name):
         home = homes.get(member, _lineage(member)[-1]) if join else member
@@ -38,6 +40,12 @@ def things(
         touching = ((low[:, None] - slack <= high) & (low <= high[:, None] + slack)).all(axis=2)
         found += [[family[n] for n in group] for group in _connected(touching | touching.T)]
     return found
+
+
+def relatives(objects: Iterable[bpy.types.Object]) -> set[bpy.types.Object]:
+    """Return the meshes that share their topmost parent with any of these objects."""
+    roots = {_lineage(member)[-1] for member in objects}
+    return {m for root in roots for m in (root, *root.children_recursive) if m.type == "MESH"}
 
 
 def _connected(touching: np.ndarray) -> Iterator[list[int]]:

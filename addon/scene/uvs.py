@@ -31,11 +31,16 @@ def add_layer(mesh: bpy.types.Mesh, uv: np.ndarray) -> str:
     return layer.name
 
 
-def unwrapped(mesh: bpy.types.Mesh, size: int) -> np.ndarray:
-    """Unwrap a welded copy, so that split edges do not make an island of each face."""
+def unwrapped(mesh: bpy.types.Mesh, size: int, scales: np.ndarray | None = None) -> np.ndarray:
+    """Unwrap a welded copy, so that split edges do not make an island of each face.
+
+    `scales` says for each polygon how large it is laid out.
+    """
     points = column(mesh.vertices, "co", 3).astype(np.float64)
     corners = points[column(mesh.loops, "vertex_index", 1, np.int32)[:, 0]]
     corners = (corners - corners.min(axis=0)) * (10 / max(np.ptp(corners, axis=0).max(), 1e-30))
+    if scales is not None and len(scales) == len(mesh.polygons):
+        corners *= scales.repeat(column(mesh.polygons, "loop_total", 1, np.int32)[:, 0])[:, None]
     vertices, places = welded(corners)
     starts = column(mesh.polygons, "loop_start", 1, np.int32)[1:, 0]
     copy, builder = bpy.data.meshes.new(_NAME), bmesh.new()

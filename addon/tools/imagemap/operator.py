@@ -7,15 +7,17 @@ from bpy.props import BoolProperty, IntProperty
 
 from patchloom.imagemap.options import ImageMapOptions
 
+from ...scene.instances import may_instance
 from ..job import Job
-from ..properties import THREADS, by_name, operator_quality, with_properties
+from ..properties import ONCE, THREADS, by_name, operator_quality, with_properties
 
 QUALITIES = {"size": (256, 1024, 2048)}
+REGION_COLOURS = "Patchloom Regions"
 EXAMPLES = {"name": "Examples", "description": "The collection of textured objects"}
 SHARED = {
     "variants": IntProperty(
         name="Variants",
-        description="Looks for each target; from the second on, as linked duplicates beside it",
+        description="Looks for each target, on linked duplicates or spread over its instances",
         default=1,
         min=1,
         max=1000,
@@ -32,6 +34,11 @@ SHARED = {
     ImageMapOptions,
     examples=by_name(EXAMPLES),
     **SHARED,
+    reseed=BoolProperty(
+        name="New Seed",
+        description="Give what is selected another look, which later runs keep",
+        options=ONCE,
+    ),
     quality=operator_quality(QUALITIES),
     threads=THREADS,
 )
@@ -49,6 +56,33 @@ class PATCHLOOM_OT_imagemap(Job):
         if not settings.examples:
             return "Choose the collection of examples"
         examples = settings.examples.all_objects
-        if any(m.type == "MESH" and m.name not in examples for m in context.selected_objects):
+        if any(_is_target(m) and m.name not in examples for m in context.selected_objects):
             return None
         return "Select the meshes to texture. They cannot be among the examples"
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: Any) -> str:
+        return properties.bl_rna.properties["reseed"].description if properties.reseed else ""
+
+
+@with_properties(
+    hide=BoolProperty(name="Hide", description="Remove the regions' colours again", options=ONCE),
+    join_parts=SHARED["join_parts"],
+    threads=THREADS,
+)
+class PATCHLOOM_OT_show_regions(Job):
+    """Colour the selected meshes by their regions, or take those colours off again"""
+
+    bl_idname = "patchloom.show_regions"
+    bl_label = "Show Regions"
+    tool, steps = "imagemap", "imagemap.steps:show_regions"
+
+    @staticmethod
+    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+        if context.mode != "OBJECT":
+            return "Switch to Object Mode"
+        return None if any(map(_is_target, context.selected_objects)) else "Select a mesh"
+
+
+def _is_target(member: bpy.types.Object) -> bool:
+    return member.type == "MESH" or may_instance(member)

@@ -17,6 +17,7 @@ _SAMPLES = [
     ("imagemap", "Image-Map", "Three painted fish and six bare ones, in a new scene"),
     ("extrapolate", "New Camera Angle", "A picture of a courtyard with depth, in a new scene"),
     ("tree", "Tree", "A picture of a sapling, in a new scene"),
+    ("people", "People", "Three painted people and a bare crowd, in a new scene"),
 ]
 
 
@@ -35,7 +36,7 @@ class PATCHLOOM_OT_load_sample(Job):
     @classmethod
     def start(cls, properties: Any, context: bpy.types.Context) -> runs.Run:
         run = super().start(properties, context)
-        run.tool = properties.sample
+        run.tool = "imagemap" if properties.sample == "people" else properties.sample
         return run
 
 

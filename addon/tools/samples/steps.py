@@ -1,4 +1,4 @@
-"""The steps of Load Sample. `python -m samples.bundle` makes the files."""
+"""The steps of Load Sample. `python -m samples.bundle` and `samples.people` make the files."""
 
 import math
 from collections.abc import Callable
@@ -122,6 +122,39 @@ def _fish(context: bpy.types.Context) -> None:
         made.select_set(True, view_layer=scene.view_layers[0])
 
 
+def _people(context: bpy.types.Context) -> None:
+    scene = _new_scene(context, "People Sample", (2.3, 0.6, 0.9), 10.5, 8, "TEXTURE")
+    examples = scene.patchloom_imagemap.examples = bpy.data.collections.new("Example People")
+    scene.collection.children.link(examples)
+    with np.load(FILES / "people.npz") as stored:
+        people = dict(stored)
+
+    def mesh_of(name: str) -> bpy.types.Mesh:
+        uv = people[f"{name} uv"] / 65535 if f"{name} uv" in people else None
+        return new_mesh(name, people[f"{name} points"] / 10_000, people[f"{name} faces"], uv)
+
+    for number, name in enumerate(people["examples"].tolist()):
+        made = bpy.data.objects.new(name, mesh_of(name))
+        made.location = (-0.85 + 0.7 * number, 1.4 - 0.9 * (number % 2), 0)
+        maps = {"colour": read_bytes(FILES / f"{name.lower()}.webp"), "roughness": np.full(1, 0.7)}
+        made.data.materials.append(
+            new_skin(name, Skin(maps, np.full(3, 0.5)), made.data.uv_layers[0].name)
+        )
+        examples.objects.link(made)
+    bodies, crowd = [mesh_of(name) for name in people["targets"].tolist()], []
+    for number in range(2 * len(bodies)):
+        row, column = divmod(number, len(bodies))
+        body = bodies[(column + 2 * row) % len(bodies)]
+        made = bpy.data.objects.new(body.name, body)
+        made.location = (1.9 + 0.95 * column + 0.4 * row, 1.5 * row, 0)
+        made.rotation_euler.z = 0.45 * math.sin(2.4 * number + 1)
+        scene.collection.objects.link(made)
+        crowd.append(made)
+    scene.view_layers[0].update()
+    for made in crowd:
+        made.select_set(True, view_layer=scene.view_layers[0])
+
+
 def _courtyard(context: bpy.types.Context) -> None:
     scene = _new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 4, 25, "MATERIAL")
     settings, cameras = scene.patchloom_extrapolate, _cameras("courtyard.npz")
@@ -151,4 +184,5 @@ _LOADERS: dict[str, Callable[[bpy.types.Context], None]] = {
     "imagemap": _fish,
     "extrapolate": _courtyard,
     "tree": _sapling,
+    "people": _people,
 }

@@ -99,6 +99,7 @@ class Target:
         self._apply(steer, regions, prepared)
 
         laid, groups = lay_out(rest, self.painted, regions.texel_scales(), options)
+        self.is_person = regions.figure is not None
         if regions.figure:
             count = options.nearest or _NEAREST_PEOPLE
             self._painter: Painter = Dresser(regions.figure, people, count)
@@ -142,7 +143,8 @@ class Target:
         progress("Painting", 0)
         spelled = (self._mesh.name if name is None else name).encode(errors="replace")
         key = self._options.seed if seed is None else seed, zlib.crc32(spelled)
-        variety = 0 if self._sole and not number else self._options.variety
+        is_first = not number and key[0] == self._options.seed
+        variety = 0 if self._sole and is_first else self._options.variety
         painter = self._painter
         look = painter.look(key, number, variety, self._choices, self._patches, progress)
         maps: list[Mapping[str, np.ndarray] | None] = [None] * len(self.parts)

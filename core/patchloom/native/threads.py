@@ -53,7 +53,7 @@ def each(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
 
     def drain() -> None:
         try:
-            with use_threads(1):  # Every core is taken already.
+            with use_threads(1 if len(tasks) > 1 else thread_count()):  # Else every core is taken.
                 while True:
                     try:
                         number = waiting.pop()

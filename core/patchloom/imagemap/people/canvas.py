@@ -7,7 +7,7 @@ import numpy as np
 
 from patchloom.geometry.surface import smoothstep
 from patchloom.imagemap.people.casting import Outfit
-from patchloom.imagemap.people.colours import colour_distance
+from patchloom.imagemap.people.colours import colour_distance, dyed_cloth
 from patchloom.imagemap.people.face_fit import to_head
 from patchloom.imagemap.people.fitting import Fits
 from patchloom.imagemap.people.hair import above_hairline, dyed, strands
@@ -167,7 +167,7 @@ class Canvas:
         texels, values = self._texels[label], layer.rows.copy()
         if label in outfit.dyes:
             fabric = outfit.sources[label].fabrics[TOP if label == SLEEVES else label]
-            values[:, :3] += layer.strength[:, None] * (outfit.dyes[label] - fabric).astype("f4")
+            values[:, :3] = dyed_cloth(values[:, :3], fabric, outfit.dyes[label])
         partly = np.flatnonzero(layer.cover < 1)
         under = rows[texels[partly]]
         values[partly] = under + layer.cover[partly, None] * (values[partly] - under)

@@ -22,13 +22,16 @@ _TONE_STEPS = 7.0, np.radians(4), 2.5
 _HAIR = np.array([[0.07, 0.06, 0.06], [0.2, 0.13, 0.09], [0.36, 0.22, 0.13], [0.62, 0.48, 0.3]])
 """From black to blond."""
 _CLOTH = {
-    "top": ((0.08, 0.65), (0.22, 0.72)),
-    "trousers": ((0.05, 0.45), (0.14, 0.5)),
-    "shoes": ((0.0, 0.4), (0.1, 0.45)),
+    "top": (
+        *("233457", "a83232", "e4e1da", "4f6b3a", "6fa0cc", "2b2b2e", "d1a334", "1f6f73", "6b2737"),
+        *("8d9096", "2f5fa8", "c9657e", "24472f", "5b437a", "c8622a", "9dbfae", "4a5561"),
+    ),
+    "trousers": ("2c3e5e", "26262a", "51708f", "4d4f38", "54565b", "1f2840", "8a8672", "3f3028"),
+    "shoes": ("1d1d1f", "55341f", "d8d6d0", "2a3550", "6b6d70", "3a2a20", "7a2626"),
 }
-"""The ranges of saturation and of value."""
-_MUTED_HUES = 0.6, 0.62, 0.09, 0.58, 0.2, 0.07
-"""Trousers and shoes are mostly blue, brown or olive."""
+"""Usual dyes in hexadecimal, ordered so that neighbours differ."""
+_DYE_JITTER = 0.05, 0.2
+"""How far a dye's hue strays in turns, and its brightness as a fraction."""
 
 
 def to_lab(colours: np.ndarray) -> np.ndarray:
@@ -90,12 +93,25 @@ def varied_cloth(
     garment: str, colour: np.ndarray, tone: np.ndarray, draws: np.ndarray, variety: float
 ) -> np.ndarray:
     """Dye a garment by three `draws` from 0 to 1, but not so that it looks like bare skin."""
-    saturations, values = _CLOTH[garment]
-    hue = draws[0] if garment == "top" else _MUTED_HUES[int(draws[0] * len(_MUTED_HUES))]
-    saturation = np.interp(draws[1], (0, 1), saturations)
-    dye = np.array(colorsys.hsv_to_rgb(hue, saturation, np.interp(draws[2], (0, 1), values)))
-    if colour_distance(dye, tone) < 1.5 * SKIN_DISTANCE:
-        dye = dye[::-1]  # Skin is warm, and this makes the dye cool.
-    if colour_distance(dye, tone) < 1.5 * SKIN_DISTANCE:
-        dye = np.array(colorsys.hsv_to_rgb(_MUTED_HUES[0], saturations[1], dye.max()))
+    names = np.roll(_CLOTH[garment], -int(draws[0] * len(_CLOTH[garment])))
+    for name in names:
+        hue, saturation, value = colorsys.rgb_to_hsv(*(c / 255 for c in bytes.fromhex(name)))
+        hue_step, value_step = _DYE_JITTER * (draws[1:] - 0.5)
+        dye = np.array(
+            colorsys.hsv_to_rgb((hue + hue_step) % 1, saturation, min(value * (1 + value_step), 1))
+        )
+        if colour_distance(dye, tone) > 1.4 * SKIN_DISTANCE:
+            break
     return colour + min(variety, 1) * (dye - colour)
+
+
+def dyed_cloth(colours: np.ndarray, fabric: np.ndarray, dye: np.ndarray) -> np.ndarray:
+    """Move the dominant colour `fabric` to `dye`, and leave a tie or a logo as it is.
+
+    The change fades out over more distance than it moves, so that noise is never amplified.
+    """
+    offsets, change = colours - fabric.astype(np.float32), (dye - fabric).astype(np.float32)
+    contrast = np.float32(min((luma(dye) + 0.1) / (luma(fabric) + 0.1), 1.3))
+    start = 0.2 + 0.25 * float(luma(fabric))  # Light cloth has deeper shadows.
+    fraction = ((start - lengths(offsets)) / np.float32(0.2 + 0.6 * lengths(change)) + 1).clip(0, 1)
+    return colours + fraction[:, None] * (change + (contrast - 1) * offsets)

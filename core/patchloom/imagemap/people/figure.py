@@ -7,7 +7,7 @@ import numpy as np
 from patchloom.geometry.mesh import area_vectors, interpolated, lengths
 from patchloom.geometry.surface import Surface
 from patchloom.geometry.visibility import visibility
-from patchloom.imagemap.people.cylinders import ANGLES, fit_curve
+from patchloom.imagemap.people.cylinders import ANGLES, curve_at, fit_curve
 from patchloom.imagemap.people.head import find_head
 from patchloom.imagemap.people.hems import find_hems, on_arms
 from patchloom.imagemap.people.segmentation import over_jaw, segment
@@ -90,6 +90,8 @@ class Figure:
             near, sides = self.near_border(name)
             points = self.samples.points[near]
             self.curves[name] = fit_curve(border.chart, points, sides, border.position)
+        if corrections is None or (corrections < 0).all():
+            self._hide_poking_skin()
         if not self.borders["neck"].is_modelled:
             self.curves["neck"] = self._neck_base()
 
@@ -128,6 +130,18 @@ class Figure:
             is_part &= over_jaw(samples.points, self.charts.neck) < 0.012
         near = np.flatnonzero(border.zone[samples.faces] & is_part)
         return near, np.where(labels[near] == border.outer, 1.0, -1.0)
+
+    def _hide_poking_skin(self) -> None:
+        """Where an arm sticks through a sleeve that is a shell of its own, count it as sleeve."""
+        chart, faces = self.charts.arm, np.flatnonzero((self.labels == ARMS) & (self.views > 1))
+        centres = self.corners[faces].mean(axis=1)
+        hem = curve_at(self.curves["sleeve"], chart.polar(centres)[0])
+        if self.borders["sleeve"].crossed is None:
+            self.labels[
+                faces[
+                    chart.along(self.corners[faces].reshape(-1, 3)).reshape(-1, 3).max(axis=1) < hem
+                ]
+            ] = TOP
 
     def _correct(self, corrections: np.ndarray) -> None:
         labels = np.where(

@@ -7,7 +7,8 @@ import numpy as np
 
 from patchloom.geometry.mesh import interpolated
 from patchloom.geometry.surface import smoothstep
-from patchloom.imagemap.people.colours import SKIN_DISTANCE, colour_distance, luma
+from patchloom.imagemap.people.colours import SKIN_DISTANCE, colour_distance
+from patchloom.imagemap.people.cylinders import curve_at, dilate_curve, smooth_curve
 from patchloom.imagemap.people.face_fit import to_head
 from patchloom.imagemap.people.fitting import FACING_TOLL, Fits
 from patchloom.imagemap.people.hair import above_hairline, painted_hair
@@ -20,10 +21,6 @@ from patchloom.imagemap.region_names import ARMS, EYES, FACE, HANDS, LEGS, TEETH
 DEEPEST_NECKLINE = 0.22
 _FACE_TOLL = 0.004**2
 """As `FACING_TOLL`, for lips and eyelids."""
-_DYE_REACH = 30.0
-"""Cloth this far from its dominant colour, in `colour_distance`, takes no dye: a tie, a logo."""
-_BLACK_LEVEL = 0.1
-"""Added to both lumas before dividing them, so that noise in black cloth is not amplified."""
 
 
 class Layer(NamedTuple):
@@ -34,8 +31,7 @@ class Layer(NamedTuple):
     rows
         The channels of all maps.
     strength
-        On skin: how much of `rows` shows, over the plain skin tone. On cloth: how much of a change
-        of the dominant colour it takes.
+        On skin: how much of `rows` shows, over the plain skin tone.
     cover
         On a head: the fraction of painted hair. On a top: 0 inside the example's neckline.
     """
@@ -65,7 +61,7 @@ def read_layer(
     found = source.nearest(mapped, toll * figure.normals.take(faces, 0))
     rows = person.paint.read(*found, layout, person.frames)
     colours = rows[:, :3]
-    cover = np.ones(len(rows), np.float32)
+    strength, cover = np.ones((2, len(rows)), np.float32)
     if label == FACE:
         there = interpolated(person.figure.corners, *found)
         cover[:] = 0
@@ -78,11 +74,9 @@ def read_layer(
         distances = colour_distance(colours, person.tone)
         strength *= smoothstep(1.8 * SKIN_DISTANCE, 1.2 * SKIN_DISTANCE, distances)
     elif label in person.fabrics:
-        strength = _dye_strength(rows, label, person)
+        _cover_skin(colours, label, person)
         if label == TOP and not figure.borders["neck"].is_modelled:
             cover = _neckline(fits, person, points)
-    else:
-        strength = cover
     return Layer(rows, strength.astype(np.float32), cover.astype(np.float32))
 
 
@@ -119,27 +113,22 @@ def _limb_fade(label: int, person: Person, points: np.ndarray, there: np.ndarray
     )
 
 
-def _dye_strength(rows: np.ndarray, label: int, person: Person) -> np.ndarray:
-    """Return `Layer.strength`. Skin that shows through the garment is covered up, in place."""
-    colours, fabric = rows[:, :3], person.fabrics[label].astype(np.float32)
+def _cover_skin(colours: np.ndarray, label: int, person: Person) -> None:
+    """Paint over skin that shows through a garment, such as an instep, in place."""
     if not person.has_skin_colour(label):
-        bare = smoothstep(
-            1.15 * SKIN_DISTANCE, 0.85 * SKIN_DISTANCE, colour_distance(colours, person.tone)
-        )
-        colours += bare[:, None] * (fabric - colours)
-    brightness = luma(colours)
-    shade = (brightness + _BLACK_LEVEL) / (luma(fabric) + _BLACK_LEVEL)
-    shade = np.minimum(shade, 0.7 + 0.3 * shade)  # Highlights must not burn out in a light dye.
-    takes_dye = smoothstep(_DYE_REACH, 0.4 * _DYE_REACH, colour_distance(colours, fabric))
-    return shade * takes_dye * smoothstep(0.4, 0.2, brightness - luma(fabric))
+        distances = colour_distance(colours, person.tone)
+        bare = smoothstep(1.15 * SKIN_DISTANCE, 0.85 * SKIN_DISTANCE, distances)
+        colours += bare[:, None] * (person.fabrics[label].astype(np.float32) - colours)
 
 
 def _neckline(fits: Fits, person: Person, points: np.ndarray) -> np.ndarray:
     figure, cover = fits.figure, np.ones(len(points))
     near = np.flatnonzero(figure.charts.neck.along(points) < DEEPEST_NECKLINE)
     shifted = points[near] + neck_offsets(points[near], figure, person)
+    neck = person.figure.charts.neck
+    neckline = curve_at(smooth_curve(dilate_curve(person.curves["neck"])), neck.polar(shifted)[0])
     clearance = np.minimum(
-        person.beyond("neck", shifted), -over_jaw(points[near], figure.charts.neck)
+        neck.along(shifted) - neckline, -over_jaw(points[near], figure.charts.neck)
     )
-    cover[near] = smoothstep(0.001, 0.002, clearance)
+    cover[near] = smoothstep(-0.0005, 0.0005, clearance)
     return cover

@@ -14,7 +14,7 @@ from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.region_names import SHOES, TOP, TROUSERS
 
 # Lengths are fractions of stature.
-_MARGIN = 0.003
+_MARGIN = 0.005
 """Cloth is read no nearer to its border than this."""
 _CUFF = 0.02
 _MOST_STRETCH, _MOST_SQUEEZE = 1.5, 1.3
