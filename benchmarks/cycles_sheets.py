@@ -49,7 +49,7 @@ def render_sheets(files: Sequence[Path], folder: Path, with_faces: bool) -> int:
 def _render(
     target: np.ndarray, turn: float, height: float, width: float, pixels: int
 ) -> np.ndarray:
-    """Look from `turn` degrees to the right of the front, with the sun over the camera's shoulder."""
+    """Look from `turn` degrees to the right of the front, with the sun behind the camera."""
     scene, angle = bpy.context.scene, math.radians(turn)
     scene.camera.location = target + 10 * height * np.array([math.sin(angle), -math.cos(angle), 0])
     scene.camera.rotation_euler = math.pi / 2, 0, angle

@@ -90,7 +90,7 @@ def measure(bench: Bench) -> None:
         group = people[half::2]
         pairs = list(itertools.permutations(range(len(group)), 2))
         faces = np.array(each(lambda p, g=group: face_psnr(g[p[0]], g[p[1]], p[0]), pairs))  # type: ignore[misc]
-        others = [[p for p in people[1 - half :: 2]][:_EXAMPLES] for _ in group]
+        others = [people[1 - half :: 2][:_EXAMPLES] for _ in group]
         hems = 100 * np.array(
             [wrong_limbs(*pair, n) for n, pair in enumerate(zip(group, others, strict=True))]
         )
@@ -139,7 +139,7 @@ def measure_time(bench: Bench) -> None:
 
 
 def render_crowd(bench: Bench) -> None:
-    """Texture 24 people and 12 animals, with examples and targets apart, and render them in Cycles."""
+    """Texture 24 people and 12 animals from others of their kind, and render them in Cycles."""
     from benchmarks.cycles_sheets import render_sheets
 
     files, folder = _files(bench), bench.output / "renders"

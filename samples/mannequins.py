@@ -185,9 +185,11 @@ class Mannequin:
             _ellipsoid(half, (0, 1.598, 0.03), (0.06 * self._slim**0.5, 0.066, 0.064)),
             _ellipsoid(half, (0, 1.548, 0.07), (0.018, 0.014, 0.016)),
         )
-        head = -_blend(0.014, -head, _ellipsoid(half, EYE + (0, 0, 0.022), (0.02, 0.013, 0.014)))
+        head = -_blend(
+            0.014, -head, _ellipsoid(half, np.add(EYE, (0, 0, 0.022)), (0.02, 0.013, 0.014))
+        )
         lids = _length(half - EYE) - EYE_RADIUS - 0.002
-        opening = _ellipsoid(half, EYE + (0, 0, 0.012), (0.0135, 0.0062, 0.012))
+        opening = _ellipsoid(half, np.add(EYE, (0, 0, 0.012)), (0.0135, 0.0062, 0.012))
         head = np.maximum(_blend(0.006, head, lids), -opening)
         nose = _blend(
             0.006,
@@ -195,9 +197,15 @@ class Mannequin:
             _ellipsoid(half, (0.011, 1.601, 0.096), (0.008, 0.007, 0.009)),
         )
         upper = _cone(
-            half, MOUTH + (0, 0.0045, 0.001), MOUTH + (0.022, 0.001, -0.011), 0.0052, 0.003
+            half,
+            np.add(MOUTH, (0, 0.0045, 0.001)),
+            np.add(MOUTH, (0.022, 0.001, -0.011)),
+            0.0052,
+            0.003,
         )
-        lower = _cone(half, MOUTH + (0, -0.005, 0), MOUTH + (0.02, -0.001, -0.011), 0.006, 0.003)
+        lower = _cone(
+            half, np.add(MOUTH, (0, -0.005, 0)), np.add(MOUTH, (0.02, -0.001, -0.011)), 0.006, 0.003
+        )
         ear = _ellipsoid(half, (0.075, 1.628, -0.004), (0.008, 0.026, 0.015))
         return _blend(0.005, _blend(0.01, head, nose), np.minimum(upper, lower), ear)
 

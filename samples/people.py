@@ -62,7 +62,7 @@ TARGETS = {
     "Strider": Build(True, 0.36, 0.62, hair=1.55, arms=72, stride=-12),
 }
 _LAYERED = "Teal", "Summer", "Walker"
-"""These have each garment as a shell of its own. The others are one surface, but for hair and eyes."""
+"""These have a shell for each garment. The others are one surface, but for hair and eyes."""
 
 
 @functools.cache
@@ -79,7 +79,7 @@ def person(name: str) -> Mesh:
     if name in TARGETS:
         return Mesh([Part(points, faces, name=name)], name)
     maps = {"colour": patchloom.read_image(FILES / f"{name.lower()}.webp")[..., :3]}
-    maps["roughness"] = np.full((1, 1), 0.7)
+    maps["roughness"] = np.full((1, 1, 1), 178, np.uint8)
     return Mesh([Part(points, faces, stored[f"{name} uv"] / 65535, maps, name=name)], name)
 
 
@@ -185,7 +185,7 @@ def _skin(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray
     painting.coat(tone * (1.02, 0.84, 0.84), 0.6 * painting.spot((0.045, 1.605, 0.07), 0.024, 0.9))
     painting.coat(
         tone * (0.75, 0.66, 0.66),
-        0.7 * painting.spot(EYE + (0, 0.002, 0.01), (0.017, 0.009, 0.02), 0.4),
+        0.7 * painting.spot(np.add(EYE, (0, 0.002, 0.01)), (0.017, 0.009, 0.02), 0.4),
     )
     painting.coat(tone * (0.9, 0.58, 0.62), painting.spot(MOUTH, (0.023, 0.0095, 0.03)))
     painting.coat(tone * (0.4, 0.22, 0.22), painting.spot(MOUTH, (0.023, 0.0011, 0.03), 0.5))
@@ -200,7 +200,7 @@ def _skin(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray
 
 def _top(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray:
     painting, trim = _Painting(points, colours.top), _rgb(colours.trim)
-    along = np.where(points[:, 0] > 0, *(figure.in_arm(points, side)[:, 0] for side in (1, -1)))
+    along = figure.in_arm(painting.half, 1)[:, 0]
     x, y, z = painting.half.T
     on_sleeve = (along > 0.02) & (x > 0.185) & (y > 1.1)
 
@@ -258,7 +258,8 @@ def _eyes(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray
     painting = _Painting(points, "e6e0da")
     for colour, radius in ((colours.iris, 0.006), ("080808", 0.0026)):
         painting.coat(
-            _rgb(colour), painting.spot(EYE + (0, 0, EYE_RADIUS), (radius, radius, 0.02), 0.1)
+            _rgb(colour),
+            painting.spot(np.add(EYE, (0, 0, EYE_RADIUS)), (radius, radius, 0.02), 0.1),
         )
     return painting.colours
 
@@ -301,7 +302,7 @@ def write_files() -> None:
             uv, picture = _painted(part, kinds, figure, EXAMPLES[name][1])
             arrays[f"{name} uv"] = np.rint(uv * 65535).astype(np.uint16)
             Image.fromarray(picture).save(FILES / f"{name.lower()}.webp", quality=90, method=6)
-    np.savez_compressed(FILES / "people", **arrays)  # type: ignore[arg-type]
+    np.savez_compressed(FILES / "people", **arrays)
 
 
 if __name__ == "__main__":

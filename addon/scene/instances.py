@@ -7,7 +7,7 @@ from typing import NamedTuple
 import bpy
 
 VARIANT = "patchloom_variant"
-"""The custom property of a collection instance, or the attribute of an instance in Geometry Nodes."""
+"""A collection instance's custom property, or an instance attribute in Geometry Nodes."""
 _MODIFIER = "Patchloom Variants"
 _NO_ID = 2**31 - 1
 
@@ -23,11 +23,14 @@ class Sources(NamedTuple):
         How often each appears.
     instancers
         Those of the given objects that show any.
+    as_meshes
+        Those whose mesh alone is instanced, without the materials that are linked to the object.
     """
 
     groups: list[list[bpy.types.Object]]
     counts: Counter[bpy.types.Object]
     instancers: list[bpy.types.Object]
+    as_meshes: set[bpy.types.Object]
 
 
 def may_instance(member: bpy.types.Object) -> bool:
@@ -39,12 +42,14 @@ def find_sources(graph: bpy.types.Depsgraph, chosen: Iterable[bpy.types.Object])
     candidates = set(filter(may_instance, chosen))
     instances: dict[tuple[bpy.types.Object, int], set[bpy.types.Object]] = {}
     counts = Counter[bpy.types.Object]()
+    as_meshes = set[bpy.types.Object]()
     for instance in graph.object_instances if candidates else ():
         if not instance.is_instance or (instancer := instance.parent.original) not in candidates:
             continue
         source = instance.object.original
         if source == instancer and instance.object.type == "MESH":
             source = _copied_object(instancer, instance.object.data)
+            as_meshes.add(source)
         if source is None or source == instancer or source.type != "MESH":
             continue
         outermost = [number for number in instance.persistent_id if number != _NO_ID][-1]
@@ -54,7 +59,12 @@ def find_sources(graph: bpy.types.Depsgraph, chosen: Iterable[bpy.types.Object])
     groups = {frozenset(group) for group in instances.values()}
     instancers = sorted({instancer for instancer, _ in instances}, key=lambda one: one.name)
     ordered = [sorted(group, key=lambda member: member.name) for group in groups]
-    return Sources(sorted(ordered, key=lambda group: [m.name for m in group]), counts, instancers)
+    return Sources(
+        sorted(ordered, key=lambda group: [m.name for m in group]),
+        counts,
+        instancers,
+        as_meshes - {None},
+    )
 
 
 def _copied_object(instancer: bpy.types.Object, mesh: bpy.types.Mesh) -> bpy.types.Object | None:

@@ -149,8 +149,20 @@ def wear(
             continue
         slot.link = "OBJECT"
         earlier, slot.material = slot.material, material
-        if earlier and not earlier.users and _MADE not in earlier:
-            earlier.use_fake_user = True
+        _keep(earlier)
+
+
+def hand_to_mesh(member: bpy.types.Object) -> None:
+    """Link the materials that were made here to an object's mesh as well."""
+    for number, slot in enumerate(member.material_slots):
+        if slot.material and _MADE in slot.material:
+            earlier, member.data.materials[number] = member.data.materials[number], slot.material
+            _keep(earlier)
+
+
+def _keep(material: bpy.types.Material | None) -> None:
+    if material and not material.users and _MADE not in material:
+        material.use_fake_user = True
 
 
 def _locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:

@@ -18,6 +18,7 @@ from ...scene.holding import Held
 from ...scene.instances import Sources, find_sources, number_instances
 from ...scene.looks import Looks
 from ...scene.meshes import SURFACES, at_rest, column, evaluating
+from ...scene.skins import hand_to_mesh
 from ...scene.things import Thing, relatives, things
 from .crowd import Crowd
 from .operator import REGION_COLOURS
@@ -40,6 +41,7 @@ def texture_selected(ask: Ask, context: bpy.types.Context) -> Steps:
         for member in thing
     }
     instancers = [Held(instancer) for instancer in sources.instancers]
+    as_meshes = [Held(source) for source in sources.as_meshes]
     crowd = Crowd(context, targets, instanced, options)
     examples, owners = yield from _examples(context, collection, options.size, ask.join_parts)
 
@@ -51,6 +53,8 @@ def texture_selected(ask: Ask, context: bpy.types.Context) -> Steps:
 
     done = crowd.wear(results, ask.reseed)
     number_instances([instancer for held in instancers if (instancer := held.get())])
+    for source in filter(None, map(Held.get, as_meshes)):
+        hand_to_mesh(source)
     for fault in crowd.faults:
         ask.warn(fault)
     ask.inform(f"Textured {done} of {len(targets)}")

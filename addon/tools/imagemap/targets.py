@@ -33,7 +33,7 @@ class Piece(NamedTuple):
 
 
 class Bare(NamedTuple):
-    """A thing's members that have faces, with the `session_uid` and polygon count of their meshes."""
+    """A thing's members that have faces, with each mesh's `session_uid` and polygon count."""
 
     members: list[Held]
     shapes: list[tuple[int, int]]
@@ -140,9 +140,7 @@ class Reader:
             return Steer(where, lock=True)
         if rule.action == "CORRECT":
             if rule.source == "REGION":
-                raise InputError(
-                    f"{member.name}: to correct a region, its rule needs a vertex group or a material."
-                )
+                raise InputError(f"{member.name}: a correction needs a vertex group or a material.")
             return Steer(where, region=rule.region)
         example = (self._examples or {}).get(rule.example.session_uid if rule.example else -1)
         if example is None:

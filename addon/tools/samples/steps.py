@@ -136,7 +136,10 @@ def _people(context: bpy.types.Context) -> None:
     for number, name in enumerate(people["examples"].tolist()):
         made = bpy.data.objects.new(name, mesh_of(name))
         made.location = (-0.85 + 0.7 * number, 1.4 - 0.9 * (number % 2), 0)
-        maps = {"colour": read_bytes(FILES / f"{name.lower()}.webp"), "roughness": np.full(1, 0.7)}
+        maps: dict[str, Any] = {
+            "colour": read_bytes(FILES / f"{name.lower()}.webp"),
+            "roughness": np.full(1, 0.7),
+        }
         made.data.materials.append(
             new_skin(name, Skin(maps, np.full(3, 0.5)), made.data.uv_layers[0].name)
         )

@@ -53,8 +53,8 @@ class Template:
     masks
         Per part: which faces get a new material. The others become a primitive of their own.
     uvs
-        Per part: fresh `(f, 3, 2)` UVs, or `None` to keep the first set. Fresh ones become the first
-        set, and the file's own move up by one.
+        Per part: fresh `(f, 3, 2)` UVs, or `None` to keep the first set. Fresh ones become the
+        first set, and the file's own move up by one.
     """
 
     def __init__(

@@ -114,7 +114,9 @@ class Mesh:
                 if values is not None:
                     array = np.asarray(values)
                     if id(values) not in known:
-                        known[id(values)] = hashlib.sha256(np.ascontiguousarray(array)).digest()
+                        known[id(values)] = hashlib.sha256(
+                            np.ascontiguousarray(array).data
+                        ).digest()
                     total.update(f"{key} {array.dtype} {array.shape}".encode() + known[id(values)])
         return total.hexdigest()
 

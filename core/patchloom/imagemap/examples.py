@@ -52,7 +52,7 @@ class Example:
     @lazy
     def person(self) -> Person | None:
         figure = Figure.find(self.surface)
-        return figure and Person(figure, self.paint)
+        return Person(figure, self.paint) if figure else None
 
     @lazy
     def limbs(self) -> Limbs:

@@ -121,7 +121,7 @@ class Limbs:
             np.bincount((reached / _RING).astype(int)).astype(float), 1
         )
         so_far = np.cumsum(girths) / np.arange(1, len(girths) + 1)
-        # Around a point on a smooth surface, girth grows in step with distance and is twice its mean.
+        # Around a point on a smooth surface, girth grows linearly and is twice its mean.
         is_root = (girths > 1.15 * _JUMP * so_far) | (girths > 0.6 * girths.max())
         is_root[: int(_SHORTEST / _RING)] = False
         length = _RING * float(is_root.argmax())

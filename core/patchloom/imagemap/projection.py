@@ -19,7 +19,7 @@ _RIDGES = 0.3, 0.03
 def smooth_projection(
     points: np.ndarray, closest: Callable[[np.ndarray], np.ndarray]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Fit a field on samples, where `closest` gives their nearest points. Return what applies it."""
+    """Return the mapping, fitted on samples. `closest` gives the nearest points of the example."""
     bumps = Bumps.over(points - points.mean(axis=0), _BUMPS, _OVERLAP)
     bumps = bumps._replace(centres=bumps.centres + points.mean(axis=0))
     basis = bumps.heights(points).astype(np.float64)

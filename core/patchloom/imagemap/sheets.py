@@ -28,7 +28,7 @@ def lay_out(
 ) -> tuple[list[Part], list[list[int]]]:
     """Return the parts with the UVs to paint in, and the groups of them that share a texture.
 
-    `painted` and `scales` say per face whether it gets a texture, and how large fresh UVs lay it out.
+    `painted` says per face whether it gets a texture, and `scales` how large fresh UVs lay it out.
     """
     starts = np.cumsum([len(part.faces) for part in target.parts])[:-1]
     masks = np.split(painted, starts)

@@ -15,7 +15,7 @@ _FACING_TOLL = 0.15**2
 
 
 class Transfer:
-    """The body's warp, blended toward each `local` fit of one of the `limbs`. So there is no seam."""
+    """The body's warp, blended toward each `local` fit of one of the `limbs`, with no seam."""
 
     def __init__(
         self,

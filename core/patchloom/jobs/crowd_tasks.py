@@ -15,7 +15,7 @@ from patchloom.imagemap.texturing import Target
 
 @dataclasses.dataclass
 class Recipe:
-    """What all tasks share. Each thread keeps its last target here, since the next is often the same."""
+    """What all tasks share. Each thread keeps its last target here, for its next task."""
 
     examples: Examples
     options: ImageMapOptions

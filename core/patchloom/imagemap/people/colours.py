@@ -14,8 +14,8 @@ _LIGHTNESS_WEIGHT = 0.45
 SKIN_DISTANCE = 17.0
 """Skin lies within this `colour_distance` of its median."""
 
-_SKIN_LIGHTNESS, _SKIN_HUE, _SKIN_CHROMA = (22, 80), np.radians((40, 68)), (14, 36)
-"""The range of real skin in CIELAB."""
+_SKIN_RANGES = (22.0, 80.0), (0.7, 1.19), (14.0, 36.0)
+"""Of real skin in CIELAB: lightness, hue in radians, and chroma."""
 _TONE_STEPS = 7.0, np.radians(4), 2.5
 """How far a variant's lightness, hue and chroma stray at variety 1."""
 
@@ -76,7 +76,7 @@ def varied_tone(tone: np.ndarray, traits: np.ndarray) -> np.ndarray:
     lightness, hue, chroma = (
         np.clip(start + step * trait, min(low, start), max(high, start))
         for start, step, trait, (low, high) in zip(
-            starts, _TONE_STEPS, traits, (_SKIN_LIGHTNESS, _SKIN_HUE, _SKIN_CHROMA), strict=True
+            starts, _TONE_STEPS, traits, _SKIN_RANGES, strict=True
         )
     )
     return from_lab(np.array([lightness, chroma * np.cos(hue), chroma * np.sin(hue)]))

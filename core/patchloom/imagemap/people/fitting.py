@@ -1,4 +1,4 @@
-"""Fitting each region of a figure to the same region of an example, and rating how alike they are."""
+"""Fitting each region of a figure to the same region of an example, and rating the match."""
 
 import functools
 from collections.abc import Callable

@@ -42,7 +42,7 @@ class Head(NamedTuple):
 def find_head(surface: Surface, posed: np.ndarray) -> Head:
     """`posed` are the vertices in the T-pose."""
     low, high = _shell_boxes(surface, posed)
-    shell = _innermost_shell(surface, posed, low, high)
+    shell = _face_shell(surface, posed, low, high)
     centres = surface.face_means(posed)
     on_head = (surface.shells == shell) & (centres[:, 1] > _CHIN_Y) & (np.abs(centres[:, 0]) < 0.12)
     if not on_head.any():
@@ -79,21 +79,17 @@ def _shell_boxes(surface: Surface, points: np.ndarray) -> tuple[np.ndarray, np.n
     return np.minimum.reduceat(points[order], starts), np.maximum.reduceat(points[order], starts)
 
 
-def _innermost_shell(surface: Surface, posed: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
-    """Of the shells that are as tall as a face, find the nearest to the head's vertical axis."""
+def _face_shell(surface: Surface, posed: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
+    """Of the shells that are as tall as a face, find the one that shows most from chin to nose."""
     is_tall = (high[:, 1] > _NOSE_Y + 0.02) & (low[:, 1] < _CHIN_Y + 0.02)
-    near = (posed[:, 1] > _CHIN_Y) & (np.abs(posed[:, 0]) < 0.12)
-    candidates = np.flatnonzero(near & is_tall[surface.vertex_shells])
-    if not len(candidates):
-        return int(surface.vertex_shells[posed[:, 1].argmax()])
-    points = posed[candidates]
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    heights, depths = np.meshgrid(
-        np.linspace(_CHIN_Y, 0.95, 6), middle[2] + np.linspace(0, 0.04, 3)
+    near = np.flatnonzero(
+        is_tall[surface.shells] & (posed[surface.faces[:, 0], 1] > _CHIN_Y - 0.05)
     )
-    probes = np.column_stack([np.full(heights.size, middle[0]), heights.ravel(), depths.ravel()])
-    nearest = candidates[KDTree(points).query(probes)[1]]
-    return int(np.bincount(surface.vertex_shells[nearest]).argmax())
+    pixels = (posed[surface.faces[near]] - (-0.016, _CHIN_Y - 0.01, 0)) * (1, 1, -1) / 0.004
+    shown = rasterise(pixels, 8, 16).faces
+    if (shown < 0).all():
+        return int(surface.vertex_shells[posed[:, 1].argmax()])
+    return int(np.bincount(surface.shells[near[shown[shown >= 0]]]).argmax())
 
 
 def _symmetry_frame(points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -79,26 +79,48 @@ def find_hems(
     is_outer = ~on_arms(middles) & (charts.trunk.polar(middles)[1] > _CROTCH_RADIUS)
     trunk_rings = ring_scores(creases, charts.trunk, is_outer)
 
-    sleeve = _sleeve_over_skin(points[is_arm], surface.shells[faces[is_arm]])
-    if sleeve is None:
+    shells, heights = surface.shells[faces], points[:, 1]
+    across = np.abs(points[:, 0])
+    on_chest = ~is_arm & (np.abs(heights - 0.7) < 0.05)
+    is_skin = _other_shells(shells, across > 0.41, on_chest)
+    if is_skin[is_arm].any():
+        sleeve = _change_point(across[is_arm], is_skin[is_arm])
+    else:
         cuffs = peaks(arm_rings[0], 0.135, 0.41, _CUFF)
         sleeve = cuffs[-1] if len(cuffs) else _end_of_wrinkles(creases)
-    shin = points[(points[:, 1] > 0.08) & (points[:, 1] < 0.16)]
-    shin_radius = charts.leg.polar(shin)[1].mean() if len(shin) else 0.0
-    trousers, shoe = _leg_hems(leg_rings, trunk_rings, shin_radius)
-    waist = _waist(leg_rings, trunk_rings, trousers)
+
+    if is_skin[is_leg].sum() > 0.03 * is_leg.sum():
+        middle = np.median(heights[is_leg & is_skin])
+        above, below = is_leg & (heights >= middle), is_leg & (heights <= middle)
+        trousers = _change_point(-heights[above], is_skin[above])
+        shoe = max(_change_point(-heights[below], ~is_skin[below]), trousers + STEP)
+    else:
+        shin = points[(heights > 0.08) & (heights < 0.16)]
+        shin_radius = charts.leg.polar(shin)[1].mean() if len(shin) else 0.0
+        trousers, shoe = _leg_hems(leg_rings, trunk_rings, shin_radius)
+
+    is_clothed = ~is_arm & ~is_skin & (heights < 0.7) & (heights > max(-trousers, 0.25))
+    is_lower = _other_shells(shells, is_clothed & (heights < max(-trousers, 0.25) + 0.04), on_chest)
+    if is_lower.any():
+        waist = _change_point(-heights[is_clothed], is_lower[is_clothed])
+    else:
+        waist = _waist(leg_rings, trunk_rings, trousers)
     return charts, Hems(_NECKLINE, float(sleeve), waist, trousers, shoe)
 
 
-def _sleeve_over_skin(points: np.ndarray, shells: np.ndarray) -> float | None:
-    """If the hands are other shells than the shoulders, find where those take over."""
-    along = np.abs(points[:, 0])
-    at_hands = np.bincount(shells[along > 0.41], minlength=shells.max(initial=0) + 1)
-    is_skin = (at_hands > 0.2 * at_hands.sum())[shells]
-    if not is_skin.any() or is_skin[along < 0.15].mean() > 0.5:
-        return None
+def _other_shells(shells: np.ndarray, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """Tell which samples are of the shells that make up much of `here`, and little of `there`."""
+    count = shells.max() + 1
+    ours, theirs = (
+        np.bincount(shells[some], minlength=count) / max(some.sum(), 1) for some in (here, there)
+    )
+    return ((ours > 0.2) & (theirs < 0.2))[shells]
+
+
+def _change_point(along: np.ndarray, is_beyond: np.ndarray) -> float:
+    """Return the threshold that best parts the samples that lie beyond it from the others."""
     order = np.argsort(along, kind="stable")
-    return float(along[order][np.cumsum(np.where(is_skin[order], -1, 1)).argmax()])
+    return float(along[order][np.cumsum(np.where(is_beyond[order], -1, 1)).argmax()])
 
 
 def _end_of_wrinkles(creases: Creases) -> float:

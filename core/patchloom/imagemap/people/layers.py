@@ -51,7 +51,7 @@ def read_layer(
 ) -> Layer:
     """Read a region at `points` on `faces` of the figure."""
     figure = fits.figure
-    wanted = (ARMS,) if label == HANDS else (label,)
+    wanted: tuple[int, ...] = (ARMS,) if label == HANDS else (label,)
     if label == FACE and not figure.head.eyes.any():
         wanted = FACE, EYES
     source = person.source(*wanted) or person.source(FACE)
@@ -83,7 +83,7 @@ def read_layer(
 def _neck_fade(
     fits: Fits, person: Person, points: np.ndarray, there: np.ndarray, colours: np.ndarray
 ) -> np.ndarray:
-    """Fade out toward the example's collar, and on the chest, which the head's fit does not reach."""
+    """Fade out toward the example's collar, and on the chest, beyond the head's fit."""
     strength = np.ones(len(points), np.float32)
     height = over_jaw(there, person.figure.charts.neck)
     low = np.flatnonzero(height < 0.008)

@@ -45,7 +45,7 @@ class Person:
     Attributes
     ----------
     tone
-        The colour of the cheeks.
+        The median colour of the face's skin.
     curves, labels
         As on the figure, but moved to where the colours change.
     fabrics
@@ -63,7 +63,7 @@ class Person:
         samples = figure.samples
         self.colours = paint.read(samples.faces, samples.weights, channels(["colour"]))
         labels = figure.labels[samples.faces]
-        self._cheeks = self._cheek_samples()
+        self._on_face = self._face_samples()
         self.tone = self.skin_row(channels(["colour"]))
         self.is_skin = colour_distance(self.colours, self.tone) < SKIN_DISTANCE
         self.fabrics = self._fabrics(labels)
@@ -78,7 +78,7 @@ class Person:
         if labels not in self._sources:
             figure, faces = self.figure, np.flatnonzero(np.isin(self.labels, labels))
             shown = (figure.views[faces] > 1) | self.head.shown[faces]
-            # Lips, eyelids and teeth lie close together, so there a hidden face may well be the right one.
+            # Lips, eyelids and teeth lie close together, so a hidden face may be the right one.
             is_close = FACE in labels or TEETH in labels
             tolls = ~shown * (_HIDDEN_TOLL / 400 if is_close else _HIDDEN_TOLL)
             self._sources[labels] = (
@@ -94,8 +94,8 @@ class Person:
         return chart.along(points) - curve_at(self.curves[border], chart.polar(points)[0])
 
     def skin_row(self, layout: Mapping[str, slice]) -> np.ndarray:
-        """Return the cheeks' median in each channel. Their normals do not lean."""
-        row = np.median(self.paint.read(*self._cheeks, layout), axis=0)
+        """Return the face's median in each channel, with normals that do not lean."""
+        row = np.median(self.paint.read(*self._on_face, layout), axis=0)
         row[layout.get("normal", slice(0))] = 0
         return row
 
@@ -106,11 +106,16 @@ class Person:
         bare = (labels == label) & self.is_skin
         return np.median(self.colours[bare], axis=0) if label != FACE and bare.any() else self.tone
 
-    def _cheek_samples(self) -> tuple[np.ndarray, np.ndarray]:
-        faces, weights, points = self.figure.sample(self.head.shown, 4000)
+    def _face_samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the points of face and throat that have about the cheeks' colour."""
+        faces, weights, points = self.figure.sample(self.head.shown, 2000)
         x, y, z = to_head(self.figure, points).T
         on_cheeks = (np.abs(np.abs(x) - 0.42) < 0.2) & (np.abs(y) < 0.22) & (z > -0.8)
-        some = on_cheeks if on_cheeks.any() else slice(None)
+        colours = self.paint.read(faces, weights, channels(["colour"]))
+        cheek = np.median(colours[on_cheeks if on_cheeks.any() else slice(None)], axis=0)
+        distances = colour_distance(colours, cheek)
+        some = np.flatnonzero((distances < SKIN_DISTANCE) & (y < 1.1) & (z > -1.4))
+        some = some if len(some) else np.array([distances.argmin()])
         return faces[some], weights[some]
 
     def _fabrics(self, labels: np.ndarray) -> dict[int, np.ndarray]:

@@ -31,7 +31,7 @@ _CREASE_ANGLE = 0.35
 """The cost of cutting an edge falls as a Gaussian of its concave angle, this wide in radians."""
 _LEAST_COST = 0.02
 _PULL = 6.0
-"""What a face on the wrong side costs at the band's edge, per area. A smooth edge costs 1 a length."""
+"""The cost per area of a wrong label at the band's edge. A smooth edge costs 1 per length."""
 _MODELLED = 0.55
 """A cut that costs less than this per length follows a crease."""
 _SHELL_SHARE = 0.15
@@ -232,7 +232,7 @@ class _Cutter:
 
 
 def over_jaw(points: np.ndarray, neck: Neck) -> np.ndarray:
-    """Return the height over a plane from under the chin to the nape. No collar reaches above it."""
+    """Return the height over a plane from under the chin to the nape. Collars stay below it."""
     _, height, forward = (points - neck.centre).T
     return height + 0.027 + 0.55 * forward
 

@@ -88,12 +88,14 @@ def _to_tpose(points: np.ndarray, skeleton: Skeleton) -> np.ndarray:
     moved = local.copy()
     from_hands = skeleton.from_hands / skeleton.stature
     span = from_hands.sum(axis=0).min()
-    on_arms = smoothstep(0.46 * span, 0.36 * span, from_hands)
-    for number, (shoulder, elbow, _) in enumerate(in_trunk(skeleton.arms)):
-        # Below the armpit the ribs are as near to the hand as the shoulder is, but off the bone.
-        off_bone = lengths(np.cross(local - shoulder, unit(elbow - shoulder)))
-        past_armpit = smoothstep(0.3 * span, 0.38 * span, from_hands[number])
-        on_arms[number] *= 1 - past_armpit * smoothstep(0.03, 0.07, off_bone)
+    on_arms = np.array(
+        [
+            _arm_weights(local, joints, distances / span, side)
+            for joints, distances, side in zip(
+                in_trunk(skeleton.arms), from_hands, (1, -1), strict=True
+            )
+        ]
+    )
     nearer_left = (skeleton.from_feet[1] - skeleton.from_feet[0]) / skeleton.stature
     on_left = smoothstep(-0.08, 0.08, nearer_left)
     from_feet = skeleton.from_feet.min(axis=0) / skeleton.stature
@@ -113,6 +115,34 @@ def _to_tpose(points: np.ndarray, skeleton: Skeleton) -> np.ndarray:
             straight = _straighten(local[some], in_trunk(joints), np.array(goals))
             moved[some] += weights[some, None] * (straight - local[some])
     return moved
+
+
+def _arm_weights(
+    points: np.ndarray, joints: np.ndarray, distances: np.ndarray, side: int
+) -> np.ndarray:
+    """`distances` are geodesics from the hand, as fractions of that to the other hand.
+
+    Up to the armpit all is arm. Beyond it the ribs are as near to the hand as the shoulder is, so
+    there the arm is what lies around the bone and outside the joint.
+    """
+    weights = np.ones(len(points)) * (distances < 0.62)
+    some = np.flatnonzero((distances > 0.24) & (distances < 0.62))
+    offsets, bone = points[some] - joints[0], unit(joints[1] - joints[0])
+    radial = offsets - np.einsum("ni,i", offsets, bone)[:, None] * bone
+    off_bone, on_upper_arm = lengths(radial), distances[some] < 0.3
+    radius = np.median(off_bone[on_upper_arm]) if on_upper_arm.any() else 0.03
+    toward_ribs = smoothstep(
+        -0.3, 0.6, np.einsum("ni,i", unit(radial), unit(np.array([-side, -1, 0.0])))
+    )
+    around_bone = smoothstep(2.0, 1.1, off_bone / radius - 0.8 * (1 - toward_ribs))
+    outside = smoothstep(
+        -_BLEND, _BLEND, np.einsum("ni,i", offsets, unit(bone + np.array([side, 0, 0])))
+    )
+    past_armpit = smoothstep(0.3, 0.37, distances[some])
+    weights[some] = 1 + past_armpit * (
+        around_bone * outside * smoothstep(0.62, 0.52, distances[some]) - 1
+    )
+    return weights
 
 
 def _straighten(points: np.ndarray, joints: np.ndarray, goals: np.ndarray) -> np.ndarray:

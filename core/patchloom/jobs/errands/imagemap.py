@@ -106,36 +106,36 @@ def dress(
     families: dict[int, list[int]] = {}
     for number, order in enumerate(orders):
         families.setdefault(id(order.parts), []).append(number)
-    tailors = [_Family(prepared, options) for _ in range(thread_count())]
+    workers = [_Family(prepared, options) for _ in range(thread_count())]
     results: dict[int, Outfits | str] = {}
     # Each thread takes whole families, and a single family has all threads to itself.
     queues = [
         [
             (n, v)
-            for family in list(families.values())[start :: len(tailors)]
+            for family in list(families.values())[start :: len(workers)]
             for n in family
             for v in orders[n].variants
         ]
-        for start in range(min(len(tailors), len(families)))
+        for start in range(min(len(workers), len(families)))
     ]
     steps = list(itertools.zip_longest(*queues))
     for done, step in enumerate(steps):
         progress("Texturing", 0.1 + 0.9 * done / len(steps))
-        jobs = [(tailor, *job) for tailor, job in zip(tailors, step, strict=False) if job]
+        jobs = [(worker, job[0], job[1]) for worker, job in zip(workers, step, strict=False) if job]
         made = each(lambda job: job[0].variant(orders[job[1]], job[2]), jobs)
-        for (tailor, number, _), skins in zip(jobs, made, strict=True):
+        for (worker, number, _), skins in zip(jobs, made, strict=True):
             if isinstance(skins, str):
                 results[number] = skins
                 continue
-            assert tailor.target
+            assert worker.target
             if number not in results:
-                results[number] = Outfits(tailor.target.masks(), [])
-                for warning in tailor.target.warnings:
+                results[number] = Outfits(worker.target.masks(), [])
+                for warning in worker.target.warnings:
                     warnings.warn(f"{orders[number].name} {warning}", InputWarning, stacklevel=2)
             if isinstance(outfits := results[number], Outfits):
                 outfits.variants.append(skins)
-            if tailor.colour is not None:
-                preview(tailor.colour.view)
+            if worker.colour is not None:
+                preview(worker.colour.view)
     return [results[number] for number in range(len(orders))]
 
 
