@@ -33,7 +33,7 @@ def render_sheets(files: Sequence[Path], folder: Path, with_faces: bool) -> int:
             )
         )
         if with_faces:
-            head = points[points[:, 2] > high[2] - 0.12 * span].mean(axis=0) - (0, 0, 0.04 * span)
+            head = points[points[:, 2] > high[2] - 0.12 * span].mean(axis=0) - (0, 0, 0.025 * span)
             faces.append(_render(head, 20, 0.24 * span, 0.2 * span, 380))
     for start in range(0, len(rows), _PER_SHEET):
         some = rows[start : start + _PER_SHEET]

@@ -16,7 +16,7 @@ from patchloom.errors import InputError
 from patchloom.formats.files import beside, decoded, read_bytes
 from patchloom.formats.gltf_data import Gltf
 from patchloom.formats.gltf_materials import flat_settings, read_maps
-from patchloom.formats.images import decode_image
+from patchloom.formats.images import decode_texture
 from patchloom.geometry.mesh import Part, turned, unit
 from patchloom.limits import MAX_FACES, too_many_faces
 
@@ -246,4 +246,4 @@ class Document:
             raise InputError(f"{self._path}: texture {number} is not PNG, JPEG or WebP.")
         image = self._tree["images"][source]
         data = self._fetch(image["uri"]) if "uri" in image else self.gltf.views[image["bufferView"]]
-        return decode_image(data, f"{self._path}, image {source}")
+        return decode_texture(data, f"{self._path}, image {source}")

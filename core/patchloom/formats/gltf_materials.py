@@ -21,14 +21,16 @@ def flat_settings(material: Any) -> dict[str, Any]:
 
 
 def read_maps(material: Any, texture: Callable[[int], np.ndarray]) -> dict[str, np.ndarray]:
-    """`texture` gives the uint8 RGBA picture of a texture's index."""
+    """`texture` gives the uint8 RGB or RGBA picture of a texture's index."""
     settings, maps = flat_settings(material), {}
 
     def add(name: str, key: str, channels: slice, factor: Any, srgb: bool = False) -> None:
         picture = np.full((1, 1, 4), 255, np.uint8)
         if key in settings:
             picture = texture(settings[key]["index"])
-        maps[name] = np.stack([picture[..., n] for n in range(4)[channels]], axis=-1)
+        if channels.stop > picture.shape[2]:
+            picture = np.full((1, 1, 4), 255, np.uint8)
+        maps[name] = np.ascontiguousarray(picture[..., channels])
         if np.any(np.not_equal(factor, 1)):
             levels = np.linspace(0, 1, 256)[:, None]
             table = to_bytes(to_srgb(to_linear(levels) * factor) if srgb else levels * factor)

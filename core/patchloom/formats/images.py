@@ -121,6 +121,13 @@ def decode_image(
         return _scaled(image, size or stored.size)
 
 
+def decode_texture(data: bytes, name: str) -> np.ndarray:
+    """As `decode_image`, but a picture without alpha stays RGB, which is several times as quick."""
+    with opened(Path(name), data) as stored:
+        is_rgb = stored.mode == "RGB" and not stored.has_transparency_data
+        return np.asarray(stored) if is_rgb else _rgba(stored)
+
+
 def _rgba(image: Image.Image) -> np.ndarray:
     if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
         grey = np.asarray(image) * np.float32(255 if image.mode == "F" else 1 / 257)

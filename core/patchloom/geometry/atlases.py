@@ -2,12 +2,15 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from patchloom.geometry.mesh import Part, area_vectors, lengths, uv_areas, welded
 from patchloom.geometry.pictures import extended
 from patchloom.geometry.rasterising import cover, rasterise
+from patchloom.geometry.surface import components
 
 _TEST_SIZE = 512
 _MOST_OVERLAP = 0.003
@@ -17,6 +20,8 @@ _MOST_COLLAPSED = 0.01
 _LEAST_USED = 0.002
 _MARGIN = 1.5
 """Texels this near an island are read by bilinear filtering, so each gets its own surface point."""
+_LEAST_DENSITY, _MOST_STARVED = 0.2, 0.03
+"""Islands are not reused if more of the surface gets less than this fraction of its texels."""
 _GAP = 1 / 256
 """Between fresh islands, as a share of the texture's side."""
 
@@ -68,9 +73,7 @@ def unwrapped(
     scales = np.ones(len(faces)) if scales is None else scales
     # xatlas drops faces below a fixed area, whatever the mesh's unit.
     vertices = (vertices - vertices.mean(axis=0)) * (1000 / np.ptp(vertices, axis=0).max())
-    atlas, packing = xatlas.Atlas(), xatlas.PackOptions()
-    packing.resolution = min(size, 1024)
-    packing.padding = max(round(packing.resolution * _GAP / 2), 2)
+    atlas = xatlas.Atlas()
     centres = corners.mean(axis=1)
     groups = [
         g
@@ -83,11 +86,74 @@ def unwrapped(
             (vertices[used] * scales[group[0]]).astype(np.float32),
             own.reshape(-1, 3).astype(np.uint32),
         )
-    atlas.generate(pack_options=packing)
+    atlas.generate(pack_options=_packing(size))
     laid = np.empty((len(faces), 3, 2), np.float32)
     for number, group in enumerate(groups):
         _, new_faces, uv = atlas[number]
         laid[group] = uv[new_faces]
+    return _with_uv(parts, laid)
+
+
+def repacked(parts: Sequence[Part], size: int, scales: np.ndarray) -> list[Part] | None:
+    """Lay the parts' own UV islands side by side, each as large as its area and `scales` ask.
+
+    This keeps their seams, and is far quicker than unwrapping. Return `None` if the islands are
+    missing, badly stretched, or overlap themselves.
+    """
+    import xatlas
+
+    if any(part.uv is None or not np.isfinite(part.uv).all() for part in parts):
+        return None
+    uv = np.concatenate([np.asarray(part.uv, np.float64) for part in parts])
+    corners = np.concatenate([part.corners for part in parts])
+    first, second = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
+    is_mirrored = first[:, 0] * second[:, 1] < first[:, 1] * second[:, 0]
+    # A UV vertex is one place on the surface, one place in UV space, and one handedness.
+    flat = welded(np.dstack([uv, np.zeros(uv.shape[:2])]))[1]
+    keys = (welded(corners)[1] * (flat.max() + 1) + flat) * 2 + is_mirrored[:, None]
+    _, firsts, faces = np.unique(keys, return_index=True, return_inverse=True)
+    faces = faces.reshape(-1, 3)
+    islands = components(len(firsts), np.concatenate([faces[:, :2], faces[:, 1:]]))
+    owners, areas, given = islands[faces[:, 0]], lengths(area_vectors(corners)), uv_areas(uv)
+    gains = np.bincount(owners, areas * scales**2) / np.maximum(np.bincount(owners, given), 1e-9)
+    is_starved = given * gains[owners] < _LEAST_DENSITY * areas * scales**2
+    if areas[is_starved].sum() > _MOST_STARVED * areas.sum():
+        return None
+
+    # xatlas joins what coincides, so each island first moves to a place of its own.
+    points = uv.reshape(-1, 2)[firsts]
+    points = (points - points[np.unique(islands, return_index=True)[1]][islands]) * np.sqrt(
+        gains / areas.sum()
+    )[islands, None]
+    points += np.random.default_rng(0).random((len(gains), 2))[islands]
+    atlas = xatlas.Atlas()
+    atlas.add_uv_mesh((100 * points).astype(np.float32), faces.astype(np.uint32))
+    atlas.generate(pack_options=_packing(size))
+    _, new_faces, new_uv = atlas[0]
+    laid = new_uv[new_faces]
+    # xatlas leaves faces without area where they were. They take the colour of a neighbour.
+    is_placed = (uv_areas(100 * points[faces]) > 1e-6) & (np.abs(laid - 0.5) <= 0.5).all(
+        axis=(1, 2)
+    )
+    if not is_placed.any():
+        return None
+    if not is_placed.all():
+        near = KDTree(corners[is_placed, 0], balanced_tree=False).query(corners[~is_placed, 0])[1]
+        laid[~is_placed] = laid[is_placed][near].mean(axis=1, keepdims=True)
+    made = _with_uv(parts, laid)
+    return made if is_sound(made) else None
+
+
+def _packing(size: int) -> Any:
+    import xatlas
+
+    packing = xatlas.PackOptions()
+    packing.resolution = min(size, 1024)
+    packing.padding = max(round(packing.resolution * _GAP / 2), 2)
+    return packing
+
+
+def _with_uv(parts: Sequence[Part], laid: np.ndarray) -> list[Part]:
     pieces = np.split(laid, np.cumsum([len(part.faces) for part in parts])[:-1])
     return [dataclasses.replace(part, uv=uv) for part, uv in zip(parts, pieces, strict=True)]
 

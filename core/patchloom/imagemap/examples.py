@@ -42,8 +42,13 @@ class Example:
         mesh = mesh.at_rest()
         self.name, self.paint = mesh.name, Paint(mesh, options.size)
         self._bare = Mesh([Part(p.vertices, p.faces) for p in mesh.parts], mesh.name, mesh.axes)
-        if options.method != "best" or self.person is None:
-            _ = self.shape, self.triangles  # Now, on this example's own thread.
+        self._method = options.method
+
+    def prepare(self) -> None:
+        """Do now what any target will need, and not when it is first asked for."""
+        if self._method != "best" or self.person is None:
+            _ = self.shape, self.triangles
+            _ = self._method == "best" and self.limbs
 
     @lazy
     def surface(self) -> Surface:
@@ -82,6 +87,14 @@ class Examples:
             raise InputError("There are no examples. Give at least one textured mesh.")
         settings = options or ImageMapOptions()
         self._prepared = each(lambda mesh: Example(mesh, settings), meshes)
+
+    def prepare(self) -> None:
+        """Analyse the examples now. Otherwise that happens beside the first target."""
+        each(Example.prepare, self._prepared)
+
+    def __getstate__(self) -> dict[str, object]:
+        self.prepare()  # Once, and not in each process that gets a copy.
+        return vars(self)
 
     def __len__(self) -> int:
         return len(self._prepared)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.atlases import Texels, is_sound, unwrapped
+from patchloom.geometry.atlases import Texels, is_sound, repacked, unwrapped
 from patchloom.geometry.mesh import Mesh, Part, area_vectors, lengths, select_faces, tangents
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.painters import Look
@@ -54,7 +54,9 @@ def lay_out(
     kept = [number for number in kept if areas[number] >= _SMALL_PART * sum(areas.values())]
     fresh = [number for number in live if number not in kept]
     wanted = np.concatenate([np.split(scales, starts)[number][masks[number]] for number in fresh])
-    made = unwrapped([live[number] for number in fresh], options.size, wanted, _FACES_PER_CHART)
+    some = [live[number] for number in fresh]
+    made = repacked(some, options.size, wanted) if options.uvs == "auto" else None
+    made = made or unwrapped(some, options.size, wanted, _FACES_PER_CHART)
     for number, part in zip(fresh, made, strict=True):
         uv = np.zeros((len(masks[number]), 3, 2), np.float32)
         uv[masks[number]] = part.uv

@@ -94,8 +94,11 @@ class Target:
         self._mesh, self._options, self._sole = mesh, options, len(examples) == 1
         self.warnings: list[str] = []
         rest, prepared = mesh.at_rest(), examples._prepared
+        regions = Regions(rest, corrections(mesh, steer), may_be_person=options.method == "best")
+        each(lambda step: step(), [lambda: regions.figure, *(e.prepare for e in prepared)])
         people = [e for e in prepared if options.method == "best" and e.person]
-        regions = Regions(rest, corrections(mesh, steer), may_be_person=bool(people))
+        if not people:
+            regions.figure = None
         self._apply(steer, regions, prepared)
 
         laid, groups = lay_out(rest, self.painted, regions.texel_scales(), options)
@@ -111,6 +114,11 @@ class Target:
         self._sheets = each(lambda group: Sheet(laid, group, self.painted, options.size), groups)
         if self._painter.warning:
             self.warnings.append(self._painter.warning)
+        elif len(people) == len(prepared) and not self.is_person:
+            self.warnings.append(
+                "was not recognised as a person, unlike every example, so its face and hems may be "
+                "out of place. Give it a rig, or a pose with hands and feet clear of the body."
+            )
 
     def _apply(self, steer: Sequence[Steer], regions: Regions, examples: Sequence[Example]) -> None:
         self.painted = np.ones(len(regions.labels), bool)

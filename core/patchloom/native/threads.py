@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from patchloom.errors import InputError
 
@@ -85,6 +85,10 @@ class lazy(Generic[Result]):
 
     def __init__(self, compute: Callable[[Any], Result]) -> None:
         self._compute = compute
+
+    if TYPE_CHECKING:  # At run time this would hide the value in the instance.
+
+        def __set__(self, instance: Any, value: Result) -> None: ...
 
     def __get__(self, instance: Any, owner: type) -> Result:
         return vars(instance).setdefault(self._compute.__name__, self._compute(instance))

@@ -11,7 +11,7 @@ from patchloom.imagemap.people.colours import colour_distance, dyed_cloth
 from patchloom.imagemap.people.face_fit import to_head
 from patchloom.imagemap.people.fitting import Fits
 from patchloom.imagemap.people.hair import above_hairline, dyed, strands
-from patchloom.imagemap.people.layers import DEEPEST_NECKLINE, Layer, read_layer
+from patchloom.imagemap.people.layers import DEEPEST_NECKLINE, Layer, prepare_layer, read_layer
 from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.people.segmentation import on_head
 from patchloom.imagemap.region_names import (
@@ -30,7 +30,7 @@ from patchloom.imagemap.region_names import (
 from patchloom.native.threads import each
 
 _IVORY = 0.85, 0.8, 0.7
-_KEPT_LAYERS = 48
+_PIECE = 1 << 15
 
 
 class Canvas:
@@ -61,7 +61,7 @@ class Canvas:
             self._texels[TOP] = np.flatnonzero(on_top)
         self._texels[FACE] = np.flatnonzero(on_face)
         self._texels = {label: texels for label, texels in self._texels.items() if len(texels)}
-        self._layer = functools.lru_cache(_KEPT_LAYERS)(self._read_layer)
+        self._known: dict[tuple[int, Person], Layer] = {}
         self._strands = functools.cache(self._read_strands)
 
     def paint(self, outfit: Outfit) -> np.ndarray:
@@ -72,8 +72,7 @@ class Canvas:
             for label, person in sources.items()
             if person and label not in (HAIR, EYES) and (label != TEETH or person.source(TEETH))
         ]
-        read.sort(key=lambda pair: pair[0] != FACE)  # The slowest first.
-        layers = dict(zip((n for n, _ in read), each(lambda p: self._layer(*p), read), strict=True))
+        layers = self._layers(dict(read))
 
         rows = np.tile(self._plain(outfit), (len(self._faces), 1))
         for label in (FACE, HANDS, ARMS, LEGS):
@@ -93,12 +92,26 @@ class Canvas:
                 self._cloth(rows, label, layers[label], outfit)
         return rows
 
-    def _read_layer(self, label: int, person: Person) -> Layer:
-        texels = self._texels[label]
-        region = TOP if label == SLEEVES else label
-        return read_layer(
-            self._fits, region, person, self._faces[texels], self._points[texels], self._layout
-        )
+    def _layers(self, sources: Mapping[int, Person]) -> dict[int, Layer]:
+        """Fit what is new, the slowest first, and then read it in pieces on all threads."""
+        new = [pair for pair in sources.items() if pair not in self._known]
+        new.sort(key=lambda pair: pair[0] != FACE)
+        fitted = list(dict.fromkeys((_source_label(label), person) for label, person in new))
+        each(lambda pair: prepare_layer(self._fits, *pair), fitted)
+
+        def read(label: int, person: Person, start: int) -> Layer:
+            texels = self._texels[label][start : start + _PIECE]
+            where = self._faces[texels], self._points.take(texels, 0)
+            return read_layer(self._fits, _source_label(label), person, *where, self._layout)
+
+        tasks = [
+            (*pair, start) for pair in new for start in range(0, len(self._texels[pair[0]]), _PIECE)
+        ]
+        pieces = each(lambda task: read(*task), tasks)
+        for pair in new:
+            own = [piece for task, piece in zip(tasks, pieces, strict=True) if task[:2] == pair]
+            self._known[pair] = Layer(*map(np.concatenate, zip(*own, strict=True)))
+        return {label: self._known[label, person] for label, person in sources.items()}
 
     def _read_strands(self, label: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the pattern of strands on a region, and the height over a usual hairline."""
@@ -166,9 +179,13 @@ class Canvas:
     def _cloth(self, rows: np.ndarray, label: int, layer: Layer, outfit: Outfit) -> None:
         texels, values = self._texels[label], layer.rows.copy()
         if label in outfit.dyes:
-            fabric = outfit.sources[label].fabrics[TOP if label == SLEEVES else label]
+            fabric = outfit.sources[label].fabrics[_source_label(label)]
             values[:, :3] = dyed_cloth(values[:, :3], fabric, outfit.dyes[label])
         partly = np.flatnonzero(layer.cover < 1)
         under = rows[texels[partly]]
         values[partly] = under + layer.cover[partly, None] * (values[partly] - under)
         rows[texels] = values
+
+
+def _source_label(label: int) -> int:
+    return TOP if label == SLEEVES else label

@@ -68,8 +68,9 @@ def find_head(surface: Surface, posed: np.ndarray) -> Head:
     trim = at_eyes & (size.max(axis=1) <= _EYEBALL[0])
     is_narrow = np.maximum(-low[:, 0], high[:, 0]) < 0.15
     loose = others & is_narrow & ~(eyes | teeth | trim)
-    hair = loose & ((high[:, 1] > 0) | (in_face & (low[:, 1] > -0.06)))
-    hair = _with_braids(hair, loose & (high[:, 2] < -0.09) & (size[:, 0] < 0.08), low, high)
+    hair = loose & ((high[:, 1] > 0.02) | (in_face & (low[:, 1] > -0.06)))
+    is_by_head = (high[:, 2] < -0.09) | (high[:, 1] > -0.025)
+    hair = _with_braids(hair, loose & is_by_head & (size[:, 0] < 0.08), low, high)
     return Head(shell, nose, axes, hair, eyes, teeth, trim)
 
 
@@ -80,13 +81,15 @@ def _shell_boxes(surface: Surface, points: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _face_shell(surface: Surface, posed: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
-    """Of the shells that are as tall as a face, find the one that shows most from chin to nose."""
+    """Of the shells that are as tall as a face, find the one that shows most about the chin."""
     is_tall = (high[:, 1] > _NOSE_Y + 0.02) & (low[:, 1] < _CHIN_Y + 0.02)
     near = np.flatnonzero(
         is_tall[surface.shells] & (posed[surface.faces[:, 0], 1] > _CHIN_Y - 0.05)
     )
-    pixels = (posed[surface.faces[near]] - (-0.016, _CHIN_Y - 0.01, 0)) * (1, 1, -1) / 0.004
-    shown = rasterise(pixels, 8, 16).faces
+    crown = posed[(posed[:, 1] > _NOSE_Y + 0.03) & (np.abs(posed[:, 0]) < 0.2), 0]
+    middle = (crown.min() + crown.max()) / 2 if len(crown) else 0
+    pixels = (posed[surface.faces[near]] - (middle - 0.016, _CHIN_Y - 0.03, 0)) * (1, 1, -1) / 0.004
+    shown = rasterise(pixels, 8, 17).faces
     if (shown < 0).all():
         return int(surface.vertex_shells[posed[:, 1].argmax()])
     return int(np.bincount(surface.shells[near[shown[shown >= 0]]]).argmax())
@@ -126,11 +129,11 @@ def _nose_tip(corners: np.ndarray, height: float) -> np.ndarray:
 
 
 def _with_braids(
-    hair: np.ndarray, behind: np.ndarray, low: np.ndarray, high: np.ndarray
+    hair: np.ndarray, narrow: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
-    """Add the narrow shells `behind` the neck that hang from the hair, link by link."""
+    """Add those `narrow` shells that hang from the hair, link by link."""
     hair, added = hair.copy(), np.flatnonzero(hair)
-    while len(added) and (waiting := np.flatnonzero(behind & ~hair)).size:
+    while len(added) and (waiting := np.flatnonzero(narrow & ~hair)).size:
         overlap = (low[waiting, None] < high[added] + _TOUCH) & (
             low[added] < high[waiting, None] + _TOUCH
         )

@@ -12,7 +12,7 @@ from patchloom.imagemap.people.cylinders import curve_at, dilate_curve, smooth_c
 from patchloom.imagemap.people.face_fit import to_head
 from patchloom.imagemap.people.fitting import FACING_TOLL, Fits
 from patchloom.imagemap.people.hair import above_hairline, painted_hair
-from patchloom.imagemap.people.person import Person
+from patchloom.imagemap.people.person import Person, Source
 from patchloom.imagemap.people.segmentation import over_jaw
 from patchloom.imagemap.people.skeleton import WRIST_X
 from patchloom.imagemap.people.tailoring import neck_offsets
@@ -41,6 +41,17 @@ class Layer(NamedTuple):
     cover: np.ndarray
 
 
+def prepare_layer(fits: Fits, label: int, person: Person) -> Source:
+    """Make the fit that a layer needs, and return the example's faces that it is read from."""
+    fits.mapping(label, person)
+    wanted: tuple[int, ...] = (ARMS,) if label == HANDS else (label,)
+    if label == FACE and not fits.figure.head.eyes.any():
+        wanted = FACE, EYES
+    source = person.source(*wanted) or person.source(FACE)
+    assert source  # Every figure has a face.
+    return source
+
+
 def read_layer(
     fits: Fits,
     label: int,
@@ -51,11 +62,7 @@ def read_layer(
 ) -> Layer:
     """Read a region at `points` on `faces` of the figure."""
     figure = fits.figure
-    wanted: tuple[int, ...] = (ARMS,) if label == HANDS else (label,)
-    if label == FACE and not figure.head.eyes.any():
-        wanted = FACE, EYES
-    source = person.source(*wanted) or person.source(FACE)
-    assert source  # Every figure has a face.
+    source = prepare_layer(fits, label, person)
     mapped = fits.mapping(label, person)(points)
     toll = _FACE_TOLL if label in (FACE, HANDS, TEETH) else FACING_TOLL
     found = source.nearest(mapped, toll * figure.normals.take(faces, 0))

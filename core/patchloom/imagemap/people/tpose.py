@@ -37,8 +37,8 @@ _MANNEQUIN = np.array(
 """The left half of a person as capsules: two ends and a radius each."""
 _GOOD_MISFIT = 0.035
 """With a skeleton that fits this well, no other is tried."""
-_MOST_MISFIT = 0.06
-"""People in coats and with long hair reach about 0.04, and animals start at 0.08."""
+_MOST_MISFIT = 0.07
+"""People in coats and with long hair reach about 0.04, and animals start at 0.09."""
 _STRAIN_COST = 0.05
 """Added to a misfit, times the mean logarithm of how far the T-pose stretches the edges."""
 _MISFIT_SAMPLES = 1000

@@ -103,6 +103,7 @@ def dress(
 
     progress("Preparing the examples", 0)
     prepared, options = Examples(examples, options), dataclasses.replace(options, uvs="keep")
+    prepared.prepare()
     families: dict[int, list[int]] = {}
     for number, order in enumerate(orders):
         families.setdefault(id(order.parts), []).append(number)
