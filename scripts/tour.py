@@ -68,7 +68,12 @@ def _traces() -> dict[str, Any]:
     return {
         "types": [name for name in dir(bpy.types) if "patchloom" in name.lower()],
         "operators": dir(bpy.ops.patchloom),
-        "properties": [p for p in bpy.types.Scene.bl_rna.properties.keys() if "patchloom" in p],  # noqa: SIM118
+        "properties": [
+            own.identifier
+            for owner in (bpy.types.Scene, bpy.types.Object)
+            for own in owner.bl_rna.properties
+            if "patchloom" in own.identifier
+        ],
         "handlers": [
             name
             for name, handlers in lists.items()
@@ -117,6 +122,20 @@ def _rest_of_free_view(capture: str) -> dict[str, Any]:
     return report | {"import_capture": _try("import_capture", filepath=capture)}
 
 
+def _people() -> dict[str, Any]:
+    """Steer and texture one of the sample crowd."""
+    _try("load_sample", sample="people")
+    layer = bpy.context.view_layer
+    layer.objects.active, *others = layer.objects.selected
+    for other in others:
+        other.select_set(False)
+    bpy.ops.patchloom.edit_rules()
+    rules = layer.objects.active.patchloom_steering.rules
+    rules[0].action, rules[0].region = "LOCK", "shoes"
+    report = {"edit_rules": len(rules), "show_regions": _try("show_regions")}
+    return report | {"imagemap people": _try("imagemap", size=64, reseed=True)}
+
+
 def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
     report = _cycle()
     report.update(version=bpy.app.version_string, operators=dir(bpy.ops.patchloom))
@@ -127,6 +146,8 @@ def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
         report[tool]["held"] = max(report[tool]["held"], loading["held"])
         if tool == "carve" and capture:
             report |= _rest_of_free_view(capture)
+        if tool == "imagemap" and capture:
+            report |= _people()
     bpy.ops.patchloom.edit_list(path="patchloom_texture.carry")
     report["edit_list"] = len(bpy.context.scene.patchloom_texture.carry)
     report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome

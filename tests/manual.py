@@ -16,6 +16,7 @@ from fishes import OTHER
 from patchloom import write_map, write_mesh
 from patchloom.formats.transforms import write_transforms
 from samples.fish import example, fish
+from samples.people import person
 from samples.sapling import sapling
 
 EXAMPLES = {
@@ -43,6 +44,8 @@ def write_inputs():
     for name in ("perch", "tang"):
         write_mesh(f"examples/{name}.glb", example(name))
     write_mesh("bare/carp.glb", fish(OTHER))
+    for folder, name in (("people", "Plum"), ("people", "Teal"), ("crowd", "Stout")):
+        write_mesh(f"{folder}/{name}.glb", person(name))
     for name, mesh in (("perch", example("perch")), ("carp", example("trout"))):
         np.save(f"{name}.npy", seen(mesh, (0, 0, -1), 100)[0])
     write_map("perch.png", seen(example("perch"), (0, 0, -1), 100)[1])

@@ -127,6 +127,8 @@ def _image(name: str, tiles: Mapping[int, bytes | np.ndarray]) -> bpy.types.Imag
         image.filepath_raw = str(Path(folder, f"{stem}.<UDIM>.png"))
         image.pack()
     image.filepath_raw = f"//textures/{stem}.<UDIM>.png"
+    for packed in image.packed_files:
+        packed.filepath = f"//textures/{stem}.{packed.tile_number}.png"
     return image
 
 

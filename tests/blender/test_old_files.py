@@ -25,3 +25,23 @@ def test_a_blend_of_format_1_keeps_its_model_photos_results_and_settings(scene):
     bpy.data.objects.remove(scene.patchloom_view.model)
     bpy.ops.patchloom.carve(collection=scene.patchloom_carve.collection.name, resolution=24)
     assert dimple.psnr(rendered(), truth) > 24
+
+
+def test_a_blend_of_format_2_keeps_its_rules_seed_and_instances(scene):
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_2.blend")))
+    carp = bpy.data.objects["carp"]
+    rules = [
+        (r.source, r.name, r.action, r.region, r.example) for r in carp.patchloom_steering.rules
+    ]
+    assert rules == [
+        ("REGION", "", "TAKE", "head", bpy.data.objects["perch"]),
+        ("GROUP", "Kept", "LOCK", "top", None),
+    ]
+    assert carp.patchloom_steering.seed == 3
+    assert [bpy.data.objects[f"Instance {n}"]["patchloom_variant"] for n in range(2)] == [0, 1]
+    before = [tile.packed_file.data for tile in bpy.data.images["carp"].packed_files]
+    bpy.ops.patchloom.imagemap(examples="Examples", size=32)
+    assert len(before) == 2 and len(carp.material_slots) == 2
+    assert (
+        carp.material_slots[1].material is None and carp.material_slots[0].material.name != "carp"
+    )

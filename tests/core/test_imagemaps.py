@@ -11,8 +11,8 @@ import patchloom
 from benchmarks.meshes import colours, scattered, seen
 from fishes import OTHER, difference, psnr
 from patchloom import DepthMapOptions, ImageMapOptions, InputError, InputWarning, Mesh, Part
-from patchloom.geometry.atlases import is_sound
-from patchloom.geometry.mesh import interpolated, tangents
+from patchloom.geometry.atlases import is_sound, repacked
+from patchloom.geometry.mesh import interpolated, tangents, uv_areas
 from samples.fish import BUILDS, SKINS, example, fish
 
 PERCH, BARE = example("perch"), fish(OTHER)
@@ -33,7 +33,7 @@ def plain(mesh, colour):
     return changed(mesh, maps={"colour": np.array([[colour]], np.uint8)})
 
 
-@pytest.mark.parametrize(("method", "least"), [("best", 22), ("hassner", 16)])
+@pytest.mark.parametrize(("method", "least"), [("best", 22), ("warp", 22), ("hassner", 16)])
 def test_a_fish_of_other_proportions_gets_the_examples_colours_in_their_places(method, least):
     made = textured(changed(BARE, vertices=BARE.parts[0].vertices * 40 + 900), method=method)
     assert psnr(made) > least and is_sound(made.parts)
@@ -70,6 +70,18 @@ def test_sound_uvs_are_kept_and_overlapping_ones_replaced():
     folded = np.abs(uv - 0.5)
     assert is_sound(textured(changed(BARE, uv=folded)).parts)
     assert np.array_equal(textured(changed(BARE, uv=folded), uvs="keep").parts[0].uv, folded)
+
+
+def test_mirrored_halves_keep_their_seams_and_are_laid_side_by_side():
+    uv = PERCH.parts[0].uv
+    folded = np.dstack([uv[..., 0], np.abs(uv[..., 1] - 0.5)])
+    [part] = repacked(changed(BARE, uv=folded).parts, 256, np.ones(len(uv)))
+    gains = uv_areas(part.uv) / np.maximum(uv_areas(folded), 1e-12)
+    assert not is_sound(changed(BARE, uv=folded).parts) and is_sound([part])
+    assert (
+        len(np.unique(gains[uv_areas(folded) > 1e-5].round(1))) < 20
+    )  # One scale for each island.
+    assert repacked(changed(BARE, uv=0 * uv).parts, 256, np.ones(len(uv))) is None
 
 
 @pytest.mark.parametrize("method", ["best", "hassner"])

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import trimesh
 from scipy.spatial.transform import Rotation
 
 import patchloom
@@ -11,7 +12,7 @@ from benchmarks.meshes import colours
 from benchmarks.people import face_psnr
 from benchmarks.people import wrong_limbs as wrong_on_real_limbs
 from patchloom import ImageMapOptions, InputError, InputWarning, Mesh, Part, Steer, find_regions
-from patchloom.geometry.mesh import area_vectors, lengths, uv_areas
+from patchloom.geometry.mesh import area_vectors, lengths, select_faces, uv_areas
 from patchloom.geometry.nearest import Triangles
 from patchloom.imagemap.people.colours import colour_distance, to_lab
 from patchloom.imagemap.texturing import Target
@@ -186,6 +187,26 @@ def test_an_unknown_part_and_a_target_of_another_kind_get_a_warning_and_a_result
         dressed("Stout", steer=[Steer("Hat", lock=True)])
     with pytest.warns(InputWarning, match="perch is unlike every example"):
         assert dressed(example("perch")).parts[0].maps["colour"].std() > 10
+
+
+def with_part(mesh, shape, name):
+    return Mesh([*mesh.parts, Part(np.array(shape.vertices), np.array(shape.faces), name=name)])
+
+
+def test_a_prop_that_hides_a_person_gets_a_warning_and_is_overlooked_once_it_is_locked():
+    staff = trimesh.creation.box((0.03, 1.7, 0.03)).apply_translation((-0.5, 0.85, 0.05))
+    target = with_part(person("Stout"), staff, "Staff")
+    with pytest.warns(InputWarning, match="not recognised as a person|unlike every example"):
+        dressed(target, size=32)
+    made = dressed(target, steer=[Steer("Staff", lock=True)])
+    assert not made.parts[1].maps and wrong_limbs(Mesh(made.parts[:1]), "Stout") < 0.02
+
+
+def test_a_skirt_down_to_the_ankles_is_all_one_garment():
+    skirt = trimesh.creation.revolve(np.linspace((0.3, 0.15), (0.17, 1.0), 9), sections=24)
+    skirt.apply_transform(trimesh.transformations.rotation_matrix(-np.pi / 2, (1, 0, 0)))
+    figure = Mesh([select_faces(person("Summer").parts[0], materials("Summer") != "trousers")])
+    assert set(find_regions(with_part(figure, skirt, "Skirt"))[-len(skirt.faces) :]) == {"trousers"}
 
 
 def test_without_clothes_in_any_example_a_person_is_all_skin():

@@ -1,5 +1,7 @@
 """The connectivity of a triangle soup: shared vertices, edges, shells and creases."""
 
+import copy
+
 import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
@@ -88,6 +90,12 @@ class Surface:
         self.exposed = self.views > 0
         votes = (fronts - backs) * self.areas
         self.signs = _orient(self.pairs[is_manifold], disagree[is_manifold], votes)
+
+    def without(self, faces: np.ndarray) -> "Surface":
+        """Return a copy in which some faces count as hidden."""
+        other = copy.copy(self)
+        other.views, other.exposed = self.views * ~faces, self.exposed & ~faces
+        return other
 
     def face_normals(self, positions: np.ndarray) -> np.ndarray:
         """Return the outward unit normals, with the vertices at `positions`."""

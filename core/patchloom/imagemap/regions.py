@@ -17,11 +17,20 @@ _FACE_SCALE, _EYE_SCALE, _TEETH_SCALE = 2.5, 2.5, 0.5
 
 
 class Regions:
-    """`corrections` give a label per face, or -1. `figure` is `None` unless it is a person."""
+    """`corrections` give a label per face, or -1. `figure` is `None` unless it is a person.
 
-    def __init__(self, mesh: Mesh, corrections: np.ndarray, may_be_person: bool = True) -> None:
+    `locked` faces are overlooked if that makes it one: they may be a prop in someone's hand.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        corrections: np.ndarray,
+        may_be_person: bool = True,
+        locked: np.ndarray | None = None,
+    ) -> None:
         self._corners, self._corrections = mesh.corners, corrections
-        self._name, self._may_be_person = mesh.name, may_be_person
+        self._name, self._may_be_person, self._locked = mesh.name, may_be_person, locked
 
     @lazy
     def surface(self) -> Surface:
@@ -32,7 +41,12 @@ class Regions:
         if not self._may_be_person:
             return None
         known = np.where(self._corrections < len(PERSON), self._corrections, -1)
-        return Figure.find(self.surface, known)
+        figure = Figure.find(self.surface, known)
+        if figure or self._locked is None or not (self.surface.exposed & ~self._locked).any():
+            return figure
+        return (
+            Figure.find(self.surface.without(self._locked), known) if self._locked.any() else None
+        )
 
     @lazy
     def limbs(self) -> Limbs:

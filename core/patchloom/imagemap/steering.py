@@ -82,3 +82,9 @@ def corrections(mesh: Mesh, steer: Sequence[Steer]) -> np.ndarray:
         if rule.region is not None:
             labels[rule.faces(mesh)] = REGIONS.index(rule.region)
     return labels
+
+
+def locked_parts(mesh: Mesh, steer: Sequence[Steer]) -> np.ndarray:
+    """Return, per face, whether it is locked by something other than its region."""
+    nothing = np.zeros(sum(len(part.faces) for part in mesh.parts), bool)
+    return np.any([nothing, *(rule.faces(mesh) for rule in steer if rule.lock)], axis=0)

@@ -17,7 +17,7 @@ from patchloom.imagemap.people.dresser import Dresser
 from patchloom.imagemap.region_names import REGIONS
 from patchloom.imagemap.regions import Regions
 from patchloom.imagemap.sheets import Sheet, lay_out
-from patchloom.imagemap.steering import Steer, corrections
+from patchloom.imagemap.steering import Steer, corrections, locked_parts
 from patchloom.limits import need_memory
 from patchloom.native.threads import each
 from patchloom.progress import Progress, part, silent
@@ -69,7 +69,8 @@ def find_regions(mesh: Mesh, steer: Sequence[Steer] = ()) -> np.ndarray:
     A person has `face`, `hair`, `eyes`, `teeth`, `hands`, `arms`, `legs`, `top`, `sleeves`,
     `trousers` and `shoes`. Anything else has `body`, `head`, `tail`, `legs`, `fins` and `horns`.
     """
-    return np.array(REGIONS)[Regions(mesh.at_rest(), corrections(mesh, steer)).labels]
+    regions = Regions(mesh.at_rest(), corrections(mesh, steer), locked=locked_parts(mesh, steer))
+    return np.array(REGIONS)[regions.labels]
 
 
 class Target:
@@ -94,7 +95,9 @@ class Target:
         self._mesh, self._options, self._sole = mesh, options, len(examples) == 1
         self.warnings: list[str] = []
         rest, prepared = mesh.at_rest(), examples._prepared
-        regions = Regions(rest, corrections(mesh, steer), may_be_person=options.method == "best")
+        regions = Regions(
+            rest, corrections(mesh, steer), options.method == "best", locked_parts(mesh, steer)
+        )
         each(lambda step: step(), [lambda: regions.figure, *(e.prepare for e in prepared)])
         people = [e for e in prepared if options.method == "best" and e.person]
         if not people:
@@ -117,7 +120,7 @@ class Target:
         elif len(people) == len(prepared) and not self.is_person:
             self.warnings.append(
                 "was not recognised as a person, unlike every example, so its face and hems may be "
-                "out of place. Give it a rig, or a pose with hands and feet clear of the body."
+                "out of place. Lock what it carries, or pose its hands and feet clear of the body."
             )
 
     def _apply(self, steer: Sequence[Steer], regions: Regions, examples: Sequence[Example]) -> None:

@@ -23,14 +23,18 @@ _HAIR = np.array([[0.07, 0.06, 0.06], [0.2, 0.13, 0.09], [0.36, 0.22, 0.13], [0.
 """From black to blond."""
 _CLOTH = {
     "top": (
-        *("233457", "a83232", "e4e1da", "4f6b3a", "6fa0cc", "2b2b2e", "d1a334", "1f6f73", "6b2737"),
-        *("8d9096", "2f5fa8", "c9657e", "24472f", "5b437a", "c8622a", "9dbfae", "4a5561"),
+        *("233457", "8f3030", "d2cfc8", "4f6b3a", "6b8fb0", "2b2b2e", "a88a3f", "1f6f73", "6b2737"),
+        *("8d9096", "35568a", "a56674", "24472f", "5b437a", "9c5530", "86a395", "4a5561"),
     ),
     "trousers": ("2c3e5e", "26262a", "51708f", "4d4f38", "54565b", "1f2840", "8a8672", "3f3028"),
-    "shoes": ("1d1d1f", "55341f", "d8d6d0", "2a3550", "6b6d70", "3a2a20", "7a2626"),
+    "shoes": ("1d1d1f", "55341f", "c8c6c0", "2a3550", "6b6d70", "3a2a20", "7a2626"),
 }
 """Usual dyes in hexadecimal, ordered so that neighbours differ."""
-_DYE_JITTER = 0.05, 0.2
+_BLACK_LEVEL = np.float32(0.12)
+"""Added to colours before dividing them, so that black cloth has shades too."""
+_SAME_CLOTH = 0.25
+"""A colour that is this near the dominant one takes all of the dye."""
+_DYE_JITTER = 0.025, 0.2
 """How far a dye's hue strays in turns, and its brightness as a fraction."""
 
 
@@ -110,8 +114,14 @@ def dyed_cloth(colours: np.ndarray, fabric: np.ndarray, dye: np.ndarray) -> np.n
 
     The change fades out over more distance than it moves, so that noise is never amplified.
     """
-    offsets, change = colours - fabric.astype(np.float32), (dye - fabric).astype(np.float32)
-    contrast = np.float32(min((luma(dye) + 0.1) / (luma(fabric) + 0.1), 1.3))
-    start = 0.2 + 0.25 * float(luma(fabric))  # Light cloth has deeper shadows.
-    fraction = ((start - lengths(offsets)) / np.float32(0.2 + 0.6 * lengths(change)) + 1).clip(0, 1)
-    return colours + fraction[:, None] * (change + (contrast - 1) * offsets)
+    fabric, dye = fabric.astype(np.float32), dye.astype(np.float32)
+    offsets, before, after = colours - fabric, fabric + _BLACK_LEVEL, dye + _BLACK_LEVEL
+    shade = (luma(offsets) / luma(before))[:, None]
+    contrast = min(1.3 * luma(before) / luma(after), np.float32(1))
+    tint = offsets - shade * before
+    wanted = dye + contrast * shade * after + 0.6 * tint
+    distances = 1.5 * lengths(tint) + 1.7 * np.maximum(luma(offsets), 0)  # Shadows take the dye.
+    fraction = ((_SAME_CLOTH - distances) / (0.2 + 0.6 * float(lengths(dye - fabric))) + 1).clip(
+        0, 1
+    )
+    return colours + fraction[:, None] * (wanted - colours)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from patchloom.geometry.mesh import interpolated, turned
+from patchloom.geometry.surface import smoothstep
 from patchloom.imagemap.bumps import Bumps
 from patchloom.imagemap.people.face_fit import UNIT, HeadCloud, fit_face, head_cloud, to_head
 from patchloom.imagemap.people.figure import Figure
@@ -14,7 +15,7 @@ from patchloom.imagemap.people.person import Person
 from patchloom.imagemap.people.skeleton import WRIST_X
 from patchloom.imagemap.people.tailoring import tailored
 from patchloom.imagemap.projection import smooth_projection
-from patchloom.imagemap.region_names import ARMS, FACE, HANDS, LEGS, TEETH
+from patchloom.imagemap.region_names import ARMS, FACE, HANDS, LEGS, TEETH, TOP, TROUSERS
 from patchloom.imagemap.shapes import Cloud
 from patchloom.imagemap.warping import OVERLAP, Stage, chamfer, register
 
@@ -73,8 +74,11 @@ class Fits:
         def closest(points: np.ndarray) -> np.ndarray:
             found = source.nearest(points, FACING_TOLL * cloud.normals)
             gaps = interpolated(person.figure.corners, *found) - points
-            if label in (ARMS, LEGS):  # Skin that the example covers must not drag the rest along.
-                gaps[:, 0 if label == ARMS else 1] = 0
+            # Nothing slides along a limb or the trunk, or the hems would no longer meet.
+            if label in (ARMS, TOP):
+                gaps[:, 0] *= smoothstep(0.16, 0.12, np.abs(points[:, 0]))
+            if label in (LEGS, TOP, TROUSERS):
+                gaps[:, 1] *= smoothstep(0.66, 0.72, points[:, 1])
             return points + gaps
 
         project = smooth_projection(start(cloud.points), closest)

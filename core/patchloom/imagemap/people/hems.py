@@ -61,7 +61,7 @@ def find_hems(
     surface: Surface, posed: np.ndarray, angles: np.ndarray, head: Head
 ) -> tuple[Charts, Hems]:
     used = ~head.hair[surface.shells]
-    faces, weights = surface.sample(surface.areas * surface.exposed * used, _SAMPLES)
+    faces, weights = surface.sample(surface.areas * surface.views.clip(max=3) ** 2 * used, _SAMPLES)
     points = interpolated(posed[surface.faces], faces, weights).astype(np.float64)
     is_arm = on_arms(points)
     is_leg = points[:, 1] < 0.5

@@ -140,6 +140,15 @@ def _allowed_labels(
     areas[~is_skin, TOP] += areas[~is_skin, FACE] + areas[~is_skin, ARMS]
     areas[~is_skin, FACE] = areas[~is_skin, ARMS] = 0
     allowed[~is_skin, FACE] = allowed[~is_skin, ARMS] = False
+    # A skirt or trousers that are a shell of their own hold no shoes, and no legs beside real ones.
+    at_soles = np.bincount(surface.shells, centres[:, 1] < 0.015, count) > 0
+    is_garment = allowed[:, TROUSERS] & ~at_soles & ~is_skin
+    areas[is_garment, TROUSERS] += areas[is_garment, SHOES]
+    areas[is_garment, SHOES] = 0
+    allowed[is_garment, SHOES] = False
+    if allowed[~is_garment, LEGS].any():
+        areas[is_garment, LEGS] = 0
+        allowed[is_garment, LEGS] = False
     allowed[np.arange(count), areas.argmax(axis=1)] = True
     allowed[head.shell, FACE] = True
     is_under_clothes = is_skin & ~allowed[:, TOP]

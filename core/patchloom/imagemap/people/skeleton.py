@@ -86,7 +86,7 @@ def _skeleton(
         )
         pelvis = legs[:, 0].mean(axis=0)
         up = unit(chest - pelvis)
-        height = np.einsum("ni,i", points[is_trunk] - pelvis, up).max()
+        height = np.einsum("ni,i", points[is_trunk & (weights > 0)] - pelvis, up).max()
         stature = height + lengths(np.diff(legs[:, :3], axis=1)).sum() / 2
 
     soles = legs[:, 3] - legs[:, 2]

@@ -37,10 +37,12 @@ _MANNEQUIN = np.array(
 """The left half of a person as capsules: two ends and a radius each."""
 _GOOD_MISFIT = 0.035
 """With a skeleton that fits this well, no other is tried."""
-_MOST_MISFIT = 0.07
-"""People in coats and with long hair reach about 0.04, and animals start at 0.09."""
+_MOST_MISFIT = 0.065
+"""People in coats and with long hair reach about 0.035, and animals start at 0.08."""
 _STRAIN_COST = 0.05
 """Added to a misfit, times the mean logarithm of how far the T-pose stretches the edges."""
+_SKIRT = 0.4
+"""Below the hips, a distance outside the mannequin counts this much."""
 _MISFIT_SAMPLES = 1000
 
 
@@ -75,7 +77,9 @@ def _misfit(points: np.ndarray) -> float:
     gaps = lengths(half - starts - along[..., None] * bones) - radii
     sides = (np.where(on[:, None], np.abs(gaps), 1) for on in (points[:, 0] > 0, points[:, 0] < 0))
     uncovered = max(np.sort(side, axis=0)[_MISFIT_SAMPLES // 250].max() for side in sides)
-    return float(np.sqrt(np.mean(gaps.min(axis=1) ** 2)) + uncovered)
+    nearest = gaps.min(axis=1)
+    nearest[(points[:, 1] < HIP_Y) & (nearest > 0)] *= _SKIRT
+    return float(np.sqrt(np.mean(nearest**2)) + uncovered)
 
 
 def _to_tpose(points: np.ndarray, skeleton: Skeleton) -> np.ndarray:
