@@ -59,10 +59,22 @@ def _textures(quality: str) -> Exhibit:
 
 def _image_maps(quality: str) -> Exhibit:
     bpy.ops.patchloom.load_sample(sample="people")
-    before = _cycles(1100, 460, quality)
     bpy.ops.patchloom.imagemap(examples="Example People", quality=quality)
-    texts = "Image-maps", "Three painted, eight bare", "A look for each"
-    return Exhibit(*texts, before, [_cycles(1100, 460, quality)])
+    scene, pictures = bpy.context.scene, []
+    examples = bpy.data.collections["Example People"].objects[:]
+    crowd = bpy.context.view_layer.objects.selected[:]
+    view, lens = scene.camera.location.copy(), scene.camera.data.lens
+    for shown, hidden, zoom in ((examples, crowd, 2.5), (crowd, examples, 1.7)):
+        for member in (*shown, *hidden):
+            member.hide_render = member in hidden
+        scene.camera.location.x = view.x - 2.3 + np.mean([member.location.x for member in shown])
+        scene.camera.data.lens = zoom * lens
+        pictures.append(_cycles(900, 640, quality))
+    scene.camera.location, scene.camera.data.lens = view, lens
+    for member in examples:
+        member.hide_render = False
+    texts = "Image-maps", "Three painted people", "Eight bare ones, dressed"
+    return Exhibit(*texts, pictures[0], pictures[1:])
 
 
 def _camera_angles(quality: str) -> Exhibit:

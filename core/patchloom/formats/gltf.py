@@ -85,6 +85,8 @@ class Document:
             ]
             for view in tree.get("bufferViews", ())
         ]
+        for view in tree.get("bufferViews", ()):
+            view.pop("extensions", None)  # Compressed copies, in buffers that are not kept.
         self.gltf = Gltf(tree, views)
         self._picture = functools.cache(self._read_picture)
         self._maps = functools.cache(lambda n: read_maps(tree["materials"][n], self._picture))

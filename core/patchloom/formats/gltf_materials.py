@@ -30,7 +30,7 @@ def read_maps(material: Any, texture: Callable[[int], np.ndarray]) -> dict[str, 
             picture = texture(settings[key]["index"])
         if channels.stop > picture.shape[2]:
             picture = np.full((1, 1, 4), 255, np.uint8)
-        maps[name] = np.ascontiguousarray(picture[..., channels])
+        maps[name] = np.array(picture[..., channels])
         if np.any(np.not_equal(factor, 1)):
             levels = np.linspace(0, 1, 256)[:, None]
             table = to_bytes(to_srgb(to_linear(levels) * factor) if srgb else levels * factor)

@@ -12,6 +12,9 @@ from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.steering import Steer
 from patchloom.imagemap.texturing import Target
 
+_FAULTS = ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError
+"""How a damaged document or a degenerate shape can fail."""
+
 
 @dataclasses.dataclass
 class Recipe:
@@ -59,7 +62,7 @@ def paint(recipe: Recipe, task: Task) -> Result:
         return Result([], fault=str(error).removeprefix(f"{task.file.mesh.name}: "))
     except MemoryError:
         return Result([], fault="out of memory. Lower the size or the number of workers.")
-    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+    except _FAULTS as error:
         return Result([], fault=f"it could not be textured ({type(error).__name__}: {error}).")
     return Result(files, target.warnings)
 
