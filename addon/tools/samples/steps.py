@@ -1,4 +1,4 @@
-"""The steps of Load Sample. `python -m samples.bundle` and `samples.people` make the files."""
+"""The steps of Load Sample. `samples.bundle` and `samples.people_bundle` make the files."""
 
 import math
 from collections.abc import Callable

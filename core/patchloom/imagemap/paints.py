@@ -25,6 +25,7 @@ from patchloom.geometry.pictures import (
     to_linear,
     to_srgb,
 )
+from patchloom.native.threads import lazy
 from patchloom.patches.pyramid import halved
 
 _MOST_TEXELS = 4
@@ -67,7 +68,10 @@ class Paint:
                 if part.uv is None and stored.size > len(MAPS[name]):
                     raise InputError(f"{mesh.name}: {part.name} has a {name} texture but no UVs.")
                 self._maps[number][name] = stored
-        self._frames = self.tangent_frames(mesh.corners)
+
+    @lazy
+    def _frames(self) -> np.ndarray | None:
+        return self.tangent_frames(np.concatenate([part.corners for part in self._parts]))
 
     def tangent_frames(self, corners: np.ndarray) -> np.ndarray | None:
         """Return the `tangents` of all faces at these corners, if any part has a normal map."""
@@ -92,7 +96,8 @@ class Paint:
 
         `frames`, from `tangent_frames`, give normals' leans in another pose.
         """
-        frames = self._frames if frames is None else frames
+        if frames is None and "normal" in layout:
+            frames = self._frames
         rows = np.empty((len(faces), max(span.stop for span in layout.values())), np.float32)
         for part, maps, start in zip(self._parts, self._maps, self._starts, strict=False):
             inside = (faces >= start) & (faces < start + len(part.faces))

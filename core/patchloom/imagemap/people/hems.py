@@ -25,6 +25,8 @@ from patchloom.imagemap.people.rings import (
 _SAMPLES = 20_000
 _CUFF, _HEM, _SHOE_TOP = 0.4, 0.6, 0.45
 """The least ring scores. A cuff is a small step, and the crotch alone scores 0.5 on a leg."""
+_WRIST_CUFF = 0.3
+"""A bare wrist scores below 0.2, and the faintest cuffs about 0.5."""
 _BARE_SHIN = 0.029
 """A lower shin with less than this mean radius wears no trousers."""
 _CROTCH_RADIUS = 0.04
@@ -86,7 +88,8 @@ def find_hems(
     if is_skin[is_arm].any():
         sleeve = _change_point(across[is_arm], is_skin[is_arm])
     else:
-        cuffs = peaks(arm_rings[0], 0.135, 0.41, _CUFF)
+        at_wrist = peaks(arm_rings[0], 0.35, 0.41, _WRIST_CUFF)
+        cuffs = at_wrist if len(at_wrist) else peaks(arm_rings[0], 0.135, 0.41, _CUFF)
         sleeve = cuffs[-1] if len(cuffs) else _end_of_wrinkles(creases)
 
     if is_skin[is_leg].sum() > 0.03 * is_leg.sum():

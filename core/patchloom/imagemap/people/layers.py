@@ -44,6 +44,7 @@ class Layer(NamedTuple):
 def prepare_layer(fits: Fits, label: int, person: Person) -> Source:
     """Make the fit that a layer needs, and return the example's faces that it is read from."""
     fits.mapping(label, person)
+    _ = person.frames
     wanted: tuple[int, ...] = (ARMS,) if label == HANDS else (label,)
     if label == FACE and not fits.figure.head.eyes.any():
         wanted = FACE, EYES

@@ -15,6 +15,7 @@ from patchloom.imagemap.people.hair import find_hair
 from patchloom.imagemap.people.segmentation import on_head
 from patchloom.imagemap.people.swatches import Swatch, frontal_swatch
 from patchloom.imagemap.region_names import ARMS, EYES, FACE, LEGS, SHOES, TEETH, TOP, TROUSERS
+from patchloom.native.threads import lazy
 
 GARMENTS = {"top": TOP, "trousers": TROUSERS, "shoes": SHOES}
 _SKIN = FACE, ARMS, LEGS
@@ -58,7 +59,6 @@ class Person:
 
     def __init__(self, figure: Figure, paint: Paint) -> None:
         self.figure, self.paint = figure, paint
-        self.frames = paint.tangent_frames(figure.corners)
         self.head = head_cloud(figure)
         samples = figure.samples
         self.colours = paint.read(samples.faces, samples.weights, channels(["colour"]))
@@ -72,6 +72,11 @@ class Person:
         self.hair, self.scalp = find_hair(figure, paint, self.tone)
         self.eye = self._eye()
         self._sources: dict[tuple[int, ...], Source | None] = {}
+
+    @lazy
+    def frames(self) -> np.ndarray | None:
+        """The tangents of its normal maps, in the T-pose."""
+        return self.paint.tangent_frames(self.figure.corners)
 
     def source(self, *labels: int) -> Source | None:
         """Return the faces of these regions, in the T-pose; or `None` if there are none."""
@@ -95,7 +100,10 @@ class Person:
 
     def skin_row(self, layout: Mapping[str, slice]) -> np.ndarray:
         """Return the face's median in each channel, with normals that do not lean."""
-        row = np.median(self.paint.read(*self._on_face, layout), axis=0)
+        row = np.median(
+            self.paint.read(*self._on_face, layout, self.frames if "normal" in layout else None),
+            axis=0,
+        )
         row[layout.get("normal", slice(0))] = 0
         return row
 
