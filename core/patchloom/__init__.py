@@ -4,6 +4,8 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 SciPy take longer to load than `patchloom --help` or enabling the Blender extension may take.
 """
 
+# pycolmap carries a zlib of its own, and Python's crashes if it is loaded after that one.
+import zlib  # noqa: F401
 from importlib import import_module
 from typing import Any
 

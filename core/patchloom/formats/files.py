@@ -113,7 +113,9 @@ def check_writable(path: Path) -> None:
     """Refuse an output path before the work is done, and leave nothing behind."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of a file.")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+    if folder is None:
+        raise InputError(f"{path}: cannot be written, because there is no drive {path.anchor}")
     if not folder.is_dir():
         raise InputError(f"{path}: cannot be written, because {folder} is a file, not a folder.")
     if not os.access(folder, os.W_OK):

@@ -20,6 +20,9 @@ from patchloom.native.threads import thread_count, use_threads
 Work = Callable[[Any, Any], Any]
 Results = Iterator[tuple[Any, Any]]
 
+_MOST_ON_WINDOWS = 61
+"""`ProcessPoolExecutor` refuses more workers there."""
+
 _shared: Any = None
 
 
@@ -28,6 +31,8 @@ def in_processes(work: Work, shared: Any, tasks: Iterable[Any], workers: int) ->
     if workers == 1:
         yield from ((task, work(shared, task)) for task in tasks)
         return
+    if os.name == "nt":
+        workers = min(workers, _MOST_ON_WINDOWS)
     waiting, threads = iter(tasks), max(thread_count() // workers, 1)
     # A death breaks the whole pool. Each task that was in it is then tried alone.
     while suspects := (yield from _pooled(work, shared, waiting, workers, threads)):

@@ -101,6 +101,8 @@ if __name__ == "__main__":
     cache.folder = sys.argv[1] or None
     _give_way()
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows a DLL that looks at descriptor 0 as it loads would wait for our thread's read.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     # What libraries print must not get into the pipe.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     _Server(*pipes).serve()

@@ -4,10 +4,13 @@ A kernel never allocates: its caller hands it every array. That lets us switch o
 counting, which otherwise costs two atomic operations per array at each inner call.
 
 Numba drops a cached kernel when that kernel's own file changes, but not when a file that it calls
-into does. Installing rewrites every file; in a checkout, `./run` clears the cache after an edit.
+into does. So each kernel is also stamped with a hash of all our source.
 """
 
+import functools
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,6 +19,14 @@ from patchloom.native import cache
 
 # Fused multiply-add and reciprocals, but no reordering, and NaN and infinity keep their meaning.
 _SETTINGS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+
+
+@functools.cache
+def _source_hash() -> str:
+    root, total = Path(__file__).parents[1], hashlib.sha256()
+    for file in sorted(root.rglob("*.py")):
+        total.update(file.relative_to(root).as_posix().encode() + file.read_bytes())
+    return total.hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -34,6 +45,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     guard = getattr(stored, "_guard_against_spurious_io_errors", None)
     if stored and load and guard:
         stored.load_overload = guard()(load)
+    # An index with another stamp counts as empty, and its files are then written over.
+    if index := getattr(stored, "_cache_file", None):
+        index._source_stamp = _source_hash()
     return compiled
 
 

@@ -100,10 +100,8 @@ class Person:
 
     def skin_row(self, layout: Mapping[str, slice]) -> np.ndarray:
         """Return the face's median in each channel, with normals that do not lean."""
-        row = np.median(
-            self.paint.read(*self._on_face, layout, frames),
-            axis=0,
-        )
+        frames = self.frames if "normal" in layout else None
+        row = np.median(self.paint.read(*self._on_face, layout, frames), axis=0)
         row[layout.get("normal", slice(0))] = 0
         return row
 
