@@ -114,3 +114,30 @@ def test_a_bad_file_is_named_with_the_cause(name, text, message):
     Path(name).write_text(text)
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         read_mesh(name)
+
+
+@pytest.mark.parametrize(
+    ("mode", "faces"), [(5, [[0, 1, 2], [1, 3, 2]]), (6, [[1, 2, 0], [2, 3, 0]])]
+)
+def test_strips_and_fans_of_normalized_positions_in_padded_rows(mode, faces):
+    rows = np.array(
+        [[0, 0, 0, 9], [32767, 0, 0, 9], [0, -32768, 0, 9], [32767, -32767, 0, 9]], "<i2"
+    )
+    Path("a.bin").write_bytes(rows.tobytes())
+    accessor = {
+        "bufferView": 0,
+        "componentType": 5122,
+        "normalized": True,
+        "count": 4,
+        "type": "VEC3",
+    }
+    tree = {
+        "nodes": [{"mesh": 0}],
+        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "mode": mode}]}],
+        "accessors": [accessor],
+        "bufferViews": [{"buffer": 0, "byteLength": 32, "byteStride": 8}],
+        "buffers": [{"uri": "a.bin", "byteLength": 32}],
+    }
+    Path("a.gltf").write_text(json.dumps(tree))
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, -1, 0], [1, -1, 0]])
+    assert np.array_equal(read_mesh("a.gltf").corners, points[faces])
