@@ -87,7 +87,7 @@ def _use(tool: str) -> Pauses:
         yield from _click_header(number - 1)
         if _PANELS[tool] == "VIEW_3D":  # The Image Editor's are all open at first.
             yield from _click_header(number)
-    yield from _finish(_press("load_sample", sample=tool))
+    yield from _finish(_press("load_sample", sample="people" if tool == "imagemap" else tool))
     yield from _finish(_press(tool), "running" if tool == "carve" else None)
     yield 1
     for result in bpy.context.window_manager.windows[1:]:
@@ -96,6 +96,30 @@ def _use(tool: str) -> Pauses:
     yield 2
     if tool != "fill":  # Its panel shows in the picture of the texture's.
         yield from _shoot(tool)
+    if tool == "imagemap":
+        yield from _steer()
+
+
+def _steer() -> Pauses:
+    """Open the Steer panel, which has no fixed place to click, and use all that is in it."""
+    panel = bpy.types.PATCHLOOM_PT_steering
+    bpy.utils.unregister_class(panel)
+    panel.bl_idname, panel.bl_options = "PATCHLOOM_PT_steering_open", set()
+    bpy.utils.register_class(panel)
+    layer = window.view_layer
+    layer.objects.active = layer.objects.selected[0]
+    with _inside():
+        bpy.ops.patchloom.edit_rules()
+    rule = layer.objects.active.patchloom_steering.rules[0]
+    rule.example = bpy.data.objects["Ochre"]
+    for source in ("GROUP", "MATERIAL", "REGION"):
+        rule.source = source
+        yield 0.3
+    yield from _finish(_press("imagemap", reseed=True, size=128))
+    yield from _finish(_press("show_regions"))
+    yield 2
+    yield from _shoot("regions")
+    yield from _finish(_press("show_regions", hide=True))
 
 
 def _interrupt() -> Pauses:

@@ -173,6 +173,8 @@ def _locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:
         0, len(mesh.materials) - 1
     )
     for shared in np.intersect1d(slots[locked], slots[~locked]).tolist():
+        if mesh.library:
+            raise InputError(f"{mesh.name}: to lock some of a slot's faces, make this mesh local.")
         slots[locked & (slots == shared)] = len(mesh.materials)
         mesh.materials.append(mesh.materials[shared])
         for user in (user for user in bpy.data.objects if user.data == mesh):

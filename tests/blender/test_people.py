@@ -147,21 +147,22 @@ def test_locks_keep_a_slots_and_a_regions_material_until_they_are_lifted(stout):
     assert worn("hair") == worn("shoes") == worn("top")
 
 
-def test_a_new_seed_changes_one_person_and_later_runs_keep_it(scene, stout):
-    other = add_mesh(person("Summer"), scene.collection)
+def test_a_new_seed_changes_one_duplicate_and_later_runs_keep_it(scene, stout):
+    twin = stout.copy()
+    scene.collection.objects.link(twin)
 
     def tops():
-        return [median_colours(look(m), m.name)["top"].tolist() for m in (stout, other)]
+        return [median_colours(look(member), "Stout")["top"].tolist() for member in (stout, twin)]
 
-    other.select_set(True)
+    twin.select_set(True)
     run()
     before = tops()
-    other.select_set(False)
+    stout.select_set(False)
     run(reseed=True)
     after = tops()
-    other.select_set(True)
+    stout.select_set(True)
     run()
-    assert after[0] != before[0] and after[1] == before[1] and tops() == after
+    assert after[0] == before[0] and after[1] != before[1] and tops() == after
 
 
 def test_a_rule_that_cannot_be_met_is_named_and_changes_nothing(stout):

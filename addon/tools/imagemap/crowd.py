@@ -104,7 +104,9 @@ class Crowd:
             count = self._instanced.get(thing[0].session_uid, variants)
             first = copies[shape := frozenset(bare.shapes)]
             copies[shape] += count
-            seed = (self._options.seed + _own_seed(thing) + reseed) % _MOST_SEED
+            if own := _own_seed(thing) + reseed:
+                first = 0  # Then its look does not depend on which duplicates are selected with it.
+            seed = (self._options.seed + own) % _MOST_SEED
             orders.append(bare.order._replace(seed=seed, variants=range(first, first + count)))
         return orders
 
