@@ -189,6 +189,14 @@ def test_an_unknown_part_and_a_target_of_another_kind_get_a_warning_and_a_result
         assert dressed(example("perch")).parts[0].maps["colour"].std() > 10
 
 
+def test_a_part_that_is_named_like_a_region_of_other_things_is_still_that_part():
+    [part] = person("Stout").parts
+    target = Mesh([dataclasses.replace(part, name="body")])
+    assert not dressed(target, steer=[Steer("body", lock=True)]).parts[0].maps
+    with pytest.warns(InputWarning, match="no region, part or material named 'fins'"):
+        dressed(target, size=32, steer=[Steer("fins", lock=True)])
+
+
 def with_part(mesh, shape, name):
     return Mesh([*mesh.parts, Part(np.array(shape.vertices), np.array(shape.faces), name=name)])
 

@@ -18,7 +18,8 @@ class Steer:
     Parameters
     ----------
     where
-        The name of a region, of a part or of a part's material; or a boolean for each face.
+        The name of a region that the target has, or else of a part or of a part's material; or a
+        boolean for each face.
     region
         The region that these faces belong to, whatever was found.
     example
@@ -41,11 +42,11 @@ class Steer:
         if self.region is None and self.example is None and not self.lock:
             raise InputError("A Steer says nothing. Give it a region, an example or lock=True.")
 
-    @property
-    def label(self) -> int | None:
-        """The region that this is about as a whole, if any."""
+    def label(self, labels: np.ndarray) -> int | None:
+        """Return the region that this is about as a whole, if the target's `labels` have it."""
         name = self.region or self.where
-        return REGIONS.index(name) if isinstance(name, str) and name in REGIONS else None
+        is_region = isinstance(name, str) and name in REGIONS and REGIONS.index(name) in labels
+        return REGIONS.index(str(name)) if is_region else None
 
     def faces(self, mesh: Mesh, labels: np.ndarray | None = None) -> np.ndarray:
         """Return a boolean per face. Without `labels`, a name is never taken for a region's."""
@@ -57,8 +58,8 @@ class Steer:
                     f"{sum(counts)} faces."
                 )
             return np.asarray(self.where)
-        if labels is not None and self.region is None and self.label is not None:
-            return np.isin(labels, _WITH_PARTS.get(self.where, [self.label]))
+        if labels is not None and self.region is None and self.label(labels) is not None:
+            return np.isin(labels, _WITH_PARTS.get(self.where, [self.label(labels)]))
         return np.repeat([self.where in (p.name, p.material) for p in mesh.parts], counts)
 
     def example_index(self, names: Sequence[str]) -> int:

@@ -14,7 +14,7 @@ from patchloom.imagemap.examples import Example, Examples
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.painters import Painter
 from patchloom.imagemap.people.dresser import Dresser
-from patchloom.imagemap.region_names import REGIONS
+from patchloom.imagemap.region_names import OTHER, PERSON, REGIONS, SLEEVES, TOP
 from patchloom.imagemap.regions import Regions
 from patchloom.imagemap.sheets import Sheet, lay_out
 from patchloom.imagemap.steering import Steer, corrections, locked_parts
@@ -127,16 +127,19 @@ class Target:
         self.painted = np.ones(len(regions.labels), bool)
         self._choices: dict[int, Example] = {}
         self._patches: list[tuple[np.ndarray, Example]] = []
+        usual = PERSON if regions.figure else OTHER  # Not all of a crowd need have each of these.
         for rule in steer:
-            faces = rule.faces(self._mesh, regions.labels)
-            if isinstance(rule.where, str) and rule.where not in REGIONS and not faces.any():
+            faces, label = rule.faces(self._mesh, regions.labels), rule.label(regions.labels)
+            if isinstance(rule.where, str) and rule.where not in usual and not faces.any():
                 self.warnings.append(f"has no region, part or material named {rule.where!r}.")
             if rule.lock or rule.example is not None:
                 self.painted[faces] = not rule.lock
             if rule.example is not None:
                 example = examples[rule.example_index([e.name for e in examples])]
-                if faces.any() and rule.label is not None:
-                    self._choices[rule.label] = example
+                if faces.any() and label is not None:
+                    self._choices[label] = example
+                    if label == TOP:
+                        self._choices.pop(SLEEVES, None)
                 elif faces.any():
                     self._patches.append((faces, example))
 
