@@ -59,7 +59,9 @@ class Steer:
                 )
             return np.asarray(self.where)
         if labels is not None and self.region is None and self.label(labels) is not None:
-            return np.isin(labels, _WITH_PARTS.get(self.where, [self.label(labels)]))
+            return np.isin(
+                labels, [REGIONS.index(n) for n in _WITH_PARTS.get(self.where, [self.where])]
+            )
         return np.repeat([self.where in (p.name, p.material) for p in mesh.parts], counts)
 
     def example_index(self, names: Sequence[str]) -> int:
@@ -73,7 +75,7 @@ class Steer:
         raise InputError(f"There is no example {self.example!r}; choose from {known}.")
 
 
-_WITH_PARTS = {"top": [REGIONS.index("top"), REGIONS.index("sleeves")]}
+_WITH_PARTS = {"top": ["top", "sleeves"]}
 
 
 def corrections(mesh: Mesh, steer: Sequence[Steer]) -> np.ndarray:
