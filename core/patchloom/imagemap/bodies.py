@@ -22,6 +22,8 @@ from patchloom.progress import Progress
 _DEFAULT_NEAREST = 3
 _MUCH_NEARER = 0.6
 """A limb leaves the leading example for one whose distance is less than this fraction."""
+_SHARP = 0.7
+"""It does not leave for one with less than this fraction of the resolution."""
 _HEAD_WEIGHT = 0.2
 _FEATHER_ROUNDS = 3
 
@@ -136,8 +138,13 @@ class Bodies:
     def _borrowed(self, lead: Example) -> list[tuple[np.ndarray, Example]]:
         """List the kinds of limb that another example fits much better, by their faces."""
         found = []
+        sharp = [
+            f.example
+            for f in self._fits
+            if f.example.paint.resolution >= _SHARP * lead.paint.resolution
+        ]
         for label in np.unique(self._labels) if self._is_local and len(self._fits) > 1 else ():
-            nearest = min((f.example for f in self._fits), key=lambda e: self._distance(e, label))
+            nearest = min(sharp, key=lambda e: self._distance(e, label))
             if self._distance(nearest, label) < _MUCH_NEARER * self._distance(lead, label):
                 found.append((self._labels == label, nearest))
         return found

@@ -80,6 +80,12 @@ class Paint:
         uv = [np.zeros((len(p.faces), 3, 2)) if p.uv is None else p.uv for p in self._parts]
         return np.nan_to_num(tangents(corners, np.concatenate(uv))).astype(np.float32)
 
+    @property
+    def resolution(self) -> float:
+        """The side of a square with as many pixels as its colour maps."""
+        pictures = {id(maps["colour"]): maps["colour"] for maps in self._maps if "colour" in maps}
+        return float(np.sqrt(sum(picture.size / 3 for picture in pictures.values())))
+
     def values(self, name: str) -> set[bytes | None]:
         """Return the constants that a map takes, with `None` if it varies on any part."""
         pictures = [maps.get(name, to_bytes(np.array([[MAPS[name]]]))) for maps in self._maps]
