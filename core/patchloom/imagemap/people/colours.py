@@ -97,15 +97,14 @@ def varied_cloth(
     garment: str, colour: np.ndarray, tone: np.ndarray, draws: np.ndarray, variety: float
 ) -> np.ndarray:
     """Dye a garment by three `draws` from 0 to 1, but not so that it looks like bare skin."""
-    names = np.roll(_CLOTH[garment], -int(draws[0] * len(_CLOTH[garment])))
-    for name in names:
+    hue_step, value_step = _DYE_JITTER * (draws[1:] - 0.5)
+    dyes = []
+    for name in _CLOTH[garment]:
         hue, saturation, value = colorsys.rgb_to_hsv(*(c / 255 for c in bytes.fromhex(name)))
-        hue_step, value_step = _DYE_JITTER * (draws[1:] - 0.5)
-        dye = np.array(
-            colorsys.hsv_to_rgb((hue + hue_step) % 1, saturation, min(value * (1 + value_step), 1))
-        )
-        if colour_distance(dye, tone) > 1.4 * SKIN_DISTANCE:
-            break
+        dyes.append(colorsys.hsv_to_rgb((hue + hue_step) % 1, saturation, value * (1 + value_step)))
+    distances = colour_distance(np.array(dyes), tone)
+    allowed = np.array(dyes)[distances >= min(1.4 * SKIN_DISTANCE, np.median(distances))]
+    dye = allowed[int(draws[0] * len(allowed))]
     return colour + min(variety, 1) * (dye - colour)
 
 
