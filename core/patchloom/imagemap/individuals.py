@@ -28,6 +28,7 @@ _KINSHIP = 0.2
 _STEPS = np.array([0.618034, 0.414214, 0.302776, 0.236068, 0.732051])
 """From variant to variant, each trait moves this share of its range. So no two come close."""
 _BROAD = 24
+_VIVID = 0.7, 0.9
 _NEUTRAL = 0.18, 0.4
 """Saturations below which a colour keeps its hue, and above which it changes fully."""
 
@@ -111,6 +112,9 @@ class Colouring:
         gain = np.einsum("ni->n", changed) / (red + green + blue + np.float32(1e-3))
         neutral = colours * gain[:, None]
         changed = neutral + smoothstep(*_NEUTRAL, saturation)[:, None] * (changed - neutral)
+        # A colour that is vivid already would turn neon if it got much brighter.
+        is_vivid = smoothstep(*_VIVID, saturation)[:, None]
+        changed -= np.float32(0.7) * is_vivid * np.maximum(changed - colours, 0)
         room = np.where(changed > colours, 1 - colours, colours) + np.float32(1e-3)
         changed = colours + room * np.tanh((changed - colours) / room)  # So nothing clips flat.
         # Near white the change fades out: eyes and bellies keep their white.
