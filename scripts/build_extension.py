@@ -26,8 +26,10 @@ PLATFORMS = {
 NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
 """For each Python: the oldest and the newest NumPy that a Blender with it brings."""
 _CARRIED = (
+    "dracopy==2.2.0",
     "llvmlite==0.50.0",
     "numba==0.68.1",
+    "pi-heif==1.4.0",
     "pillow==13.0.0",
     "psutil==7.2.2",
     "scipy==1.15.3; python_version == '3.11'",  # The last for the NumPy of Blender 4.2.
@@ -70,7 +72,7 @@ def check_fit(wheels: list[Path], python: str) -> None:
             name = next(n for n in archive.namelist() if n.endswith(".dist-info/METADATA"))
             needs = BytesParser().parsebytes(archive.read(name)).get_all("Requires-Dist", [])
         for need in _applying(needs, python):
-            have = versions.get(need.name.lower())
+            have = versions.get(need.name.lower().replace("-", "_"))
             if not (have and all(map(need.specifier.contains, have))):
                 sys.exit(f"{wheel.name} needs {need}, but Blender would have {have or 'none'}.")
 

@@ -13,7 +13,7 @@ import dimple
 import patchloom
 import pictures
 from patchloom.formats.checkpoints import load_checkpoint, save_checkpoint
-from patchloom.formats.gltf import split_glb
+from patchloom.formats.gltf_loading import split_glb
 from patchloom.formats.transforms import write_transforms
 
 _POINTS = "0 0 0\n1 0 0\n0 1 0\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.formats.images import opened
+from patchloom.formats.decoders import opened
 from patchloom.jobs.errands.pictures import Stored
 
 from .images import read_pixels

@@ -4,10 +4,10 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 SciPy take longer to load than `patchloom --help` or enabling the Blender extension may take.
 """
 
-# pycolmap carries a zlib of its own, and Python's crashes if it is loaded after that one.
-import zlib  # noqa: F401
 from importlib import import_module
 from typing import Any
+
+from patchloom.native import zlib_guard  # noqa: F401
 
 __version__ = "0.2.0"
 
@@ -32,6 +32,7 @@ _HOMES = {
     "NewView": "extrapolate.frames",
     "Part": "geometry.mesh",
     "Photo": "freeview.model",
+    "Sampler": "geometry.mesh",
     "Steer": "imagemap.steering",
     "Texture": "texture.result",
     "TextureOptions": "texture.options",

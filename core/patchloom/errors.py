@@ -1,5 +1,8 @@
 """The exceptions that callers are meant to catch."""
 
+import warnings
+from collections.abc import Collection
+
 OUT_OF_MEMORY = "Out of memory. Lower the resolution or the size."
 
 
@@ -17,6 +20,13 @@ class PictureError(InputError):
 
 class InputWarning(UserWarning):
     """The job went on, but perhaps not as its caller meant."""
+
+
+def warn_of_unread(name: object, features: Collection[str]) -> None:
+    """Name what a file holds and Patchloom cannot represent, if there is any."""
+    if features:
+        message = f"{name}: Patchloom leaves out {', '.join(sorted(features))}."
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 class Cancelled(Exception):

@@ -12,7 +12,8 @@ import pytest
 from benchmarks.meshes import colours, scattered
 from patchloom import Mesh, read_mesh, write_mesh
 from patchloom.cli import main
-from patchloom.formats.gltf import Document, split_glb, triangles
+from patchloom.formats.gltf import Document, triangles
+from patchloom.formats.gltf_loading import split_glb
 from patchloom.formats.meshes import read_target
 from patchloom.imagemap.people.colours import colour_distance
 from people import rgb

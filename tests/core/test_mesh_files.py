@@ -102,11 +102,6 @@ def test_a_missing_texture_matters_only_to_an_example():
         ("a.glb", "glTF", "damaged"),
         ("a.ply", PLY[:90], "damaged"),
         ("a.stl", "", "no faces"),
-        (
-            "a.gltf",
-            json.dumps({"extensionsRequired": ["KHR_draco_mesh_compression"]}),
-            "compression",
-        ),
         ("a.fbx", "", "reads meshes from"),
     ],
 )

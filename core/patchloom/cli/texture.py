@@ -1,7 +1,9 @@
 """`patchloom texture` and `patchloom fill`."""
 
 import argparse
+import math
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import patchloom
 from patchloom.cli.flags import add_command
 from patchloom.cli.terminal import Terminal
-from patchloom.errors import InputError
+from patchloom.errors import InputError, InputWarning
 from patchloom.jobs.naming import Names, per_example
 from patchloom.options import gather
 from patchloom.texture.options import FillOptions, TextureOptions
@@ -63,12 +65,12 @@ def _texture(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Grow, tile or guide a texture from examples."""
     options, count = gather(TextureOptions, arguments), len(arguments.examples)
     pairs = per_example(arguments.guide, count, "--guide")
-    inputs = [*arguments.examples, *(Path(path) for guide in arguments.guide for path in guide[:2])]
+    guide_files = [Path(path) for guide in arguments.guide for path in guide[:2]]
     with Names() as names:
-        files = _Files(arguments, inputs, count, names)
+        files = _Files(arguments, arguments.examples, guide_files, names)
         guides = [_guide(group, files) for group in pairs]
         texture = patchloom.grow_texture(
-            [files.map(path) for path in arguments.examples],
+            files.examples,
             options,
             size=arguments.size,
             guides=guides,
@@ -97,8 +99,8 @@ def _fill(arguments: argparse.Namespace, terminal: Terminal) -> None:
     if len(arguments.avoid) > 1:
         raise InputError("fill takes one --avoid mask.")
     with Names() as names:
-        files = _Files(arguments, [arguments.image, *filter(None, [arguments.mask])], 1, names)
-        picture, hole = files.map(arguments.image), None
+        files = _Files(arguments, [arguments.image], [*filter(None, [arguments.mask])], names)
+        picture, hole = files.examples[0], None
         if arguments.mask:
             hole = files.mask(arguments.mask, arguments.invert_mask)
         elif arguments.invert_mask:
@@ -110,22 +112,37 @@ def _fill(arguments: argparse.Namespace, terminal: Terminal) -> None:
         files.write(texture, terminal)
 
 
+def _as_colour(path: Path, stored: "np.ndarray") -> "np.ndarray":
+    """Convert a picture from its file's colour profile, unless it is a normal map or all grey."""
+    from patchloom.formats.maps import has_profile, read_map
+    from patchloom.geometry.pictures import as_fractions
+    from patchloom.texture.carrying import normal_origin
+
+    if stored.shape[2] < 3 or not has_profile(path):
+        return stored
+    is_grey = (stored[..., 1:3] == stored[..., :1]).all()
+    is_normal_map = not math.isnan(normal_origin([as_fractions(stored)]))
+    return stored if is_grey or is_normal_map else read_map(path, colour=True)
+
+
 class _Files:
     """A command's inputs, read all at once, and its outputs, checked before the work starts."""
 
     def __init__(
-        self, arguments: argparse.Namespace, inputs: list[Path], examples: int, names: Names
+        self, arguments: argparse.Namespace, examples: list[Path], others: list[Path], names: Names
     ) -> None:
-        from patchloom.formats.maps import check_map_path, read_map
+        import numpy as np
+
+        from patchloom.formats.maps import check_map_path, read_map, writable_name
         from patchloom.native.threads import each
 
         output, self._names = arguments.output, names
-        self._carried = per_example(arguments.carry, examples, "--carry")
+        self._carried = per_example(arguments.carry, len(examples), "--carry")
         self._outputs = [
             output,
-            *(output.parent / f"{output.stem}_{g[0].name}" for g in self._carried),
+            *(output.parent / f"{output.stem}_{writable_name(g[0].name)}" for g in self._carried),
         ]
-        inputs = list(dict.fromkeys([*inputs, *arguments.carry, *arguments.avoid]))
+        inputs = list(dict.fromkeys([*examples, *others, *arguments.carry, *arguments.avoid]))
         sources, taken = {path.resolve() for path in inputs}, set()
         for path in self._outputs:
             check_map_path(path)
@@ -135,6 +152,12 @@ class _Files:
                 raise InputError(f"{path}: two carried maps have this name. Rename one.")
             taken.add(path.name.casefold())
         self._maps = dict(zip(inputs, each(read_map, inputs), strict=True))
+        self.examples = [names.add(_as_colour(path, self._maps[path]), path) for path in examples]
+        for path in arguments.carry:
+            stored = self._maps[path]
+            if not np.array_equal(_as_colour(path, stored), stored, equal_nan=True):
+                message = f"{path}: a carried map keeps its numbers, so its colour profile is lost."
+                warnings.warn(message, InputWarning, stacklevel=2)
 
     def map(self, path: Path) -> "np.ndarray":
         return self._names.add(self._maps[path], path)

@@ -50,7 +50,9 @@ def _tree(arguments: argparse.Namespace, terminal: Terminal) -> None:
         if file.resolve() in inputs:
             raise InputError(f"{file}: this is an input. Choose another place for the output.")
     with Names() as names:
-        pictures = [names.add(patchloom.read_map(file), file) for file in arguments.pictures]
+        pictures = [
+            names.add(patchloom.read_map(file, colour=True), file) for file in arguments.pictures
+        ]
         masks = [names.add(whiteness(patchloom.read_map(file)), file) for file in mask_files]
         tree = patchloom.grow_tree(pictures, options, masks=masks, progress=terminal.progress)
     patchloom.write_tree(arguments.output, tree)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from patchloom.errors import InputError, InputWarning
-from patchloom.formats.files import Line, numbers, read_bytes, read_lines, read_text
+from patchloom.formats.files import Line, decoded_name, numbers, read_bytes, read_lines, read_text
 from patchloom.formats.folders import picture_folder
 from patchloom.formats.transforms import Frame, frame_of
 
@@ -25,14 +25,23 @@ _MODELS = {
     "FULL_OPENCV": (6, "fl_x fl_y cx cy k1 k2 p1 p2 k3 k4 k5 k6"),
 }
 """Each lens model's number in binary files, and its parameters as keys of transforms.json."""
-_NAMES = {number: name for name, (number, _) in _MODELS.items()} | {
-    5: "OPENCV_FISHEYE",
-    7: "FOV",
-    8: "SIMPLE_RADIAL_FISHEYE",
-    9: "RADIAL_FISHEYE",
-    10: "THIN_PRISM_FISHEYE",
-    11: "RAD_TAN_THIN_PRISM_FISHEYE",
+_UNSUPPORTED = {
+    5: ("OPENCV_FISHEYE", 8),
+    7: ("FOV", 5),
+    8: ("SIMPLE_RADIAL_FISHEYE", 4),
+    9: ("RADIAL_FISHEYE", 5),
+    10: ("THIN_PRISM_FISHEYE", 12),
+    11: ("RAD_TAN_THIN_PRISM_FISHEYE", 16),
+    12: ("SIMPLE_DIVISION", 4),
+    13: ("DIVISION", 5),
+    14: ("SIMPLE_FISHEYE", 3),
+    15: ("FISHEYE", 4),
+    16: ("EUCM", 6),
+    17: ("EQUIRECTANGULAR", 2),
 }
+"""By number: the name, and how many parameters there are to skip."""
+_NAMES = {number: name for name, (number, _) in _MODELS.items()}
+_NUMBERS_ONLY = re.compile(r"[-+.0-9eE\s]+")
 _POINT_BYTES = 24
 
 
@@ -120,20 +129,25 @@ def _text_lenses(path: Path) -> Iterator[tuple[int, _Lens]]:
 def _text_images(path: Path) -> Iterator[_Image]:
     """A line of 2D points follows each image, but it may be blank, and blank lines get lost."""
     layout, count, after_image = "IMAGE_ID QW QX QY QZ TX TY TZ CAMERA_ID NAME", 0, False
-    lines = read_lines(path)
+    lines, previous = read_lines(path), 0
     for line in lines:
         words = line.text.split()
-        if after_image and len(words) % 3 == 0 and re.fullmatch(r"-?[0-9]+", words[-1]):
+        # A name may be numbers, as in "shot 1" or "2024 07", but then it does not follow an image.
+        is_numeric = _NUMBERS_ONLY.fullmatch(line.text) and len(words) != 10
+        if after_image and is_numeric and (len(words) % 3 == 0 or line.number == previous + 1):
+            if len(words) % 3:
+                raise line.expected("X Y POINT3D_ID for each point")
             after_image = False
             continue
-        if len(words) < 10 or (len(words) > 10 and re.fullmatch(r"[-+.0-9e]+", words[-1])):
+        if len(words) < 10:
             raise line.expected("X Y POINT3D_ID for each point" if after_image else layout)
+        previous = line.number
         values = numbers(words[:9], 9, line, layout)
         yield _Image(
             f"line {line.number}", values[1:8], int(values[8]), line.text.split(None, 9)[9]
         )
         count, after_image = count + 1, True
-    text = read_text(path)
+    text = read_text(path, "latin-1")
     promised = re.search(r"Number of images: ([0-9]{1,9})", text[:1000])
     if lines and promised and count < int(promised[1]):
         shortfall = f"the header promises {promised[1]} images, and {count} follow."
@@ -162,16 +176,21 @@ class _Cursor:
     def text(self) -> str:
         start = self.at
         self.skip(self.data.find(b"\0", start) - start + 1 or -1)
-        return self.data[start : self.at - 1].decode("utf-8", "surrogateescape")
+        return decoded_name(self.data[start : self.at - 1])
 
 
 def _binary_lenses(path: Path) -> Iterator[tuple[int, _Lens]]:
     cursor = _Cursor(path)
     for _ in range(cursor.take("<Q")[0]):
         number, kind, width, height = cursor.take("<IiQQ")
-        model = _NAMES.get(kind, f"number {kind}")
-        if model not in _MODELS:  # Its length is unknown, so nothing after it can be read.
-            raise _unsupported(f"{path}, camera {number}", model)
+        if kind in _UNSUPPORTED:
+            model, parameter_count = _UNSUPPORTED[kind]
+            cursor.skip(8 * parameter_count)
+            yield number, _Lens(f"camera {number}", model, {})
+            continue
+        if kind not in _NAMES:  # Its length is unknown, so nothing after it can be read.
+            raise _unsupported(f"{path}, camera {number}", f"number {kind}")
+        model = _NAMES[kind]
         keys = _MODELS[model][1].split()
         entries = dict(zip(keys, cursor.take(f"<{len(keys)}d"), strict=True))
         yield number, _Lens(f"camera {number}", model, entries | {"w": width, "h": height})

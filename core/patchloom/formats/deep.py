@@ -1,22 +1,27 @@
 """Pictures of more than 8 bits, through OpenImageIO."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from PIL import Image
 
 from patchloom.errors import InputError
+from patchloom.formats.decoders import opened
 from patchloom.formats.files import replacing_path, unreadable
+from patchloom.formats.profiles import pixels_to_srgb
 from patchloom.geometry.pictures import has_alpha, turned_upright
 from patchloom.limits import check_picture, too_many_pixels
+
+Role = Literal["colour", "data", "depth"]
+"""What a file is read for. Only colour is converted from the file's colour space."""
 
 _BITS_PER_SAMPLE = 258
 """A TIFF tag."""
 
 
 def deep_kind(path: Path) -> str | None:
-    """Return the format of a file that Pillow would cut to 8 bits, going by its content."""
+    """Return the format of a file that Pillow would cut to 8 bits or refuse, by its content."""
     try:
         with path.open("rb") as file:
             head = file.read(26)
@@ -26,12 +31,17 @@ def deep_kind(path: Path) -> str | None:
         return "png" if head[24:25] == b"\x10" and head[25:] != b"\0" else None
     if head.startswith((b"II", b"MM")):
         try:
-            with Image.open(path, formats=["TIFF"]) as image:
-                shallow = np.max(image.getexif().get(_BITS_PER_SAMPLE, 1)) <= 8
-        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
-            shallow = False
-        return None if shallow else "tif"
+            with opened(path) as image:
+                bits = np.max(image.getexif().get(_BITS_PER_SAMPLE, 1))
+                return "tif" if bits > 8 or is_large_tiff(image) else None
+        except InputError:
+            return "tif"
     return {b"v/": "exr", b"#?": "hdr"}.get(head[:2])
+
+
+def is_large_tiff(image: Image.Image) -> bool:
+    """Pillow's TIFF decoder applies Pillow's size limit, which only a global setting lifts."""
+    return image.width * image.height > (Image.MAX_IMAGE_PIXELS or np.inf)
 
 
 def _library(path: Path) -> Any:
@@ -64,7 +74,7 @@ def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
     return 0, list(range(len(parts[0])))
 
 
-def read_deep(path: Path, kind: str, depth: bool) -> np.ndarray:
+def _open(path: Path, kind: str) -> Any:
     oiio = _library(path)
     wishes = oiio.ImageSpec()
     wishes.attribute("oiio:UnassociatedAlpha", 1)
@@ -74,6 +84,20 @@ def read_deep(path: Path, kind: str, depth: bool) -> np.ndarray:
         if "exceeds the" in cause:  # Its own limit, which is the machine's memory.
             raise too_many_pixels(path)
         raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
+    return file
+
+
+def attribute_names(path: Path, kind: str) -> set[str]:
+    """Return the names of the metadata in a file's header."""
+    file = _open(path, kind)
+    try:
+        return {attribute.name for attribute in file.spec().extra_attribs}
+    finally:
+        file.close()
+
+
+def read_deep(path: Path, kind: str, role: Role) -> np.ndarray:
+    file, depth = _open(path, kind), role == "depth"
     try:
         part, wanted = _layer(file, depth)
         spec = file.spec(part, 0)
@@ -88,11 +112,29 @@ def read_deep(path: Path, kind: str, depth: bool) -> np.ndarray:
         if pixels is None:
             cause = " ".join(file.geterror().split())
             raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
-        return turned_upright(
-            np.atleast_3d(pixels)[..., wanted], spec.get_int_attribute("Orientation", 1)
-        )
+        pixels = np.atleast_3d(pixels)[..., wanted]
+        if kind == "exr":
+            pixels = _in_display_window(pixels, spec, path)
+        if role == "colour":
+            tags = {attribute.name: attribute.value for attribute in spec.extra_attribs}
+            pixels = pixels_to_srgb(pixels, tags, path)
+        return turned_upright(pixels, spec.get_int_attribute("Orientation", 1))
     finally:
         file.close()
+
+
+def _in_display_window(pixels: np.ndarray, spec: Any, path: Path) -> np.ndarray:
+    """Crop an EXR's data window to its display window, and pad it with zeros."""
+    if spec.roi == spec.roi_full:
+        return pixels
+    check_picture(spec.full_width, spec.full_height, pixels[0, 0].nbytes, path)
+    result = np.zeros((spec.full_height, spec.full_width, pixels.shape[2]), pixels.dtype)
+    left, top = spec.x - spec.full_x, spec.y - spec.full_y
+    source = pixels[max(-top, 0) :, max(-left, 0) :]
+    target = result[max(top, 0) :, max(left, 0) :]
+    height, width = np.minimum(source.shape[:2], target.shape[:2])
+    target[:height, :width] = source[:height, :width]
+    return result
 
 
 def write_deep(path: Path, picture: np.ndarray) -> None:

@@ -16,7 +16,7 @@ def read_depth(path: PathLike) -> np.ndarray:
     path = Path(path)
     if path.suffix.lower() == ".npy":
         return _read_array(path)
-    picture = read_channels(path, depth=True)
+    picture = read_channels(path, "depth")
     if picture.shape[2] > 2 and picture.dtype.kind == "u":
         gaps = np.abs(picture[..., 0].astype(np.int32) - picture[..., 2])
         if gaps.mean() > 0.02 * np.iinfo(picture.dtype).max:

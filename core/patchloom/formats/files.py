@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 import secrets
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
@@ -28,8 +29,8 @@ def read_bytes(path: Path) -> bytes:
         raise unreadable(path, error) from error
 
 
-def read_text(path: Path) -> str:
-    return decoded(read_bytes(path), path)
+def read_text(path: Path, fallback: str | None = None) -> str:
+    return decoded(read_bytes(path), path, fallback)
 
 
 class Line(NamedTuple):
@@ -46,7 +47,7 @@ class Line(NamedTuple):
 
 def read_lines(path: Path) -> list[Line]:
     """Return the lines that are neither blank nor comments, stripped."""
-    lines = re.split(r"\r\n?|\n", decoded(read_bytes(path), path, "latin-1"))
+    lines = re.split(r"\r\n?|\n", read_text(path, "latin-1"))
     numbered = (Line(path, number, text.strip()) for number, text in enumerate(lines, 1))
     return [line for line in numbered if line.text and not line.text.startswith("#")]
 
@@ -88,17 +89,50 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
+def decoded_name(data: bytes) -> str:
+    """Decode a file's name from UTF-8, or else from the code page of western Windows."""
+    for encoding in ("utf-8", "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("latin-1")
+
+
+def _comparable(name: str) -> str:
+    """Take out of a name its encoding, its case, and whether its accents are composed."""
+    if not name.isascii():
+        with contextlib.suppress(UnicodeError):  # Latin-1 and cp1252 read some bytes differently.
+            name = name.encode("latin-1").decode("cp1252")
+        name = unicodedata.normalize("NFC", decoded_name(name.encode("utf-8", "surrogateescape")))
+    return name.casefold()
+
+
+def find_file(path: Path, suffixes: Sequence[str] = ("",)) -> Path | None:
+    """Find a file with one of these suffixes added, though another system spelt its path."""
+    # OSError: a name too long to exist, or in a folder that is closed to us.
+    with contextlib.suppress(OSError, ValueError):
+        for suffix in suffixes:
+            if (file := Path(f"{path}{suffix}")).is_file():
+                return file
+        matches = _spelt_alike(path.parent, [path.name + suffix for suffix in suffixes])
+        return next((file for file in matches if file.is_file()), None)
+    return None
+
+
+def _spelt_alike(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    wanted = set(map(_comparable, names))
+    is_found = folder.is_dir() or folder == folder.parent
+    for home in [folder] if is_found else _spelt_alike(folder.parent, [folder.name]):
+        if home.is_dir():
+            yield from sorted(e for e in home.iterdir() if _comparable(e.name) in wanted)
+
+
 def beside(owner: Path, name: str) -> Path:
     """Find a file that another names, perhaps as a URL, or as another machine spelt its path."""
     plain = name.strip().strip('"').replace("\\", "/")
     for text in (plain, unquote(plain)):
         for path in (owner.parent / text, owner.parent / PurePosixPath(text).name):
-            with contextlib.suppress(OSError, ValueError):
-                if path.is_file():
-                    return path
-                for other in path.parent.iterdir():
-                    if other.name.casefold() == path.name.casefold() and other.is_file():
-                        return other
+            if found := find_file(path):
+                return found
     raise InputError(f"{owner}: the file that it needs, {name}, is missing. Put that beside it.")
 
 

@@ -1,9 +1,9 @@
 """Where a capture's pictures, masks and clean plates lie, when its camera file does not say."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from patchloom.formats.files import find_file
 from patchloom.formats.images import SUFFIXES
 
 PICTURES = (*SUFFIXES, ".exr")
@@ -28,17 +28,7 @@ def pictures_in(folder: Path) -> list[Path]:
 
 def existing(path: Path) -> Path | None:
     """Find a picture whose path may lack its suffix, or be spelt in another case."""
-    suffixes = ("", *PICTURES, ".npy")
-    # OSError: a name too long to exist, or in a folder that is closed to us.
-    with contextlib.suppress(OSError, ValueError):
-        for suffix in suffixes:
-            if (file := Path(f"{path}{suffix}")).is_file():
-                return file
-        names = {f"{path.name}{suffix}".casefold() for suffix in suffixes}
-        return next(
-            (f for f in listed(path.parent) if f.name.casefold() in names and f.is_file()), None
-        )
-    return None
+    return find_file(path, ("", *PICTURES, ".npy"))
 
 
 def _photo_folders(start: Path, levels: int) -> Iterator[Path]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from patchloom.formats.files import PathLike, replacing
 from patchloom.formats.gltf_data import INDICES, VERTICES, Gltf
-from patchloom.formats.gltf_materials import add_material
+from patchloom.formats.gltf_materials import Lookup, add_material
 from patchloom.geometry.mesh import Mesh, Part, area_vectors, lengths, unit
 from patchloom.geometry.pictures import to_bytes
 
@@ -37,20 +37,38 @@ def to_gltf(mesh: Mesh) -> Gltf:
     gltf = Gltf(
         {"asset": {"version": "2.0", "generator": "Patchloom"}, "scene": 0, "scenes": [scene]}, []
     )
-    materials: dict[tuple[int, bool], int] = {}
+    materials: dict[object, int] = {}
     for part in mesh.parts:
-        primitive = _primitive(gltf, part)
+        uv_sets, lookups = _uv_sets(part)
+        primitive = _primitive(gltf, part, uv_sets)
         if part.maps:
-            if (key := (id(part.maps), part.uv is not None)) not in materials:
+            key = id(part.maps), bool(uv_sets), *lookups.values()
+            if key not in materials:
                 name = part.material or f"{Path(mesh.name).stem} skin"
-                materials[key] = add_material(gltf, part.maps, name, has_uv=key[1])
+                materials[key] = add_material(gltf, part.maps, name, bool(uv_sets), lookups)
             primitive["material"] = materials[key]
         number = gltf.add("meshes", {"name": part.name, "primitives": [primitive]})
         gltf.add("nodes", {"name": part.name, "mesh": number})
     return gltf
 
 
-def _primitive(gltf: Gltf, part: Part) -> dict:
+def _uv_sets(part: Part) -> tuple[list[np.ndarray], dict[str, Lookup]]:
+    """Return the distinct UVs of a part, its own first, and how each map is looked up."""
+    uv_sets = [] if part.uv is None else [part.uv]
+    lookups = {}
+    for name in part.maps:
+        uv, wrap, nearest = part.sampler(name)
+        if uv is None:
+            continue
+        equal = (n for n, known in enumerate(uv_sets) if known is uv or np.array_equal(known, uv))
+        number = next(equal, len(uv_sets))
+        if number == len(uv_sets):
+            uv_sets.append(uv)
+        lookups[name] = Lookup(number, (wrap[0], wrap[1]), nearest)
+    return uv_sets, lookups
+
+
+def _primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray]) -> dict:
     values: dict[str, np.ndarray] = {}
     if part.normals is not None:  # Scans have normals that are NaN or zero, which glTF forbids.
         flat = unit(area_vectors(part.corners))
@@ -59,8 +77,8 @@ def _primitive(gltf: Gltf, part: Part) -> dict:
         values["NORMAL"] = np.where(
             lengths(normals)[..., None] > 0.5, normals, flat[:, None]
         ).astype("f4")
-    if part.uv is not None:
-        values["TEXCOORD_0"] = gltf_uv(part.uv)
+    for number, uv in enumerate(uv_sets):
+        values[f"TEXCOORD_{number}"] = gltf_uv(uv)
     if part.tints is not None:
         values["COLOR_0"] = to_bytes(np.nan_to_num(part.tints))
     corners, faces = split_vertices(np.asarray(part.faces), *values.values())

@@ -1,33 +1,34 @@
-"""Reading glTF and GLB."""
+"""Reading a glTF scene as parts."""
 
-import base64
-import contextlib
+import dataclasses
 import functools
-import json
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from patchloom.errors import InputError
-from patchloom.formats.files import beside, decoded, read_bytes
 from patchloom.formats.gltf_data import Gltf
-from patchloom.formats.gltf_materials import flat_settings, read_maps
+from patchloom.formats.gltf_loading import load_gltf, read_uri
+from patchloom.formats.gltf_materials import Material, read_material, read_sampler
+from patchloom.formats.gltf_nodes import SceneGraph
 from patchloom.formats.images import decode_texture
-from patchloom.geometry.mesh import Part, turned, unit
+from patchloom.geometry.mesh import Part, Sampler, turned, unit, with_samplers
 from patchloom.limits import MAX_FACES, too_many_faces
 
-_PACKED = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
-_IMAGE_TYPES = {b"\x89P": "png", b"\xff\xd8": "jpeg", b"RI": "webp", b"\xabK": "ktx2"}
-"""By a file's first two bytes."""
+_PICTURE_EXTENSIONS = ("EXT_texture_webp", "EXT_texture_avif")
+_REEXPORT = "Export it with PNG, JPEG or WebP textures."
+_UNDERSTOOD = (
+    *("KHR_materials_", "KHR_texture_", "KHR_lights_", "EXT_lights_", "KHR_animation_", "KHR_xmp"),
+    *("KHR_mesh_quantization", "EXT_mesh_gpu_instancing", "KHR_node_", *_PICTURE_EXTENSIONS),
+)
+"""Extensions that are read, that say nothing of surfaces, or that a material reports itself."""
 
 
 class Placed(NamedTuple):
-    """A primitive, where one node puts it.
+    """A primitive, where one node or one GPU instance puts it.
 
     Attributes
     ----------
@@ -45,12 +46,6 @@ class Placed(NamedTuple):
     is_mirrored: bool
 
 
-def split_glb(data: bytes) -> tuple[bytes, bytes]:
-    """Return a GLB's JSON and its binary chunk."""
-    (length,) = struct.unpack_from("<I", data, 12)
-    return data[20 : 20 + length], data[28 + length :]
-
-
 def triangles(gltf: Gltf, primitive: Any) -> np.ndarray:
     """Return a primitive's `(f, 3)` indices. One of points or lines has none."""
     count = gltf.tree["accessors"][primitive["attributes"]["POSITION"]]["count"]
@@ -65,128 +60,52 @@ def triangles(gltf: Gltf, primitive: Any) -> np.ndarray:
 
 
 class Document:
-    """One file. With `painted`, its parts get their maps and tints."""
+    """One file. With `painted`, its parts get their maps and tints.
+
+    Attributes
+    ----------
+    unread
+        What `parts` has met and could not represent.
+    """
 
     def __init__(self, path: Path, painted: bool) -> None:
-        self._path, self._painted, data = path, painted, read_bytes(path)
-        text, binary = split_glb(data) if data.startswith(b"glTF") else (data, b"")
-        self._tree = tree = json.loads(decoded(text, path).rstrip("\0"))
-        if not str(version := tree.get("asset", {}).get("version", 2)).startswith("2"):
-            raise InputError(f"{path}: this is glTF {version}. Export it as glTF 2.0.")
-        if packed := set(tree.get("extensionsRequired", ())).intersection(_PACKED):
-            raise InputError(f"{path}: it uses {packed.pop()}. Export it without compression.")
-        # An accessor may be all zeros, so the file's size does not bound its length.
-        if any(accessor["count"] > 3 * MAX_FACES for accessor in tree.get("accessors", ())):
-            raise too_many_faces(path)
-        buffers = [self._fetch(b["uri"]) if "uri" in b else binary for b in tree.get("buffers", ())]
-        views = [
-            buffers[view["buffer"]][
-                (start := view.get("byteOffset", 0)) : start + view["byteLength"]
-            ]
-            for view in tree.get("bufferViews", ())
-        ]
-        for view in tree.get("bufferViews", ()):
-            view.pop("extensions", None)  # Compressed copies, in buffers that are not kept.
-        self.gltf = Gltf(tree, views)
+        self._path, self._painted = path, painted
+        self.gltf = load_gltf(path)
+        self._tree = self.gltf.tree
+        required = self._tree.get("extensionsRequired", ())
+        self.unread = {name for name in required if not name.startswith(_UNDERSTOOD)}
         self._picture = functools.cache(self._read_picture)
-        self._maps = functools.cache(lambda n: read_maps(tree["materials"][n], self._picture))
+        self._material = functools.cache(self._read_material)
 
     def parts(self) -> Iterator[Placed]:
         """Yield each primitive as posed in the scene."""
-        nodes = self._tree.get("nodes", [])
-        children = {child for node in nodes for child in node.get("children", ())}
-        roots = [number for number in range(len(nodes)) if number not in children]
-        scenes, worlds = self._tree.get("scenes"), self._worlds(roots)
-        shown = (
-            self._worlds(scenes[self._tree.get("scene", 0)].get("nodes", [])) if scenes else worlds
-        )
-        at_rest = self._rest_worlds(roots, worlds)
-        for number in sorted(shown):
-            node = nodes[number]
-            primitives = self._tree["meshes"][node["mesh"]]["primitives"] if "mesh" in node else ()
-            for place, primitive in enumerate(primitives):
-                if "POSITION" in primitive["attributes"] and len(
-                    faces := triangles(self.gltf, primitive)
-                ):
-                    posed, rest = (
-                        self._matrices(number, primitive, pose) for pose in (worlds, at_rest)
-                    )
-                    is_mirrored = bool(
-                        np.median(np.linalg.det(posed[:: len(posed) // 99 + 1, :3, :3])) < 0
-                    )
-                    part = self._part(
-                        number, primitive, faces[:, ::-1] if is_mirrored else faces, posed, rest
-                    )
-                    yield Placed(part, shown[number][:3, :3], (node["mesh"], place), is_mirrored)
-
-    def embed_images(self) -> None:
-        """Take the pictures that lie beside the file into it. One that is missing stays a link."""
-        for image in self._tree.get("images", ()):
-            with contextlib.suppress(InputError, KeyError):
-                data = self._fetch(image["uri"])
-                image["mimeType"] = f"image/{_IMAGE_TYPES[data[:2]]}"
-                image["bufferView"] = self.gltf.add_view(data)
-                del image["uri"]
-
-    def _fetch(self, uri: str) -> bytes:
-        if uri.startswith("data:"):
-            return base64.b64decode(uri.partition(",")[2])
-        return read_bytes(beside(self._path, uri))
-
-    def _worlds(
-        self, roots: list[int], fixed: dict[int, np.ndarray] | None = None
-    ) -> dict[int, np.ndarray]:
-        """Return each node's 4×4 matrix in the scene, unless it is `fixed`."""
-        worlds, waiting = dict[int, np.ndarray](), [(root, np.eye(4)) for root in roots]
-        while waiting:
-            number, parent = waiting.pop()
-            if number not in worlds:
-                node = self._tree["nodes"][number]
-                local = np.reshape(node.get("matrix", np.eye(4)), (4, 4)).T.astype(float)
-                if "matrix" not in node:
-                    turn = Rotation.from_quat(node.get("rotation", (0, 0, 0, 1))).as_matrix()
-                    local[:3, :3] = turn * node.get("scale", 1)
-                    local[:3, 3] = node.get("translation", 0)
-                worlds[number] = (fixed or {}).get(number, parent @ local)
-                waiting += [(child, worlds[number]) for child in node.get("children", ())]
-        return worlds
-
-    def _inverse_binds(self, skin: Any) -> np.ndarray:
-        if "inverseBindMatrices" not in skin:
-            return np.tile(np.eye(4), (len(skin["joints"]), 1, 1))
-        matrices = self.gltf.floats(skin["inverseBindMatrices"])[: len(skin["joints"])]
-        return matrices.reshape(-1, 4, 4).transpose(0, 2, 1).astype(float)
-
-    def _rest_worlds(
-        self, roots: list[int], worlds: dict[int, np.ndarray]
-    ) -> dict[int, np.ndarray]:
-        """Put each joint where it was bound, about its skin's topmost joint, which stays."""
-        fixed: dict[int, np.ndarray] = {}
-        depth = {number: place for place, number in enumerate(worlds)}  # Parents come first.
-        for skin in sorted(self._tree.get("skins", ()), key=lambda skin: -len(skin["joints"])):
-            joints, binds = skin["joints"], self._inverse_binds(skin)
-            if np.abs(np.linalg.det(binds)).min() > 0:
-                top = min(
-                    range(len(joints)), key=lambda n: (joints[n] not in fixed, depth[joints[n]])
-                )
-                space = fixed.get(joints[top], worlds[joints[top]]) @ binds[top]
-                fixed = dict(zip(joints, space @ np.linalg.inv(binds), strict=True)) | fixed
-        return self._worlds(roots, fixed)
-
-    def _matrices(self, number: int, primitive: Any, worlds: dict[int, np.ndarray]) -> np.ndarray:
-        """Return the matrix of each vertex by linear blend skinning, or one matrix for all."""
-        node, attributes = self._tree["nodes"][number], primitive["attributes"]
-        if "skin" not in node or "JOINTS_0" not in attributes:
-            return worlds[number][None]
-        skin = self._tree["skins"][node["skin"]]
-        bones = np.array([worlds[joint] for joint in skin["joints"]]) @ self._inverse_binds(skin)
-        if np.abs(bones - bones[0]).max() <= 1e-5 * np.abs(bones[0, :3]).max():
-            return bones[:1]
-        sets = [name.removeprefix("JOINTS_") for name in attributes if name.startswith("JOINTS_")]
-        joints = np.hstack([self.gltf.raw(attributes[f"JOINTS_{n}"]) for n in sets])
-        weights = np.hstack([self.gltf.floats(attributes[f"WEIGHTS_{n}"]) for n in sets])
-        weights[:, 0] += weights.sum(axis=1) == 0
-        return np.einsum("nk,nkij->nij", weights / weights.sum(axis=1)[:, None], bones[joints])
+        scene, face_count = SceneGraph(self.gltf), 0
+        for number in sorted(scene.shown):
+            node = self._tree["nodes"][number]
+            if "mesh" not in node:
+                continue
+            instances = scene.instances(number)
+            for place, primitive in enumerate(self._tree["meshes"][node["mesh"]]["primitives"]):
+                if "POSITION" not in primitive["attributes"]:
+                    continue
+                faces = triangles(self.gltf, primitive)
+                if not len(faces):
+                    self.unread.add("points and lines")
+                    continue
+                face_count += len(faces) * len(instances)
+                if face_count > MAX_FACES:
+                    raise too_many_faces(self._path)
+                pose = scene.vertex_matrices(number, primitive, scene.pose)
+                rest_pose = scene.vertex_matrices(number, primitive, scene.rest_pose)
+                for instance in instances:
+                    matrices = pose @ instance
+                    is_mirrored = _is_mirroring(matrices)
+                    corners = faces[:, ::-1] if is_mirrored else faces
+                    part = self._shape(number, primitive, corners, matrices, rest_pose @ instance)
+                    if self._painted:
+                        part = self._with_material(part, primitive)
+                    axes = (scene.shown[number] @ instance)[:3, :3]
+                    yield Placed(part, axes, (node["mesh"], place), is_mirrored)
 
     def _morphed(self, node: Any, primitive: Any, name: str) -> np.ndarray:
         values = self.gltf.floats(primitive["attributes"][name]).astype(float)
@@ -196,56 +115,90 @@ class Document:
                 values += weight * self.gltf.floats(target[name])
         return values
 
-    def _part(
-        self, number: int, primitive: Any, faces: np.ndarray, posed: np.ndarray, rest: np.ndarray
+    def _shape(
+        self, number: int, primitive: Any, faces: np.ndarray, pose: np.ndarray, rest: np.ndarray
     ) -> Part:
-        node, attributes = self._tree["nodes"][number], primitive["attributes"]
-        material = self._tree["materials"][primitive["material"]] if "material" in primitive else {}
+        """`pose` and `rest` are `(n, 4, 4)` matrices per vertex, or one for all."""
+        node = self._tree["nodes"][number]
         points = self._morphed(node, primitive, "POSITION")
-        vertices, at_rest = (
-            np.einsum("...ij,...j->...i", matrix[:, :3, :3], points) + matrix[:, :3, 3]
-            for matrix in (posed, rest)
-        )
+        vertices, at_rest = _transform_points(pose, points), _transform_points(rest, points)
         is_posed = np.abs(vertices - at_rest).max() > 1e-4 * np.ptp(vertices, axis=0).max()
-        uv = normals = tints = None
-        # The base colour's UVs stand for all of a material's.
-        texture = flat_settings(material).get("baseColorTexture", {}) if self._painted else {}
-        moved = texture.get("extensions", {}).get("KHR_texture_transform", {})
-        if (key := f"TEXCOORD_{moved.get('texCoord', texture.get('texCoord', 0))}") in attributes:
-            uv = self.gltf.floats(attributes[key]) * moved.get("scale", np.float32(1))
-            cos, sin = np.cos(moved.get("rotation", 0)), np.sin(moved.get("rotation", 0))
-            uv = turned(uv, np.array([[cos, sin], [-sin, cos]])) + moved.get("offset", 0)
-            uv = (uv * (1, -1) + (0, 1))[faces]
-        if "NORMAL" in attributes:
-            x, y, z = np.moveaxis(posed[:, :3, :3], 2, 0)
-            cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=2)
-            cofactors *= np.sign(np.linalg.det(posed[:, :3, :3]))[:, None, None]
-            given = self._morphed(node, primitive, "NORMAL")
-            normals = unit(np.einsum("...ij,...j->...i", cofactors, given))[faces]
-        if self._painted and "COLOR_0" in attributes:
-            tints = self.gltf.floats(attributes["COLOR_0"])[faces][..., :3]
-        maps = (
-            self._maps(primitive["material"]) if self._painted and "material" in primitive else {}
-        )
-        name = str(node.get("name") or f"part {number}")
-        rest_pose = at_rest if is_posed and np.isfinite(at_rest).all() else None
+        normals = None
+        if "NORMAL" in primitive["attributes"]:
+            normals = _transform_normals(pose, self._morphed(node, primitive, "NORMAL"))[faces]
+        material = self._tree["materials"][primitive["material"]] if "material" in primitive else {}
         return Part(
             vertices,
             faces,
-            uv,
-            maps,
-            tints,
-            normals,
-            name,
-            rest_pose,
-            str(material.get("name", "")),
+            uv=self._uv(primitive, faces, {}),
+            normals=normals,
+            name=str(node.get("name") or f"part {number}"),
+            rest=at_rest if is_posed and np.isfinite(at_rest).all() else None,
+            material=str(material.get("name", "")),
         )
+
+    def _with_material(self, part: Part, primitive: Any) -> Part:
+        material = self._material(primitive.get("material"))
+        tints = None
+        if "COLOR_0" in primitive["attributes"]:
+            colours = self.gltf.floats(primitive["attributes"]["COLOR_0"])
+            tints = colours[part.faces][..., :3]
+            if "alpha" in material.maps and (colours[:, 3:] < 1).any():
+                self.unread.add("the alpha of vertex colours")
+        samplers: dict[str, Sampler] = {}
+        for name, texture in material.textures.items():
+            uv = self._uv(primitive, part.faces, texture)
+            samplers[name] = read_sampler(self._tree, texture)._replace(uv=uv)
+        return with_samplers(dataclasses.replace(part, maps=material.maps, tints=tints), samplers)
+
+    def _uv(self, primitive: Any, faces: np.ndarray, texture: Any) -> np.ndarray | None:
+        """Return the `(f, 3, 2)` UVs, with V up, that a texture reference is read at."""
+        transform = texture.get("extensions", {}).get("KHR_texture_transform", {})
+        name = f"TEXCOORD_{transform.get('texCoord', texture.get('texCoord', 0))}"
+        if name not in primitive["attributes"]:
+            return None
+        uv = self.gltf.floats(primitive["attributes"][name]) * transform.get("scale", np.float32(1))
+        cos, sin = np.cos(transform.get("rotation", 0)), np.sin(transform.get("rotation", 0))
+        uv = turned(uv, np.array([[cos, sin], [-sin, cos]])) + transform.get("offset", 0)
+        return (uv * (1, -1) + (0, 1))[faces]
+
+    def _read_material(self, number: int | None) -> Material:
+        if number is None:
+            return Material({}, {}, set())
+        material = read_material(self._tree["materials"][number], self._picture)
+        self.unread |= material.unread
+        return material
 
     def _read_picture(self, number: int) -> np.ndarray:
         texture = self._tree["textures"][number]
-        source = texture.get("extensions", {}).get("EXT_texture_webp", texture).get("source")
+        others = [texture.get("extensions", {}).get(name, {}) for name in _PICTURE_EXTENSIONS]
+        source = next(
+            (holder["source"] for holder in (*others, texture) if "source" in holder), None
+        )
         if source is None:
-            raise InputError(f"{self._path}: texture {number} is not PNG, JPEG or WebP.")
+            kinds = ", ".join(texture.get("extensions", ())) or "no picture"
+            raise InputError(f"{self._path}: texture {number} has {kinds}. {_REEXPORT}")
         image = self._tree["images"][source]
-        data = self._fetch(image["uri"]) if "uri" in image else self.gltf.views[image["bufferView"]]
+        if "uri" in image:
+            data = read_uri(self._path, image["uri"])
+        else:
+            data = self.gltf.views[image["bufferView"]]
+        if data.startswith(b"\xabKTX"):
+            raise InputError(f"{self._path}: image {source} is KTX2. {_REEXPORT}")
         return decode_texture(data, f"{self._path}, image {source}")
+
+
+def _is_mirroring(matrices: np.ndarray) -> bool:
+    some = matrices[:: len(matrices) // 99 + 1, :3, :3]
+    return bool(np.median(np.linalg.det(some)) < 0)
+
+
+def _transform_points(matrices: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return np.einsum("...ij,...j->...i", matrices[:, :3, :3], points) + matrices[:, :3, 3]
+
+
+def _transform_normals(matrices: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    x, y, z = np.moveaxis(matrices[:, :3, :3], 2, 0)
+    cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=2)
+    cofactors *= np.sign(np.linalg.det(matrices[:, :3, :3]))[:, None, None]
+    return unit(np.einsum("...ij,...j->...i", cofactors, normals))

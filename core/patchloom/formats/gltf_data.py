@@ -10,11 +10,11 @@ import numpy as np
 
 VERTICES, INDICES = 34962, 34963
 """The targets of buffer views."""
-_TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+COMPONENT_TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _KNOWN_EXTENSIONS = (
     *("KHR_materials_", "KHR_texture_", "EXT_texture_", "KHR_lights_punctual", "KHR_xmp"),
-    *("KHR_mesh_quantization", "EXT_mesh_gpu_instancing"),
+    *("KHR_mesh_quantization", "EXT_mesh_gpu_instancing", "KHR_node_visibility"),
 )
 """Others may hold indices that `prune` does not know of."""
 
@@ -41,14 +41,14 @@ class Gltf:
         """Return an accessor as `(count, width)` in its stored type, with sparse values put in."""
         accessor = self.tree["accessors"][number]
         shape = accessor["count"], _WIDTHS[accessor["type"]]
-        dtype = np.dtype(_TYPES[accessor["componentType"]])
+        dtype = np.dtype(COMPONENT_TYPES[accessor["componentType"]])
         values = (
             self._array(accessor, shape, dtype)
             if "bufferView" in accessor
             else np.zeros(shape, dtype)
         )
         if sparse := accessor.get("sparse"):
-            index_type = np.dtype(_TYPES[sparse["indices"]["componentType"]])
+            index_type = np.dtype(COMPONENT_TYPES[sparse["indices"]["componentType"]])
             indices = self._array(sparse["indices"], (sparse["count"], 1), index_type)
             values[indices[:, 0]] = self._array(
                 sparse["values"], (sparse["count"], shape[1]), dtype
@@ -81,7 +81,7 @@ class Gltf:
         values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
         accessor: dict[str, Any] = {
             "componentType": next(
-                k for k, name in _TYPES.items() if np.dtype(name) == values.dtype
+                k for k, name in COMPONENT_TYPES.items() if np.dtype(name) == values.dtype
             ),
             "type": next(name for name, width in _WIDTHS.items() if width == values.shape[1]),
             "count": len(values),

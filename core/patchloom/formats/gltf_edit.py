@@ -35,7 +35,8 @@ class TargetFile(NamedTuple):
 
     def repeats(self) -> np.ndarray:
         """Return, per face, whether it is a further instance, which shares the first's material."""
-        is_repeat = [one in self.primitives[:n] for n, one in enumerate(self.primitives)]
+        firsts: dict[tuple[int, int], int] = {}
+        is_repeat = [firsts.setdefault(one, n) != n for n, one in enumerate(self.primitives)]
         return np.repeat(is_repeat, [len(part.faces) for part in self.mesh.parts])
 
     def digest(self) -> str:
@@ -126,8 +127,7 @@ def _bare(primitive: Any) -> None:
     """Take off all that would colour a primitive. Its vertex colours stay, under other names."""
     primitive.pop("material", None)
     extensions = primitive.get("extensions", {})
-    for name in ("KHR_materials_variants", "KHR_draco_mesh_compression"):
-        extensions.pop(name, None)
+    extensions.pop("KHR_materials_variants", None)
     if not extensions:
         primitive.pop("extensions", None)
     for table in _tables(primitive):

@@ -1,59 +1,139 @@
 """Between glTF's materials and maps."""
 
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from patchloom.errors import InputWarning
 from patchloom.formats.gltf_data import Gltf
 from patchloom.formats.png import png_bytes
-from patchloom.geometry.mesh import MAPS
-from patchloom.geometry.pictures import as_fractions, resized, to_bytes, to_linear, to_srgb
+from patchloom.geometry.mesh import MAPS, Sampler
+from patchloom.geometry.pictures import (
+    as_fractions,
+    resized,
+    scale_normal_map,
+    to_bytes,
+    to_linear,
+    to_srgb,
+)
+
+_WRAP_CODES = {"repeat": 10497, "clamp": 33071, "mirror": 33648}
+_NEAREST = 9728
+_GLOSSY = "KHR_materials_pbrSpecularGlossiness"
+_EMISSIVE_STRENGTH = "KHR_materials_emissive_strength"
+_UNLIT = "KHR_materials_unlit"
+_DIELECTRIC_SPECULAR = 0.1
+"""Up to this reflectance, the specular colour of a glossy material is that of any non-metal."""
+_LEVELS = np.linspace(0, 1, 256)[:, None]
 
 
-def flat_settings(material: Any) -> dict[str, Any]:
-    """Flatten a material. The diffuse colour of the older, glossy kind is its base colour."""
+class Material(NamedTuple):
+    """A material's maps, the texture reference of those that have one, and what is left out."""
+
+    maps: dict[str, np.ndarray]
+    textures: dict[str, Any]
+    unread: set[str]
+
+
+def read_material(material: Any, picture_of: Callable[[int], np.ndarray]) -> Material:
+    """`picture_of` gives the uint8 RGB or RGBA picture of a texture's index."""
+    extensions = material.get("extensions", {})
     settings = material | material.get("pbrMetallicRoughness", {})
-    if glossy := material.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness"):
-        settings |= {k.replace("diffuse", "baseColor"): value for k, value in glossy.items()}
-        settings |= {"metallicFactor": 0, "roughnessFactor": 1 - glossy.get("glossinessFactor", 1)}
-    return settings
+    glossy = extensions.get(_GLOSSY)
+    if glossy is not None:
+        settings |= {key.replace("diffuse", "baseColor"): value for key, value in glossy.items()}
+    if glossy is not None or _UNLIT in extensions:
+        settings["metallicFactor"] = 0
+    result = Material({}, {}, _unread_extensions(extensions))
 
-
-def read_maps(material: Any, texture: Callable[[int], np.ndarray]) -> dict[str, np.ndarray]:
-    """`texture` gives the uint8 RGB or RGBA picture of a texture's index."""
-    settings, maps = flat_settings(material), {}
-
-    def add(name: str, key: str, channels: slice, factor: Any, srgb: bool = False) -> None:
+    def add(name: str, key: str, channels: slice, table: np.ndarray = _LEVELS) -> None:
+        """`table` has the value of each of the 256 levels, for all channels or for each."""
         picture = np.full((1, 1, 4), 255, np.uint8)
-        if key in settings:
-            picture = texture(settings[key]["index"])
-        if channels.stop > picture.shape[2]:
-            picture = np.full((1, 1, 4), 255, np.uint8)
-        maps[name] = np.array(picture[..., channels])
-        if np.any(np.not_equal(factor, 1)):
-            levels = np.linspace(0, 1, 256)[:, None]
-            table = to_bytes(to_srgb(to_linear(levels) * factor) if srgb else levels * factor)
-            maps[name] = table[maps[name], np.arange(table.shape[1])]
+        if key in settings and channels.stop <= picture_of(settings[key]["index"]).shape[2]:
+            picture = picture_of(settings[key]["index"])
+            result.textures[name] = settings[key]
+        values = np.array(picture[..., channels])
+        table = to_bytes(table)
+        if (table != to_bytes(_LEVELS)).any():
+            values = table[values, np.arange(table.shape[1])]
+        result.maps[name] = values
 
-    colour = settings.get("baseColorFactor", (1, 1, 1, 1))
+    *colour, opacity = settings.get("baseColorFactor", (1, 1, 1, 1))
     if settings.keys() & {"baseColorTexture", "baseColorFactor"}:
-        add("colour", "baseColorTexture", slice(3), colour[:3], srgb=True)
-    if settings.get("alphaMode", "OPAQUE") != "OPAQUE":
-        add("alpha", "baseColorTexture", slice(3, 4), colour[3])
-    add("roughness", "metallicRoughnessTexture", slice(1, 2), settings.get("roughnessFactor", 1))
-    add("metallic", "metallicRoughnessTexture", slice(2, 3), settings.get("metallicFactor", 1))
-    if any(glow := settings.get("emissiveFactor", ())):
-        add("emission", "emissiveTexture", slice(3), glow, srgb=True)
+        add("colour", "baseColorTexture", slice(3), to_srgb(to_linear(_LEVELS) * colour))
+    if settings.get("alphaMode") == "BLEND":
+        add("alpha", "baseColorTexture", slice(3, 4), _LEVELS * opacity)
+    elif settings.get("alphaMode") == "MASK":
+        is_opaque = _LEVELS * opacity >= settings.get("alphaCutoff", 0.5)
+        add("alpha", "baseColorTexture", slice(3, 4), is_opaque.astype(float))
+    if glossy is None:
+        roughness = _LEVELS * settings.get("roughnessFactor", 1)
+        add("roughness", "metallicRoughnessTexture", slice(1, 2), roughness)
+    else:
+        roughness = 1 - _LEVELS * glossy.get("glossinessFactor", 1)
+        add("roughness", "specularGlossinessTexture", slice(3, 4), roughness)
+    metallic = _LEVELS * settings.get("metallicFactor", 1)
+    add("metallic", "metallicRoughnessTexture", slice(2, 3), metallic)
+    strength = extensions.get(_EMISSIVE_STRENGTH, {}).get("emissiveStrength", 1)
+    emission = np.multiply(settings.get("emissiveFactor", (0, 0, 0)), strength)
+    if emission.any():
+        add("emission", "emissiveTexture", slice(3), to_srgb(to_linear(_LEVELS) * emission))
+    if emission.max() > 1:
+        result.unread.add(f"{_EMISSIVE_STRENGTH} above 1")
     if "occlusionTexture" in settings:
-        add("occlusion", "occlusionTexture", slice(1), 1)
+        strength = settings["occlusionTexture"].get("strength", 1)
+        add("occlusion", "occlusionTexture", slice(1), 1 + strength * (_LEVELS - 1))
     if "normalTexture" in settings:
-        add("normal", "normalTexture", slice(3), 1)
-    return maps
+        add("normal", "normalTexture", slice(3))
+        scale = settings["normalTexture"].get("scale", 1)
+        result.maps["normal"] = scale_normal_map(result.maps["normal"], scale)
+    return result
 
 
-def add_material(gltf: Gltf, maps: Mapping[str, np.ndarray], name: str, has_uv: bool = True) -> int:
-    """Add a material with its pictures, for the first UV set, and return its index."""
+def _unread_extensions(extensions: Mapping[str, Any]) -> set[str]:
+    unread = extensions.keys() - {_GLOSSY, _EMISSIVE_STRENGTH, _UNLIT}
+    unread = {name for name in unread if extensions[name]}  # With all defaults, none has an effect.
+    specular = extensions.get(_GLOSSY, {}).get("specularFactor", (1, 1, 1))
+    if _GLOSSY in extensions and max(specular) > _DIELECTRIC_SPECULAR:
+        unread.add(f"the specular colour of {_GLOSSY}")
+    return unread
+
+
+def read_sampler(tree: Any, reference: Any) -> Sampler:
+    """Return the wrap modes and the filter of a material's texture reference."""
+    texture = tree["textures"][reference["index"]]
+    settings = tree["samplers"][texture["sampler"]] if "sampler" in texture else {}
+    modes = {code: mode for mode, code in _WRAP_CODES.items()}
+    along_u, along_v = (modes.get(settings.get(key, 0), "repeat") for key in ("wrapS", "wrapT"))
+    return Sampler(wrap=(along_u, along_v), nearest=settings.get("magFilter") == _NEAREST)
+
+
+class Lookup(NamedTuple):
+    """How a written map is read: as `Sampler`, with the number of a UV set."""
+
+    uv_set: int = 0
+    wrap: tuple[str, str] = ("repeat", "repeat")
+    nearest: bool = False
+
+
+def add_material(
+    gltf: Gltf,
+    maps: Mapping[str, np.ndarray],
+    name: str,
+    has_uv: bool = True,
+    lookups: Mapping[str, Lookup] | None = None,
+) -> int:
+    """Add a material with its pictures, and return its index."""
+
+    def lookup(*keys: str) -> Lookup:
+        """glTF keeps several maps in one picture, so they must be looked up alike."""
+        found = [(lookups or {}).get(key, Lookup()) for key in keys if varies(key)] or [Lookup()]
+        if len(set(found)) > 1:
+            message = f"{name}: in glTF, {keys[-1]} must be mapped as {keys[-2]} is, and so it is."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return found[0]
 
     def layer(key: str) -> np.ndarray:
         picture = np.atleast_3d(maps.get(key, np.array([[MAPS[key]]])))
@@ -74,7 +154,7 @@ def add_material(gltf: Gltf, maps: Mapping[str, np.ndarray], name: str, has_uv: 
                 layers[number] = to_bytes(resized(as_fractions(picture), size[1], size[0]))
         view = gltf.add_view(png_bytes(np.dstack(layers)))
         image = gltf.add("images", {"bufferView": view, "mimeType": "image/png"})
-        return {"index": gltf.add("textures", {"source": image})}
+        return _add_texture(gltf, image, lookup(*keys))
 
     base: dict[str, Any] = {}
     material: dict[str, Any] = {"name": name, "doubleSided": True, "pbrMetallicRoughness": base}
@@ -87,9 +167,15 @@ def add_material(gltf: Gltf, maps: Mapping[str, np.ndarray], name: str, has_uv: 
             base["baseColorTexture"] = texture("colour", *["alpha"] * ("alpha" in maps))
         else:
             base["baseColorFactor"] = [*to_linear(constant("colour")), *constant("alpha")]
-    if varies("occlusion", "roughness", "metallic"):
-        base["metallicRoughnessTexture"] = texture("occlusion", "roughness", "metallic")
-        if "occlusion" in maps:
+    is_occlusion_apart = varies("occlusion") and lookup("occlusion") != lookup(
+        "roughness", "metallic"
+    )
+    if is_occlusion_apart:
+        material["occlusionTexture"] = texture("occlusion")
+    packed = ("roughness" if is_occlusion_apart else "occlusion", "roughness", "metallic")
+    if varies(*packed):
+        base["metallicRoughnessTexture"] = texture(*packed)
+        if "occlusion" in maps and not is_occlusion_apart:
             material["occlusionTexture"] = dict(base["metallicRoughnessTexture"])
     else:
         base |= {f"{key}Factor": constant(key).item() for key in ("roughness", "metallic")}
@@ -100,3 +186,17 @@ def add_material(gltf: Gltf, maps: Mapping[str, np.ndarray], name: str, has_uv: 
     if varies("normal"):
         material["normalTexture"] = texture("normal")
     return gltf.add("materials", material)
+
+
+def _add_texture(gltf: Gltf, image: int, lookup: Lookup) -> dict[str, int]:
+    """Add a texture, and return a material's reference to it."""
+    texture = {"source": image}
+    if lookup._replace(uv_set=0) != Lookup():
+        sampler = {"wrapS": _WRAP_CODES[lookup.wrap[0]], "wrapT": _WRAP_CODES[lookup.wrap[1]]}
+        if lookup.nearest:
+            sampler["magFilter"] = _NEAREST
+        texture["sampler"] = gltf.add("samplers", sampler)
+    reference = {"index": gltf.add("textures", texture)}
+    if lookup.uv_set:
+        reference["texCoord"] = lookup.uv_set
+    return reference

@@ -1,86 +1,61 @@
 """Picture files."""
 
 import contextlib
-import io
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageOps
 
 from patchloom.errors import InputError
-from patchloom.formats.deep import deep_kind, read_deep
-from patchloom.formats.files import PathLike, replacing, unreadable
+from patchloom.formats.decoders import opened
+from patchloom.formats.deep import deep_kind, is_large_tiff, read_deep
+from patchloom.formats.files import PathLike, replacing
 from patchloom.formats.png import png_bytes
+from patchloom.formats.profiles import image_to_srgb
 from patchloom.geometry.pictures import shaped, to_rgba
-from patchloom.limits import MAX_SIDE, check_picture, too_many_pixels
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm")
-_FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM", "TGA")
+SUFFIXES = (
+    *(".png", ".jpg", ".jpeg", ".heic", ".heif", ".hif", ".avif"),
+    *(".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm"),
+)
 _ORIENTATION = 0x0112
-
-# Pillow would warn of a 100-megapixel photo, and has no such setting for one call.
-Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS and max(Image.MAX_IMAGE_PIXELS, MAX_SIDE**2)
-
-
-@contextlib.contextmanager
-def opened(path: Path, data: bytes | None = None) -> Iterator[Image.Image]:
-    """Open a picture, or its `data`. Whatever goes wrong inside the block names the file."""
-    try:
-        # Given a path, Pillow maps a raw TIFF into memory, and garbles one that is turned.
-        with (
-            path.open("rb") if data is None else io.BytesIO(data) as file,
-            Image.open(file, formats=_FORMATS) as image,
-        ):
-            check_picture(*image.size, 4, path)
-            yield image
-    except InputError:
-        raise
-    except Image.DecompressionBombError as error:
-        raise too_many_pixels(path) from error
-    except UnidentifiedImageError as error:
-        raise InputError(
-            f"{path}: this is not a picture that Patchloom reads. "
-            "Save it as PNG, JPEG, TIFF, WebP, TGA, BMP or EXR."
-        ) from error
-    except (OSError, SyntaxError, ValueError) as error:
-        if isinstance(error, OSError) and error.errno:
-            raise unreadable(path, error) from error
-        raise InputError(f"{path}: the picture is damaged ({error}). Save it again.") from error
 
 
 def read_image(path: PathLike) -> np.ndarray:
-    """Read a picture as `(height, width, 4)` uint8 RGBA, turned upright as its EXIF says."""
+    """Read a picture as `(height, width, 4)` uint8 RGBA in sRGB, upright as its EXIF says."""
     path = Path(path)
     if kind := _beyond_pillow(path):
-        return to_rgba(read_deep(path, kind, depth=False))
+        return to_rgba(read_deep(path, kind, "colour"))
     with opened(path) as stored:
-        return _rgba(ImageOps.exif_transpose(stored))
+        return _rgba(image_to_srgb(ImageOps.exif_transpose(stored), stored.info, path))
 
 
 def read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
     """As `read_image`, at an upright size. A JPEG is decoded no larger than that takes."""
     if _beyond_pillow(path):
-        return _scaled(Image.fromarray(read_image(path)), size)
+        return _rgba(_scaled(Image.fromarray(read_image(path)), size))
     with opened(path) as stored:
         stored.draft(None, size[::-1] if _orientation(stored) > 4 else size)
-        return _scaled(ImageOps.exif_transpose(stored), size)
+        image = ImageOps.exif_transpose(stored)
+        if image.mode not in ("RGB", "RGBA"):  # Scaling changes the mode that the profile is for.
+            return _rgba(_scaled(image_to_srgb(image, stored.info, path), size))
+        return _rgba(image_to_srgb(_scaled(image, size), stored.info, path))
 
 
-def _scaled(image: Image.Image, size: tuple[int, int]) -> np.ndarray:
+def _scaled(image: Image.Image, size: tuple[int, int]) -> Image.Image:
     if image.size == size:
-        return _rgba(image)
+        return image
     if image.mode != "RGB" or image.has_transparency_data:
         image = Image.fromarray(_rgba(image))
         if image.getchannel("A").getextrema() == (255, 255):
             image = image.convert("RGB")
-    return _rgba(image.resize(size, Image.Resampling.LANCZOS, reducing_gap=2))
+    return image.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
 
 
 def picture_size(path: Path) -> tuple[int, int]:
     """Return the upright width and height, from the header where that will do."""
     if kind := _beyond_pillow(path):
-        height, width = read_deep(path, kind, depth=False).shape[:2]
+        height, width = read_deep(path, kind, "data").shape[:2]
         return width, height
     with opened(path) as stored:
         return stored.size[::-1] if _orientation(stored) > 4 else stored.size
@@ -107,22 +82,27 @@ def _beyond_pillow(path: Path) -> str | None:
     kind = deep_kind(path)
     if kind == "tif":
         with contextlib.suppress(InputError), opened(path) as stored:
-            return kind if stored.mode == "F" else None
+            return kind if stored.mode == "F" or is_large_tiff(stored) else None
     return None if kind == "png" else kind
 
 
 def decode_image(
     data: bytes, name: str, size: tuple[int, int] | None = None, ignore_alpha: bool = False
 ) -> np.ndarray:
-    """Decode a picture that lies inside another file, as uint8 RGBA."""
+    """Decode a picture as Blender does, to uint8 RGBA: with neither its EXIF nor its profile.
+
+    Blender cannot show HEIC, so that is converted to sRGB as everywhere else.
+    """
     with opened(Path(name), data) as stored:
         stored.draft(None, size)
-        image = Image.fromarray(_rgba(stored)[..., :3]) if ignore_alpha else stored
-        return _scaled(image, size or stored.size)
+        image = image_to_srgb(stored, stored.info, name) if stored.format == "HEIF" else stored
+        if ignore_alpha:
+            image = Image.fromarray(_rgba(image)[..., :3])
+        return _rgba(_scaled(image, size or stored.size))
 
 
 def decode_texture(data: bytes, name: str) -> np.ndarray:
-    """As `decode_image`, but a picture without alpha stays RGB, which is several times as quick."""
+    """Decode a glTF image to uint8 RGB or RGBA. glTF says to ignore its profile."""
     with opened(Path(name), data) as stored:
         is_rgb = stored.mode == "RGB" and not stored.has_transparency_data
         return np.asarray(stored) if is_rgb else _rgba(stored)

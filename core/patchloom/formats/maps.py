@@ -11,9 +11,11 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from patchloom.errors import InputError, InputWarning
-from patchloom.formats.deep import deep_kind, read_deep, write_deep
+from patchloom.formats.decoders import opened
+from patchloom.formats.deep import Role, attribute_names, deep_kind, read_deep, write_deep
 from patchloom.formats.files import PathLike, check_writable, replacing
-from patchloom.formats.images import opened, write_image
+from patchloom.formats.images import write_image
+from patchloom.formats.profiles import PROFILE_KEYS, image_to_srgb
 from patchloom.geometry.pictures import (
     as_fractions,
     from_fractions,
@@ -36,20 +38,27 @@ _EIGHT_BIT: dict[str, tuple[str, dict[str, Any]]] = {
     ".bmp": ("BMP", {}),
 }
 _FLOAT_ONLY = (".exr", ".hdr")
+_WRITABLE = (".png", *_EIGHT_BIT, *_FLOAT_ONLY)
 _NO_ALPHA = (".jpg", ".jpeg", ".bmp", ".hdr")
 
 
-def read_map(path: PathLike) -> np.ndarray:
-    """Read a picture as `(height, width, 1 to 4)` uint8, uint16, float16 or float32, as stored."""
-    return read_channels(Path(path), depth=False)
+def read_map(path: PathLike, *, colour: bool = False) -> np.ndarray:
+    """Read a picture as `(height, width, 1 to 4)` uint8, uint16, float16 or float32, as stored.
+
+    With `colour`, it is converted from its colour profile: integers to sRGB, and floats to linear
+    Rec. 709.
+    """
+    return read_channels(Path(path), "colour" if colour else "data")
 
 
-def read_channels(path: Path, depth: bool) -> np.ndarray:
-    """As `read_map`. Of a render with passes, take the combined one, or else the `depth`."""
+def read_channels(path: Path, role: Role) -> np.ndarray:
+    """As `read_map`. Of a render with passes, take the combined one, or that of the depth."""
     if kind := deep_kind(path):
-        return read_deep(path, kind, depth)
+        return read_deep(path, kind, role)
     with opened(path) as stored:
         image = ImageOps.exif_transpose(stored)
+        if role == "colour":
+            image = image_to_srgb(image, stored.info, path)
         if image.mode.startswith("I"):
             grey = np.atleast_3d(np.asarray(image).astype(np.uint16))
             clear = image.info.get("transparency")
@@ -58,10 +67,23 @@ def read_channels(path: Path, depth: bool) -> np.ndarray:
         return np.atleast_3d(np.array(image.convert(mode + "A" * image.has_transparency_data)))
 
 
+def has_profile(path: Path) -> bool:
+    """Tell from the header whether a file states its colour space."""
+    if kind := deep_kind(path):
+        return bool(attribute_names(path, kind) & PROFILE_KEYS)
+    with opened(path) as stored:
+        return bool(stored.info.keys() & PROFILE_KEYS)
+
+
+def writable_name(name: str) -> str:
+    """Return a file's name, or that of a PNG if we only read its format."""
+    return name if Path(name).suffix.lower() in _WRITABLE else f"{Path(name).stem}.png"
+
+
 def check_map_path(path: Path) -> None:
     """Refuse an output path before the work is done."""
-    if path.suffix.lower() not in (suffixes := (".png", *_EIGHT_BIT, *_FLOAT_ONLY)):
-        raise InputError(f"{path}: end the name in one of {' '.join(suffixes)}.")
+    if path.suffix.lower() not in _WRITABLE:
+        raise InputError(f"{path}: end the name in one of {' '.join(_WRITABLE)}.")
     check_writable(path)
 
 

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from patchloom.errors import InputError
+from patchloom.errors import InputError, warn_of_unread
 from patchloom.formats.files import PathLike, beside, decoded, read_bytes
 from patchloom.formats.glb import to_gltf
 from patchloom.formats.gltf import Document, Placed
 from patchloom.formats.gltf_edit import TargetFile
+from patchloom.formats.gltf_loading import embed_images
 from patchloom.formats.maps import read_map
 from patchloom.formats.obj import read_obj
 from patchloom.geometry.mesh import Mesh, Part
@@ -35,9 +36,14 @@ def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
     path = Path(path)
     with _naming_damage(path):
         if path.suffix.lower() in _GLTF:
-            return _joined(list(Document(path, painted).parts()), path)
+            document = Document(path, painted)
+            mesh = _joined(list(document.parts()), path)
+            warn_of_unread(path, document.unread)
+            return mesh
         if path.suffix.lower() == ".obj":
-            return Mesh([_part(*found) for found in read_obj(path, painted)], str(path))
+            groups = read_obj(path, painted)
+            parts = [mtl.applied_to(_part(found, name, mtl.maps)) for found, name, mtl in groups]
+            return Mesh(parts, str(path))
         is_ply = path.suffix.lower() == ".ply"
         return Mesh(_read_ply(path, painted) if is_ply else _read_stl(path), str(path))
 
@@ -58,7 +64,7 @@ def read_target(path: Path, painted: bool) -> TargetFile:
     with _naming_damage(path):
         document = Document(path, painted=False)
         placed = _without_distant_repeats(list(document.parts()))
-        document.embed_images()
+        embed_images(document.gltf, path)
         primitives, mirrored = [p.primitive for p in placed], [p.is_mirrored for p in placed]
         return TargetFile(document.gltf, _joined(placed, path), primitives, mirrored)
 
@@ -140,7 +146,9 @@ def _read_ply(path: Path, painted: bool) -> list[Part]:
         data = _regular(data, path)
     header = data.partition(b"end_header")[0].decode(errors="replace")
     texture = re.search(r"^comment TextureFile (.+?)\s*$", header, re.MULTILINE | re.IGNORECASE)
-    maps = {"colour": read_map(beside(path, texture[1]))} if texture and painted else {}
+    maps = {}
+    if texture and painted:
+        maps["colour"] = read_map(beside(path, texture[1]), colour=True)
     found = load_ply(io.BytesIO(data), skip_materials=True)
     return [_part(found, path.stem, maps)] if len(found.get("faces", ())) else []
 

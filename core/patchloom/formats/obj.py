@@ -1,50 +1,25 @@
-"""Reading OBJ. trimesh parses the geometry, from lines made regular; materials are read here."""
+"""Reading OBJ. trimesh parses the geometry, from lines made regular."""
 
 import io
 import itertools
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from patchloom.formats.files import beside
+from patchloom.formats.mtl import MtlMaterial, read_mtl, read_statements
 
-from patchloom.errors import InputError
-from patchloom.formats.files import beside, decoded, read_bytes
-from patchloom.formats.maps import read_map
-from patchloom.geometry.pictures import as_fractions, has_alpha, to_bytes, to_srgb
-
-_TEXTURES = {
-    "map_kd": "colour",
-    "map_d": "alpha",
-    "map_pr": "roughness",
-    "map_pm": "metallic",
-    "map_ke": "emission",
-    "norm": "normal",
-    "map_bump": "normal",
-    "bump": "normal",
-}
-_NUMBERS = {"kd": "colour", "pr": "roughness", "pm": "metallic", "ke": "emission"}
-_OPTION = re.compile(r"-(?:[ost]|mm)(?:\s+[-+.\d]+(?=\s)){1,3}\s+|-[a-z]{2,}\s+\S+\s+")
 _KINDS = ("v", "vt", "vn")
 
 
-def _statements(path: Path) -> Iterator[tuple[int, str, str]]:
-    text = re.sub(r"\\\r?\n", " ", decoded(read_bytes(path), path, fallback="latin-1"))
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        keyword, *rest = line.split(None, 1) or ["#"]
-        if rest:
-            yield number, keyword.lower(), rest[0].strip()
-
-
-def read_obj(path: Path, painted: bool) -> list[tuple[dict[str, Any], str, dict[str, np.ndarray]]]:
-    """Return trimesh's arguments, a name and the maps, for each material's faces."""
+def read_obj(path: Path, painted: bool) -> list[tuple[dict[str, Any], str, MtlMaterial]]:
+    """Return trimesh's arguments, a name and the material, for each material's faces."""
     from trimesh.exchange.obj import load_obj
 
     rows: dict[str, list[str]] = {kind: [] for kind in _KINDS}
     groups: dict[tuple[str, tuple[bool, ...]], list[str]] = {}
     libraries, material = [], ""
-    for _, keyword, rest in _statements(path):
+    for _, keyword, rest in read_statements(path):
         if keyword in rows:
             words = rest.partition("#")[0].split()
             rows[keyword].append(
@@ -76,9 +51,9 @@ def read_obj(path: Path, painted: bool) -> list[tuple[dict[str, Any], str, dict[
         k: v
         for text in libraries
         for file in _files(path, text)
-        for k, v in _mtl(file, names).items()
+        for k, v in read_mtl(file, names).items()
     }
-    only = next(iter(materials.values())) if len(materials) == 1 else {}
+    only = next(iter(materials.values())) if len(materials) == 1 else MtlMaterial({}, {})
     return [
         (found[str(number)], name or path.stem, materials.get(name, only))
         for number, (name, _) in enumerate(groups)
@@ -89,33 +64,3 @@ def _files(path: Path, text: str) -> list[Path]:
     """A space may separate names, or be part of one."""
     several = re.findall(r"\S.*?\.mtl(?=\s|$)", text, re.IGNORECASE)
     return [beside(path, name) for name in (several if len(several) > 1 else [text])]
-
-
-def _mtl(path: Path, wanted: set[str]) -> dict[str, dict[str, np.ndarray]]:
-    materials: dict[str, dict[str, np.ndarray]] = {}
-    maps: dict[str, np.ndarray] | None = None
-    for line, keyword, rest in _statements(path):
-        if keyword == "newmtl":
-            maps = materials.setdefault(rest, {}) if wanted & {rest, ""} else None
-        elif maps is None:
-            continue
-        elif keyword in _NUMBERS:
-            try:
-                values = np.array([[rest.partition("#")[0].replace(",", ".").split()]], float)
-            except ValueError as error:
-                raise InputError(f"{path}, line {line}: {keyword} needs numbers.") from error
-            maps.setdefault(_NUMBERS[keyword], to_srgb(values) if keyword[0] == "k" else values)
-        elif keyword in _TEXTURES:
-            while option := _OPTION.match(rest):
-                rest = rest[option.end() :]
-            name, picture = _TEXTURES[keyword], read_map(beside(path, rest))
-            if name == "alpha" and has_alpha(picture):
-                picture = picture[..., -1:]
-            if picture.dtype.kind == "f" and name in ("colour", "emission"):
-                picture = to_bytes(to_srgb(as_fractions(picture)))
-            # `bump` names a height map as often as a normal map; heights are grey.
-            if name != "normal" or (
-                picture.shape[2] > 2 and (picture[..., 0] != picture[..., 2]).any()
-            ):
-                maps[name] = picture
-    return materials

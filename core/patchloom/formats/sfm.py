@@ -12,7 +12,8 @@ from PIL import Image
 from patchloom.errors import InputError, InputWarning
 from patchloom.formats.camera_files import KINDS
 from patchloom.formats.colmap import read_colmap
-from patchloom.formats.images import opened, read_image
+from patchloom.formats.decoders import opened
+from patchloom.formats.images import read_image
 from patchloom.formats.transforms import Frame
 from patchloom.geometry.camera import meeting_point
 from patchloom.native.threads import thread_count

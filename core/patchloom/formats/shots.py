@@ -44,7 +44,8 @@ class ShotFiles(Sequence[DepthFrame]):
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
         picture, depth, frame = self.entries[index]
-        pixels, stored, coding = read_map(picture), read_depth(depth), self.coding
+        pixels = read_map(picture, colour=True)
+        stored, coding = read_depth(depth), self.coding
         if frame and frame.depth_unit:
             coding = dataclasses.replace(coding, unit=frame.depth_unit)
         name = str(picture) if depth == picture else f"{picture} with {depth}"

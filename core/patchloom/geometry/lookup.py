@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from patchloom.geometry.mesh import Sampler
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import Lanes, float4, lane, load4, store
 from patchloom.native.threads import in_spans
@@ -17,6 +18,20 @@ def bilinear(picture: np.ndarray, places: np.ndarray, wrap: bool = False) -> np.
     values = np.empty((len(flat), picture.shape[2]), np.float32)
     in_spans(_bilinear, len(flat), 65536, stored, flat, wrap, values)
     return values.reshape(*places.shape[:-1], picture.shape[2])
+
+
+def sample_texture(texture: np.ndarray, uv: np.ndarray, sampler: Sampler) -> np.ndarray:
+    """As `bilinear`, at `(n, 2)` UVs with V up, wrapped and filtered as `sampler` says."""
+    size = np.array(texture.shape[1::-1], np.float32)
+    xy = np.column_stack([uv[:, 0], 1 - uv[:, 1]]) * size
+    if sampler.nearest:
+        xy = np.floor(xy) + 0.5
+    for axis, mode in enumerate(sampler.wrap):
+        if mode == "mirror":
+            xy[:, axis] = size[axis] - np.abs(xy[:, axis] % (2 * size[axis]) - size[axis])
+        if mode != "repeat":
+            xy[:, axis] = xy[:, axis].clip(0.5, size[axis] - 0.5)
+    return bilinear(texture, xy, wrap=True)
 
 
 def bicubic(picture: np.ndarray, places: np.ndarray) -> np.ndarray:

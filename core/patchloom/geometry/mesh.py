@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,29 @@ MAPS: Mapping[str, tuple[float, ...]] = {
     "normal": (0.5, 0.5, 1.0),
 }
 """The maps that a surface can have, each with its value where it is left out."""
+WRAP_MODES = ("repeat", "clamp", "mirror")
+
+
+class Sampler(NamedTuple):
+    """How one map of a part is looked up.
+
+    Attributes
+    ----------
+    uv
+        `(f, 3, 2)` coordinates of its own, or `None` for the part's.
+    wrap
+        What lies beyond 0 and 1, along U and along V: `repeat`, `clamp` or `mirror`.
+    nearest
+        Whether it is read at the nearest texel, instead of bilinearly.
+    """
+
+    uv: np.ndarray | None = None
+    wrap: tuple[str, str] = ("repeat", "repeat")
+    nearest: bool = False
+
+    @property
+    def is_default(self) -> bool:
+        return self.uv is None and set(self.wrap) == {"repeat"} and not self.nearest
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,7 +54,7 @@ class Part:
     vertices, faces
         `(n, 3)` positions, and `(f, 3)` indices into them. Winding does not matter.
     uv
-        `(f, 3, 2)`, per corner. V points up, and the maps repeat.
+        `(f, 3, 2)`, per corner. V points up. The maps repeat, unless `samplers` says otherwise.
     maps
         Pictures by name: `colour` and `emission` in sRGB; `alpha`, `roughness`, `metallic` and
         `occlusion` in one channel; `normal` in tangent space with green up.
@@ -43,6 +67,8 @@ class Part:
         `(n, 3)`: the vertices in the rest pose of their rig, if `vertices` are posed.
     material
         The name of the material that it came with.
+    samplers
+        By name, for the maps that have other UVs than `uv`, or are wrapped or filtered otherwise.
     """
 
     vertices: np.ndarray
@@ -54,6 +80,12 @@ class Part:
     name: str = "part"
     rest: np.ndarray | None = None
     material: str = ""
+    samplers: Mapping[str, Sampler] = dataclasses.field(default_factory=dict)
+
+    def sampler(self, name: str) -> Sampler:
+        """Return a map's sampler, with the UVs that apply to it."""
+        sampler = self.samplers.get(name, Sampler())
+        return sampler if sampler.uv is not None else sampler._replace(uv=self.uv)
 
     @property
     def corners(self) -> np.ndarray:
@@ -110,7 +142,11 @@ class Mesh:
         known: dict[int, bytes] = {}  # Parts often share their pictures.
         for part in self.parts:
             keys = "vertices", "faces", "uv", "tints", "normals", "rest"
-            for key, values in {**{k: getattr(part, k) for k in keys}, **part.maps}.items():
+            arrays = {**{k: getattr(part, k) for k in keys}, **part.maps}
+            for name, sampler in part.samplers.items():
+                total.update(f"{name} {sampler.wrap} {sampler.nearest}".encode())
+                arrays[f"{name} uv"] = sampler.uv
+            for key, values in arrays.items():
                 if values is not None:
                     array = np.asarray(values)
                     if id(values) not in known:
@@ -142,7 +178,24 @@ def _fault(part: Part) -> str | None:
             return f"there is no map {name!r}; choose from {', '.join(MAPS)}."
         if picture.ndim not in (2, 3) or not picture.size:
             return f"its {name} map must have the shape (height, width, channels)."
+    for name, sampler in part.samplers.items():
+        if sampler.uv is not None and np.shape(sampler.uv) != (len(faces), 3, 2):
+            return f"the UVs of its {name} map must have the shape {(len(faces), 3, 2)}."
+        if len(sampler.wrap) != 2 or not set(sampler.wrap) <= set(WRAP_MODES):
+            return f"the wrap of its {name} map must be two of {', '.join(WRAP_MODES)}."
     return None
+
+
+def with_samplers(part: Part, samplers: Mapping[str, Sampler]) -> Part:
+    """Return a part whose `uv` is the first sampler's, and which lists only the exceptions."""
+    uv = next((sampler.uv for sampler in samplers.values() if sampler.uv is not None), part.uv)
+    exceptions = {}
+    for name, sampler in samplers.items():
+        if sampler.uv is not None and uv is not None and np.array_equal(sampler.uv, uv):
+            sampler = sampler._replace(uv=None)
+        if not sampler.is_default:
+            exceptions[name] = sampler
+    return dataclasses.replace(part, uv=uv, samplers=exceptions)
 
 
 def select_faces(part: Part, mask: np.ndarray) -> Part:
@@ -150,8 +203,13 @@ def select_faces(part: Part, mask: np.ndarray) -> Part:
     if mask.all():
         return part
     per_face = {key: getattr(part, key) for key in ("faces", "uv", "tints", "normals")}
+    samplers = {
+        name: sampler if sampler.uv is None else sampler._replace(uv=np.asarray(sampler.uv)[mask])
+        for name, sampler in part.samplers.items()
+    }
     return dataclasses.replace(
         part,
+        samplers=samplers,
         **{key: np.asarray(values)[mask] for key, values in per_face.items() if values is not None},
     )
 

@@ -114,6 +114,15 @@ def to_linear(srgb: np.ndarray) -> np.ndarray:
     return np.where(srgb > 0.04045, curve, srgb / 12.92)
 
 
+def scale_normal_map(normals: np.ndarray, scale: float) -> np.ndarray:
+    """Multiply X and Y of a tangent-space normal map, and make its vectors unit length again."""
+    if scale == 1:
+        return normals
+    vectors = (2 * as_fractions(normals[..., :3]) - 1) * np.array([scale, scale, 1], np.float32)
+    vectors /= np.maximum(np.linalg.norm(vectors, axis=2, keepdims=True), 1e-6)
+    return from_fractions(vectors / 2 + 0.5, normals.dtype)
+
+
 def to_rgba(picture: np.ndarray) -> np.ndarray:
     """As `srgb_fractions`, in uint8."""
     return to_bytes(srgb_fractions(picture))

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.lookup import bilinear
+from patchloom.geometry.lookup import sample_texture
 from patchloom.geometry.mesh import (
     MAPS,
     Mesh,
     Part,
+    Sampler,
     area_vectors,
     interpolated,
     lengths,
@@ -48,7 +49,7 @@ class Paint:
                 "Give it a texture, vertex colours or a coloured material."
             )
         self._parts = [
-            Part(p.vertices, p.faces, p.uv if p.uv is None else p.uv.astype("f4"), tints=p.tints)
+            Part(p.vertices, p.faces, _as_float32(p.uv), tints=p.tints, samplers=p.samplers)
             for p in mesh.parts
         ]
         self._starts = np.cumsum([0, *(len(part.faces) for part in mesh.parts)])
@@ -61,11 +62,12 @@ class Paint:
         for (_, name), numbers in users.items():
             parts = [mesh.parts[number] for number in numbers]
             picture = parts[0].maps[name]
-            halvings = _halvings(parts, picture, size * size * areas[numbers].sum() / areas.sum())
+            wanted = size * size * areas[numbers].sum() / areas.sum()
+            halvings = _halvings([part.sampler(name).uv for part in parts], picture, wanted)
             shown = _without_rubbish(picture, parts[0]) if name == "colour" else picture
             stored = _stored(shown, name, halvings)
             for number, part in zip(numbers, parts, strict=True):
-                if part.uv is None and stored.size > len(MAPS[name]):
+                if part.sampler(name).uv is None and stored.size > len(MAPS[name]):
                     raise InputError(f"{mesh.name}: {part.name} has a {name} texture but no UVs.")
                 self._maps[number][name] = stored
 
@@ -77,8 +79,11 @@ class Paint:
         """Return the `tangents` of all faces at these corners, if any part has a normal map."""
         if not any("normal" in maps for maps in self._maps):
             return None
-        uv = [np.zeros((len(p.faces), 3, 2)) if p.uv is None else p.uv for p in self._parts]
-        return np.nan_to_num(tangents(corners, np.concatenate(uv))).astype(np.float32)
+        uvs = []
+        for part in self._parts:
+            uv = part.sampler("normal").uv
+            uvs.append(np.zeros((len(part.faces), 3, 2)) if uv is None else uv)
+        return np.nan_to_num(tangents(corners, np.concatenate(uvs))).astype(np.float32)
 
     @property
     def resolution(self) -> float:
@@ -112,7 +117,6 @@ class Paint:
             some = slice(None) if inside.all() else np.flatnonzero(inside)
             where = faces[some] - start, weights[some]
             uv = 0 * where[1][:, :2] if part.uv is None else interpolated(part.uv, *where)
-            uv[:, 1] = 1 - uv[:, 1]
             for name, span in layout.items():
                 values = _read(part, maps, name, uv, *where)
                 if name == "normal" and frames is not None and name in maps:
@@ -133,8 +137,10 @@ def _read(
 ) -> np.ndarray:
     tints = part.tints if name == "colour" else None
     if name in maps:
-        places = uv * np.array(maps[name].shape[1::-1], np.float32)
-        values = bilinear(maps[name], places, wrap=True) * np.float32(1 / 255)
+        sampler = part.samplers.get(name, Sampler())
+        if sampler.uv is not None:
+            uv = interpolated(sampler.uv, faces, weights)
+        values = sample_texture(maps[name], uv, sampler) * np.float32(1 / 255)
     else:
         values = np.array([MAPS[name] if tints is None else (1, 1, 1)], np.float32)
     if tints is not None:
@@ -142,8 +148,12 @@ def _read(
     return values
 
 
-def _halvings(parts: Sequence[Part], picture: np.ndarray, wanted: float) -> int:
-    mapped = [part.uv for part in parts if part.uv is not None]
+def _as_float32(uv: np.ndarray | None) -> np.ndarray | None:
+    return None if uv is None else uv.astype(np.float32)
+
+
+def _halvings(uvs: Sequence[np.ndarray | None], picture: np.ndarray, wanted: float) -> int:
+    mapped = [uv for uv in uvs if uv is not None]
     if not mapped or picture.shape[0] * picture.shape[1] == 1:
         return 0
     used = np.nansum(uv_areas(np.concatenate(mapped)))

@@ -182,6 +182,7 @@ class Target:
             if made is None:
                 parts.append(own)
                 continue
-            parts.append(dataclasses.replace(select_faces(laid, mask), maps=made, tints=None))
+            painted = select_faces(laid, mask)
+            parts.append(dataclasses.replace(painted, maps=made, tints=None, samplers={}))
             remainders.append(select_faces(own, ~mask))
         return dataclasses.replace(self._mesh, parts=parts + remainders)

@@ -1,117 +1,194 @@
-"""A crew, as in `crew`, of the workers of a Dask scheduler. They need not share our disk."""
+"""A crew, as in `crew`, of the workers of a Dask scheduler. They need not share our disk.
 
-import contextlib
-import logging
+Each task is pinned to one worker. So only workers whose version we have checked get any, and when
+one dies we know which tasks it had. The scheduler sees only bytes and functions of Python's own
+library, so it needs no Patchloom.
+"""
+
+import asyncio
+import dataclasses
+import operator
 import pickle
-import threading
+import pkgutil
+import time
 import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, Future, wait
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from itertools import islice
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from patchloom import __version__
 from patchloom.errors import InputError, InputWarning
 from patchloom.jobs.crew import Results, Work
+from patchloom.jobs.scheduler_link import SchedulerLink
 from patchloom.native.threads import use_threads
 
-_CONNECT_SECONDS = 4
-_POLL_SECONDS = 1
+_POLL_SECONDS = 0.5
+UNFIT_SECONDS = 10
+"""A run ends once all workers have been unfit for this long. A fit one may be restarting."""
 
 
 class Cluster:
     def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise InputError(
-                "A scheduler needs Dask. Install it with: pip install 'patchloom[dask]'"
-            ) from error
-        self._dask, self._address = distributed, address
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs what it also raises.
-        try:
-            self._client = _in_time(
-                lambda: distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            )
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"The scheduler at {address} does not answer ({error}). "
-                "Check the address, and that `dask scheduler` runs there."
-            ) from error
+        self._address = address
+        self._link = SchedulerLink(address)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(OSError):
-            self._client.close(timeout=2)
+        self._link.close()
 
     def run(self, work: Work, shared: Any, tasks: Iterable[Any]) -> Results:
         try:
-            yield from self._run(work, shared, tasks)
-        except (OSError, CancelledError) as error:
+            runner = _Runner(work, shared, __version__)
+            yield from _Dispatcher(self._link, self._address, runner, iter(tasks)).results()
+        except (OSError, CancelledError, asyncio.CancelledError) as error:
+            cause = f"gave {error}" if isinstance(error, TimeoutError) else "went away"
             raise InputError(
-                f"The scheduler at {self._address} went away. "
-                "Run the command again: what is finished is kept."
+                f"The scheduler at {self._address} {cause}. "
+                "Start it and run the command again: what is finished is kept."
             ) from error
 
-    def _run(self, work: Work, shared: Any, tasks: Iterable[Any]) -> Results:
-        client, waiting, running, warned = self._client, iter(tasks), dict[Any, Any](), False
+
+@dataclasses.dataclass
+class _Runner:
+    """What a worker holds for the whole run."""
+
+    work: Work
+    shared: Any
+    version: str
+
+    def __call__(self, task: bytes) -> Any:
+        if self.version != __version__:  # It was restarted under the same address.
+            raise ImportError(f"Patchloom {self.version} is needed, and it has {__version__}")
+        with use_threads(1):  # Dask gives each task one thread.
+            return self.work(self.shared, pickle.loads(task))
+
+
+class _Attempt(NamedTuple):
+    task: Any
+    is_alone: bool
+
+
+@dataclasses.dataclass
+class _Worker:
+    """It is asked its version first. Then it is either given the runner, or found unfit."""
+
+    address: str
+    threads: int
+    version: Any
+    runner: Any = None
+    fault: str | None = None
+    attempts: dict[Any, _Attempt] = dataclasses.field(default_factory=dict)
+
+    @property
+    def is_fit(self) -> bool:
+        return self.runner is not None and self.fault is None
+
+
+class _Dispatcher:
+    """Hands out tasks. Those of a worker that dies are each tried once more, alone on a worker."""
+
+    def __init__(
+        self, link: SchedulerLink, address: str, runner: _Runner, tasks: Iterator[Any]
+    ) -> None:
+        self._link, self._address, self._tasks = link, address, tasks
         # The result of a task, and not scattered data: so it outlives the workers that hold it.
-        held = self._submit(_unpack, pickle.dumps(shared), __version__)
-        while True:
-            if client.status != "running":
-                raise ConnectionError
-            slots = sum(client.nthreads().values())
-            if not slots and not warned:
-                message = f"The scheduler at {self._address} has no workers. Waiting for one."
-                warnings.warn(message, InputWarning, stacklevel=2)
-            warned = not slots
-            for task in islice(waiting, max(2 * slots + 1 - len(running), 0)):
-                running[self._submit(_call, work, held, pickle.dumps(task))] = task
-            if not running:
-                return
-            with client.as_current(), contextlib.suppress(TimeoutError):
-                self._dask.wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
-                try:
-                    result = future.result()
-                except self._dask.KilledWorker:
-                    result = None
-                except ImportError as error:
-                    raise InputError(
-                        f"A worker lacks a library ({error}). Install it there."
-                    ) from error
-                yield running.pop(future), result
+        self._packed_runner = link.submit(None, bytes, pickle.dumps(runner))
+        self._workers: dict[str, _Worker] = {}
+        self._waiting = deque(islice(tasks, 1))
+        self._suspects: deque[Any] = deque()
+        self._told: set[str] = set()
+        self._last_hope = time.monotonic()
 
-    def _submit(self, *call: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(*call, pure=False)
+    def results(self) -> Results:
+        while self._waiting or self._suspects or any(w.attempts for w in self._workers.values()):
+            counts = self._link.thread_counts()
+            for address in self._workers.keys() - counts.keys():
+                yield from self._bury(self._workers[address])
+            for address in counts.keys() - self._workers.keys():
+                version = self._link.submit(address, pkgutil.resolve_name, "patchloom:__version__")
+                self._workers[address] = _Worker(address, counts[address], version)
+            self._report_unfit()
+            pending = []
+            for worker in self._workers.values():
+                if worker.is_fit:
+                    self._feed(worker)
+                    pending += worker.attempts
+                elif worker.fault is None:
+                    pending.append(worker.version)
+            self._link.wait_for_any(pending, _POLL_SECONDS)
+            for worker in list(self._workers.values()):
+                yield from self._collect(worker)
 
+    def _feed(self, worker: _Worker) -> None:
+        """Keep a task ready beyond the worker's threads. While suspects wait, let it run dry."""
+        if any(attempt.is_alone for attempt in worker.attempts.values()):
+            return
+        if self._suspects and not worker.attempts:
+            self._start(worker, _Attempt(self._suspects.popleft(), is_alone=True))
+            return
+        while self._waiting and not self._suspects and len(worker.attempts) <= worker.threads:
+            self._start(worker, _Attempt(self._waiting.popleft(), is_alone=False))
+            if not self._waiting:
+                self._waiting += islice(self._tasks, 1)
 
-def _in_time(connect: Callable[[], Any]) -> Any:
-    """Dask's own timeout does not cover a server that takes the call and then says nothing."""
-    outcome = Future[Any]()
+    def _start(self, worker: _Worker, attempt: _Attempt) -> None:
+        call = operator.call, worker.runner, pickle.dumps(attempt.task)
+        worker.attempts[self._link.submit(worker.address, *call)] = attempt
 
-    def attempt() -> None:
+    def _collect(self, worker: _Worker) -> Results:
         try:
-            outcome.set_result(connect())
-        except Exception as error:
-            outcome.set_exception(error)
+            if worker.runner is None and worker.fault is None and worker.version.done():
+                version = self._link.result(worker.version, worker.address)
+                if version == __version__:
+                    call = pickle.loads, self._packed_runner
+                    worker.runner = self._link.submit(worker.address, *call)
+                else:
+                    worker.fault = f"has Patchloom {version}, not {__version__}"
+            for future in [future for future in worker.attempts if future.done()]:
+                result = self._link.result(future, worker.address)
+                yield worker.attempts.pop(future).task, result
+        except self._link.dask.KilledWorker:
+            yield from self._bury(worker)
+        except (ImportError, AttributeError) as error:
+            is_absent = getattr(error, "name", None) == "patchloom"
+            worker.fault = "has no Patchloom" if is_absent else f"cannot run Patchloom ({error})"
+            self._waiting += [attempt.task for attempt in worker.attempts.values()]
+            worker.attempts.clear()
 
-    threading.Thread(target=attempt, daemon=True).start()
-    if not wait([outcome], _CONNECT_SECONDS + 2).done:
-        raise TimeoutError("no reply")
-    return outcome.result()
+    def _bury(self, worker: _Worker) -> Results:
+        """Forget a dead worker. Dask drops the tasks whose futures we no longer hold."""
+        del self._workers[worker.address]
+        for task, is_alone in worker.attempts.values():
+            if is_alone:
+                yield task, None
+            else:
+                self._suspects.append(task)
+        worker.attempts.clear()
 
+    def _report_unfit(self) -> None:
+        workers = self._workers.values()
+        faults = {worker.fault: worker.address for worker in workers if worker.fault}
+        if not workers:
+            self._warn_once(f"The scheduler at {self._address} has no workers. Waiting for one.")
+        if any(worker.is_fit for worker in workers):
+            for fault, address in faults.items():
+                self._warn_once(
+                    f"The worker at {address} {fault}. Such workers get no work.", fault
+                )
+        if not workers or not all(worker.fault for worker in workers):
+            self._last_hope = time.monotonic()
+        elif time.monotonic() > self._last_hope + UNFIT_SECONDS:
+            fault, address = faults.popitem()
+            raise InputError(
+                f"No worker can paint: the one at {address} {fault}. Install Patchloom "
+                f"{__version__} there, and run the command again: what is finished is kept."
+            )
 
-def _unpack(packed: bytes, version: str) -> Any:
-    if version != __version__:
-        raise InputError(f"A worker has Patchloom {__version__}, not {version}. Install the same.")
-    return pickle.loads(packed)
-
-
-def _call(work: Work, shared: Any, task: bytes) -> Any:
-    with use_threads(1):  # Dask gives each task one thread.
-        return work(shared, pickle.loads(task))
+    def _warn_once(self, message: str, topic: str = "") -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            warnings.warn(message, InputWarning, stacklevel=2)
