@@ -9,9 +9,9 @@ from patchloom.native import cache
 
 from .running import runs, status
 from .scene import outside
-from .tools import extrapolate, freeview, imagemap, samples, texture, tree
+from .tools import extrapolate, freeview, heic, imagemap, samples, texture, tree
 
-_PARTS = (outside, status, freeview, texture, imagemap, extrapolate, tree, samples, runs)
+_PARTS = (outside, status, freeview, texture, imagemap, extrapolate, tree, heic, samples, runs)
 _commands: list[Any] = []
 
 

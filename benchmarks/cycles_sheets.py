@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 import patchloom
+from addon.scene.renders import render_result
 from benchmarks.meshes import contact_sheet
 from samples import studio
 
@@ -59,5 +60,5 @@ def _render(
     scene.render.resolution_x, scene.render.resolution_y = round(pixels * width / height), pixels
     bpy.ops.render.render()
     file = Path(bpy.app.tempdir, "view.png")
-    bpy.data.images["Render Result"].save_render(str(file))
+    render_result().save_render(str(file))
     return patchloom.read_image(file)

@@ -8,6 +8,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from addon.scene.materials import node_of_type
 from addon.scene.renders import render_with_depth, studio_of
 from patchloom.formats.maps import write_map
 from patchloom.formats.transforms import write_transforms
@@ -70,7 +71,7 @@ def _bricks() -> bpy.types.Material:
         bricks.inputs[name].default_value = paints.linear(colour)
     link(nodes.new("ShaderNodeNewGeometry").outputs["Position"], turn.inputs["Vector"])
     link(turn.outputs[0], bricks.inputs["Vector"])
-    link(bricks.outputs["Color"], nodes["Principled BSDF"].inputs["Base Color"])
+    link(bricks.outputs["Color"], node_of_type(nodes, "BSDF_PRINCIPLED").inputs["Base Color"])
     return material
 
 

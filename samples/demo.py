@@ -13,6 +13,7 @@ import addon
 import patchloom
 from addon.running.ask import LEVELS
 from addon.scene.images import read_pixels
+from addon.scene.renders import render_result
 from samples.gallery import Exhibit, overview, write_page
 
 _ORBIT = 24
@@ -25,7 +26,7 @@ def _cycles(width: int, height: int, quality: str) -> np.ndarray:
     scene.cycles.samples, scene.cycles.use_denoising = 8, False
     scene.render.resolution_percentage = 25 if quality == "DRAFT" else 100
     bpy.ops.render.render()
-    bpy.data.images["Render Result"].save_render(str(file))
+    render_result().save_render(str(file))
     return patchloom.read_image(file)
 
 

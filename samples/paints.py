@@ -5,6 +5,8 @@ from typing import Any
 
 import bpy
 
+from addon.scene.materials import node_of_type
+
 
 def linear(colour: str) -> tuple[float, ...]:
     values = [byte / 255 for byte in bytes.fromhex(colour.lstrip("#"))]
@@ -15,7 +17,7 @@ def plain(colour: str, roughness: float = 0.7) -> bpy.types.Material:
     material = bpy.data.materials.new(colour)
     if material.node_tree is None:  # Always there from Blender 5 on.
         material.use_nodes = True
-    shader = material.node_tree.nodes["Principled BSDF"]
+    shader = node_of_type(material.node_tree.nodes, "BSDF_PRINCIPLED")
     shader.inputs["Base Color"].default_value = material.diffuse_color = linear(colour)
     shader.inputs["Roughness"].default_value = roughness
     shader.inputs["Specular IOR Level"].default_value = 0.25
@@ -44,7 +46,7 @@ def patterned(
         elements.new(position).color = linear(colour)
     link(nodes.new("ShaderNodeNewGeometry").outputs["Position"], pattern.inputs["Vector"])
     link(pattern.outputs[0], ramp.inputs[0])
-    link(ramp.outputs[0], nodes["Principled BSDF"].inputs["Base Color"])
+    link(ramp.outputs[0], node_of_type(nodes, "BSDF_PRINCIPLED").inputs["Base Color"])
     return material
 
 

@@ -8,6 +8,9 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
+from addon.scene.materials import node_of_type
+from addon.scene.renders import render_result
+from addon.scene.views import use_plain_view
 from patchloom.formats.transforms import write_transforms
 from patchloom.geometry.camera import Camera, look_at
 from samples import cottage, flowerpot
@@ -29,11 +32,12 @@ def set_up(build: Callable[[], None], samples: int = 24) -> None:
     scene.render.dither_intensity = 0
     scene.cycles.samples, scene.cycles.max_bounces = samples, 3
     scene.cycles.use_denoising = False  # On two cores it takes longer than the render.
-    scene.view_settings.view_transform = "Standard"
+    use_plain_view(scene)
     scene.world = bpy.data.worlds.new("Sky")
     if scene.world.node_tree is None:
         scene.world.use_nodes = True
-    scene.world.node_tree.nodes["Background"].inputs["Color"].default_value = (0.62, 0.66, 0.74, 1)
+    sky = node_of_type(scene.world.node_tree.nodes, "BACKGROUND")
+    sky.inputs["Color"].default_value = (0.62, 0.66, 0.74, 1)
     sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
     sun.data.energy, sun.data.angle, sun.data.color = 2.2, 0.15, (1, 0.95, 0.86)
     sun.rotation_euler = (0.75, 0, 0.6)
@@ -86,7 +90,7 @@ def photograph(cameras: list[Camera], folder: Path, split: str) -> Path:
         scene.render.resolution_x, scene.render.resolution_y = camera.width, camera.height
         bpy.ops.render.render()
         file = folder.resolve() / split / f"{camera.name}.png"
-        bpy.data.images["Render Result"].save_render(str(file))
+        render_result().save_render(str(file))
     bpy.data.objects.remove(scene.camera)
     file = folder / f"transforms_{split}.json"
     write_transforms(file, cameras, split)

@@ -10,8 +10,6 @@ from typing import Any
 
 import bpy
 
-from patchloom.errors import InputError
-
 Steps = Generator[Any, Any, None]
 """An operator's work. It gathers from the file first, and changes it last, without a pause.
 
@@ -25,7 +23,7 @@ Qualities = Mapping[str, tuple[Any, Any, Any]]
 
 
 class Ask:
-    """Has an attribute for each of the operator's properties. Data blocks go by name.
+    """Has an attribute for each of the operator's properties. Data blocks go by `name_full`.
 
     A property that the caller left out follows `quality` if that is given, or else `settings`.
     """
@@ -75,13 +73,5 @@ def _plain(value: Any) -> Any:
             for e in value
         ]
     if isinstance(value, bpy.types.ID):
-        return value.name
+        return value.name_full
     return "" if value is None else value
-
-
-def named(blocks: Any, name: str, what: str) -> Any:
-    """Look up a data block that an operator was given by name."""
-    block = blocks.get(name)
-    if block is None:
-        raise InputError(f"There is no {what} named {name!r}.")
-    return block

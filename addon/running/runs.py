@@ -38,7 +38,7 @@ def expose_bundled_modules() -> None:
 def _load_libraries() -> None:
     for name in _ERRANDS:
         importlib.import_module(f"patchloom.jobs.errands.{name}")
-    importlib.import_module("PIL.Image").init()
+    importlib.import_module("PIL.Image").preinit()
 
 
 class Run:

@@ -7,8 +7,9 @@ import numpy as np
 from mathutils import Matrix
 
 from patchloom.errors import InputError
-from patchloom.geometry.pictures import extended, to_bytes, to_srgb
+from patchloom.geometry.pictures import extended, to_bytes
 
+from .colour import scene_to_srgb
 from .images import read_buffer
 from .materials import shader_nodes, with_nodes
 from .workbench import alone
@@ -42,7 +43,7 @@ def baked_maps(
             if name == "scalars":
                 maps |= {key: to_bytes(values[..., [n]]) for n, key in enumerate(_SCALARS)}
             else:
-                maps[name] = to_bytes(values if name == "normal" else to_srgb(values))
+                maps[name] = to_bytes(values if name == "normal" else scene_to_srgb(values))
     return maps
 
 

@@ -8,12 +8,14 @@ from typing import Any
 import bpy
 
 from patchloom.errors import InputError
+from patchloom.formats.images import write_image
 from patchloom.formats.sequences import siblings
 from patchloom.jobs.errands.pictures import Stored
 
-from .images import check_loaded
+from .images import check_loaded, file_of, read_pixels
 from .renders import choose_format, render_still
-from .stored import file_of, stored
+from .stored import stored
+from .views import use_plain_view
 
 
 def clip_of(camera: bpy.types.Object, scene: bpy.types.Scene) -> bpy.types.MovieClip | None:
@@ -77,8 +79,22 @@ def projector(footage: Any, scene: bpy.types.Scene) -> Iterator[Callable[[Path],
             screen.render.fps_base = screen.render.fps / (movie.fps or 1)
         render = screen.render
         (render.resolution_x, render.resolution_y), render.resolution_percentage = size, 100
-        render.dither_intensity, screen.view_settings.view_transform = 0, "Standard"
-        choose_format(screen, "IMAGE", "PNG", "8")
-        yield lambda path: Stored(source.name, render_still(screen, path), size)
+        render.dither_intensity = 0
+        yield lambda path: Stored(source.name, _render_srgb(screen, path), size)
     finally:
         bpy.data.scenes.remove(screen)
+
+
+def _render_srgb(screen: bpy.types.Scene, png: Path) -> Path:
+    if use_plain_view(screen):
+        choose_format(screen, "IMAGE", "PNG", "8")
+        return render_still(screen, png)
+    choose_format(screen, "IMAGE", "OPEN_EXR", "16")  # No view transform applies to it.
+    exr = render_still(screen, png.with_suffix(".exr"))
+    image = bpy.data.images.load(str(exr))
+    try:
+        write_image(png, read_pixels(image))
+    finally:
+        bpy.data.images.remove(image)
+        exr.unlink()
+    return png

@@ -4,7 +4,7 @@ from functools import partial
 
 import bpy
 
-from .materials import add_node, bare_material
+from .materials import add_colour_grid, add_node, bare_material
 
 _ALBEDO = 2.5
 """By default light scatters in a volume only once, and most of it is lost on the way out."""
@@ -15,8 +15,9 @@ def new_foliage(name: str) -> bpy.types.Material:
     """Shade the `color` grid by the scene's light, with a glow for the light that bounces."""
     material = bare_material(name)
     add, link = partial(add_node, material), material.node_tree.links.new
-    colour, density = add("Attribute", 0, 0), add("Attribute", 0, 1)
-    colour.attribute_name, density.attribute_name = "color", "density"
+    colour = add_colour_grid(material)
+    density = add("Attribute", 0, 1)
+    density.attribute_name = "density"
     albedo, limit, glow = add("VectorMath", 1, 0), add("VectorMath", 2, 0), add("Math", 2, 1)
     albedo.operation, albedo.label, albedo.inputs["Scale"].default_value = (
         "SCALE",
@@ -27,12 +28,12 @@ def new_foliage(name: str) -> bpy.types.Material:
     glow.operation, glow.label, glow.inputs[1].default_value = "MULTIPLY", "Glow", _GLOW
     volume, output = add("VolumePrincipled", 3, 0), add("OutputMaterial", 5, 0)
     volume.inputs["Anisotropy"].default_value = -0.3
-    link(colour.outputs["Color"], albedo.inputs[0])
+    link(colour, albedo.inputs[0])
     link(albedo.outputs[0], limit.inputs[0])
     link(limit.outputs[0], volume.inputs["Color"])
     link(density.outputs["Fac"], glow.inputs[0])
     link(glow.outputs[0], volume.inputs["Emission Strength"])
-    link(colour.outputs["Color"], volume.inputs["Emission Color"])
+    link(colour, volume.inputs["Emission Color"])
     link(volume.outputs[0], output.inputs["Volume"])
     return material
 

@@ -1,11 +1,34 @@
 """Blender's images as uint8 RGBA, and back."""
 
+import contextlib
+from pathlib import Path
+
 import bpy
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.decoders import opened
+from patchloom.formats.files import read_bytes
+from patchloom.formats.images import decode_image
 from patchloom.formats.png import png_bytes
-from patchloom.geometry.pictures import to_bytes, to_srgb, with_channels
+from patchloom.geometry.pictures import to_bytes, with_channels
+
+from .colour import bytes_to_scene, is_srgb, scene_to_srgb, srgb_space
+
+
+def file_of(image: bpy.types.Image) -> Path:
+    return Path(bpy.path.abspath(image.filepath, library=image.library)).absolute()
+
+
+def decode_heic(image: bpy.types.Image) -> np.ndarray | None:
+    """Return an image as uint8 RGBA in sRGB if its file is HEIC, which Blender cannot read."""
+    if image.source != "FILE" or image.has_data:
+        return None
+    data = image.packed_file.data if image.packed_file else None
+    is_heic = False
+    with contextlib.suppress(InputError), opened(file_of(image), data) as header:
+        is_heic = header.format == "HEIF"
+    return decode_image(data or read_bytes(file_of(image)), image.name) if is_heic else None
 
 
 def check_loaded(image: bpy.types.Image | bpy.types.MovieClip) -> None:
@@ -26,14 +49,24 @@ def read_buffer(image: bpy.types.Image) -> np.ndarray:
 
 
 def read_pixels(image: bpy.types.Image) -> np.ndarray:
-    """Return an image as sRGB with straight alpha, top row first."""
+    """Return an image as uint8 RGBA: sRGB with straight alpha, top row first."""
+    heic = decode_heic(image)
+    return to_bytes(srgb_fractions(image)) if heic is None else heic
+
+
+def srgb_fractions(image: bpy.types.Image) -> np.ndarray:
+    """As `read_pixels`, in floats. An image that is marked as data keeps its values."""
     pixels = with_channels(np.nan_to_num(read_buffer(image)), 4)
-    # Byte images come as stored. Float images come linear and premultiplied, unless they are data.
-    if image.is_float and not image.colorspace_settings.is_data:
+    space, colours = image.colorspace_settings, pixels[..., :3]
+    if space.is_data:
+        return pixels
+    if image.is_float:  # These come scene-linear and premultiplied.
         if image.alpha_mode != "CHANNEL_PACKED":
-            pixels[..., :3] /= np.maximum(pixels[..., 3:], 1e-6)
-        pixels[..., :3] = to_srgb(pixels[..., :3])
-    return to_bytes(pixels)
+            colours /= np.maximum(pixels[..., 3:], 1e-6)
+        colours[:] = scene_to_srgb(colours)
+    elif not is_srgb(space.name):  # These come as stored.
+        colours[:] = scene_to_srgb(bytes_to_scene(to_bytes(colours), space.name))
+    return pixels
 
 
 def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
@@ -41,10 +74,11 @@ def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
 
 
 def packed_image(name: str, data: bytes, suffix: str = ".png") -> bpy.types.Image:
-    """Make an image from the bytes of a file, which are packed into the .blend."""
+    """Make an sRGB image from the bytes of a file, which are packed into the .blend."""
     image = bpy.data.images.new(name, 1, 1, alpha=True)
     image.pack(data=data, data_len=len(data))
     image.source = "FILE"
+    image.colorspace_settings.name = srgb_space()
     image.filepath_raw = f"//textures/{bpy.path.clean_name(image.name)}{suffix}"  # If unpacked.
     return image
 

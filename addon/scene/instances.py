@@ -70,6 +70,8 @@ def find_sources(graph: bpy.types.Depsgraph, chosen: Iterable[bpy.types.Object])
 def _copied_object(instancer: bpy.types.Object, mesh: bpy.types.Mesh) -> bpy.types.Object | None:
     """Without As Instance, an Object Info node hands on the mesh alone. Find whose it is."""
     owners = [m for m in bpy.data.objects if m.type == "MESH" and m.data.name == mesh.name]
+    # The copy keeps only the mesh's name, which a linked mesh may share with a local one.
+    owners.sort(key=lambda owner: len(owner.data.vertices) != len(mesh.vertices))
     users = bpy.data.user_map(subset=owners) if owners else {}
     return next(
         (m for m in owners if any(u == instancer or u.id_type == "NODETREE" for u in users[m])),

@@ -8,9 +8,10 @@ import bpy
 import numpy as np
 
 from patchloom.geometry.mesh import Part
-from patchloom.geometry.pictures import to_bytes, to_srgb
+from patchloom.geometry.pictures import to_bytes
 
 from .baking import baked_maps
+from .colour import scene_to_srgb
 from .images import check_loaded, read_pixels
 from .materials import PRINCIPLED, shader_images
 from .meshes import as_part, column, corner_colours, evaluated, render_layer
@@ -47,6 +48,7 @@ class Looks:
     def __init__(self, graph: bpy.types.Depsgraph, size: int) -> None:
         self._graph, self._size = graph, min(size, _LARGEST_BAKE)
         self._pixels = functools.cache(read_pixels)
+        self._green_up = functools.cache(self._read_green_up)
 
     def parts(self, member: bpy.types.Object) -> list[Part]:
         matrix = np.array(member.evaluated_get(self._graph).matrix_world)
@@ -80,7 +82,7 @@ class Looks:
         if material is None:
             return look
         if material.node_tree is None or (bpy.app.version < (5,) and not material.use_nodes):
-            return _Look({"colour": to_srgb(np.array([[material.diffuse_color[:3]]]))})
+            return _Look({"colour": scene_to_srgb(np.array([[material.diffuse_color[:3]]]))})
         end = material.node_tree.get_output_node("CYCLES")
         surface = end and _feeding(end.inputs["Surface"])
         if not surface or surface.node.type != "BSDF_PRINCIPLED":
@@ -98,7 +100,9 @@ class Looks:
                 if value.size == 1:
                     look.maps[name] = value
                 elif name == "emission" or not np.allclose(value, _UNTOUCHED):
-                    look.maps[name] = to_bytes(to_srgb(value * (1 if name == "colour" else glow)))
+                    look.maps[name] = to_bytes(
+                        scene_to_srgb(value * (1 if name == "colour" else glow))
+                    )
             elif name == "colour" and source.node.type == "VERTEX_COLOR" and source.type == "RGBA":
                 look.attribute = source.node.layer_name
             else:
@@ -106,8 +110,10 @@ class Looks:
         return look
 
     def _picture(self, source: Any, name: str, layer: str | None) -> np.ndarray:
+        is_directx = False
         if name == "normal":
             node = source.node
+            is_directx = getattr(node, "convention", "OPENGL") == "DIRECTX"
             if (
                 node.type != "NORMAL_MAP"
                 or node.space != "TANGENT"
@@ -122,10 +128,14 @@ class Looks:
         image = source.node.image
         if source.name == "Alpha":
             return self._pixels(image)[..., 3:]
-        space, is_colour = image.colorspace_settings, name in ("colour", "emission")
-        if not (space.name == "sRGB" if is_colour else space.is_data):
+        if image.colorspace_settings.is_data == (name in ("colour", "emission")):
             raise _NotPlain
-        return self._pixels(image)
+        return self._green_up(image) if is_directx else self._pixels(image)
+
+    def _read_green_up(self, image: bpy.types.Image) -> np.ndarray:
+        normals = self._pixels(image).copy()
+        normals[..., 1] = 255 - normals[..., 1]
+        return normals
 
 
 def _is_plain_image(node: Any, layer: str) -> bool:

@@ -8,9 +8,19 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.geometry.pictures import as_fractions, from_fractions, with_channels
 
-from .images import packed_image, read_buffer
+from .colour import srgb_space
+from .images import decode_heic, packed_image, read_buffer, srgb_fractions
 
 _RAW_ALPHA = "CHANNEL_PACKED"
+_SUFFIXES = {
+    "TIFF": ".tif",
+    "TARGA": ".tga",
+    "TARGA_RAW": ".tga",
+    "BMP": ".bmp",
+    "HDR": ".hdr",
+    "OPEN_EXR": ".exr",
+}
+"""The formats that a result keeps. Lossy ones become PNG, so that it is not compressed again."""
 
 
 class Map(NamedTuple):
@@ -21,57 +31,92 @@ class Map(NamedTuple):
     colour_space: str | None
     """`None` for the scene's linear space."""
     alpha_mode: str
+    suffix: str
+    """Of the format in which a result is kept."""
 
 
 def read_map(image: bpy.types.Image) -> Map:
     if image.source not in {"FILE", "GENERATED"}:
         raise InputError(f"{image.name}: use a single image, not a UDIM set, sequence or render.")
-    space, alpha_mode = image.colorspace_settings.name, image.alpha_mode
-    if not image.is_float:
-        pixels = from_fractions(read_buffer(image), np.dtype(np.uint8))
-    elif image.is_dirty or image.source == "GENERATED":
-        # These exist only as Blender holds them: linear and premultiplied, unless they are data.
-        pixels = read_buffer(image)
-        if not image.colorspace_settings.is_data:
-            return Map(
-                image.name, pixels, None, "PREMUL" if alpha_mode == "STRAIGHT" else alpha_mode
-            )
-    else:
+    if (pixels := decode_heic(image)) is not None:
+        return Map(image.name, pixels, srgb_space(), image.alpha_mode, ".png")
+    if image.is_float and (image.is_dirty or image.source == "GENERATED"):
+        return _unsaved_floats(image)
+    if image.is_float:
         pixels = _stored_floats(image)
-    return Map(image.name, pixels, space, alpha_mode)
+    else:
+        pixels = from_fractions(read_buffer(image), np.dtype(np.uint8))
+    is_grey = image.depth == (32 if image.is_float else 8) and not image.is_dirty
+    suffix = _SUFFIXES.get(image.file_format) if image.source == "FILE" else None
+    return Map(
+        image.name,
+        np.ascontiguousarray(pixels[..., :1]) if is_grey else pixels,
+        image.colorspace_settings.name,
+        image.alpha_mode,
+        suffix or (".exr" if pixels.dtype.kind == "f" else ".png"),
+    )
+
+
+def _unsaved_floats(image: bpy.types.Image) -> Map:
+    """These exist only as Blender holds them: linear and premultiplied, unless they are data."""
+    space, alpha_mode = image.colorspace_settings, image.alpha_mode
+    if image.source == "FILE" and image.file_format == "PNG":
+        pixels = from_fractions(srgb_fractions(image), np.dtype(np.uint16))
+        name = space.name if space.is_data else srgb_space()
+        return Map(image.name, pixels, name, alpha_mode, ".png")
+    if space.is_data:
+        return Map(image.name, read_buffer(image), space.name, alpha_mode, ".exr")
+    alpha_mode = "PREMUL" if alpha_mode == "STRAIGHT" else alpha_mode
+    return Map(image.name, read_buffer(image), None, alpha_mode, ".exr")
 
 
 def _stored_floats(image: bpy.types.Image) -> np.ndarray:
+    """Return the file's values in the file's type, which Blender does not tell but they show."""
     raw = image.copy()
     try:
+        if not image.packed_file:  # A linked image's path is relative to its library.
+            raw.filepath_raw = bpy.path.abspath(image.filepath, library=image.library)
         raw.colorspace_settings.is_data, raw.alpha_mode = True, _RAW_ALPHA
         pixels = read_buffer(raw)
     finally:
         bpy.data.images.remove(raw)
-    return from_fractions(pixels, np.dtype(np.uint16)) if image.file_format == "PNG" else pixels
+    with np.errstate(over="ignore", invalid="ignore"):
+        if image.file_format == "OPEN_EXR":
+            halves = pixels.astype(np.float16)
+            return halves if np.array_equal(halves, pixels) else pixels
+        levels = from_fractions(pixels, np.dtype(np.uint16))
+    is_16_bit = image.file_format == "TIFF" and np.abs(as_fractions(levels) - pixels).max() < 2e-7
+    return levels if is_16_bit or image.file_format == "PNG" else pixels
 
 
 def new_map(name: str, pixels: bytes | np.ndarray, like: Map) -> bpy.types.Image:
-    """Make a packed image that Blender reads as it reads `like`, from a PNG or deeper values."""
+    """Make a packed image that Blender reads as it reads `like`, from a file's bytes or values."""
     if isinstance(pixels, bytes):
-        image, linear = packed_image(name, pixels), None
+        image = packed_image(name, pixels, like.suffix)
     else:
-        image, linear = _deep_image(name, pixels)
-    image.colorspace_settings.name, image.alpha_mode = like.colour_space or linear, like.alpha_mode
-    image.use_half_precision = False
+        image = _packed_exr(name, pixels)
+    image.colorspace_settings.name = like.colour_space or _scene_linear_space()
+    image.alpha_mode = like.alpha_mode
+    image.use_half_precision = like.pixels.dtype == np.float16
     image.use_fake_user = True
     return image
 
 
-def _deep_image(name: str, pixels: np.ndarray) -> tuple[bpy.types.Image, str]:
-    """Return the image, and the name of the scene's linear space."""
+def _scene_linear_space() -> str:
+    image = bpy.data.images.new("Patchloom", 1, 1, float_buffer=True)
+    name = image.colorspace_settings.name
+    bpy.data.images.remove(image)
+    return name
+
+
+def _packed_exr(name: str, pixels: np.ndarray) -> bpy.types.Image:
+    """Let Blender encode deep values, where it has no OpenImageIO module for us to do so."""
     values = with_channels(as_fractions(pixels), 4)
     height, width, _ = values.shape
     clear = bool(values[..., 3].min() < 1)
     image = bpy.data.images.new(name, width, height, alpha=clear, float_buffer=True)
-    linear = image.colorspace_settings.name
     # Packed as data, so that no value is converted on the way into the file.
     image.colorspace_settings.is_data, image.alpha_mode = True, _RAW_ALPHA
     image.pixels.foreach_set(values[::-1].ravel())
     image.pack()
-    return image, linear
+    return image

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import bpy
+import numpy as np
+
+from .colour import scene_to_rec709_matrix
 
 PRINCIPLED = {
     "colour": "Base Color",
@@ -54,6 +57,11 @@ def with_nodes(owner: bpy.types.Material | bpy.types.World) -> bpy.types.NodeTre
     return owner.node_tree
 
 
+def node_of_type(nodes: Iterable[_Node], kind: str) -> _Node:
+    """Find one of Blender's default nodes. Their names depend on the user's language."""
+    return next(node for node in nodes if node.type == kind)
+
+
 def bare_material(name: str) -> bpy.types.Material:
     material = bpy.data.materials.new(name)
     with_nodes(material).nodes.clear()
@@ -64,6 +72,26 @@ def add_node(material: bpy.types.Material, kind: str, column: float, row: int = 
     node = material.node_tree.nodes.new(f"ShaderNode{kind}")
     node.location = (220 * column, -200 * row)
     return node
+
+
+def add_colour_grid(material: bpy.types.Material) -> Any:
+    """Add the nodes that read a volume's `color`, which is linear Rec. 709. Return their output."""
+    grid = add_node(material, "Attribute", 0)
+    grid.attribute_name = "color"
+    matrix = scene_to_rec709_matrix()
+    if matrix is None:
+        return grid.outputs["Color"]
+    link = material.node_tree.links.new
+    grid.location.x -= 440
+    combine = add_node(material, "CombineXYZ", 0)
+    combine.label = "Rec. 709 to Scene"
+    for axis, row in enumerate(np.linalg.inv(matrix)):
+        dot = add_node(material, "VectorMath", -1, axis)
+        dot.operation = "DOT_PRODUCT"
+        dot.inputs[1].default_value = row
+        link(grid.outputs["Color"], dot.inputs[0])
+        link(dot.outputs["Value"], combine.inputs[axis])
+    return combine.outputs[0]
 
 
 def shader_nodes(material: bpy.types.Material) -> list[_Node]:

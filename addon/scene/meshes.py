@@ -9,6 +9,8 @@ import numpy as np
 
 from patchloom.geometry.mesh import Part, turned
 
+from .colour import scene_to_rec709
+
 SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}
 _POLYGON = "patchloom_polygon"
 
@@ -52,14 +54,14 @@ def as_part(mesh: bpy.types.Mesh, matrix: np.ndarray, layer: str | None, name: s
 
 
 def corner_colours(mesh: bpy.types.Mesh, name: str = "") -> np.ndarray | None:
-    """Return a colour attribute, or the one that renders, as linear colours of each triangle."""
+    """Return a colour attribute, or the one that renders, as linear Rec. 709 for each triangle."""
     layer = mesh.color_attributes.get(name or mesh.color_attributes.default_color_name)
     if layer is None:
         return None
     places = triangle_loops(mesh)
     if layer.domain == "POINT":
         places = column(mesh.loops, "vertex_index", 1, np.int32)[places, 0]
-    return column(layer.data, "color", 4)[places, :3]
+    return scene_to_rec709(column(layer.data, "color", 4))[places, :3]
 
 
 def render_layer(mesh: bpy.types.Mesh) -> str | None:

@@ -10,6 +10,8 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.formats.depths import read_depth
 
+from .views import use_srgb_display
+
 
 @contextlib.contextmanager
 def studio_of(scene: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
@@ -21,6 +23,7 @@ def studio_of(scene: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
         render.use_border = render.use_multiview = render.use_stamp = False
         render.use_compositing = render.use_sequencer = render.use_motion_blur = False
         render.image_settings.color_management = "FOLLOW_SCENE"
+        use_srgb_display(studio)
         choose_format(studio, "IMAGE", "PNG", "8")
         yield studio
     finally:
@@ -45,6 +48,10 @@ def render_still(studio: bpy.types.Scene, picture: Path) -> Path:
     return picture
 
 
+def render_result() -> bpy.types.Image:
+    return next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
+
+
 def render_with_depth(studio: bpy.types.Scene, layer: str, picture: Path) -> np.ndarray:
     """Render one view layer of a `studio_of` into a PNG file, and return its depth pass."""
     _need_openimageio()
@@ -55,8 +62,7 @@ def render_with_depth(studio: bpy.types.Scene, layer: str, picture: Path) -> np.
     try:
         choose_format(studio, "MULTI_LAYER_IMAGE", "OPEN_EXR_MULTILAYER", "32")
         studio.render.image_settings.exr_codec = "NONE"
-        result = next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
-        result.save_render(str(passes), scene=studio)
+        render_result().save_render(str(passes), scene=studio)
         return read_depth(passes)
     finally:
         choose_format(studio, "IMAGE", "PNG", "8")

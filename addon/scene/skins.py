@@ -11,13 +11,15 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.formats.png import png_bytes
 from patchloom.geometry.mesh import MAPS
-from patchloom.geometry.pictures import to_bytes, to_linear
+from patchloom.geometry.pictures import to_bytes
 from patchloom.geometry.udim import COLUMNS, FIRST_TILE, ROWS
 from patchloom.jobs.errands.imagemap import Skin
 
+from .colour import srgb_space, srgb_to_scene_rgba
 from .images import packed_image
 from .instances import VARIANT
-from .materials import PRINCIPLED, with_nodes
+from .linking import check_local
+from .materials import PRINCIPLED, node_of_type, with_nodes
 from .meshes import column
 
 _MADE = "patchloom_skin"
@@ -48,7 +50,7 @@ def new_tiled_skin(name: str, variants: Sequence[Tiles], layer: str) -> bpy.type
     material = bpy.data.materials.new(name)
     material[_MADE] = 1
     tree = with_nodes(material)
-    shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
+    shader = node_of_type(tree.nodes, "BSDF_PRINCIPLED")
     uv_map = tree.nodes.new("ShaderNodeUVMap")
     uv_map.uv_map, uv_map.location = layer, (-800, 300)
     places = uv_map.outputs[0]
@@ -62,7 +64,7 @@ def new_tiled_skin(name: str, variants: Sequence[Tiles], layer: str) -> bpy.type
         if key == "emission":
             shader.inputs["Emission Strength"].default_value = 1
         if all(not isinstance(v, bytes) and np.array_equal(v, first) for v in values.values()):
-            socket.default_value = (*to_linear(np.array(first)), 1) if is_colour else first[0]
+            socket.default_value = srgb_to_scene_rgba(np.array(first)) if is_colour else first[0]
             continue
         node = tree.nodes.new("ShaderNodeTexImage")
         node.image = _image(name if key == "colour" else f"{name} {key.title()}", values)
@@ -77,7 +79,7 @@ def new_tiled_skin(name: str, variants: Sequence[Tiles], layer: str) -> bpy.type
             tree.links.new(bend.outputs[0], socket)
             socket = bend.inputs["Color"]
         tree.links.new(node.outputs["Color"], socket)
-    material.diffuse_color = (*to_linear(next(iter(tiles.values())).mean_colour), 1)
+    material.diffuse_color = srgb_to_scene_rgba(next(iter(tiles.values())).mean_colour)
     return material
 
 
@@ -120,6 +122,7 @@ def _image(name: str, tiles: Mapping[int, bytes | np.ndarray]) -> bpy.types.Imag
             Path(folder, f"{stem}.{tile}.png").write_bytes(data)
         image = bpy.data.images.load(str(Path(folder, f"{stem}.{min(files)}.png")))
         image.name, image.source = name, "TILED"
+        image.colorspace_settings.name = srgb_space()
         for tile in files.keys() - {tile.number for tile in image.tiles}:
             image.tiles.new(tile)
         for tile in [tile for tile in image.tiles if tile.number not in files]:
@@ -173,8 +176,7 @@ def _locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:
         0, len(mesh.materials) - 1
     )
     for shared in np.intersect1d(slots[locked], slots[~locked]).tolist():
-        if mesh.library:
-            raise InputError(f"{mesh.name}: to lock some of a slot's faces, make this mesh local.")
+        check_local(mesh, "to lock some of a slot's faces")
         slots[locked & (slots == shared)] = len(mesh.materials)
         mesh.materials.append(mesh.materials[shared])
         for user in (user for user in bpy.data.objects if user.data == mesh):

@@ -10,11 +10,8 @@ from patchloom.errors import InputError
 from patchloom.formats.decoders import opened
 from patchloom.jobs.errands.pictures import Stored
 
-from .images import read_pixels
-
-
-def file_of(image: bpy.types.Image) -> Path:
-    return Path(bpy.path.abspath(image.filepath, library=image.library)).absolute()
+from .colour import is_srgb
+from .images import file_of, read_pixels
 
 
 def stored(image: bpy.types.Image, frame: Path | None = None) -> Stored:
@@ -34,7 +31,7 @@ def stored(image: bpy.types.Image, frame: Path | None = None) -> Stored:
 
 def _size_if_plain(image: bpy.types.Image, source: Path | bytes) -> tuple[int, int] | None:
     space = image.colorspace_settings
-    if image.alpha_mode == "PREMUL" or not (space.name == "sRGB" or space.is_data):
+    if image.alpha_mode == "PREMUL" or not (space.is_data or is_srgb(space.name)):
         return None
     path, data = (source, None) if isinstance(source, Path) else (Path(image.name), source)
     with contextlib.suppress(InputError), opened(path, data) as header:

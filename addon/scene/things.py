@@ -6,6 +6,8 @@ from typing import Any
 import bpy
 import numpy as np
 
+from .linking import local_collection
+
 Thing = list[bpy.types.Object]
 
 _TOUCH = 0.02
@@ -67,7 +69,7 @@ def copy_beside(thing: Thing, steps: int) -> Thing:
     copies = {member: member.copy() for member in everyone}
     width = np.ptp([_box(member)[:, 0] for member in thing])
     for member, copy in copies.items():
-        for collection in member.users_collection:
+        for collection in {local_collection(c, bpy.context.scene) for c in member.users_collection}:
             collection.objects.link(copy)
         if member.parent:
             copy.parent = copies[member.parent]

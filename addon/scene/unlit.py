@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import bpy
 
-from .materials import add_node, bare_material
+from .materials import add_colour_grid, add_node, bare_material
 
 
 def _surface(name: str, kind: str) -> tuple[bpy.types.Material, bpy.types.Node]:
@@ -34,11 +34,12 @@ def from_image(name: str, image: bpy.types.Image) -> bpy.types.Material:
 def from_grids(name: str) -> bpy.types.Material:
     """A volume that gives off its `color` in step with the light that its `density` stops."""
     material = bare_material(name)
-    colour, density = add_node(material, "Attribute", 0), add_node(material, "Attribute", 0, 1)
-    colour.attribute_name, density.attribute_name = "color", "density"
+    colour = add_colour_grid(material)
+    density = add_node(material, "Attribute", 0, 1)
+    density.attribute_name = "density"
     volume, link = add_node(material, "VolumePrincipled", 1), material.node_tree.links.new
     volume.inputs["Color"].default_value = (0, 0, 0, 1)
-    link(colour.outputs["Color"], volume.inputs["Emission Color"])
+    link(colour, volume.inputs["Emission Color"])
     link(density.outputs["Fac"], volume.inputs["Emission Strength"])
     link(volume.outputs[0], add_node(material, "OutputMaterial", 3).inputs["Volume"])
     return material

@@ -9,6 +9,7 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.geometry.mesh import welded
 
+from .linking import is_local
 from .meshes import column
 from .workbench import alone
 
@@ -21,8 +22,8 @@ def add_fresh_layer(mesh: bpy.types.Mesh, size: int) -> str:
 
 
 def add_layer(mesh: bpy.types.Mesh, uv: np.ndarray) -> str:
-    if mesh.library:
-        raise InputError("it needs a UV map, but its mesh is linked. Make it local.")
+    if not is_local(mesh):
+        raise InputError("it needs a UV map, but its mesh is linked. Make the mesh local.")
     layer = mesh.uv_layers.new(name=_NAME, do_init=False)
     if layer is None:
         raise InputError("it needs another UV map, but Blender allows only 8. Remove one.")

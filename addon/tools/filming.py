@@ -6,13 +6,15 @@ import bpy
 
 from patchloom.errors import InputError
 
-from ..running.ask import Ask, Steps, named
+from ..running.ask import Ask, Steps
 from ..scene import images, outside
+from ..scene.colour import srgb_space
+from ..scene.linking import find_by_name
 
 
 def camera_named(name: str, scene: bpy.types.Scene) -> bpy.types.Object:
     """Return a camera object; for no name, the scene's."""
-    camera = named(bpy.data.objects, name, "camera") if name else scene.camera
+    camera = find_by_name(bpy.data.objects, name, "camera") if name else scene.camera
     if camera is None:
         raise InputError("The scene has no camera. Add one, or choose one in the panel.")
     if camera.type != "CAMERA":
@@ -40,6 +42,7 @@ def deliver(ask: Ask, tool: str, name: str, frames: range, files: list[Path]) ->
         first, *_ = yield from outside.place(files, ask.directory, name, endings)
         image = bpy.data.images.load(str(first))
         image.name, image.source = name, "SEQUENCE"
+        image.colorspace_settings.name = srgb_space()
         outside.point(image, first, ask.directory)
     else:
         image = images.packed_image(name, files[0].read_bytes())

@@ -8,6 +8,7 @@ import bpy
 from ..running import runs, status
 from ..running.ask import Ask, Qualities, Steps
 from ..running.blocking import run_to_end
+from ..scene.linking import check_overridable
 
 BUSY = "Another Patchloom job is running. Wait for it, or cancel it"
 _TICK = 0.04
@@ -25,6 +26,7 @@ class Job(bpy.types.Operator):
 
     @classmethod
     def _begin(cls, ask: Ask) -> Steps:
+        check_overridable(bpy.context.scene)
         module, function = cls.steps.split(":")
         steps = getattr(importlib.import_module(f".{module}", __package__), function)
         yield from steps(ask, bpy.context)

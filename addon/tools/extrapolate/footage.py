@@ -13,9 +13,10 @@ from patchloom.geometry.camera import Camera
 from patchloom.jobs.errands.extrapolate import Frame
 from patchloom.jobs.errands.pictures import Stored
 
+from ...scene.images import file_of
 from ...scene.maps import read_map
 from ...scene.renders import render_with_depth, studio_of
-from ...scene.stored import file_of, loaded, stored
+from ...scene.stored import loaded, stored
 from ...scene.timeline import at_frames
 
 Frames = Generator[tuple[str, float], None, list[Frame]]

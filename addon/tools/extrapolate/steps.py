@@ -15,8 +15,9 @@ from patchloom.jobs.errands import extrapolate as errands
 from patchloom.jobs.worker import Errand
 from patchloom.options import gather
 
-from ...running.ask import Ask, Steps, named
+from ...running.ask import Ask, Steps
 from ...scene.cameras import photo_camera, render_camera
+from ...scene.linking import find_by_name
 from ...scene.timeline import at_frames
 from ..filming import camera_named, deliver, frames_of
 from .footage import Reel, from_images, from_renders
@@ -41,7 +42,7 @@ def move_camera(ask: Ask, context: bpy.types.Context) -> Steps:
 
     if ask.image:
         picture, depth = (
-            Reel(named(bpy.data.images, name, "image"), frames, scene.frame_start)
+            Reel(find_by_name(bpy.data.images, name, "image"), frames, scene.frame_start)
             for name in (ask.image, ask.depth)
         )
         size, coding = picture.picture(0).size, _coding(ask, depth.depth(0))

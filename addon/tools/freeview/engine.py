@@ -6,6 +6,8 @@ import bpy
 
 from patchloom.errors import OUT_OF_MEMORY, Cancelled, InputError
 
+from ...scene.views import PLAIN_VIEWS
+
 _ID = "PATCHLOOM"
 
 
@@ -51,8 +53,8 @@ class PATCHLOOM_PT_engine(_EnginePanel, bpy.types.Panel):
         self.layout.use_property_split = True
         for name in ("method", "oversampling"):
             self.layout.prop(context.scene.patchloom_view, name)
-        if context.scene.view_settings.view_transform != "Standard":
-            self.layout.label(text="The Standard view transform keeps photos' colours", icon="INFO")
+        if context.scene.view_settings.view_transform not in PLAIN_VIEWS:
+            self.layout.label(text="The view transform changes photos' colours", icon="INFO")
 
 
 class PATCHLOOM_PT_passes(_EnginePanel, bpy.types.Panel):

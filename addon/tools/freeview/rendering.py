@@ -10,6 +10,7 @@ from patchloom.native.threads import use_threads
 from patchloom.options import gather
 
 from ...scene.cameras import camera_in_model, evaluated_camera
+from ...scene.colour import rec709_to_scene
 from ...scene.models import is_model
 from .viewing import packed
 
@@ -43,6 +44,7 @@ def render_frame(engine: bpy.types.RenderEngine, graph: bpy.types.Depsgraph) -> 
             progress,
         )
 
+    colour = rec709_to_scene(colour)
     width, height = engine.resolution_x, engine.resolution_y
     result = engine.begin_result(0, 0, width, height, layer=graph.view_layer.name)
     left, low = (

@@ -9,9 +9,10 @@ from patchloom.jobs.errands import freeview as errands
 from patchloom.jobs.worker import Errand
 from patchloom.options import gather
 
-from ...running.ask import Ask, Steps, named
+from ...running.ask import Ask, Steps
 from ...scene import models
 from ...scene.cameras import camera_in_model, render_camera, world_matrix
+from ...scene.linking import find_by_name
 from ...scene.timeline import at_frames
 from ..filming import camera_named, deliver, frames_of
 
@@ -37,7 +38,7 @@ def packed(thing: bpy.types.Object) -> errands.Packed:
 def model_named(name: str, scene: bpy.types.Scene) -> bpy.types.Object:
     """Return a model; for no name, the panel's or the only one."""
     if name:
-        thing = named(bpy.data.objects, name, "object")
+        thing = find_by_name(bpy.data.objects, name, "object")
         if not models.is_model(thing):
             raise InputError(f"{thing.name}: this object is not a model made by Carve.")
         return thing

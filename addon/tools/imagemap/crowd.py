@@ -14,6 +14,7 @@ from patchloom.jobs.worker import Errand
 
 from ...running.ask import Steps
 from ...scene.holding import Held
+from ...scene.linking import check_local, check_overridable
 from ...scene.meshes import as_part, at_rest, evaluating, render_layer
 from ...scene.skins import new_tiled_skin, wear
 from ...scene.things import Thing, copy_beside
@@ -121,6 +122,7 @@ class Crowd:
                 for member in thing:
                     self._check_layer(member)
                 if reseed:
+                    check_local(thing[0], "so that it can keep a seed of its own")
                     thing[0].patchloom_steering.seed = (_own_seed(thing) + 1) % _MOST_SEED
                 self._wear(bare, thing, outfits)
                 done += 1
@@ -180,8 +182,9 @@ class Crowd:
     def _layer(self, member: bpy.types.Object) -> Iterator[str]:
         """Give the name of a member's UV map. A fresh one is on the mesh only for that long."""
         mesh = member.data
-        if member.library or (mesh.library and not member.material_slots):
-            raise InputError(f"{member.name}: it is linked from another file. Make it local.")
+        check_overridable(member)
+        if not member.material_slots:
+            check_local(mesh, "so that it can have a material slot")
         if not mesh.polygons:
             raise InputError(f"{member.name}: only modifiers give it faces. Apply them.")
         layer = self._layers.get(mesh.session_uid)

@@ -55,8 +55,8 @@ class PATCHLOOM_OT_imagemap(Job):
             return "Switch to Object Mode"
         if not settings.examples:
             return "Choose the collection of examples"
-        examples = settings.examples.all_objects
-        if any(_is_target(m) and m.name not in examples for m in context.selected_objects):
+        examples = set(settings.examples.all_objects)
+        if any(_is_target(m) and m not in examples for m in context.selected_objects):
             return None
         return "Select the meshes to texture. They cannot be among the examples"
 

@@ -7,6 +7,7 @@ from bpy.props import CollectionProperty, EnumProperty, IntProperty, PointerProp
 
 from patchloom.imagemap.region_names import OTHER, PERSON, REGIONS
 
+from ...scene.linking import is_local
 from ..properties import ONCE, with_properties
 
 _SOURCES = [
@@ -30,7 +31,7 @@ def _owners(name: str) -> str:
 
 def _is_example(rule: Any, member: bpy.types.Object) -> bool:
     examples = bpy.context.scene.patchloom_imagemap.examples
-    return member.type == "MESH" and (not examples or member.name in examples.all_objects)
+    return member.type == "MESH" and (not examples or member in examples.all_objects.values())
 
 
 @with_properties(
@@ -78,7 +79,10 @@ class PATCHLOOM_OT_edit_rules(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return context.object is not None and context.object.type == "MESH"
+        if context.object is None or context.object.type != "MESH":
+            return False
+        cls.poll_message_set("It comes from another file. Make it local to give it rules")
+        return is_local(context.object)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         rules = context.object.patchloom_steering.rules

@@ -13,9 +13,10 @@ from patchloom.jobs.errands import imagemap as errands
 from patchloom.jobs.worker import Errand
 from patchloom.options import gather
 
-from ...running.ask import Ask, Steps, named
+from ...running.ask import Ask, Steps
 from ...scene.holding import Held
 from ...scene.instances import Sources, find_sources, number_instances
+from ...scene.linking import check_local, find_by_name, is_local
 from ...scene.looks import Looks
 from ...scene.meshes import SURFACES, at_rest, column, evaluating
 from ...scene.skins import hand_to_mesh
@@ -32,7 +33,7 @@ def texture_selected(ask: Ask, context: bpy.types.Context) -> Steps:
     options = gather(ImageMapOptions, ask)
     if not ask.examples:
         raise InputError("Choose the collection of examples.")
-    collection = named(bpy.data.collections, ask.examples, "collection")
+    collection = find_by_name(bpy.data.collections, ask.examples, "collection")
     targets, sources = _selection(context, set(collection.all_objects), ask.join_parts, ask.reseed)
     instanced = {
         member.session_uid: ask.variants if ask.variants > 1 else min(count, _INSTANCE_VARIANTS)
@@ -40,6 +41,10 @@ def texture_selected(ask: Ask, context: bpy.types.Context) -> Steps:
         if (count := max(sources.counts[member] for member in thing))
         for member in thing
     }
+    for instancer in sources.instancers if max(instanced.values(), default=1) > 1 else ():
+        check_local(instancer, "so that its instances can be numbered")
+    for source in sources.as_meshes:
+        check_local(source.data, "or turn on As Instance in the Object Info node")
     instancers = [Held(instancer) for instancer in sources.instancers]
     as_meshes = [Held(source) for source in sources.as_meshes]
     crowd = Crowd(context, targets, instanced, options)
@@ -63,7 +68,7 @@ def texture_selected(ask: Ask, context: bpy.types.Context) -> Steps:
 def show_regions(ask: Ask, context: bpy.types.Context) -> Steps:
     if ask.hide:
         for mesh in bpy.data.meshes:
-            if REGION_COLOURS in mesh.color_attributes and not mesh.library:
+            if REGION_COLOURS in mesh.color_attributes and is_local(mesh):
                 mesh.color_attributes.remove(mesh.color_attributes[REGION_COLOURS])
         _shade(context, "TEXTURE")
         return
@@ -81,7 +86,10 @@ def show_regions(ask: Ask, context: bpy.types.Context) -> Steps:
         read, [b.unchanged_members() for b in read], found, strict=True
     ):
         for number, member in enumerate(thing):
-            if (mesh := member.data).polygons and not mesh.library:
+            mesh = member.data
+            if not is_local(mesh):
+                ask.warn(f"{member.name}: its mesh is linked. Make that local to see its regions.")
+            elif mesh.polygons:
                 colours = palette[bare.per_polygon(number, bare.per_piece(labels), 0)]
                 colours = colours.repeat(column(mesh.polygons, "loop_total", 1, np.int32)[:, 0], 0)
                 layers = mesh.color_attributes

@@ -16,9 +16,11 @@ from patchloom.jobs.errands.imagemap import Skin
 from ...running.ask import Ask, Steps
 from ...scene import images
 from ...scene.cameras import new_camera
-from ...scene.materials import with_nodes
+from ...scene.colour import rec709_to_scene
+from ...scene.materials import node_of_type, with_nodes
 from ...scene.meshes import new_mesh
 from ...scene.skins import new_skin
+from ...scene.views import use_plain_view
 from ..freeview.importing import add_photos
 
 FILES = Path(__file__).parent / "files"
@@ -54,9 +56,10 @@ def _new_scene(
 ) -> bpy.types.Scene:
     """Switch to a lit scene with a camera, and point the 3D view that the user acted in at it."""
     scene = bpy.data.scenes.new(name)
-    scene.view_settings.view_transform, scene.world = "Standard", bpy.data.worlds.new(name)
-    sky = next(node for node in with_nodes(scene.world).nodes if node.type == "BACKGROUND")
-    sky.inputs["Color"].default_value = (0.62, 0.66, 0.74, 1)
+    scene.world = bpy.data.worlds.new(name)
+    use_plain_view(scene)
+    sky = node_of_type(with_nodes(scene.world).nodes, "BACKGROUND")
+    sky.inputs["Color"].default_value = rec709_to_scene(np.array([0.62, 0.66, 0.74, 1]))
     sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
     sun.data.energy, sun.rotation_euler, sun.location = 2.2, (0.75, 0, 0.6), (0, 0, 2 * distance)
     scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))

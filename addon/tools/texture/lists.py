@@ -42,9 +42,9 @@ def draw_list(layout: bpy.types.UILayout, settings: Any, name: str) -> None:
         row = layout.row()
         column = row.column(align=True)
         if hasattr(entry, "weight"):
-            column.prop_search(entry, "source", bpy.data, "images")
-            column.prop_search(entry, "target", bpy.data, "images")
+            column.prop(entry, "source", icon="IMAGE_DATA")
+            column.prop(entry, "target", icon="IMAGE_DATA")
             column.prop(entry, "weight")
         else:
-            column.prop_search(entry, "name", bpy.data, "images", text="")
+            column.prop(entry, "name", text="", icon="IMAGE_DATA")
         button(row, "X", number)

@@ -49,5 +49,5 @@ class PATCHLOOM_PT_fill(_Sidebar, bpy.types.Panel):
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         layout.prop(settings, "hole")
         if settings.hole == "MASK":
-            layout.prop_search(settings, "mask", bpy.data, "images")
+            layout.prop(settings, "mask", icon="IMAGE_DATA")
         layout.prop(settings, "invert_mask")

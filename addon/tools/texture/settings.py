@@ -20,13 +20,23 @@ from ..properties import ONCE, panel_quality, with_properties
 QUALITIES = {"effort": (0.4, 1.0, 3.0)}
 
 
+def _search_images(settings: Any, context: bpy.types.Context, text: str) -> list[str]:
+    return [image.name_full for image in bpy.data.images if not image.name.startswith(".")]
+
+
+def _image_name(name: str, description: str) -> Any:
+    """Unlike `prop_search`, this tells a linked image from a local one of the same name."""
+    return StringProperty(name=name, description=description, search=_search_images)
+
+
+@with_properties(name=_image_name("Image", "The image's name"))
 class PatchloomImage(bpy.types.PropertyGroup):
     """An entry of a list of images: its `name` is the image's."""
 
 
 @with_properties(
-    source=StringProperty(name="Source", description="The guide for the example"),
-    target=StringProperty(name="Target", description="The guide for the output"),
+    source=_image_name("Source", "The guide for the example"),
+    target=_image_name("Target", "The guide for the output"),
     weight=FloatProperty(
         name="Weight", description="This guide's say, against the example's 1", default=1, min=0
     ),
@@ -70,7 +80,7 @@ FILL = _SHARED | {
             ("FACES", "Selected Faces", "The pixels under the active mesh's selected faces"),
         ],
     ),
-    "mask": StringProperty(name="Mask", description="The image that is white on the hole"),
+    "mask": _image_name("Mask", "The image that is white on the hole"),
     "invert_mask": BoolProperty(name="Invert", description="Repaint the other part"),
 }
 SUBJECT = {

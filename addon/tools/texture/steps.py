@@ -4,15 +4,16 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.pictures import transparent
+from patchloom.geometry.pictures import size_of, transparent
 from patchloom.jobs.errands import texture as errands
 from patchloom.jobs.naming import per_example
 from patchloom.jobs.worker import Errand
 from patchloom.options import gather
 from patchloom.texture.options import FillOptions, TextureOptions
 
-from ...running.ask import Ask, Steps, named
+from ...running.ask import Ask, Steps
 from ...scene.faces import selected_faces_mask
+from ...scene.linking import find_by_name
 from ..filming import present
 from .subject import Subject
 
@@ -49,9 +50,9 @@ def _hole(ask: Ask, context: bpy.types.Context, subject: Subject) -> np.ndarray 
     if ask.hole == "MASK" or ("mask" in ask.given and ask.mask and "hole" not in ask.given):
         if not ask.mask:
             raise InputError("Choose the image that is white on the hole.")
-        return subject.mask(named(bpy.data.images, ask.mask, "image"), ask.invert_mask)
+        return subject.mask(find_by_name(bpy.data.images, ask.mask, "image"), ask.invert_mask)
     if ask.hole == "FACES":
         slot = thing.active_material_index if ask.use_material else None
-        chosen = selected_faces_mask(thing, picture.shape[1], picture.shape[0], slot)
+        chosen = selected_faces_mask(thing, subject.image.need(), size_of(picture), slot)
         return chosen != ask.invert_mask
     return ~transparent(picture) if ask.invert_mask else None

@@ -13,8 +13,9 @@ from patchloom.geometry.pictures import whiteness
 from patchloom.jobs.errands.texture import Inputs
 from patchloom.jobs.naming import Names, per_example
 
-from ...running.ask import Ask, named
+from ...running.ask import Ask
 from ...scene.holding import Held
+from ...scene.linking import check_overridable, find_by_name, is_local
 from ...scene.maps import Map, new_map, read_map
 from ...scene.materials import rewired_copy, shader_images
 
@@ -32,24 +33,28 @@ class Subject:
                 raise InputError("There is no active material. Select an object that has one.")
             if not (images := shader_images(material)):
                 raise InputError(f"{material.name}: no image texture feeds this material.")
+            check_overridable(owner)
             self._wearer, self._slot = (Held(owner), Held(material)), owner.active_material_index
             if ask.image:
-                first = named(bpy.data.images, ask.image, "image")
+                first = find_by_name(bpy.data.images, ask.image, "image")
                 images = [first, *(image for image in images if image != first)]
             first, *others = images
             if more and others:
                 raise InputError("A material is one example. Remove the further examples.")
         elif ask.image:
-            first = named(bpy.data.images, ask.image, "image")
+            first = find_by_name(bpy.data.images, ask.image, "image")
         elif (first := getattr(context.space_data, "image", None)) is None:
             raise InputError("There is no image. Open one in the Image Editor, or give its name.")
         carried = [*others, *(i for i in _listed(ask.carry) if i not in others)]
         groups = [[first, *more], *per_example(carried, 1 + len(more), "Carry")]
         self._sources = [Held(group[0]) for group in groups]
+        self.image = self._sources[0]
         self._maps = [[self._read(image) for image in group] for group in groups]
         maps = [[one.pixels for one in group] for group in self._maps]
         avoid = [self.mask(image, ask.invert_avoid) for image in _listed(ask.avoid)]
-        self.examples, self.inputs = maps[0], Inputs(maps, avoid, self._names)
+        suffixes = [group[0].suffix for group in self._maps]
+        self.examples = maps[0]
+        self.inputs = Inputs(maps, avoid, self._names, suffixes)
 
     def _read(self, image: bpy.types.Image) -> Map:
         read = read_map(image)
@@ -57,7 +62,7 @@ class Subject:
         return read
 
     def pixels(self, name: str) -> np.ndarray:
-        return self._read(named(bpy.data.images, name, "image")).pixels
+        return self._read(find_by_name(bpy.data.images, name, "image")).pixels
 
     def mask(self, image: bpy.types.Image, invert: bool) -> np.ndarray:
         return self._names.add((whiteness(read_map(image).pixels) >= 0.5) != invert, image.name)
@@ -77,14 +82,16 @@ class Subject:
             copy.name, copy.use_fake_user = f"{material.name} {label}", True
             for slot in owner.material_slots[self._slot : self._slot + 1]:
                 if slot.material == material:
+                    if not is_local(owner.data):
+                        slot.link = "OBJECT"
                     slot.material, copy.use_fake_user = copy, False
-            if not material.users:
+            if not material.users and not material.library:
                 material.use_fake_user = True  # Else the original is lost on saving.
         return images[0]
 
 
 def _listed(entries: Iterable[Any]) -> list[bpy.types.Image]:
-    return [named(bpy.data.images, entry.name, "image") for entry in entries if entry.name]
+    return [find_by_name(bpy.data.images, entry.name, "image") for entry in entries if entry.name]
 
 
 def _stem(name: str) -> str:

@@ -9,16 +9,17 @@ from patchloom.jobs.worker import Errand
 from patchloom.options import gather
 from patchloom.tree.options import TreeOptions
 
-from ...running.ask import Ask, Steps, named
+from ...running.ask import Ask, Steps
 from ...scene import outside
 from ...scene.foliage import new_foliage, tune_eevee
 from ...scene.holding import Held
+from ...scene.linking import find_by_name, local_collection
 from ...scene.stored import stored
 from ...scene.volumes import new_volume
 
 
 def _picture(name: str) -> Stored:
-    return stored(named(bpy.data.images, name, "image"))
+    return stored(find_by_name(bpy.data.images, name, "image"))
 
 
 def grow(ask: Ask, context: bpy.types.Context) -> Steps:
@@ -27,7 +28,8 @@ def grow(ask: Ask, context: bpy.types.Context) -> Steps:
     outside.check_folder(outside.TREES)
     pairs = (ask.image, ask.mask), (ask.side_image, ask.side_mask)
     sides = [(_picture(image), _picture(mask) if mask else None) for image, mask in pairs if image]
-    name, options = ask.image.rsplit(".", 1)[0] or "Tree", gather(TreeOptions, ask)
+    name = find_by_name(bpy.data.images, ask.image, "image").name.rsplit(".", 1)[0] or "Tree"
+    options = gather(TreeOptions, ask)
     root, home = context.scene.cursor.location.copy(), Held(context.collection)
 
     files, width = yield Errand(errands.grow, (sides, options, ask.variants, ask.scratch))
@@ -40,7 +42,7 @@ def grow(ask: Ask, context: bpy.types.Context) -> Steps:
         collection = bpy.data.collections.new(name)
         scene.collection.children.link(collection)
     else:
-        collection = home.get() or scene.collection
+        collection = local_collection(home.get(), scene)
     if ask.tune_eevee:
         tune_eevee(scene)
     for step, path in reversed(list(enumerate(paths))):

@@ -93,8 +93,9 @@ def read_material(material: Any, picture_of: Callable[[int], np.ndarray]) -> Mat
 
 
 def _unread_extensions(extensions: Mapping[str, Any]) -> set[str]:
-    unread = extensions.keys() - {_GLOSSY, _EMISSIVE_STRENGTH, _UNLIT}
-    unread = {name for name in unread if extensions[name]}  # With all defaults, none has an effect.
+    unread = extensions.keys() - {_GLOSSY, _EMISSIVE_STRENGTH}
+    # The others have no effect with their defaults.
+    unread = {name for name in unread if extensions[name] or name == _UNLIT}
     specular = extensions.get(_GLOSSY, {}).get("specularFactor", (1, 1, 1))
     if _GLOSSY in extensions and max(specular) > _DIELECTRIC_SPECULAR:
         unread.add(f"the specular colour of {_GLOSSY}")

@@ -112,7 +112,7 @@ class _Dispatcher:
                 version = self._link.submit(address, pkgutil.resolve_name, "patchloom:__version__")
                 self._workers[address] = _Worker(address, counts[address], version)
             self._report_unfit()
-            pending = []
+            pending: list[Any] = []
             for worker in self._workers.values():
                 if worker.is_fit:
                     self._feed(worker)

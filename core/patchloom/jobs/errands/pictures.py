@@ -8,9 +8,11 @@ import numpy as np
 
 from patchloom.formats.files import read_bytes
 from patchloom.formats.images import decode_image, write_image
+from patchloom.formats.maps import read_map
+from patchloom.formats.png import png_bytes
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.pictures import premultiplied, resized, straight
-from patchloom.progress import preview
+from patchloom.progress import Progress, preview
 
 
 class Stored(NamedTuple):
@@ -29,6 +31,12 @@ class Stored(NamedTuple):
             return rescaled(np.load(self.source), size or self.size)
         data = self.source if isinstance(self.source, bytes) else read_bytes(self.source)
         return decode_image(data, self.name, size, self.ignores_alpha)
+
+
+def convert_to_png(path: Path, progress: Progress) -> bytes:
+    """Return a picture file as an upright PNG in sRGB."""
+    progress("Reading the photo", 0)
+    return png_bytes(read_map(path, colour=True))
 
 
 def rescaled(pixels: np.ndarray, size: tuple[int, int]) -> np.ndarray:

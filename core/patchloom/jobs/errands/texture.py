@@ -1,12 +1,15 @@
 """Making a texture and filling a hole, for an example's maps together."""
 
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import patchloom
 from patchloom.formats.png import png_bytes
-from patchloom.geometry.pictures import has_alpha
+from patchloom.geometry.pictures import as_fractions, has_alpha
 from patchloom.jobs.naming import Names
 from patchloom.native.threads import each
 from patchloom.progress import Progress, preview
@@ -18,6 +21,8 @@ class Inputs(NamedTuple):
     """The examples, and then for each carried map that of every example."""
     avoid: list[np.ndarray]
     names: Names
+    suffixes: list[str]
+    """For each entry of `maps`: the format of its result."""
 
 
 def grow(
@@ -51,15 +56,20 @@ def fill(
 
 
 def _carried(texture: "patchloom.Texture", inputs: Inputs) -> list[bytes | np.ndarray]:
-    """Return 8-bit maps as PNG. Deeper ones stay arrays, since only Blender may encode those."""
+    """Return each map as a file's bytes. One that needs a missing OpenImageIO stays an array."""
     pictures = [texture.carry(*group) for group in inputs.maps]
     preview(pictures[0].view, is_final=True)
-    return each(_encoded, pictures)
+    return each(lambda pair: _encoded(*pair), list(zip(pictures, inputs.suffixes, strict=True)))
 
 
-def _encoded(picture: np.ndarray) -> bytes | np.ndarray:
-    if picture.dtype != np.uint8:
-        return picture
-    if has_alpha(picture) and picture[..., -1].min() == 255:
+def _encoded(picture: np.ndarray, suffix: str) -> bytes | np.ndarray:
+    if has_alpha(picture) and (as_fractions(picture[..., -1]) == 1).all():
         picture = picture[..., :-1]
-    return png_bytes(picture[..., 0] if picture.shape[2] == 1 else picture)
+    if suffix == ".png":
+        return png_bytes(picture)
+    if picture.dtype != np.uint8 and not find_spec("OpenImageIO"):
+        return picture
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, f"result{suffix}")
+        patchloom.write_map(file, picture)
+        return file.read_bytes()
