@@ -12,10 +12,10 @@ from typing import Any
 
 from scripts.build_extension import ROOT, build, build_wheel
 
-PYTHONS = {"4.2": "3.11", "4.5": "3.11", "5.2": "3.13"}
-OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.2"
+PYTHONS = {"4.2": "3.11", "4.5": "3.11", "5.2": "3.13", "5.3": "3.13"}
+OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.3"
 """The version that needs no other Python than this one."""
-_TOUR = ROOT / "scripts/tour.py"
+TOUR = ROOT / "scripts/tour.py"
 
 
 def _python(version: str) -> str:
@@ -50,27 +50,35 @@ class BareBlender:
         archive = build(folder, "linux-x64", PYTHONS[blender], build_wheel(folder))
         bare = cls(_environment(blender), folder / "profile")
         bare.profile.mkdir()
-        bare.run(_TOUR, "install", archive)
+        bare.run(TOUR, "install", archive)
         return bare
 
     @property
     def compiled(self) -> Path:
         return self.profile / "extensions/.user/user_default/patchloom/compiled"
 
+    def command(self, words: Sequence[object]) -> list[str]:
+        return [str(self.python), "-P", *map(str, words)]
+
+    def variables(self) -> dict[str, str]:
+        return {"BLENDER_USER_RESOURCES": str(self.profile)}
+
     def run(self, *words: object, before: Sequence[str] = ()) -> str:
         kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "NUMBA"))}
         done = subprocess.run(
-            [*before, self.python, "-P", *map(str, words)],
-            env=kept | {"BLENDER_USER_RESOURCES": str(self.profile)},
+            [*before, *self.command(words)],
+            env=kept | self.variables(),
+            stdin=subprocess.DEVNULL,
             cwd=self.profile.parent,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            errors="replace",
         )
         if done.returncode or "Traceback" in done.stdout:
             raise RuntimeError(f"Blender ended with {done.returncode}:\n{done.stdout}")
         return done.stdout
 
     def tour(self, *words: object, before: Sequence[str] = ()) -> dict[str, Any]:
-        printed = self.run(_TOUR, *words, before=before)
+        printed = self.run(TOUR, *words, before=before)
         return dict(json.loads(printed.partition("REPORT ")[2].splitlines()[0]))

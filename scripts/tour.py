@@ -3,6 +3,7 @@
 tour.py install ZIP    install and enable it in the profile that BLENDER_USER_RESOURCES names
 tour.py TOOL...        load each tool's sample, press its buttons, and print a line of JSON
                        With the full path of a capture as well, it runs every operator, but small.
+                       That folder must also hold a photo.heic.
 """
 
 import json
@@ -119,6 +120,7 @@ def _rest_of_free_view(capture: str) -> dict[str, Any]:
     scene = bpy.context.scene
     scene.render.engine, scene.render.resolution_percentage = "PATCHLOOM", 25
     bpy.ops.render.render()
+    report["import_heic"] = _try("import_heic", filepath=str(Path(capture, "photo.heic")))
     return report | {"import_capture": _try("import_capture", filepath=capture)}
 
 

@@ -23,3 +23,8 @@ def add_camera(view, collection=None):
 def rendered(**options):
     assert bpy.ops.patchloom.render_view(**options) == {"FINISHED"}
     return read_pixels(bpy.context.scene.patchloom_view.result)
+
+
+def reopen(folder):
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "work.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "work.blend"))

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -26,6 +27,17 @@ EXAMPLES = {
         re.findall(r"```(python|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     )
 }
+
+
+def quick_commands():
+    """Return the words of each command's first example, with small sizes."""
+    sizes = {"--resolution": "32", "--size": "64", "--frames": "2"}
+    scripts = (text for name, text in EXAMPLES.items() if name.endswith(".sh"))
+    commands = {}
+    for _, *words in (shlex.split(line) for text in scripts for line in text.splitlines()):
+        quick = [sizes.get(flag, word) for flag, word in zip(["", *words], words, strict=False)]
+        commands.setdefault(words[0], quick)
+    return commands
 
 
 def write_inputs():

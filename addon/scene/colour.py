@@ -61,7 +61,7 @@ def bytes_to_scene(pixels: np.ndarray, space: str) -> np.ndarray:
 @functools.cache
 def _levels_from_srgb(space: str) -> float:
     """Return by how many levels a colour space differs from sRGB at worst."""
-    if space == "sRGB":
+    if space in ("sRGB", ""):  # An image that Blender could not open has no space.
         return 0
     linear = scene_to_rec709(bytes_to_scene(_PROBE, space))
     # Near black the curve magnifies rounding, so the primaries are compared in linear light.

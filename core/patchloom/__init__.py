@@ -7,7 +7,9 @@ SciPy take longer to load than `patchloom --help` or enabling the Blender extens
 from importlib import import_module
 from typing import Any
 
-from patchloom.native import zlib_guard  # noqa: F401
+from patchloom.native import windows_runtime, zlib_guard  # noqa: F401
+
+windows_runtime.make_loadable()
 
 __version__ = "0.2.0"
 

@@ -3,6 +3,7 @@ import pytest
 
 import addon
 import dimple
+from addon.scene.views import use_plain_view
 from blends import add_camera
 
 
@@ -15,7 +16,7 @@ def scene():
     scene.render.engine, scene.render.film_transparent = "CYCLES", True
     scene.render.dither_intensity = 0
     scene.cycles.samples, scene.cycles.use_denoising = 8, False
-    scene.view_settings.view_transform = "Standard"
+    use_plain_view(scene)
     yield scene
     addon.unregister()
 
@@ -31,6 +32,22 @@ def cycles(tmp_path):
         return read_image(tmp_path / "render.png")
 
     return render
+
+
+@pytest.fixture
+def load(scene, tmp_path):
+    """Write a picture, and open it as an image."""
+    from patchloom import write_map
+
+    def load(name, picture, space=None):
+        write_map(tmp_path / name, picture)
+        image = bpy.data.images.load(str(tmp_path / name))
+        image.use_fake_user = True
+        if space:
+            image.colorspace_settings.name = space
+        return image
+
+    return load
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 
 from addon.scene.images import read_pixels
 from addon.scene.looks import Looks
-from addon.scene.materials import shader_images
+from addon.scene.materials import node_of_type, shader_images
 from addon.scene.meshes import as_part, column
 from benchmarks.meshes import colours, scattered
 from fishes import OTHER, difference, psnr
@@ -220,3 +220,17 @@ def test_a_rigged_gltf_from_blender_is_read_in_its_pose(perch, tmp_path):
     middle = (ours.corners[..., [0, 2, 1]] * (1, -1, 1)).reshape(-1, 3)
     assert np.allclose(np.ptp(middle, axis=0), np.ptp(theirs.corners, axis=(0, 1)), atol=1e-4)
     assert np.array_equal(ours.parts[0].maps["colour"], theirs.parts[0].maps["colour"][..., :3])
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 2), reason="the node has no convention yet")
+@pytest.mark.parametrize(("convention", "green"), [("OPENGL", 200), ("DIRECTX", 55)])
+def test_a_normal_map_is_read_in_its_nodes_convention(scene, load, convention, green):
+    member = add_fish(example("perch"), scene.collection)
+    tree = member.active_material.node_tree
+    texture, normal = map(tree.nodes.new, ("ShaderNodeTexImage", "ShaderNodeNormalMap"))
+    texture.image = load("normal.png", np.tile(np.uint8([128, 200, 232]), (4, 4, 1)), "Non-Color")
+    normal.convention = convention
+    tree.links.new(texture.outputs[0], normal.inputs["Color"])
+    tree.links.new(normal.outputs[0], node_of_type(tree.nodes, "BSDF_PRINCIPLED").inputs["Normal"])
+    [part] = Looks(bpy.context.evaluated_depsgraph_get(), 64).parts(member)
+    assert part.maps["normal"][0, 0, :3].tolist() == [128, green, 232]

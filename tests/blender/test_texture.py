@@ -1,31 +1,17 @@
+from pathlib import Path
+
 import bpy
 import numpy as np
 import pytest
 
-from addon.scene.images import read_buffer
-from patchloom import write_map
+from addon.scene.images import read_buffer, read_pixels
+from addon.scene.stored import stored
+from blends import reopen
+from patchloom import read_image, read_map
 from swatches import bricks, clouds, disc, normals, wrap_step
 
 HOLE = disc() > 0
 WALL = bricks()
-
-
-@pytest.fixture
-def load(scene, tmp_path):
-    def load(name, picture, space=None):
-        write_map(tmp_path / name, picture)
-        image = bpy.data.images.load(str(tmp_path / name))
-        image.use_fake_user = True
-        if space:
-            image.colorspace_settings.name = space
-        return image
-
-    return load
-
-
-def reopen(tmp_path):
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "work.blend"))
-    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "work.blend"))
 
 
 def with_alpha(picture, most):
@@ -163,3 +149,87 @@ def test_a_fill_that_fails_says_why_and_adds_nothing(plane, options, cause):
         bpy.ops.patchloom.fill(**options)
     assert "Traceback" not in str(failure.value)
     assert (len(bpy.data.images), len(bpy.data.materials)) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "picture"),
+    [
+        ("deep.png", WALL * np.uint16(257) + 3 * (WALL < 255)),
+        ("height.png", WALL[..., :1] * np.uint16(257) + 3 * (WALL[..., :1] < 255)),
+        ("grey.png", WALL[..., :1]),
+        ("byte.tif", WALL),
+        ("deep.tif", WALL * np.uint16(257) + 3 * (WALL < 255)),
+        ("byte.tga", WALL),
+        ("half.exr", (WALL / 7).astype(np.float16)),
+        ("full.exr", (WALL / 7).astype(np.float32)),
+    ],
+)
+def test_a_result_is_saved_in_its_sources_format_and_depth(load, tmp_path, name, picture):
+    picture = picture.astype(np.uint16) if picture.dtype.kind == "i" else picture
+    load(name, picture)
+    load("mask.png", disc())
+    bpy.ops.patchloom.fill(image=name, mask="mask.png")
+    reopen(tmp_path)
+    result, saved = bpy.context.scene.patchloom_fill.result, tmp_path / f"saved_{name}"
+    result.update()
+    assert result.size[0] and result.filepath.endswith(saved.suffix)
+    packed = tmp_path / f"packed_{name}"
+    packed.write_bytes(result.packed_file.data)
+    assert read_map(packed).dtype == picture.dtype
+    assert np.array_equal(read_map(packed)[~HOLE], picture[~HOLE])
+    result.save(filepath=str(saved))
+    assert saved.read_bytes()[:2] == (tmp_path / name).read_bytes()[:2]
+    assert read_map(saved).dtype.kind == picture.dtype.kind
+    assert read_map(saved).itemsize >= picture.itemsize
+    np.testing.assert_allclose(read_map(saved)[~HOLE][:, :1], picture[~HOLE][:, :1], rtol=1e-3)
+
+
+@pytest.mark.parametrize("way", ["renders", "node", "mapping", "group"])
+def test_selected_faces_count_in_the_uv_map_that_the_image_is_read_through(scene, plane, way):
+    mesh, tree = plane.data, plane.active_material.node_tree
+    for face in mesh.polygons:
+        face.select = tuple(face.center[:2]) == (0.25, 0.75)
+    for corner in mesh.uv_layers.new(name="Second").data:
+        corner.uv.x -= 0.5
+    image_input = tree.nodes["Image Texture"].inputs["Vector"]
+    if way == "renders":
+        mesh.uv_layers["Second"].active_render = True
+    elif way == "mapping":
+        mapping, coordinates = map(tree.nodes.new, ("ShaderNodeMapping", "ShaderNodeTexCoord"))
+        mapping.inputs["Location"].default_value.x = -0.5
+        tree.links.new(coordinates.outputs["UV"], mapping.inputs[0])
+        tree.links.new(mapping.outputs[0], image_input)
+    else:
+        uv_map = tree.nodes.new("ShaderNodeUVMap")
+        uv_map.uv_map, output = "Second", uv_map.outputs[0]
+        if way == "group":
+            holder = tree.nodes.new("ShaderNodeGroup")
+            group = holder.node_tree = bpy.data.node_groups.new("Through", "ShaderNodeTree")
+            for side in ("INPUT", "OUTPUT"):
+                group.interface.new_socket("UV", in_out=side, socket_type="NodeSocketVector")
+            start, end = map(group.nodes.new, ("NodeGroupInput", "NodeGroupOutput"))
+            group.links.new(start.outputs[0], end.inputs[0])
+            tree.links.new(output, holder.inputs[0])
+            output = holder.outputs[0]
+        tree.links.new(output, image_input)
+    mesh.uv_layers.active_index = 0
+    bpy.ops.patchloom.fill(image="colour.png", hole="FACES")
+    changed = read_buffer(scene.patchloom_fill.result) != read_buffer(bpy.data.images["colour.png"])
+    y, x = np.nonzero(changed.any(axis=2))
+    assert (y.min(), y.max(), x.min(), x.max()) == pytest.approx((0, 48, 0, 48), abs=1)
+
+
+def test_faces_cannot_mark_an_image_that_is_projected(plane):
+    plane.active_material.node_tree.nodes["Image Texture"].projection = "BOX"
+    with pytest.raises(RuntimeError, match=r"does not read colour\.png through a UV map"):
+        bpy.ops.patchloom.fill(use_material=True, hole="FACES")
+
+
+def test_heic_is_imported_and_also_works_where_blender_has_failed_to_open_it(scene):
+    file = Path(__file__).parents[1] / "files/p3_turned.heic"
+    bpy.ops.patchloom.import_heic(filepath=str(file))
+    assert np.array_equal(read_pixels(scene.patchloom_texture.result), read_image(file))
+    unread = bpy.data.images.load(str(file))
+    assert np.array_equal(stored(unread).pixels(), read_image(file))
+    bpy.ops.patchloom.texture(image=unread.name, width=80, height=80)
+    assert scene.patchloom_texture.result.size[:] == (80, 80)

@@ -1,6 +1,8 @@
 """Every kind of camera file, against projections that other code worked out."""
 
 import shutil
+import sys
+import unicodedata
 
 import numpy as np
 import pycolmap
@@ -191,3 +193,47 @@ def test_the_birds_published_files_agree_with_its_transforms(data):
         seen, depths = published[camera.name].project(origins + 50 * directions)
         assert depths.min() > 0
         assert np.abs(seen - [[100, 100], [900, 700]]).max() < 1
+
+
+def write_colmap_text(folder, names, encoding="utf-8", points="\n"):
+    (folder / "cameras.txt").write_text("1 PINHOLE 120 90 150 150 60 45\n")
+    lines = [f"{n} 1 0 0 0 {n} 0 5 1 {name}\n{points}" for n, name in enumerate(names, 1)]
+    (folder / "images.txt").write_text("".join(lines), encoding)
+
+
+@pytest.mark.parametrize("points", ["\n", "1.5 2.5 -1\n", ""])
+def test_colmap_names_may_end_in_numbers(tmp_path, points):
+    names = ["shot 1", "shot 1 2", "take 1e5", "7"]
+    write_colmap_text(tmp_path, names, points=points)
+    assert [camera.name for camera in read_cameras(tmp_path)] == sorted(names)
+
+
+@pytest.mark.parametrize("listed_in", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("stored_in", ["utf-8", "decomposed", "cp1252"])
+def test_photos_are_found_in_whatever_encoding_their_names_are(tmp_path, listed_in, stored_in):
+    if stored_in == "cp1252" and sys.platform != "linux":
+        pytest.skip("only Linux has file names that are not Unicode")
+    name = "été/Œuvre né.jpg"
+    write_colmap_text(tmp_path, [name], listed_in)
+    stored = {
+        "decomposed": unicodedata.normalize("NFD", name),
+        "cp1252": name.encode("cp1252").decode("utf-8", "surrogateescape"),
+    }
+    blank(tmp_path / "images" / stored.get(stored_in, name))
+    [photo] = read_capture(tmp_path)
+    assert photo.camera.name == "Œuvre né"
+
+
+@pytest.mark.parametrize(
+    "model", sorted(pycolmap.CameraModelId.__members__.keys() - {*LENSES, "INVALID"})
+)
+def test_another_lens_is_refused_by_name_and_only_if_it_is_used(tmp_path, model):
+    write_colmap(tmp_path, "PINHOLE", "binary")
+    scene = pycolmap.Reconstruction(tmp_path / "sparse/0")
+    other = pycolmap.Camera.create_from_model_name(1, model, 150, 120, 90)
+    scene.add_camera(other)
+    scene.write_binary(tmp_path / "sparse/0")
+    assert len(read_cameras(tmp_path)) == len(POSES)
+    write_colmap(tmp_path / "used", model, "binary", list(other.params))
+    with pytest.raises(InputError, match=f"the lens model {model} is not supported"):
+        read_cameras(tmp_path / "used")

@@ -1,6 +1,5 @@
 """Jobs that are too large, full disks, kills and Ctrl-C, each in a process of its own."""
 
-import resource
 import signal
 import struct
 import subprocess
@@ -33,6 +32,7 @@ from samples.fish import example, fish
 from samples.sapling import sapling
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they use Linux's limits")
+resource = pytest.importorskip("resource")
 COMMAND = [sys.executable, "-m", "patchloom"]
 
 

@@ -1,15 +1,13 @@
 """The command writes a glTF target back whole."""
 
 import json
-import os
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.meshes import colours, scattered
+from khronos import validation_errors
 from patchloom import Mesh, read_mesh, write_mesh
 from patchloom.cli import main
 from patchloom.formats.gltf import Document, triangles
@@ -21,10 +19,6 @@ from rigged import write_rigged
 from samples.people import EXAMPLES, person
 
 LINE = "imagemap bowing.gltf --examples examples --size 256 --workers 1 --quiet -o"
-_VALIDATE = """
-const bytes = new Uint8Array(require("fs").readFileSync(process.argv[1]));
-require("gltf-validator").validateBytes(bytes).then(r => console.log(JSON.stringify(r.issues)));
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -140,12 +134,9 @@ def test_further_instances_of_a_whole_figure_stay_out_of_its_shape():
 
 
 def test_results_pass_the_validator_of_khronos(data):
-    if not (os.environ.get("NODE_PATH") and shutil.which("node")):
-        pytest.skip("NODE_PATH does not lead to gltf-validator")
     Path("scan.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 1\nvn nan nan nan\nf 1//1 2//1 3//1\n")
     real = data / "meshes/people/White_F_1_Casual.glb"
     targets = "bowing.gltf", "scan.obj", str(real)
     assert main(["imagemap", *targets, *LINE.split()[2:], "out", "--lock", "shoes"]) == 0
     for path in (*Path("out").iterdir(), Path("examples/Teal.glb")):
-        issues = json.loads(subprocess.check_output(["node", "-e", _VALIDATE, path]))
-        assert [m for m in issues["messages"] if m["severity"] == 0] == [], path
+        assert validation_errors(path) == [], path

@@ -18,6 +18,7 @@ def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
         for name in (
             "properties",
             "patches",
+            "meshopt",
             "geometry",
             "descent",
             "viewing",

@@ -7,7 +7,10 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 import patchloom
+from patchloom.jobs.errands.pictures import convert_to_png
 from patchloom.jobs.worker import LAST, Errand, Worker
 
 
@@ -22,6 +25,18 @@ def python(program, **environment):
     return done.stdout.strip()
 
 
+def run_in_worker(function, *arguments):
+    worker, news, deadline = Worker(), [], time.monotonic() + 120
+    try:
+        worker.start(Errand(function, arguments))
+        while not any(item.kind in LAST for item in news) and time.monotonic() < deadline:
+            news += worker.news()
+            time.sleep(0.02)
+    finally:
+        worker.close()
+    return news
+
+
 def test_the_worker_reads_its_orders_from_another_descriptor_than_0(tmp_path, monkeypatch):
     (tmp_path / "probe.py").write_text(
         "import os\n"
@@ -29,15 +44,26 @@ def test_the_worker_reads_its_orders_from_another_descriptor_than_0(tmp_path, mo
         "    return os.path.samestat(os.fstat(0), os.stat(os.devnull))\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    worker, news, deadline = Worker(), [], time.monotonic() + 120
-    try:
-        worker.start(Errand(__import__("probe").is_null, ()))
-        while not any(item.kind in LAST for item in news) and time.monotonic() < deadline:
-            news += worker.news()
-            time.sleep(0.02)
-    finally:
-        worker.close()
-    assert news == [("result", True)]
+    assert run_in_worker(__import__("probe").is_null) == [("result", True)]
+
+
+@pytest.mark.parametrize(
+    ("body", "logged"), [("1 / 0", "ZeroDivisionError"), ("__import__('os').abort()", "in fail")]
+)
+def test_a_workers_failure_names_a_log_with_the_traceback(tmp_path, monkeypatch, body, logged):
+    (tmp_path / f"failing{len(body)}.py").write_text(f"def fail(progress):\n    {body}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    [(kind, message)] = run_in_worker(__import__(f"failing{len(body)}").fail)
+    [log] = tmp_path.glob("*.log")
+    assert kind == "error" and message.endswith(f"See {log}") and logged in log.read_text()
+
+
+def test_a_worker_that_did_not_fail_leaves_no_log(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    [(kind, _)] = run_in_worker(convert_to_png, tmp_path / "missing.heic")[-1:]
+    assert kind == "error"
+    assert not list(tmp_path.glob("*.log"))
 
 
 def test_compression_works_when_pycolmap_is_imported_between_us_and_our_first_use():
@@ -65,3 +91,29 @@ def test_a_cached_kernel_is_replaced_when_a_file_that_it_calls_into_changes(tmp_
         )
     assert printed == ["1 0", "1 1", "22 0"]
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
+
+
+def test_importing_pycolmap_first_gets_a_warning_with_the_remedy():
+    program = (
+        "import warnings, pycolmap\n"
+        "with warnings.catch_warnings(record=True) as told: import patchloom\n"
+        "print(*(warning.message for warning in told))"
+    )
+    assert ("Import patchloom before pycolmap" in python(program)) == (sys.platform == "linux")
+
+
+def test_using_us_changes_no_setting_of_another_library():
+    program = (
+        "import logging, numba, numpy, PIL.Image as I, PIL.ImageFile as F\n"
+        "I.init()\n"
+        "def settings():\n"
+        "    named = [entry for m in (I, F, numba.config) for entry in vars(m).items()]\n"
+        "    plain = [repr(entry) for entry in named if entry[0].isupper()]\n"
+        "    return {*plain, repr(numpy.geterr()), logging.root.manager.disable}\n"
+        "before = settings()\n"
+        "import patchloom\n"
+        "for name in patchloom.__all__: getattr(patchloom, name)\n"
+        f"patchloom.read_image({str(Path(__file__).parents[1] / 'files/p3_turned.heic')!r})\n"
+        "print(settings() ^ before)"
+    )
+    assert python(program) == "set()"

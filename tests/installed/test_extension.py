@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from scripts.bare_blender import OWN, BareBlender
+from scripts.build_extension import ROOT
 from scripts.tour import TOOLS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it installs the Linux zip")
@@ -19,6 +20,7 @@ def files_in(folder):
 
 @pytest.mark.parametrize("version", os.environ.get("PATCHLOOM_BLENDERS", OWN).split())
 def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(version, capture, tmp_path):
+    shutil.copy(ROOT / "tests/files/p3_turned.heic", capture / "photo.heic")
     blender = BareBlender.with_extension(version, tmp_path)
     assert subprocess.run([blender.python, "-c", "import numba"], capture_output=True).returncode
     home = blender.profile / "extensions/user_default"

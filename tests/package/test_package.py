@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -10,11 +9,10 @@ import sysconfig
 
 import pytest
 
-from manual import EXAMPLES, write_inputs
+from manual import quick_commands, write_inputs
 from scripts.build_extension import ROOT, build_wheel
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="it looks for bin/")
-QUICK = {"--resolution": "32", "--size": "64", "--frames": "2"}
 
 
 def run(*words, **more):
@@ -61,11 +59,8 @@ def test_an_install_runs_every_command_of_the_manual(tmp_path, monkeypatch, way)
     # The same files compile to the same code, so the checkout's is lent too.
     shutil.copytree(ROOT / "core/patchloom", package, dirs_exist_ok=True)
     write_inputs()
-    scripts = (text for name, text in EXAMPLES.items() if name.endswith(".sh"))
-    tried = set()
-    for _, command, *words in (shlex.split(line) for text in scripts for line in text.splitlines()):
-        if command not in tried:
-            quick = (QUICK.get(flag, word) for flag, word in zip(["", *words], words, strict=False))
-            run("env/bin/patchloom", command, *quick)
-            tried.add(command)
-    assert tried == set(re.findall(r"^    (\S+)", run("env/bin/patchloom", "--help"), re.MULTILINE))
+    for words in (tried := quick_commands()).values():
+        run("env/bin/patchloom", *words)
+    assert tried.keys() == set(
+        re.findall(r"^    (\S+)", run("env/bin/patchloom", "--help"), re.MULTILINE)
+    )

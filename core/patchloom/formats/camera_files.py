@@ -30,10 +30,7 @@ def read_frames(path: Path, whole: bool = False) -> list[Frame]:
     is_text_model = path.suffix == ".txt" and (path.parent / "images.txt").exists()
     if path.stem.lower() in colmap.FILE_STEMS and (path.suffix == ".bin" or is_text_model):
         return colmap.read_colmap(path.parent, path.suffix)
-    try:
-        text = decoded(data, path, "latin-1").lstrip()
-    except InputError:
-        text = ""
+    text = decoded(data, path, lenient=True).lstrip()
     if path.suffix.lower() == ".json" or text.startswith("{"):
         return read_transforms(path)
     if matrices.is_matrix_file(path):

@@ -147,7 +147,7 @@ def _text_images(path: Path) -> Iterator[_Image]:
             f"line {line.number}", values[1:8], int(values[8]), line.text.split(None, 9)[9]
         )
         count, after_image = count + 1, True
-    text = read_text(path, "latin-1")
+    text = read_text(path, lenient=True)
     promised = re.search(r"Number of images: ([0-9]{1,9})", text[:1000])
     if lines and promised and count < int(promised[1]):
         shortfall = f"the header promises {promised[1]} images, and {count} follow."

@@ -29,8 +29,8 @@ def read_bytes(path: Path) -> bytes:
         raise unreadable(path, error) from error
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    return decoded(read_bytes(path), path, fallback)
+def read_text(path: Path, lenient: bool = False) -> str:
+    return decoded(read_bytes(path), path, lenient)
 
 
 class Line(NamedTuple):
@@ -47,7 +47,7 @@ class Line(NamedTuple):
 
 def read_lines(path: Path) -> list[Line]:
     """Return the lines that are neither blank nor comments, stripped."""
-    lines = re.split(r"\r\n?|\n", read_text(path, "latin-1"))
+    lines = re.split(r"\r\n?|\n", read_text(path, lenient=True))
     numbered = (Line(path, number, text.strip()) for number, text in enumerate(lines, 1))
     return [line for line in numbered if line.text and not line.text.startswith("#")]
 
@@ -65,13 +65,16 @@ def numbers(words: Sequence[str], count: int, line: Line, what: str) -> "np.ndar
     return values
 
 
-def decoded(data: bytes, path: Path, fallback: str | None = None) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else `fallback`."""
+def decoded(data: bytes, path: Path, lenient: bool = False) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+
+    If `lenient`, anything else is taken to be in the code page of western Windows.
+    """
     try:
         return data.decode(_encoding(data))
     except UnicodeDecodeError as error:
-        if fallback:
-            return data.decode(fallback)
+        if lenient:
+            return _from_code_page(data)
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8."
@@ -91,17 +94,22 @@ def _encoding(data: bytes) -> str:
 
 def decoded_name(data: bytes) -> str:
     """Decode a file's name from UTF-8, or else from the code page of western Windows."""
-    for encoding in ("utf-8", "cp1252"):
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return _from_code_page(data)
+
+
+def _from_code_page(data: bytes) -> str:
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:  # It leaves five bytes undefined.
+        return data.decode("latin-1")
 
 
 def _comparable(name: str) -> str:
     """Take out of a name its encoding, its case, and whether its accents are composed."""
     if not name.isascii():
-        with contextlib.suppress(UnicodeError):  # Latin-1 and cp1252 read some bytes differently.
-            name = name.encode("latin-1").decode("cp1252")
         name = unicodedata.normalize("NFC", decoded_name(name.encode("utf-8", "surrogateescape")))
     return name.casefold()
 

@@ -80,7 +80,7 @@ class _Statement(NamedTuple):
 
 def read_statements(path: Path) -> Iterator[tuple[int, str, str]]:
     """Yield the line number, the keyword in lower case, and the rest, for OBJ and MTL."""
-    text = re.sub(r"\\\r?\n", " ", decoded(read_bytes(path), path, fallback="latin-1"))
+    text = re.sub(r"\\\r?\n", " ", decoded(read_bytes(path), path, lenient=True))
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         keyword, *rest = line.split(None, 1) or ["#"]
         if rest:

@@ -1,6 +1,7 @@
 """The inside of a `Worker`. It ends as soon as its owner closes the pipe, or dies."""
 
 import contextlib
+import faulthandler
 import os
 import pickle
 import queue
@@ -70,7 +71,7 @@ class _Server:
             return News("error", OUT_OF_MEMORY)
         except Exception as error:
             traceback.print_exc()
-            return News("error", f"Patchloom failed: {error!r}. The system console has more.")
+            return News("bug", repr(error))  # The owner makes it an error that names the log.
 
     def _progress(self, stage: str, done: float) -> None:
         if self._is_cancelled:
@@ -99,6 +100,7 @@ def _give_way() -> None:
 
 if __name__ == "__main__":
     cache.folder = sys.argv[1] or None
+    faulthandler.enable()
     _give_way()
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # On Windows a DLL that looks at descriptor 0 as it loads would wait for our thread's read.

@@ -3,21 +3,28 @@
 `jobs.serving` is the other end. Both write pickles to each other's pipes, and nobody else does.
 """
 
+import atexit
 import contextlib
 import os
 import pickle
 import queue
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from patchloom.native import cache
+from patchloom.native import cache, windows_runtime
 
 _GRACE = 0.6
 """Seconds that a cancelled job has to stop by itself, which keeps the process warm."""
 _KILLED = (-9, 137)
+_OUT_OF_MEMORY = (
+    "The worker process was killed, most likely because memory ran out. "
+    "Lower the resolution or the size."
+)
 
 
 class Errand(NamedTuple):
@@ -39,13 +46,20 @@ LAST = ("result", "error", "cancelled")
 class _Process:
     def __init__(self) -> None:
         paths = os.pathsep.join(filter(None, sys.path))
-        self.child = subprocess.Popen(
-            [sys.executable, "-P", "-m", "patchloom.jobs.serving", cache.folder or ""],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": paths},
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        # On Windows the process has no console, so what it prints on stderr goes to a file.
+        with tempfile.NamedTemporaryFile(prefix="patchloom-", suffix=".log", delete=False) as log:
+            self.child = subprocess.Popen(
+                [sys.executable, "-P", "-m", "patchloom.jobs.serving", cache.folder or ""],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=os.environ | windows_runtime.child_environment() | {"PYTHONPATH": paths},
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        self._log = Path(log.name)
+        self._is_log_named = False
+        self._is_ending = False
+        atexit.register(self.end)
         self.orders: queue.SimpleQueue[object] = queue.SimpleQueue()
         self.news: queue.SimpleQueue[News] = queue.SimpleQueue()
         self.is_idle = threading.Event()
@@ -66,32 +80,40 @@ class _Process:
         with contextlib.suppress(Exception), self.child.stdout as pipe:
             while True:
                 news, listener = pickle.load(pipe), self.news
+                if news.kind == "bug":
+                    news = self._failure(f"Patchloom failed: {news.value}.")
                 if news.kind in LAST:
                     self.is_idle.set()
                 listener.put(news)
                 del news
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.child.wait(1)
+        if self._is_ending:
+            last = News("cancelled")
+        elif self.child.returncode in _KILLED:
+            last = News("error", _OUT_OF_MEMORY)
+        else:
+            last = self._failure(f"The worker process stopped with status {self.child.returncode}.")
         self.end()
-        self.news.put(News("error", _cause_of_death(self.child.returncode)))
+        self.news.put(last)
+
+    def _failure(self, message: str) -> News:
+        self._is_log_named = True
+        return News("error", f"{message} See {self._log}")
 
     def end_unless(self, stopped: threading.Event) -> None:
         if not stopped.wait(_GRACE):
             self.end()
 
     def end(self) -> None:
+        self._is_ending = True
         self.orders.put(None)
         self.child.kill()
         self.child.wait()
-
-
-def _cause_of_death(status: int) -> str:
-    if status in _KILLED:
-        return (
-            "The worker process was killed, most likely because memory ran out. "
-            "Lower the resolution or the size."
-        )
-    return f"The worker process stopped with status {status}. The system console may say why."
+        atexit.unregister(self.end)
+        if not self._is_log_named:
+            with contextlib.suppress(OSError):
+                self._log.unlink()
 
 
 class Worker:

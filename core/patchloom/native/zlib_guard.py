@@ -7,11 +7,11 @@ two call each other, and the first compression aborts Python. That cannot be und
 import sys
 import warnings
 
-_USERS = ("zlib", "binascii", "pycolmap._core")
-"""Modules that load the system's zlib."""
+_LOADERS = ("zlib", "binascii", "PIL._imaging", "pycolmap")
+"""How the names of the modules start that load the system's zlib."""
 
-_first = next((name for name in list(sys.modules) if name in _USERS), None)
-if sys.platform == "linux" and _first == "pycolmap._core":
+_first = next((name for name in list(sys.modules) if name.startswith(_LOADERS)), "")
+if sys.platform == "linux" and _first.startswith("pycolmap"):
     warnings.warn(
         "pycolmap was imported before zlib, so writing a PNG or a model may abort Python. "
         "Import patchloom before pycolmap.",

@@ -1,0 +1,85 @@
+"""Blender's Windows module under Wine, with the Windows zip installed. It needs `micromamba`.
+
+Python is laid out as in Blender's folder, and the only Visual C++ runtime is in `blender.crt`.
+"""
+
+import dataclasses
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from scripts.bare_blender import TOUR, BareBlender
+from scripts.build_extension import ROOT, build, build_wheel
+
+HOME = ROOT / ".venv-wine"
+"""Kept for the next run."""
+_BIN = HOME / "4.5/python/bin"
+_RUNTIME = ("msvcp140*.dll", "vcruntime140*.dll", "concrt140.dll", "vcomp140.dll")
+_AS_BLENDER_EXE = (
+    "import os, runpy, sys; os.add_dll_directory(crt := sys.argv[1]); del sys.argv[:2]; "
+    "os.environ['PATH'] = os.environ['PATH'].replace(crt, ''); "
+    "runpy.run_path(sys.argv[0], run_name='__main__')"
+)
+"""Runs a script with the runtime at hand, but gives no hint of it to child processes."""
+
+
+def windows_path(path: Path) -> str:
+    return f"Z:{path}".replace("/", "\\")
+
+
+def _wine_variables() -> dict[str, str]:
+    native_only = ",".join(file.stem for file in (HOME / "blender.crt").iterdir())
+    folders = (_BIN, _BIN / "Library/bin", HOME / "blender.crt")
+    return {
+        "WINEPREFIX": str(HOME / "prefix"),
+        "WINEDEBUG": "-all",
+        "WINEDLLOVERRIDES": f"{native_only}=n",
+        "WINEPATH": ";".join(map(windows_path, folders)),
+        "LC_ALL": "C.UTF-8",
+    }
+
+
+def install_wheels(*requirements: str) -> None:
+    target = ["--platform=win_amd64", "--python-version=3.11", "--only-binary=:all:"]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile"]
+    subprocess.run([*pip, *target, f"--target={_BIN}/Lib/site-packages", *requirements], check=True)
+
+
+def _set_up() -> None:
+    stamp = HOME / "installed.txt"
+    if stamp.exists():
+        return
+    shutil.rmtree(HOME, ignore_errors=True)
+    create = ["micromamba", "create", "--yes", "--quiet", "--platform=win-64", f"--prefix={_BIN}"]
+    subprocess.run([*create, "--channel=conda-forge", "python=3.11"], check=True)
+    (HOME / "blender.crt").mkdir()
+    for file in [file for pattern in _RUNTIME for file in _BIN.rglob(pattern)]:
+        file.replace(HOME / "blender.crt" / file.name)
+    install_wheels("bpy==4.5.*")
+    for command in (["wineboot", "--init"], ["wine", "winecfg", "-v", "win10"]):
+        subprocess.run(command, env=os.environ | _wine_variables(), check=True)
+    stamp.touch()
+
+
+@dataclasses.dataclass
+class WineBlender(BareBlender):
+    @classmethod
+    def with_windows_extension(cls, folder: Path) -> "WineBlender":
+        _set_up()
+        archive = build(folder, "windows-x64", "3.11", build_wheel(folder))
+        blender = cls(_BIN / "python.exe", folder / "profile")
+        blender.profile.mkdir()
+        blender.run(TOUR, "install", archive)
+        return blender
+
+    def command(self, words: Sequence[object]) -> list[str]:
+        """`words` are a script and its arguments."""
+        words = [HOME / "blender.crt", *words]
+        texts = [windows_path(word) if isinstance(word, Path) else str(word) for word in words]
+        return ["wine", str(self.python), "-P", "-c", _AS_BLENDER_EXE, *texts]
+
+    def variables(self) -> dict[str, str]:
+        return _wine_variables() | {"BLENDER_USER_RESOURCES": windows_path(self.profile)}
