@@ -23,6 +23,7 @@ PLATFORMS = {
     "macos-arm64": ("macosx_12_0_arm64",),
 }
 """The tags of the wheels that will do. pip adds those of older macOS by itself."""
+_SYSTEMS = {"linux-x64": "Linux", "windows-x64": "Windows", "macos-arm64": "Darwin"}
 NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
 """For each Python: the oldest and the newest NumPy that a Blender with it brings."""
 _CARRIED = (
@@ -35,9 +36,12 @@ _CARRIED = (
     "scipy==1.15.3; python_version == '3.11'",  # The last for the NumPy of Blender 4.2.
     "scipy==1.17.1; python_version == '3.13'",
     "trimesh==5.2.5",
-    "xatlas==0.0.11",
+    # Later ones crash in the Visual C++ runtime 14.29, which Blender has up to 5.0.
+    "xatlas==0.0.9; python_version == '3.11' and platform_system == 'Windows'",
+    "xatlas==0.0.11; python_version != '3.11' or platform_system != 'Windows'",
 )
 _MOST_BYTES = 200_000_000
+"""What the extensions platform allows."""
 
 
 def _python(*arguments: object) -> None:
@@ -58,12 +62,13 @@ def build_wheel(folder: Path) -> Path:
     return folder / f"patchloom-{__version__}-py3-none-any.whl"
 
 
-def _applying(texts: Iterable[str], python: str) -> list[Requirement]:
-    needs, environment = map(Requirement, texts), {"python_version": python}
+def _applying(texts: Iterable[str], python: str, platform: str) -> list[Requirement]:
+    needs = map(Requirement, texts)
+    environment = {"python_version": python, "platform_system": _SYSTEMS[platform]}
     return [need for need in needs if not need.marker or need.marker.evaluate(environment)]
 
 
-def check_fit(wheels: list[Path], python: str) -> None:
+def check_fit(wheels: list[Path], python: str, platform: str) -> None:
     """Stop unless these wheels and Blender's NumPy are all that the wheels need."""
     offered = {wheel.name.split("-")[0].lower(): (wheel.name.split("-")[1],) for wheel in wheels}
     versions: dict[str, tuple[str, ...]] = {**offered, "numpy": NUMPYS[python]}
@@ -71,7 +76,7 @@ def check_fit(wheels: list[Path], python: str) -> None:
         with zipfile.ZipFile(wheel) as archive:
             name = next(n for n in archive.namelist() if n.endswith(".dist-info/METADATA"))
             needs = BytesParser().parsebytes(archive.read(name)).get_all("Requires-Dist", [])
-        for need in _applying(needs, python):
+        for need in _applying(needs, python, platform):
             have = versions.get(need.name.lower().replace("-", "_"))
             if not (have and all(map(need.specifier.contains, have))):
                 sys.exit(f"{wheel.name} needs {need}, but Blender would have {have or 'none'}.")
@@ -83,9 +88,9 @@ def build(folder: Path, platform: str, python: str, core: Path) -> Path:
         shutil.copytree(ROOT / "addon", stage, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "LICENSE", stage)
         target = [f"--python-version={python}", *(f"--platform={t}" for t in PLATFORMS[platform])]
-        pins = [f"{need.name}{need.specifier}" for need in _applying(_CARRIED, python)]
+        pins = [f"{need.name}{need.specifier}" for need in _applying(_CARRIED, python, platform)]
         _python("-m", "pip", "download", "--no-deps", *target, "-d", stage / "wheels", *pins)
-        check_fit(list((stage / "wheels").iterdir()), python)
+        check_fit(list((stage / "wheels").iterdir()), python, platform)
         shutil.copy(core, stage / "wheels")
         wheels = sorted(f"./wheels/{wheel.name}" for wheel in (stage / "wheels").iterdir())
         added = f"platforms = {json.dumps([platform])}\nwheels = {json.dumps(wheels)}\n"

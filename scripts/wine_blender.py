@@ -1,6 +1,7 @@
 """Blender's Windows module under Wine, with the Windows zip installed. It needs `micromamba`.
 
-Python is laid out as in Blender's folder, and the only Visual C++ runtime is in `blender.crt`.
+Python is laid out as in Blender's folder, and the only Visual C++ runtime is Blender 4.5's
+version, in `blender.crt`.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ from scripts.build_extension import ROOT, build, build_wheel
 HOME = ROOT / ".venv-wine"
 """Kept for the next run."""
 _BIN = HOME / "4.5/python/bin"
-_RUNTIME = ("msvcp140*.dll", "vcruntime140*.dll", "concrt140.dll", "vcomp140.dll")
+_CRT = HOME / "blender.crt"
 _AS_BLENDER_EXE = (
     "import os, runpy, sys; os.add_dll_directory(crt := sys.argv[1]); del sys.argv[:2]; "
     "os.environ['PATH'] = os.environ['PATH'].replace(crt, ''); "
@@ -31,12 +32,12 @@ def windows_path(path: Path) -> str:
 
 
 def _wine_variables() -> dict[str, str]:
-    native_only = ",".join(file.stem for file in (HOME / "blender.crt").iterdir())
-    folders = (_BIN, _BIN / "Library/bin", HOME / "blender.crt")
+    native_only = ",".join(file.stem for file in _CRT.glob("*.dll"))
+    folders = (_BIN, _BIN / "Library/bin", _CRT)
     return {
         "WINEPREFIX": str(HOME / "prefix"),
         "WINEDEBUG": "-all",
-        "WINEDLLOVERRIDES": f"{native_only}=n",
+        "WINEDLLOVERRIDES": f"{native_only}=n;winedbg.exe=d",
         "WINEPATH": ";".join(map(windows_path, folders)),
         "LC_ALL": "C.UTF-8",
     }
@@ -53,14 +54,19 @@ def _set_up() -> None:
     if stamp.exists():
         return
     shutil.rmtree(HOME, ignore_errors=True)
-    create = ["micromamba", "create", "--yes", "--quiet", "--platform=win-64", f"--prefix={_BIN}"]
-    subprocess.run([*create, "--channel=conda-forge", "python=3.11"], check=True)
-    (HOME / "blender.crt").mkdir()
-    for file in [file for pattern in _RUNTIME for file in _BIN.rglob(pattern)]:
-        file.replace(HOME / "blender.crt" / file.name)
+    create = ["micromamba", "create", "--yes", "--quiet", "--platform=win-64", "-c", "conda-forge"]
+    subprocess.run([*create, f"--prefix={_BIN}", "python=3.11"], check=True)
+    subprocess.run([*create, f"--prefix={_CRT}", "--no-deps", "vc14_runtime=14.29"], check=True)
     install_wheels("bpy==4.5.*")
-    for command in (["wineboot", "--init"], ["wine", "winecfg", "-v", "win10"]):
+    for command in (
+        ["wineboot", "--init"],
+        ["wine", "winecfg", "-v", "win10"],
+        ["wineserver", "-w"],
+    ):
         subprocess.run(command, env=os.environ | _wine_variables(), check=True)
+    for folder in (_BIN, _BIN / "Library/bin", HOME / "prefix/drive_c/windows/system32"):
+        for file in _CRT.glob("*.dll"):
+            (folder / file.name).unlink(missing_ok=True)
     stamp.touch()
 
 
@@ -77,7 +83,7 @@ class WineBlender(BareBlender):
 
     def command(self, words: Sequence[object]) -> list[str]:
         """`words` are a script and its arguments."""
-        words = [HOME / "blender.crt", *words]
+        words = [_CRT, *words]
         texts = [windows_path(word) if isinstance(word, Path) else str(word) for word in words]
         return ["wine", str(self.python), "-P", "-c", _AS_BLENDER_EXE, *texts]
 

@@ -1,7 +1,7 @@
 """The Visual C++ runtime, for Blender's Python on a Windows that has none installed.
 
-Numba and xatlas need `msvcp140.dll`. Blender keeps its own in `blender.crt`, where only `blender.exe`
-finds it, and not the `python.exe` that runs our worker.
+Numba and xatlas need `msvcp140.dll`. Blender keeps its own in `blender.crt`, where only
+`blender.exe` finds it, and not the `python.exe` that runs our worker.
 """
 
 import os
@@ -23,7 +23,7 @@ def child_environment() -> dict[str, str]:
 
 
 def make_loadable() -> None:
-    """Let extension modules find it. An installed runtime may be newer, so that one is preferred."""
+    """Let extension modules find it. An installed runtime may be newer, so it is preferred."""
     if sys.platform == "win32" and (folder := _bundled_folder()):
         import ctypes
 
