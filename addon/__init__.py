@@ -1,12 +1,11 @@
 """Patchloom's Blender extension. Enabling it imports nothing but Python's own library."""
 
 import contextlib
-import os
 from typing import Any
 
 import bpy
 
-from patchloom.native import cache, windows_runtime
+from patchloom.native import cache
 
 from .running import runs, status
 from .scene import outside
@@ -20,7 +19,6 @@ def _command_line(arguments: list[str]) -> int:
     from patchloom.cli import main
 
     runs.expose_bundled_modules()
-    os.environ.update(windows_runtime.child_environment())  # For the processes of a crowd.
     try:
         return main(arguments)
     except SystemExit as stop:  # How argparse ends after help or a wrong flag.

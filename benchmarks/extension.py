@@ -1,14 +1,28 @@
 """The installed extension: how soon it gives a first result, and how long it holds the window."""
 
+import itertools
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmarks.report import Bench, NoData, timed_process
 from scripts.bare_blender import OWN, BareBlender
+from scripts.build_extension import NUMPYS, PLATFORMS, build, build_wheel
 from scripts.tour import TOOLS
+
+
+_PYCOLMAP_MEGABYTES = 38
+"""Its largest wheel, for which the zips must leave room."""
+
+
+def _zip_megabytes() -> Iterator[float]:
+    with tempfile.TemporaryDirectory() as work:
+        wheel = build_wheel(Path(work))
+        for platform, python in itertools.product(PLATFORMS, NUMPYS):
+            yield build(Path(work), platform, python, wheel).stat().st_size / 1e6
 
 
 def measure(bench: Bench) -> None:
@@ -29,6 +43,7 @@ def measure(bench: Bench) -> None:
     ]
     heads = ("Sample, at Draft", "first, s", "after a restart, s", "longest hold, s")
     bench.table(f"Blender {OWN}", heads, rows)
+    bench.at_most("the largest zip, MB", max(_zip_megabytes()), 200 - _PYCOLMAP_MEGABYTES)
     bench.at_most("the slowest first result, s", max(r["seconds"] for r in first.values()), 45)
     bench.at_most("the longest hold of the UI thread, s", max(held.values()), 0.2)
     bench.at_most("enabling, s", max(enabling), 0.2)

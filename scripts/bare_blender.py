@@ -18,7 +18,7 @@ OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.3"
 TOUR = ROOT / "scripts/tour.py"
 
 
-def _python(version: str) -> str:
+def find_python(version: str) -> str:
     if version == PYTHONS[OWN]:
         return sys.executable
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
@@ -33,7 +33,7 @@ def _environment(blender: str) -> Path:
     folder = ROOT / f".venv-blender-{blender}"
     python, stamp = folder / "bin/python", folder / "installed.txt"
     if not stamp.exists():
-        subprocess.run([_python(PYTHONS[blender]), "-m", "venv", "--clear", folder], check=True)
+        subprocess.run([find_python(PYTHONS[blender]), "-m", "venv", "--clear", folder], check=True)
         install = ["-m", "pip", "install", "--quiet", "--no-compile", f"bpy=={blender}.*"]
         subprocess.run([python, *install], check=True)
         stamp.touch()

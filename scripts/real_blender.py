@@ -1,4 +1,4 @@
-"""Try the extension in a real Blender on Linux: the manual's examples, then its window in Xvfb."""
+"""Try the extension in a real Blender on Linux: the manual, in German, and its window."""
 
 import argparse
 import os
@@ -13,7 +13,7 @@ from PIL import Image
 from scripts.build_extension import ROOT, build, build_wheel
 
 _WORK = "/tmp/patchloom-real"
-_PARTS = ("install", "examples", "window")
+_PARTS = ("install", "examples", "translated", "window")
 _VERSION = "import sys; print('PYTHON', '%d.%d' % sys.version_info[:2])"
 _WIDTH, _HEIGHT = 1280, 800
 
@@ -52,6 +52,16 @@ class RealBlender:
             for line in script.read_text(encoding="utf-8").splitlines():
                 self.run("-c", *shlex.split(line))
             print("Ran", script.name, flush=True)
+
+    def translated(self) -> None:
+        """Run every operator, the demo and the samples' builders in German, new data included."""
+        ignored = shutil.ignore_patterns("__pycache__")
+        for name in ("addon", "samples", "scripts"):
+            shutil.copytree(ROOT / name, self.work / name, ignore=ignored, dirs_exist_ok=True)
+        shutil.copy(ROOT / "tests/files/p3_turned.heic", self.work / "capture/photo.heic")
+        script = ("--python", "scripts/translated_tour.py", "--", f"{_WORK}/capture")
+        printed = self.run("-b", "--python-exit-code", "1", *script)
+        print(*(line for line in printed.splitlines() if line.startswith("TOUR")), sep="\n")
 
     def window(self) -> None:
         shutil.copy(ROOT / "scripts/window_tour.py", self.work)

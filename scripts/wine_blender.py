@@ -20,8 +20,7 @@ HOME = ROOT / ".venv-wine"
 _BIN = HOME / "4.5/python/bin"
 _CRT = HOME / "blender.crt"
 _AS_BLENDER_EXE = (
-    "import os, runpy, sys; os.add_dll_directory(crt := sys.argv[1]); del sys.argv[:2]; "
-    "os.environ['PATH'] = os.environ['PATH'].replace(crt, ''); "
+    "import os, runpy, sys; os.add_dll_directory(sys.argv[1]); del sys.argv[:2]; "
     "runpy.run_path(sys.argv[0], run_name='__main__')"
 )
 """Runs a script with the runtime at hand, but gives no hint of it to child processes."""
@@ -33,7 +32,7 @@ def windows_path(path: Path) -> str:
 
 def _wine_variables() -> dict[str, str]:
     native_only = ",".join(file.stem for file in _CRT.glob("*.dll"))
-    folders = (_BIN, _BIN / "Library/bin", _CRT)
+    folders = (_BIN, _BIN / "Library/bin")
     return {
         "WINEPREFIX": str(HOME / "prefix"),
         "WINEDEBUG": "-all",
@@ -67,6 +66,7 @@ def _set_up() -> None:
     for folder in (_BIN, _BIN / "Library/bin", HOME / "prefix/drive_c/windows/system32"):
         for file in _CRT.glob("*.dll"):
             (folder / file.name).unlink(missing_ok=True)
+    shutil.copy(_CRT / "vcruntime140.dll", _BIN)  # Without it, Blender could install no extension.
     stamp.touch()
 
 

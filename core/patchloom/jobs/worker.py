@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from patchloom.native import cache, windows_runtime
+from patchloom.native import cache
 
 _GRACE = 0.6
 """Seconds that a cancelled job has to stop by itself, which keeps the process warm."""
@@ -53,7 +53,7 @@ class _Process:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=os.environ | windows_runtime.child_environment() | {"PYTHONPATH": paths},
+                env=os.environ | {"PYTHONPATH": paths},
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         self._log = Path(log.name)
