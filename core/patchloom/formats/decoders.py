@@ -64,6 +64,10 @@ def _read_header(file: BinaryIO, path: Path) -> Image.Image:
     module, _, class_name = plugin.rpartition(".")
     try:
         return getattr(import_module(module), class_name)(file)
+    except ImportError as error:
+        raise InputError(
+            f"{path}: its decoder does not load ({error}). Save it as JPEG."
+        ) from error
     except SyntaxError as error:
         if plugin != _TGA:
             raise

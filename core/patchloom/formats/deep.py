@@ -9,7 +9,7 @@ from PIL import Image
 from patchloom.errors import InputError
 from patchloom.formats.decoders import opened
 from patchloom.formats.files import replacing_path, unreadable
-from patchloom.formats.profiles import pixels_to_srgb
+from patchloom.formats.profiles import PROFILE_KEYS, pixels_to_srgb
 from patchloom.geometry.pictures import has_alpha, turned_upright
 from patchloom.limits import check_picture, too_many_pixels
 
@@ -116,7 +116,8 @@ def read_deep(path: Path, kind: str, role: Role) -> np.ndarray:
         if kind == "exr":
             pixels = _in_display_window(pixels, spec, path)
         if role == "colour":
-            tags = {attribute.name: attribute.value for attribute in spec.extra_attribs}
+            # In OpenImageIO 3.0.6, asking an attribute itself for a profile's bytes crashes.
+            tags = {key: spec.getattribute(key) for key in PROFILE_KEYS}
             pixels = pixels_to_srgb(pixels, tags, path)
         return turned_upright(pixels, spec.get_int_attribute("Orientation", 1))
     finally:

@@ -96,8 +96,8 @@ def pixels_to_srgb(pixels: np.ndarray, tags: Mapping[str, Any], name: object) ->
     """
     if pixels.shape[2] < 3:
         return pixels
-    primaries = _INTEROP_IDS.get(tags.get("colorInteropID", "")) or tags.get("chromaticities")
-    profile = tags.get("ICCProfile")
+    primaries = _INTEROP_IDS.get(tags["colorInteropID"]) or tags["chromaticities"]
+    profile = tags["ICCProfile"]
     try:
         if profile is not None:
             curves, to_xyz = _matrix_shaper(bytes(profile))
