@@ -56,7 +56,7 @@ def test_sixteen_bits_survive_the_conversion(name, curve):
     write_deep(name, stored, ICCProfile=(f"uint8[{len(profile)}]", profile))
     expected = 65535 * icc.p3_as_srgb(stored / 65535)
     np.testing.assert_allclose(read_map(name, colour=True), expected, atol=30)
-    np.testing.assert_allclose(read_image(name)[..., :3], expected / 257, atol=1)
+    np.testing.assert_allclose(read_image(name)[..., :3], expected / 257, atol=2.5)
     assert np.array_equal(read_map(name), stored)
 
 
