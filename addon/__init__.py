@@ -8,10 +8,21 @@ import bpy
 from patchloom.native import cache
 
 from .running import runs, status
-from .scene import outside
+from .scene.storage import external_files
 from .tools import extrapolate, freeview, heic, imagemap, samples, texture, tree
 
-_PARTS = (outside, status, freeview, texture, imagemap, extrapolate, tree, heic, samples, runs)
+_PARTS = (
+    external_files,
+    status,
+    freeview,
+    texture,
+    imagemap,
+    extrapolate,
+    tree,
+    heic,
+    samples,
+    runs,
+)
 _commands: list[Any] = []
 
 

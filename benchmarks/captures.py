@@ -13,9 +13,9 @@ from PIL import Image, ImageDraw
 import patchloom
 from benchmarks.report import Bench
 from benchmarks.scoring import on_white, psnr
-from patchloom.formats.transforms import write_transforms
-from patchloom.freeview.backdrops import backdrop_masks
+from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.freeview.model import Photo
+from patchloom.freeview.prepare.backdrop_key import backdrop_masks
 from patchloom.progress import silent
 
 _SPOILT = 5
@@ -97,7 +97,8 @@ def measure_files(bench: Bench) -> None:
 
 
 def _faults(photo: Photo) -> dict[str, Photo]:
-    pixels, turn = photo.pixels.copy(), np.eye(4)
+    pixels = photo.pixels.copy()
+    turn = np.eye(4)
     pixels[:, int(np.median(np.nonzero(photo.mask)[1])) :, 3] = 0
     cos, sin = np.cos(np.radians(5)), np.sin(np.radians(5))
     turn[::2, ::2] = [[cos, sin], [-sin, cos]]
@@ -109,7 +110,8 @@ def _faults(photo: Photo) -> dict[str, Photo]:
 
 
 def measure_fox(bench: Bench) -> None:
-    fox, rows = bench.find("captures/fox"), []
+    fox = bench.find("captures/fox")
+    rows = []
     captures = {"its own": patchloom.read_capture(fox)}
     with tempfile.TemporaryDirectory() as work:
         captures["pycolmap's"] = patchloom.read_capture(
@@ -134,12 +136,14 @@ def measure_fox(bench: Bench) -> None:
 def measure_many(bench: Bench) -> None:
     """Enlarge bird's 21 photos to 24 megapixels, and list each as often as makes 200."""
     bird = patchloom.read_capture(bench.find("captures/bird/calib"))
-    size, cameras = (5656, 4242), []
+    size = (5656, 4242)
+    cameras = []
     with tempfile.TemporaryDirectory() as work:
         for folder in ("images", "masks"):
             Path(work, folder).mkdir()
         for number in range(200):
-            photo, name = bird[number % len(bird)], f"{number:04d}"
+            photo = bird[number % len(bird)]
+            name = f"{number:04d}"
             cameras.append(dataclasses.replace(photo.camera.resized(*size), name=name))
             for folder, part, kind in (("images", np.s_[:3], "JPEG"), ("masks", 3, "PNG")):
                 file = Path(work, folder, f"{name}.png")

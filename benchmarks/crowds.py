@@ -13,7 +13,8 @@ _ON_DASK = 40
 
 def measure(bench: Bench) -> None:
     files = [bench.find(f"meshes/fish/{name}.glb") for name in FISH]
-    fish, folder = [patchloom.read_mesh(file) for file in files], bench.output / "crowd"
+    fish = [patchloom.read_mesh(file) for file in files]
+    folder = bench.output / "crowd"
     targets = [folder / "bare" / f"{number:04d}.glb" for number in range(1000)]
     for number, path in enumerate(targets):
         patchloom.write_mesh(path, bent(fish[number % len(fish)], number))

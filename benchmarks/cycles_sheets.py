@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 import patchloom
-from addon.scene.renders import render_result
+from addon.scene.scratch.render import render_result
 from benchmarks.meshes import contact_sheet
 from samples import studio
 
@@ -17,7 +17,8 @@ _PER_SHEET = 6
 
 def render_sheets(files: Sequence[Path], folder: Path, with_faces: bool) -> int:
     """Write `figures <n>.png`, and `faces.png` if asked. Return the number of files."""
-    rows, faces = [], []
+    rows = []
+    faces = []
     for file in files:
         studio.set_up(lambda path=file: bpy.ops.import_scene.gltf(filepath=str(path)), samples=12)  # type: ignore[misc]
         scene = bpy.context.scene
@@ -25,7 +26,8 @@ def render_sheets(files: Sequence[Path], folder: Path, with_faces: bool) -> int:
         scene.camera.data.type = "ORTHO"
         points = patchloom.read_mesh(file).corners.reshape(-1, 3)[:, [0, 2, 1]] * (1, -1, 1)
         low, high = points.min(axis=0), points.max(axis=0)
-        extent, middle = high - low, (low + high) / 2
+        extent = high - low
+        middle = (low + high) / 2
         span = 1.04 * extent.max()
         views = [(0, extent[0]), (90, extent[1]), (180, extent[0])]
         rows.append(
@@ -51,13 +53,16 @@ def _render(
     target: np.ndarray, turn: float, height: float, width: float, pixels: int
 ) -> np.ndarray:
     """Look from `turn` degrees to the right of the front, with the sun behind the camera."""
-    scene, angle = bpy.context.scene, math.radians(turn)
+    scene = bpy.context.scene
+    angle = math.radians(turn)
     scene.camera.location = target + 10 * height * np.array([math.sin(angle), -math.cos(angle), 0])
     scene.camera.rotation_euler = math.pi / 2, 0, angle
-    scene.camera.data.sensor_fit, scene.camera.data.ortho_scale = "VERTICAL", height
+    scene.camera.data.sensor_fit = "VERTICAL"
+    scene.camera.data.ortho_scale = height
     scene.camera.data.clip_end = 20 * height
     scene.objects["Sun"].rotation_euler = 1.0, 0, angle + 0.5
-    scene.render.resolution_x, scene.render.resolution_y = round(pixels * width / height), pixels
+    scene.render.resolution_x = round(pixels * width / height)
+    scene.render.resolution_y = pixels
     bpy.ops.render.render()
     file = Path(bpy.app.tempdir, "view.png")
     render_result().save_render(str(file))

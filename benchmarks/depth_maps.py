@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 import patchloom
 from benchmarks.meshes import FISH, contact_sheet, seen
 from benchmarks.report import Bench
-from patchloom.imagemap.hard_em import Levels
+from patchloom.imagemap.hassner.hard_em import Levels
 from patchloom.imagemap.options import PRESETS
 from patchloom.patches.features import Source
-from patchloom.patches.pyramid import bands
-from patchloom.patches.search import Effort, Search
+from patchloom.patches.patchmatch import PatchMatch, SearchParams
+from patchloom.patches.pyramid import laplacian_pyramid
 
 _Pair = tuple[np.ndarray, np.ndarray]
 
@@ -28,11 +28,13 @@ def measure(bench: Bench) -> None:
     pairs = [(_framed(d), _framed(p)) for d, p in (seen(m, (1, 0, 0), 200) for m in meshes)]
     settings = [{"preset": preset} for preset in PRESETS] + [{"keep_colours": True}]
     patchloom.image_map(pairs[0][0], pairs[1:])
-    rows, seconds = [], []
+    rows = []
+    seconds = []
     for number, (depth, truth) in enumerate(pairs):
         rows.append([truth])
         for setting in settings:
-            start, options = time.perf_counter(), patchloom.DepthMapOptions(**setting)
+            start = time.perf_counter()
+            options = patchloom.DepthMapOptions(**setting)
             made = patchloom.image_map(depth, pairs[:number] + pairs[number + 1 :], options)
             seconds.append(time.perf_counter() - start)
             rows[-1].append(made.picture)
@@ -54,7 +56,7 @@ def _compare_searches(bench: Bench, target: _Pair, example: _Pair) -> None:
     """One E-step at the finest level, from nothing."""
     ours, theirs = (
         Levels(np.where(d > 0, d, np.nan), 3).features(
-            0, PRESETS["busts"].weights, bands(p / 255, 3)[0]
+            0, PRESETS["busts"].weights, laplacian_pyramid(p / 255, 3)[0]
         )
         for d, p in (target, example)
     )
@@ -66,10 +68,11 @@ def _compare_searches(bench: Bench, target: _Pair, example: _Pair) -> None:
     axes = np.linalg.eigh(np.cov(patches.T))[1][:, -patches.shape[1] // 5 :]
     found = KDTree(patches @ axes).query(queries @ axes, eps=1, workers=bench.threads)[1]
     rows = [("PCA and tree", time.perf_counter() - start, ((queries - patches[found]) ** 2).sum(1))]
-    start, active = time.perf_counter(), np.pad(target[0][3:-3, 3:-3] > 0, 3)
-    search = Search(Source([theirs], 3), active.shape, 0, active=active)
+    start = time.perf_counter()
+    active = np.pad(target[0][3:-3, 3:-3] > 0, 3)
+    search = PatchMatch(Source([theirs], 3), active.shape, 0, active=active)
     for _ in range(4):
-        search.sweep(ours, Effort())
+        search.sweep(ours, SearchParams())
     rows.append(("the engine, 4 sweeps", time.perf_counter() - start, search.cost[active]))
     cells = [(name, f"{seconds:.3f}", f"{costs.mean():.0f}") for name, seconds, costs in rows]
     bench.table("One E-step", ("search", "s", "mean squared distance"), cells)

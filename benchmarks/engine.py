@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import patchloom
 from benchmarks.report import Bench
-from patchloom.patches.distance import NO_LIMIT, patch_distance, with_slack
+from patchloom.patches.distance import NO_LIMIT, padded_bytes, patch_distance
 from patchloom.patches.features import Source
-from patchloom.patches.search import Effort, Search
+from patchloom.patches.patchmatch import PatchMatch, SearchParams
 
 _SWEEPS = 32
 _PAIRS = 100_000
@@ -23,7 +23,10 @@ _SIDE = 96
 def _plain(a: np.ndarray, b: np.ndarray, corners: np.ndarray, rows: int, columns: int) -> int:
     total = np.int64(0)
     for pair in range(len(corners)):
-        ay, ax, by, bx = corners[pair, 0], corners[pair, 1], corners[pair, 2], corners[pair, 3]
+        ay = corners[pair, 0]
+        ax = corners[pair, 1]
+        by = corners[pair, 2]
+        bx = corners[pair, 3]
         for y in range(rows):
             for x in range(columns):
                 for channel in range(a.shape[2]):
@@ -38,7 +41,8 @@ def _plain(a: np.ndarray, b: np.ndarray, corners: np.ndarray, rows: int, columns
 def _vector(
     a: np.ndarray, b: np.ndarray, corners: np.ndarray, rows: int, columns: int, channels: int
 ) -> int:
-    total, stride = 0, _SIDE * channels
+    total = 0
+    stride = _SIDE * channels
     for pair in range(len(corners)):
         in_a = corners[pair, 0] * stride + corners[pair, 1] * channels
         in_b = corners[pair, 2] * stride + corners[pair, 3] * channels
@@ -64,7 +68,7 @@ def _race(height: int, width: int, channels: int) -> tuple[float, float]:
     a, b = chance.integers(0, 256, (2, _SIDE, _SIDE, channels), dtype=np.uint8)
     corners = chance.integers(0, _SIDE - width, (_PAIRS, 4))
     plain, expected = fastest(_plain, a, b, corners, height, width)
-    vector, result = fastest(_vector, *map(with_slack, (a, b)), corners, height, width, channels)
+    vector, result = fastest(_vector, *map(padded_bytes, (a, b)), corners, height, width, channels)
     if result != expected:
         raise AssertionError(f"The kernels disagree: {result} and {expected}.")
     return plain / _PAIRS, vector / _PAIRS
@@ -91,7 +95,8 @@ def measure(bench: Bench) -> None:
 
 
 def _against_brute_force(bench: Bench) -> None:
-    radius, photos = 3, bench.find("captures/bird/images")
+    radius = 3
+    photos = bench.find("captures/bird/images")
     target, example = (
         patchloom.read_image(photos / name)[::2, ::2, :3].copy()
         for name in ("0002.png", "0003.png")
@@ -101,13 +106,15 @@ def _against_brute_force(bench: Bench) -> None:
     exact = nearest_distances(
         patches_of(target, radius)[y - radius, x - radius], patches_of(example, radius)
     )
-    search, rows = Search(Source([example], radius), target.shape, seed=0), []
-    Search(search.source, example.shape, seed=0).sweep(example, Effort())  # Compiles.
+    search = PatchMatch(Source([example], radius), target.shape, seed=0)
+    rows = []
+    PatchMatch(search.source, example.shape, seed=0).sweep(example, SearchParams())  # Compiles.
     start = time.perf_counter()
     for sweeps in range(1, _SWEEPS + 1):
-        search.sweep(target, Effort())
+        search.sweep(target, SearchParams())
         found = search.cost[y, x]
-        plain, squared = np.sqrt(found).mean() / np.sqrt(exact).mean(), found.mean() / exact.mean()
+        plain = np.sqrt(found).mean() / np.sqrt(exact).mean()
+        squared = found.mean() / exact.mean()
         if sweeps.bit_count() == 1:
             rows.append(
                 (sweeps, f"{time.perf_counter() - start:.2f}", f"{plain:.3f}", f"{squared:.3f}")

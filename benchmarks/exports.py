@@ -4,14 +4,16 @@ import bpy
 import numpy as np
 
 import patchloom
-from addon.scene import unlit
+from addon.scene.material import unlit
 from benchmarks.report import Bench
 from benchmarks.scoring import cells, scores
 from samples import studio
 
 
 def measure(bench: Bench) -> None:
-    lego, folder, rows = bench.find("captures/lego"), bench.output / "exports", []
+    lego = bench.find("captures/lego")
+    folder = bench.output / "exports"
+    rows = []
     every = patchloom.read_capture(lego / "transforms_test.json")
     bench.command("carve", lego, "-o", folder / "lego.npz")
     for kind, truths in (("glb", every), ("vdb", every[::5])):

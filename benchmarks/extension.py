@@ -13,7 +13,6 @@ from scripts.bare_blender import OWN, BareBlender
 from scripts.build_extension import NUMPYS, PLATFORMS, build, build_wheel
 from scripts.tour import TOOLS
 
-
 _PYCOLMAP_MEGABYTES = 38
 """Its largest wheel, for which the zips must leave room."""
 
@@ -28,7 +27,9 @@ def _zip_megabytes() -> Iterator[float]:
 def measure(bench: Bench) -> None:
     if sys.platform != "linux":
         raise NoData("it installs the Linux zip.")
-    first, again, enabling = dict[str, Any](), dict[str, Any](), []
+    first = dict[str, Any]()
+    again = dict[str, Any]()
+    enabling = []
     with tempfile.TemporaryDirectory() as work:
         blender = BareBlender.with_extension(OWN, Path(work))
         for tool in TOOLS:

@@ -13,17 +13,15 @@ import patchloom
 from benchmarks.meshes import contact_sheet
 from benchmarks.report import Bench
 from benchmarks.scoring import scores
-from patchloom.geometry.pictures import to_bytes
+from patchloom.imaging.image import to_bytes
 
 _METHODS = ("best", "choi")
 _SCENES = ("art", "books", "dolls", "moebius")
 
 
 def _made(folder: Path, method: str) -> list["patchloom.NewView"]:
-    frames, cameras = (
-        patchloom.read_shot(folder / "source.json"),
-        patchloom.read_cameras(folder / "target.json"),
-    )
+    frames = patchloom.read_shot(folder / "source.json")
+    cameras = patchloom.read_cameras(folder / "target.json")
     return list(
         patchloom.extrapolate_shot(frames, cameras, patchloom.ExtrapolateOptions(method=method))
     )
@@ -35,7 +33,8 @@ def _psnr(made: np.ndarray, truth: np.ndarray, holes: np.ndarray) -> float:
 
 
 def measure_pairs(bench: Bench) -> None:
-    figures, rows = np.empty((len(_SCENES), len(_METHODS), 4)), []
+    figures = np.empty((len(_SCENES), len(_METHODS), 4))
+    rows = []
     for number, scene in enumerate(_SCENES):
         truth = patchloom.read_image(bench.find(f"rgbd/{scene}/view5.png"))
         views = [_made(bench.find(f"rgbd/{scene}"), method)[0] for method in _METHODS]
@@ -101,7 +100,8 @@ def measure_shot(bench: Bench) -> None:
             ],
             "farther edge": [_farther_edge(view) for view in views],
         }
-        psnr, flicker = {}, {}
+        psnr = {}
+        flicker = {}
         for method, pictures in results.items():
             psnr[method] = np.mean(
                 [_psnr(*frame) for frame in zip(pictures, truth, holes, strict=True)]
@@ -133,7 +133,9 @@ def _to_and_fro(folder: Path, count: int) -> tuple[Path, Path]:
 
 
 def measure_time(bench: Bench) -> None:
-    still, shot, rows = _rendered(bench, 1, 1024), _rendered(bench, 8, 1024), []
+    still = _rendered(bench, 1, 1024)
+    shot = _rendered(bench, 8, 1024)
+    rows = []
     for method, most in zip(_METHODS, (1, 10), strict=True):
         _made(still, method)  # It may compile.
         seconds = []

@@ -19,7 +19,8 @@ def measure(bench: Bench) -> None:
     captures = {name: bench.find(f"captures/{name}") for name in ("lego", "bird")}
     _compile(bench, captures["lego"])
     for name, capture in captures.items():
-        cameras, rows = capture / "transforms_test.json", []
+        cameras = capture / "transforms_test.json"
+        rows = []
         truths = patchloom.read_capture(cameras)
         for carving, viewings in _RUNS.items():
             model = bench.output / name / f"{carving}.npz"
@@ -31,7 +32,8 @@ def measure(bench: Bench) -> None:
                 )
                 views = (patchloom.read_image(folder / f"{t.camera.name}.png") for t in truths)
                 each = [scores(view, t.pixels) for view, t in zip(views, truths, strict=True)]
-                mean, per_view = np.mean(each, axis=0), seconds / len(truths)
+                mean = np.mean(each, axis=0)
+                per_view = seconds / len(truths)
                 carve_cells = (f"{carve_time:.1f}", f"{peak:.2f}")
                 rows.append((carving, viewing, *cells(*mean), *carve_cells, f"{per_view:.2f}"))
                 if carving == "refined" or viewing == "sawada":

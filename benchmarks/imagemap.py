@@ -9,8 +9,8 @@ import numpy as np
 import patchloom
 from benchmarks.meshes import FISH, bent, colours, contact_sheet, scattered, seen
 from benchmarks.report import Bench
-from patchloom.geometry.mesh import Mesh, interpolated
-from patchloom.geometry.nearest import Triangles
+from patchloom.geometry.meshes.bvh import TriangleBVH
+from patchloom.geometry.meshes.mesh import Mesh, interpolate_barycentric
 
 _BENDS = 4
 _CLASSES: dict[str, tuple[str, list[tuple[float, ...]]]] = {
@@ -30,7 +30,8 @@ def measure(bench: Bench) -> None:
 
 
 def _time(bench: Bench, files: list[Path]) -> None:
-    folder, rows = bench.output / "one mesh", []
+    folder = bench.output / "one mesh"
+    rows = []
     for method in ("best", "hassner"):
         for file in (files[0], *files):  # The first run may compile.
             shutil.rmtree(folder, ignore_errors=True)
@@ -47,16 +48,20 @@ def _time(bench: Bench, files: list[Path]) -> None:
 def _nearest_point(target: Mesh, example: Mesh, *where: np.ndarray) -> np.ndarray:
     """The baseline: fit the bounding boxes, and read the nearest point."""
     ours, theirs = (mesh.corners.reshape(-1, 3) for mesh in (target, example))
-    points = (interpolated(target.corners, *where) - ours.min(axis=0)) / np.ptp(ours, axis=0)
-    points, corners = points * np.ptp(theirs, axis=0) + theirs.min(axis=0), example.corners
-    triangles = Triangles(corners, 0 * corners[:, 0], np.zeros(len(corners)))
+    points = (interpolate_barycentric(target.corners, *where) - ours.min(axis=0)) / np.ptp(
+        ours, axis=0
+    )
+    points = points * np.ptp(theirs, axis=0) + theirs.min(axis=0)
+    corners = example.corners
+    triangles = TriangleBVH(corners, 0 * corners[:, 0], np.zeros(len(corners)))
     return colours(example, *triangles.nearest(points, 0 * points))
 
 
 def _against_truth(bench: Bench, fish: list[Mesh]) -> None:
     scores = np.empty((len(fish), _BENDS, 3))
     for number, seed in np.ndindex(scores.shape[:2]):
-        original, target = fish[number], bent(fish[number], _BENDS * number + seed)
+        original = fish[number]
+        target = bent(fish[number], _BENDS * number + seed)
         where = scattered(target, 100_000)
         results = [
             colours(patchloom.texture_mesh(target, [original], options), *where)

@@ -9,15 +9,16 @@ import numpy as np
 import patchloom
 from benchmarks.engine import distance_seconds, fastest
 from benchmarks.report import Bench
-from patchloom.freeview import descent, detail
-from patchloom.freeview.rays import photo_rays
-from patchloom.geometry.grid import Grid
-from patchloom.geometry.rendering import render
-from patchloom.geometry.volume import Volume
-from patchloom.imagemap.solving import mutual_nearest
+from patchloom.freeview.fit import kernels
+from patchloom.freeview.fit.rays import photo_rays
+from patchloom.freeview.render import residual_blend
+from patchloom.geometry.voxels.grid import Grid
+from patchloom.geometry.voxels.render import render
+from patchloom.geometry.voxels.volume import Volume
+from patchloom.imagemap.registration.kernels import mutual_nearest
 from patchloom.native.simd import load8, store
 from patchloom.patches.features import Source
-from patchloom.patches.search import Effort, Search
+from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.voting import vote
 
 
@@ -34,12 +35,28 @@ class Run(NamedTuple):
 def _multiply_add(values: np.ndarray, rounds: int) -> None:
     """Twelve chains that do not wait for each other."""
     a, b, c, d = load8(values, 0), load8(values, 1), load8(values, 2), load8(values, 3)
-    e, f, g, h = load8(values, 4), load8(values, 5), load8(values, 6), load8(values, 7)
-    i, j, k, m = load8(values, 8), load8(values, 9), load8(values, 10), load8(values, 11)
+    e = load8(values, 4)
+    f = load8(values, 5)
+    g = load8(values, 6)
+    h = load8(values, 7)
+    i = load8(values, 8)
+    j = load8(values, 9)
+    k = load8(values, 10)
+    m = load8(values, 11)
     x = load8(values, 12)
     for _ in range(rounds):
-        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
-        g, h, i, j, k, m = g * x + x, h * x + x, i * x + x, j * x + x, k * x + x, m * x + x
+        a = a * x + x
+        b = b * x + x
+        c = c * x + x
+        d = d * x + x
+        e = e * x + x
+        f = f * x + x
+        g = g * x + x
+        h = h * x + x
+        i = i * x + x
+        j = j * x + x
+        k = k * x + x
+        m = m * x + x
     store(values, 20, a + b + c + d + e + f + g + h + i + j + k + m)
 
 
@@ -66,36 +83,48 @@ def _per(count: float, work: Callable[..., object], *arguments: object) -> float
 
 def _free_view() -> Iterator[Run]:
     """A cube of faint fog, in which every ray takes every sample."""
-    side, pixels = 128, 200
+    side = 128
+    pixels = 200
     grid = Grid(np.zeros(3), 1.0, (side,) * 3)
     volume = Volume(grid, np.arange(side**3), np.full((side**3, 4), (0.5, 0.5, 0.5, -6), "f4"))
     camera = grid.camera_along(np.array([0.48, 0.6, 0.64]), side / pixels)
     photo = patchloom.Photo(camera, np.full((camera.height, camera.width, 4), 255, np.uint8))
-    rays, values = photo_rays([photo], volume, 2), volume.values
-    length, gradient = float(rays[:, 3].sum()), np.zeros((2, *values.shape), np.int32)
+    rays = photo_rays([photo], volume, 2)
+    values = volume.values
+    length = float(rays[:, 3].sum())
+    gradient = np.zeros((2, *values.shape), np.int32)
     yield Run("render", "sample", 154, "bytes in cache", _per(2 * length, render, volume, camera))
 
-    trail = np.empty((3 * side + 2, descent.TRAIL_FLOATS), np.float32)
-    seconds = _per(length, descent.add_gradient, rays, 0, volume.lookup, values, trail, gradient[0])
+    trail = np.empty((3 * side + 2, kernels.SAMPLE_FLOATS), np.float32)
+    seconds = _per(
+        length, kernels.add_gradient, rays, 0, volume.occupancy, values, trail, gradient[0]
+    )
     yield Run("the fit's gradient", "sample", 482, "bytes in cache", seconds)
 
     state = volume.neighbours(), gradient, 1.0, (0.1, 0.1), np.ones((side**3, 8), "f4"), values + 0
-    seconds = _per(side**3, descent.take_step, 0, side**3, values, *state)
+    seconds = _per(side**3, kernels.adam_step, 0, side**3, values, *state)
     yield Run("the fit's step", "voxel", 184, "bytes in memory", seconds)
 
-    layers = [detail.layer(volume, photo)] * 8
-    seconds = _per(8 * len(rays), detail.blend, volume, layers, camera, render(volume, camera))
+    layers = [residual_blend.residual_image(volume, photo)] * 8
+    seconds = _per(
+        8 * len(rays),
+        residual_blend.blend_residuals,
+        volume,
+        layers,
+        camera,
+        render(volume, camera),
+    )
     yield Run("a view's detail", "pixel and photo", 588, "bytes in cache", seconds)
 
 
 def _patches() -> Iterator[Run]:
     yield Run("patch distance", "5 × 64 bytes", 95, "vector operations", distance_seconds(5, 16, 4))
     example, target = np.random.default_rng(0).integers(0, 256, (2, 256, 256, 3), np.uint8)
-    search = Search(Source([example], 2), target.shape, 0)
+    search = PatchMatch(Source([example], 2), target.shape, 0)
     # Its own match, two neighbours' and three at random. In noise, few of them exit early.
-    seconds = _per(256**2, search.sweep, target, Effort(window=4, leaps=0))
+    seconds = _per(256**2, search.sweep, target, SearchParams(window=4, global_samples=0))
     yield Run("PatchMatch", "pixel, 6 patches of 5 × 15 bytes", 300, "vector operations", seconds)
-    yield Run("vote", "pixel", 512, "bytes in cache", _per(256**2, vote, example, search.field, 2))
+    yield Run("vote", "pixel", 512, "bytes in cache", _per(256**2, vote, example, search.nnf, 2))
 
 
 def _image_maps() -> Iterator[Run]:
@@ -105,7 +134,8 @@ def _image_maps() -> Iterator[Run]:
 
 
 def measure(bench: Bench) -> None:
-    limits, rows = _limits(), []
+    limits = _limits()
+    rows = []
     with patchloom.use_threads(1):
         for run in (*_free_view(), *_patches(), *_image_maps()):
             least = run.work / limits[run.bound]

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.scoring import on_white
-from patchloom.geometry.pictures import to_bytes
+from patchloom.imaging.image import to_bytes
 from patchloom.tree.cutout import cut_out
-from patchloom.tree.gram import Style
-from patchloom.tree.portraits import portraits_of
-from patchloom.tree.volumes import Tree
+from patchloom.tree.okabe.gram import GramStatistics
+from patchloom.tree.silhouette import align_silhouettes
+from patchloom.tree.volume import Tree
 
 ANGLES = (30, 45, 60)
 
@@ -18,14 +18,15 @@ ANGLES = (30, 45, 60)
 def framed(picture: np.ndarray, tree: Tree, sources: Sequence[np.ndarray] = ()) -> np.ndarray:
     """Return a picture at a volume's resolution, framed as its views are by all its `sources`."""
     cutouts = [cut_out(one, None) for one in (picture, *sources)]
-    portrait = portraits_of(cutouts, max(tree.density.shape))[0]
+    portrait = align_silhouettes(cutouts, max(tree.density.shape))[0]
     margin = (tree.picture().shape[1] - len(portrait.alpha)) // 2
     upright = np.dstack([portrait.colours, portrait.alpha]).swapaxes(0, 1)[::-1]
     return np.pad(to_bytes(upright), ((0, 0), (margin, margin), (0, 0)))
 
 
 def overlap(view: np.ndarray, truth: np.ndarray) -> float:
-    ours, theirs = view[..., 3] > 127, truth[..., 3] > 127
+    ours = view[..., 3] > 127
+    theirs = truth[..., 3] > 127
     return float((ours & theirs).sum() / (ours | theirs).sum())
 
 
@@ -46,7 +47,9 @@ class Texture:
     """Gram distances of darkness on white, by the paper's filters for 256²."""
 
     def __init__(self, truth: np.ndarray) -> None:
-        self._style = Style(_ink(truth)[..., None], [(13, 128), (3, 32)], np.random.default_rng(0))
+        self._style = GramStatistics(
+            _ink(truth)[..., None], [(13, 128), (3, 32)], np.random.default_rng(0)
+        )
 
     def distance(self, view: np.ndarray) -> float:
         return self._style.distance(_ink(view)[..., None])

@@ -8,10 +8,10 @@ import numpy as np
 import patchloom
 from benchmarks.report import Bench
 from benchmarks.scoring import cells, on_white, scores
-from patchloom.freeview import sawada
 from patchloom.freeview.model import Model, Photo
+from patchloom.freeview.render import sawada
 from patchloom.geometry.camera import Camera
-from patchloom.geometry.pictures import straight
+from patchloom.imaging.image import unpremultiply
 from samples import studio
 
 _SIZE = 400
@@ -34,18 +34,20 @@ def measure_angles(bench: Bench) -> None:
     photos = _shoot(bench, "flowerpot", "ring", studio.ring(8, _SIZE, (20,)))
     cameras = [studio.camera_at(angle, 20, _SIZE, f"{angle:02d}") for angle in range(0, 25, 5)]
     hull = patchloom.carve(photos, patchloom.CarveOptions(method="photo-hull"))
-    refined, rows = patchloom.carve(photos), []
-    sawada.synthesise(hull, cameras[0].resized(64, 64), patchloom.ViewOptions())  # Compiles.
+    refined = patchloom.carve(photos)
+    rows = []
+    sawada.synthesize_view(hull, cameras[0].resized(64, 64), patchloom.ViewOptions())  # Compiles.
     for truth in _shoot(bench, "flowerpot", "angles", cameras):
-        camera, start = truth.camera, time.perf_counter()
-        picture, *passes = sawada.synthesise(hull, camera, patchloom.ViewOptions())
+        camera = truth.camera
+        start = time.perf_counter()
+        picture, *passes = sawada.synthesize_view(hull, camera, patchloom.ViewOptions())
         seconds = time.perf_counter() - start
         patchloom.write_image(
-            bench.output / "flowerpot/hull-sawada" / f"{camera.name}.png", straight(picture)
+            bench.output / "flowerpot/hull-sawada" / f"{camera.name}.png", unpremultiply(picture)
         )
         voxels = scores(_view(bench, hull, camera, "voxels", "flowerpot/hull"), truth.pixels)
         best = scores(_view(bench, refined, camera, "best", "flowerpot/refined"), truth.pixels)
-        paper = cells(*scores(straight(picture), truth.pixels))
+        paper = cells(*scores(unpremultiply(picture), truth.pixels))
         timing = (" + ".join(map(str, passes)), f"{seconds:.1f}")
         rows.append((f"{int(camera.name)}°", f"{voxels[0]:.2f}", *paper, *timing, f"{best[0]:.2f}"))
     heads = (
@@ -65,7 +67,8 @@ def measure_shimmer(bench: Bench) -> None:
     """A path in steps of one degree, from above one photo to below the next."""
     model = patchloom.carve(_shoot(bench, "cottage", "train", studio.ring(8, _SIZE, (15, 40))))
     cameras = [studio.camera_at(angle, 27, _SIZE, f"{angle:02d}") for angle in range(46)]
-    truths, rows = _shoot(bench, "cottage", "orbit", cameras), []
+    truths = _shoot(bench, "cottage", "orbit", cameras)
+    rows = []
     for method in _METHODS:
         errors = [
             on_white(_view(bench, model, t.camera, method, "cottage/orbit")) - on_white(t.pixels)

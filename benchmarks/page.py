@@ -7,7 +7,7 @@ from pathlib import Path
 
 import llvmlite.binding
 
-from patchloom.formats.files import replacing
+from patchloom.formats.files import atomic_write
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/figures.md"
 
@@ -42,5 +42,5 @@ def rewrite(page: Path, part: str, block: str) -> None:
     _, end, after = rest.partition("<!-- end -->")
     if not end:
         raise LookupError(f"{page} has no block for {part}.")
-    with replacing(page) as file:
+    with atomic_write(page) as file:
         file.write(f"{before}{mark}{block}\n{end}{after}".encode())

@@ -11,12 +11,19 @@ import patchloom
 from benchmarks.local_dask import local_dask
 from benchmarks.meshes import colours
 from benchmarks.report import Bench
-from patchloom.geometry.mesh import Mesh, Part, area_vectors, interpolated, lengths
-from patchloom.native.threads import each
+from patchloom.geometry.meshes.mesh import (
+    Mesh,
+    Part,
+    area_vectors,
+    interpolate_barycentric,
+    lengths,
+)
+from patchloom.native.threads import parallel_map
 
 _FACE_U, _FACE_V = (0.192, 0.452), (0.16, 0.42)
 """Where the face lies in the UV layout that all of `meshes/people` share. V is from the top."""
-_SKIN_DISTANCE, _LIGHTNESS_WEIGHT = 17, 0.45
+_SKIN_DISTANCE = 17
+_LIGHTNESS_WEIGHT = 0.45
 _EXAMPLES = 5
 _POINTS = 40_000
 
@@ -38,20 +45,23 @@ class Soup:
 
 def _body_points(person: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return random points on the first part, which is the body, even by area."""
-    rng, areas = np.random.default_rng(0), lengths(area_vectors(person.parts[0].corners))
+    rng = np.random.default_rng(0)
+    areas = lengths(area_vectors(person.parts[0].corners))
     faces = rng.choice(len(areas), 20 * _POINTS, p=areas / areas.sum())
     return faces, rng.dirichlet(np.ones(3), len(faces)).astype(np.float32)
 
 
 def face_psnr(person: Mesh, example: Mesh, seed: int) -> float:
     faces, weights = _body_points(person)
-    body, soup = person.parts[0], Soup(person, seed)
+    body = person.parts[0]
+    soup = Soup(person, seed)
     assert body.uv is not None
-    u, v = (interpolated(body.uv, faces, weights) * (1, -1) + (0, 1)).T
-    heights = interpolated(body.corners, faces, weights)[:, 1]
+    u, v = (interpolate_barycentric(body.uv, faces, weights) * (1, -1) + (0, 1)).T
+    heights = interpolate_barycentric(body.corners, faces, weights)[:, 1]
     inside = (_FACE_U[0] < u) & (u < _FACE_U[1]) & (_FACE_V[0] < v) & (v < _FACE_V[1])
     inside &= heights > 0.8 * heights.max()
-    faces, weights = faces[inside], weights[inside]
+    faces = faces[inside]
+    weights = weights[inside]
     truth = Mesh([Part(body.vertices, body.faces, body.uv, example.parts[0].maps)])
     made = patchloom.texture_mesh(soup.mesh, [example], patchloom.ImageMapOptions(variety=0))
     errors = colours(made, soup.places[faces], weights) - colours(truth, faces, weights)
@@ -61,11 +71,10 @@ def face_psnr(person: Mesh, example: Mesh, seed: int) -> float:
 def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
     """Return the fraction of arms and legs that is skin in place of cloth, or the reverse."""
     faces, weights = (values[:_POINTS] for values in _body_points(person))
-    points, soup = interpolated(person.corners, faces, weights), Soup(person, seed)
-    across, height = (
-        np.abs(points[:, 0]) / np.abs(points[:, 0]).max(),
-        points[:, 1] / points[:, 1].max(),
-    )
+    points = interpolate_barycentric(person.corners, faces, weights)
+    soup = Soup(person, seed)
+    across = np.abs(points[:, 0]) / np.abs(points[:, 0]).max()
+    height = points[:, 1] / points[:, 1].max()
     hands = across > 0.84
     limbs = ((across > 0.27) & ~hands & (height > 0.7)) | ((height > 0.08) & (height < 0.47))
 
@@ -74,22 +83,20 @@ def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
         return lengths(lab - np.median(lab[hands], axis=0)) < _SKIN_DISTANCE
 
     made = patchloom.texture_mesh(soup.mesh, examples)
-    ours, truth = (
-        is_skin(colours(made, soup.places[faces], weights)),
-        is_skin(colours(person, faces, weights)),
-    )
+    ours = is_skin(colours(made, soup.places[faces], weights))
+    truth = is_skin(colours(person, faces, weights))
     return float(np.mean((ours != truth)[limbs]))
 
 
 def measure(bench: Bench) -> None:
     """Constants were chosen on the even people, in the order of their names."""
     files = _files(bench)
-    people = each(patchloom.read_mesh, files)
+    people = parallel_map(patchloom.read_mesh, files)
     rows = []
     for half, name in enumerate(("used for tuning", "the others")):
         group = people[half::2]
         pairs = list(itertools.permutations(range(len(group)), 2))
-        faces = np.array(each(lambda p, g=group: face_psnr(g[p[0]], g[p[1]], p[0]), pairs))  # type: ignore[misc]
+        faces = np.array(parallel_map(lambda p, g=group: face_psnr(g[p[0]], g[p[1]], p[0]), pairs))  # type: ignore[misc]
         others = [people[1 - half :: 2][:_EXAMPLES] for _ in group]
         hems = 100 * np.array(
             [wrong_limbs(*pair, n) for n, pair in enumerate(zip(group, others, strict=True))]
@@ -109,8 +116,10 @@ def measure(bench: Bench) -> None:
 
 
 def measure_time(bench: Bench) -> None:
-    files, folder = _files(bench), bench.output / "people"
-    bodies, examples = files[1::2] + _files(bench, "people_a_pose"), files[::2][:_EXAMPLES]
+    files = _files(bench)
+    folder = bench.output / "people"
+    bodies = files[1::2] + _files(bench, "people_a_pose")
+    examples = files[::2][:_EXAMPLES]
 
     def run(targets: list[Path], variants: int, *more: object) -> tuple[float, float]:
         shutil.rmtree(folder, ignore_errors=True)
@@ -142,7 +151,8 @@ def render_crowd(bench: Bench) -> None:
     """Texture 24 people and 12 animals from others of their kind, and render them in Cycles."""
     from benchmarks.cycles_sheets import render_sheets
 
-    files, folder = _files(bench), bench.output / "renders"
+    files = _files(bench)
+    folder = bench.output / "renders"
     posed = _files(bench, "people_a_pose")
     shutil.rmtree(folder, ignore_errors=True)
     for targets, examples in (

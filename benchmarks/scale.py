@@ -14,7 +14,7 @@ from PIL import Image
 
 import patchloom
 from benchmarks.report import Bench
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 
 Words = list[object]
 _GROWTH = 10
@@ -31,7 +31,8 @@ def _carve(bench: Bench, work: Path, times: int) -> Words:
 
 
 def _view(bench: Bench, work: Path, times: int) -> Words:
-    lego, side = bench.find("captures/lego"), round(400 * times**0.5)
+    lego = bench.find("captures/lego")
+    side = round(400 * times**0.5)
     if not (work / "lego.npz").exists():
         bench.command("carve", lego, "-o", work / "lego.npz")
     cameras = patchloom.read_cameras(lego / "transforms_test.json")
@@ -47,7 +48,8 @@ def _texture(bench: Bench, work: Path, times: int) -> Words:
 
 def _fill(bench: Bench, work: Path, times: int) -> Words:
     picture = _enlarged(bench.find("textures/water.jpg"), side := round(2048 * times**0.5))
-    alpha, hole = np.full(picture.shape[:2], 255, np.uint8), slice(2 * side // 5, 3 * side // 5)
+    alpha = np.full(picture.shape[:2], 255, np.uint8)
+    hole = slice(2 * side // 5, 3 * side // 5)
     alpha[hole, hole] = 0
     patchloom.write_map(work / "holed.png", np.dstack([picture, alpha]))
     return ["fill", work / "holed.png", "-o", work / "a.png"]
@@ -60,7 +62,8 @@ def _imagemap(bench: Bench, work: Path, times: int) -> Words:
 
 
 def _extrapolate(bench: Bench, work: Path, times: int) -> Words:
-    scene, side = bench.find("rgbd/art"), round(1024 * times**0.5)
+    scene = bench.find("rgbd/art")
+    side = round(1024 * times**0.5)
     patchloom.write_map(work / "art.png", _enlarged(scene / "view1.png", side))
     np.save(work / "depth.npy", patchloom.read_shot(scene / "source.json")[0].depth)
     depth: Words = ["--depth", work / "depth.npy", "--depth-kind", "distance"]
@@ -95,7 +98,9 @@ def _seconds_to_stop(words: Words, after: float) -> float:
 
 
 def measure(bench: Bench) -> None:
-    work, rows, stops = bench.output / "scale", [], []
+    work = bench.output / "scale"
+    rows = []
+    stops = []
 
     def run(name: str, threads: int, times: int = 1) -> tuple[float, float]:
         shutil.rmtree(work / "made", ignore_errors=True)
@@ -103,7 +108,8 @@ def measure(bench: Bench) -> None:
 
     for name in JOBS:
         seconds, peak = min(run(name, 2) for _ in range(2))  # The first may compile.
-        alone, (longer, larger) = run(name, 1)[0], run(name, 2, _GROWTH)
+        alone = run(name, 1)[0]
+        longer, larger = run(name, 2, _GROWTH)
         times = (f"{value:.1f}" for value in (alone, seconds, longer))
         shutil.rmtree(work / "made", ignore_errors=True)
         words = JOBS[name](bench, work, _GROWTH)

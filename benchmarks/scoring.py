@@ -16,7 +16,8 @@ def psnr(view: np.ndarray, truth: np.ndarray) -> float:
 
 def scores(view: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
     """Return PSNR, SSIM and FLIP for two uint8 RGBA pictures."""
-    view, truth = on_white(view), on_white(truth)
+    view = on_white(view)
+    truth = on_white(truth)
     _, flip, _ = flip_evaluator.evaluate(truth.astype(np.float32), view.astype(np.float32), "LDR")
     return (
         psnr(view, truth),

@@ -50,7 +50,8 @@ def sharpness(picture: np.ndarray) -> float:
 
 def patch_error(source: np.ndarray, output: np.ndarray, radius: int) -> float:
     """Return the mean distance from 2,000 output patches to their exact nearest source patch."""
-    patches, chance = patches_of(output, radius), np.random.default_rng(0)
+    patches = patches_of(output, radius)
+    chance = np.random.default_rng(0)
     chosen = patches[tuple(chance.integers(0, side, 2000) for side in patches.shape[:2])]
     return float(np.sqrt(nearest_distances(chosen, patches_of(source, radius))).mean())
 
@@ -61,7 +62,8 @@ def measure_guided(bench: Bench) -> None:
     rows = []
     os.environ["OMP_NUM_THREADS"] = str(bench.threads)
     for name, (style, guides, weight, patch, uniformity, speed_up) in _CASES.items():
-        folder, out = bench.find(f"guided/{name}"), _folder(bench)
+        folder = bench.find(f"guided/{name}")
+        out = _folder(bench)
         example = folder / f"source_{style}.png"
         pairs = [
             [folder / f"{side}_{guide}.png" for side in ("source", "target")] for guide in guides
@@ -87,7 +89,8 @@ def measure_guided(bench: Bench) -> None:
 
 def measure_fill(bench: Bench) -> None:
     """A real texture, enlarged to 1024², with a square of 200 pixels taken out."""
-    out, rows = _folder(bench), []
+    out = _folder(bench)
+    rows = []
     for name, corner in (("bricks_alpha_hole.png", (650, 90)), ("water.jpg", (412, 412))):
         truth = Image.open(bench.find(f"textures/{name}"))
         pixels = np.array(truth.convert("RGB").resize((1024, 1024), Image.Resampling.LANCZOS))
@@ -128,9 +131,12 @@ def wrap_step(picture: np.ndarray) -> float:
 
 
 def measure_tiles(bench: Bench) -> None:
-    out, rows, steps = _folder(bench), [], []
+    out = _folder(bench)
+    rows = []
+    steps = []
     for name in ("water.jpg", "ink_1.jpg", "ink_2.jpg", "dots.png"):
-        example, own = bench.find(f"textures/{name}"), []
+        example = bench.find(f"textures/{name}")
+        own = []
         for kind, flags in (
             ("tile", ("--tile", "--size", "512x512")),
             ("seamless", ("--seamless",)),

@@ -22,8 +22,10 @@ def _files(bench: Bench) -> list[Path]:
 def _figures(picture: np.ndarray, tree: "patchloom.Tree") -> tuple[float, np.ndarray, float]:
     """Return the front's IoU; area, raggedness and Gram distance by angle; and sameness."""
     fog = patchloom.grow_tree([picture], patchloom.TreeOptions(method="tomography"))
-    truth, front = likeness.framed(picture, tree), tree.picture()
-    texture, ratios = likeness.Texture(truth), []
+    truth = likeness.framed(picture, tree)
+    front = tree.picture()
+    texture = likeness.Texture(truth)
+    ratios = []
     for angle in likeness.ANGLES:
         view = tree.picture(angle)
         ratios.append(
@@ -50,12 +52,15 @@ def _row(name: str, iou: float, ratios: np.ndarray, same: float) -> tuple[str, .
 
 
 def measure(bench: Bench) -> None:
-    rows, costs, files = [], [], _files(bench)
+    rows = []
+    costs = []
+    files = _files(bench)
     bench.command(
         "tree", files[0], "-o", bench.output / "tree.vdb", "--resolution", 64
     )  # It may compile.
     for file in files:
-        name, picture = file.stem, patchloom.read_image(file)
+        name = file.stem
+        picture = patchloom.read_image(file)
         preview, _ = bench.command(
             "tree", file, "-o", bench.output / "tree.vdb", "--resolution", 64
         )
@@ -76,9 +81,11 @@ def measure(bench: Bench) -> None:
 
 
 def measure_okabe(bench: Bench) -> None:
-    rows, sheet = [], []
+    rows = []
+    sheet = []
     for file in _files(bench):
-        picture, start = patchloom.read_image(file), time.perf_counter()
+        picture = patchloom.read_image(file)
+        start = time.perf_counter()
         tree = patchloom.grow_tree([picture], patchloom.TreeOptions(method="okabe"))
         seconds = time.perf_counter() - start
         rows.append((*_row(file.stem, *_figures(picture, tree)), f"{seconds:.0f}"))

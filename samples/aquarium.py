@@ -3,20 +3,23 @@
 import bpy
 import numpy as np
 
-from addon.scene.skins import new_skin
-from patchloom.geometry.mesh import Mesh
-from patchloom.jobs.errands.imagemap import skin_of
+from addon.scene.material.build_pbr import new_pbr_material
+from patchloom.geometry.meshes.mesh import Mesh
+from patchloom.jobs.tasks.imagemap import encode_texture_set
 from samples.fish import SKINS, Build, example, fish
 
 
 def add_fish(mesh: Mesh, collection: bpy.types.Collection) -> bpy.types.Object:
-    [part], data = mesh.parts, bpy.data.meshes.new(mesh.name)
+    [part] = mesh.parts
+    data = bpy.data.meshes.new(mesh.name)
     upright = part.vertices[:, [0, 2, 1]] * (1, -1, 1)
     data.from_pydata(upright.tolist(), [], part.faces.tolist(), shade_flat=False)
     if part.uv is not None:
         layer = data.uv_layers.new()
         layer.uv.foreach_set("vector", part.uv.ravel())
-        data.materials.append(new_skin(mesh.name, skin_of(part.maps), layer.name))
+        data.materials.append(
+            new_pbr_material(mesh.name, encode_texture_set(part.maps), layer.name)
+        )
     made = bpy.data.objects.new(mesh.name, data)
     collection.objects.link(made)
     return made
@@ -24,7 +27,8 @@ def add_fish(mesh: Mesh, collection: bpy.types.Collection) -> bpy.types.Object:
 
 def build(columns: int = 4) -> None:
     """Put the collection Examples on the left, and select the bare fish beside it."""
-    scene, chance = bpy.context.scene, np.random.default_rng(1)
+    scene = bpy.context.scene
+    chance = np.random.default_rng(1)
     examples = bpy.data.collections.new("Examples")
     scene.collection.children.link(examples)
     for row, name in enumerate(SKINS):

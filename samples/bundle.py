@@ -19,7 +19,8 @@ def _save(name: str, pixels: np.ndarray) -> None:
 
 
 def _save_cameras(name: str, cameras: list["patchloom.Camera"]) -> None:
-    first, poses = cameras[0], [camera.pose for camera in cameras]
+    first = cameras[0]
+    poses = [camera.pose for camera in cameras]
     np.savez(FILES / name, size=(first.width, first.height), focal=first.focal[0], poses=poses)
 
 

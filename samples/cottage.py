@@ -7,7 +7,10 @@ import numpy as np
 from samples import paints, shapes
 
 _GROUND = -0.55
-_HALF_LENGTH, _HALF_DEPTH, _EAVES, _RIDGE = 0.52, 0.36, 0.1, 0.56
+_HALF_LENGTH = 0.52
+_HALF_DEPTH = 0.36
+_EAVES = 0.1
+_RIDGE = 0.56
 
 
 def build() -> None:
@@ -21,18 +24,20 @@ def build() -> None:
 
 
 def _walls() -> None:
-    plaster, timber = (
-        paints.mottled("#dcc9a3", "#f6edd8", 12),
-        paints.mottled("#3b2112", "#6e4424", 25),
-    )
+    plaster = paints.mottled("#dcc9a3", "#f6edd8", 12)
+    timber = paints.mottled("#3b2112", "#6e4424", 25)
     stone = paints.patterned("Voronoi", [(0.25, "#b5b0a4"), (0.75, "#4d4a46")], Scale=18)
-    x, y, height, middle = _HALF_LENGTH, _HALF_DEPTH, _EAVES - _GROUND, (_EAVES + _GROUND) / 2
+    x = _HALF_LENGTH
+    y = _HALF_DEPTH
+    height = _EAVES - _GROUND
+    middle = (_EAVES + _GROUND) / 2
     shapes.box("Walls", (0, 0, middle), (2 * x, 2 * y, height), plaster)
     shapes.box("Footing", (0, 0, _GROUND + 0.07), (2 * x + 0.05, 2 * y + 0.05, 0.14), stone)
     shapes.box("Beam", (0, 0, _EAVES - 0.02), (2 * x + 0.03, 2 * y + 0.03, 0.045), timber)
     shapes.box("Chimney", (0.28, 0.14, 0.5), (0.15, 0.15, 0.5), stone)
     shapes.box("Cap", (0.28, 0.14, 0.76), (0.19, 0.19, 0.04), timber)
-    glass, shutter = paints.plain("#1d3850", 0.3), paints.mottled("#1d6f7a", "#3fa3a8", 30)
+    glass = paints.plain("#1d3850", 0.3)
+    shutter = paints.mottled("#1d6f7a", "#3fa3a8", 30)
     for sign in (-1, 1):
         gable = np.array([(sign * x, -y, _EAVES), (sign * x, y, _EAVES), (sign * x, 0, _RIDGE)])
         shapes.add_mesh("Gable", gable, [(0, 1, 2)], plaster)
@@ -41,7 +46,8 @@ def _walls() -> None:
             shapes.box("Post", (post, sign * y, middle), (0.045, 0.04, height), timber)
         for at in ((-0.33, sign * y), (0.33, sign * y), (sign * x, 0)):
             along = np.array([1, 0, 0] if at[1] else [0, 1, 0])
-            centre, deep = np.array([*at, -0.16]), np.array([1, 1, 0]) - along
+            centre = np.array([*at, -0.16])
+            deep = np.array([1, 1, 0]) - along
             shapes.box("Pane", centre, 0.14 * along + 0.02 * deep + (0, 0, 0.2), glass)
             shapes.box("Bar", centre, 0.014 * along + 0.03 * deep + (0, 0, 0.2), plaster)
             shapes.box("Bar", centre, 0.14 * along + 0.03 * deep + (0, 0, 0.014), plaster)
@@ -67,7 +73,8 @@ def _roof() -> None:
 
 
 def _garden() -> None:
-    white, slab = paints.plain("#efe9dc"), paints.mottled("#8b877e", "#c9c3b4", 30)
+    white = paints.plain("#efe9dc")
+    slab = paints.mottled("#8b877e", "#c9c3b4", 30)
     turns = np.linspace(-1.25, 1.5, 24)
     for turn in turns:
         at = (0.9 * math.cos(turn), 0.9 * math.sin(turn), _GROUND + 0.11)

@@ -8,10 +8,10 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from addon.scene.materials import node_of_type
-from addon.scene.renders import render_with_depth, studio_of
-from patchloom.formats.maps import write_map
-from patchloom.formats.transforms import write_transforms
+from addon.scene.material.nodes import node_of_type
+from addon.scene.scratch.render import render_with_depth, temp_scene_copy
+from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.formats.image.maps import write_map
 from patchloom.geometry.camera import Camera, look_at
 from samples import paints, shapes, studio
 
@@ -22,10 +22,8 @@ def build() -> None:
     )
     shapes.box("Ground", (0, 0, -0.1), (40, 14, 0.2), stones)
     shapes.box("Wall", (0, 4, 1.7), (40, 0.4, 3.4), _bricks())
-    marble, leaves = (
-        paints.mottled("#b9b4aa", "#f3efe6", 5),
-        paints.mottled("#17401a", "#7fae43", 14),
-    )
+    marble = paints.mottled("#b9b4aa", "#f3efe6", 5)
+    leaves = paints.mottled("#17401a", "#7fae43", 14)
     doors = [
         paints.patterned("Wave", [(0.0, dark), (0.4, light)], Scale=1.6)
         for dark, light in (("#10303f", "#2f7f9c"), ("#4d2a10", "#c68a3a"))
@@ -61,12 +59,12 @@ def build() -> None:
 
 def _bricks() -> bpy.types.Material:
     material = paints.plain("#a8543a")
-    nodes, link = material.node_tree.nodes, material.node_tree.links.new
-    turn, bricks = nodes.new("ShaderNodeMapping"), nodes.new("ShaderNodeTexBrick")
-    turn.inputs["Rotation"].default_value, bricks.inputs["Scale"].default_value = (
-        (math.pi / 2, 0, 0),
-        1.3,
-    )
+    nodes = material.node_tree.nodes
+    link = material.node_tree.links.new
+    turn = nodes.new("ShaderNodeMapping")
+    bricks = nodes.new("ShaderNodeTexBrick")
+    turn.inputs["Rotation"].default_value = (math.pi / 2, 0, 0)
+    bricks.inputs["Scale"].default_value = 1.3
     for name, colour in (("Color1", "#b5603f"), ("Color2", "#7c3a2c"), ("Mortar", "#cfc5b2")):
         bricks.inputs[name].default_value = paints.linear(colour)
     link(nodes.new("ShaderNodeNewGeometry").outputs["Position"], turn.inputs["Vector"])
@@ -94,8 +92,10 @@ def _cameras(
     time: float, width: int, name: str, drift: float, baseline: float
 ) -> tuple[Camera, Camera]:
     position = np.array([drift * (time - 0.5), -6.0, 1.5])
-    pose, beside = look_at(position, np.array([0, 2, 1.15]), np.array([0, 0, 1])), np.eye(4)
-    height, beside[0, 3] = width * 3 // 4, baseline
+    pose = look_at(position, np.array([0, 2, 1.15]), np.array([0, 0, 1]))
+    beside = np.eye(4)
+    height = width * 3 // 4
+    beside[0, 3] = baseline
     source = Camera(
         width=width,
         height=height,
@@ -117,15 +117,18 @@ def make_shot(
 ) -> None:
     """Write `source.json` with pictures and depth, and `target.json` with the truth."""
     studio.set_up(build, samples)
-    scene, folder = bpy.context.scene, folder.resolve()
-    scene.render.film_transparent, scene.camera = False, studio.add_camera()
+    scene = bpy.context.scene
+    folder = folder.resolve()
+    scene.render.film_transparent = False
+    scene.camera = studio.add_camera()
     scene.camera.data.lens = 1.15 * scene.camera.data.sensor_width
-    scene.render.resolution_x, scene.render.resolution_y = width, width * 3 // 4
+    scene.render.resolution_x = width
+    scene.render.resolution_y = width * 3 // 4
     times = np.linspace(0, 1, frames) if frames > 1 else [0.45]
     pairs = [
         _cameras(time, width, f"{number:04d}", drift, baseline) for number, time in enumerate(times)
     ]
-    with studio_of(scene) as copy:
+    with temp_scene_copy(scene) as copy:
         for time, pair in zip(times, pairs, strict=True):
             _pose(time)
             for side, camera in zip(("source", "target"), pair, strict=True):

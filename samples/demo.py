@@ -11,19 +11,23 @@ import numpy as np
 
 import addon
 import patchloom
-from addon.running.ask import LEVELS
-from addon.scene.images import read_pixels
-from addon.scene.renders import render_result
+from addon.running.operator_args import LEVELS
+from addon.scene.image.pixels import read_pixels
+from addon.scene.scratch.render import render_result
 from samples.gallery import Exhibit, overview, write_page
 
 _ORBIT = 24
 
 
 def _cycles(width: int, height: int, quality: str) -> np.ndarray:
-    scene, file = bpy.context.scene, Path(bpy.app.tempdir, "render.png")
-    scene.render.engine, scene.render.film_transparent = "CYCLES", True
-    scene.render.resolution_x, scene.render.resolution_y = width, height
-    scene.cycles.samples, scene.cycles.use_denoising = 8, False
+    scene = bpy.context.scene
+    file = Path(bpy.app.tempdir, "render.png")
+    scene.render.engine = "CYCLES"
+    scene.render.film_transparent = True
+    scene.render.resolution_x = width
+    scene.render.resolution_y = height
+    scene.cycles.samples = 8
+    scene.cycles.use_denoising = False
     scene.render.resolution_percentage = 25 if quality == "DRAFT" else 100
     bpy.ops.render.render()
     render_result().save_render(str(file))
@@ -32,7 +36,8 @@ def _cycles(width: int, height: int, quality: str) -> np.ndarray:
 
 def _free_view(quality: str) -> Exhibit:
     bpy.ops.patchloom.load_sample(sample="carve")
-    scene, views = bpy.context.scene, []
+    scene = bpy.context.scene
+    views = []
     photos = [
         camera.data.background_images[0].image for camera in bpy.data.collections["Cottage"].objects
     ]
@@ -61,17 +66,20 @@ def _textures(quality: str) -> Exhibit:
 def _image_maps(quality: str) -> Exhibit:
     bpy.ops.patchloom.load_sample(sample="people")
     bpy.ops.patchloom.imagemap(examples="Example People", quality=quality)
-    scene, pictures = bpy.context.scene, []
+    scene = bpy.context.scene
+    pictures = []
     examples = bpy.data.collections["Example People"].objects[:]
     crowd = bpy.context.view_layer.objects.selected[:]
-    view, lens = scene.camera.location.copy(), scene.camera.data.lens
+    view = scene.camera.location.copy()
+    lens = scene.camera.data.lens
     for shown, hidden, zoom in ((examples, crowd, 2.5), (crowd, examples, 1.7)):
         for member in (*shown, *hidden):
             member.hide_render = member in hidden
         scene.camera.location.x = view.x - 2.3 + np.mean([member.location.x for member in shown])
         scene.camera.data.lens = zoom * lens
         pictures.append(_cycles(900, 640, quality))
-    scene.camera.location, scene.camera.data.lens = view, lens
+    scene.camera.location = view
+    scene.camera.data.lens = lens
     for member in examples:
         member.hide_render = False
     texts = "Image-maps", "Three painted people", "Eight bare ones, dressed"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchloom.geometry.mesh import Mesh, Part
-from patchloom.geometry.pictures import to_bytes
+from patchloom.geometry.meshes.mesh import Mesh, Part
+from patchloom.imaging.image import to_bytes
 
 EYE = 0.87, 0.2
 """How far from tail to nose, and how far up the flank as a share of the half height."""
@@ -42,7 +42,8 @@ def _girth(along: np.ndarray) -> np.ndarray:
 
 def on_body(build: Build, along: np.ndarray, turn: np.ndarray) -> np.ndarray:
     """Return points from the tail at 0 to the nose at 1, and round from the back in radians."""
-    girth, x = _girth(along), 2 * along - 1 + 0 * turn
+    girth = _girth(along)
+    x = 2 * along - 1 + 0 * turn
     y, z = build.height * girth * np.cos(turn), build.width * girth * np.sin(turn)
     return np.stack([x, y, z + build.bend * x * x], axis=-1)
 
@@ -68,13 +69,17 @@ def _sheets(build: Build) -> list[tuple[np.ndarray, tuple[float, ...]]]:
 def _picture(build: Build, skin: Skin, size: int) -> np.ndarray:
     back, belly, marks, fins = (np.array(list(bytes.fromhex(c))) / 255 for c in skin[:4])
     v, u = (np.indices((size, size))[..., None] + 0.5) / size
-    along, turn = u**0.8, 2 * np.pi * (1 - v) / 0.75
-    up, x, y = np.cos(turn), 2 * along, build.height * _girth(along) * np.cos(turn)
+    along = u**0.8
+    turn = 2 * np.pi * (1 - v) / 0.75
+    up = np.cos(turn)
+    x = 2 * along
+    y = build.height * _girth(along) * np.cos(turn)
 
     def over(colour: np.ndarray, paint: np.ndarray | float, cover: np.ndarray) -> np.ndarray:
         return colour + (paint - colour) * cover.clip(0, 1)
 
-    colour, flank = over(belly, back, 0.55 + 0.8 * up), (8 * (0.78 - along)).clip(0, 1)
+    colour = over(belly, back, 0.55 + 0.8 * up)
+    flank = (8 * (0.78 - along)).clip(0, 1)
     bars = np.sin(2 * np.pi * skin.stripes * (along + 0.015 * np.sin(7 * up))) + 0.6 * up - 0.6
     dots = np.sin(skin.spots * x + 2 * np.sin(23 * y)) * np.sin(
         1.6 * skin.spots * y + np.sin(9 * x)
@@ -90,7 +95,10 @@ def _picture(build: Build, skin: Skin, size: int) -> np.ndarray:
 
 def fish(build: Build, skin: Skin | None = None, name: str = "fish", size: int = 512) -> Mesh:
     """Without a skin it has no UVs either."""
-    vertices, faces, places, count = [], [], [], 0
+    vertices = []
+    faces = []
+    places = []
+    count = 0
     for points, (left, right, low, high) in _sheets(build):
         rows, columns = points.shape[:2]
         first = count + np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].reshape(-1, 1, 1)

@@ -48,7 +48,8 @@ def build() -> None:
     heart = paints.patterned("Voronoi", [(0.2, "#ffc62b"), (0.6, "#6b300c")], Scale=60)
     count = 13
     for number in range(count):
-        lean, heading = 1.12 * math.sqrt((number + 0.2) / count), number * _GOLDEN_ANGLE
+        lean = 1.12 * math.sqrt((number + 0.2) / count)
+        heading = number * _GOLDEN_ANGLE
         outward = np.array([math.cos(heading), math.sin(heading), 0])
         facing = math.sin(lean) * outward + (0, 0, math.cos(lean))
         _daisy(_SOIL + facing * (0.8, 0.8, 1.05), facing, petals[number % 3], heart, green)

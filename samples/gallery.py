@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-_CELL, _CAPTION = 340, 44
+_CELL = 340
+_CAPTION = 44
 _PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -66,7 +67,8 @@ def overview(exhibits: list[Exhibit]) -> Image.Image:
         write(shown.title, middle, 4, 26)
         pairs = (shown.given, shown.given_caption), (shown.made[0], shown.made_caption)
         for row, (pixels, caption) in enumerate(pairs):
-            whole, top = Image.fromarray(pixels), _CAPTION + row * (_CELL + _CAPTION)
+            whole = Image.fromarray(pixels)
+            top = _CAPTION + row * (_CELL + _CAPTION)
             picture = ImageOps.contain(whole.crop(whole.getbbox()), (_CELL - 20, _CELL - 20))
             corner = middle - picture.width // 2, top + (_CELL - picture.height) // 2
             sheet.paste(picture, corner, picture)

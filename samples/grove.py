@@ -7,8 +7,8 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from addon.scene.foliage import new_foliage
-from patchloom.formats.images import read_image
+from addon.scene.material.tree import new_foliage
+from patchloom.formats.image.rgba import read_image
 from samples import studio
 
 
@@ -26,7 +26,8 @@ def turntable(
         bpy.context.scene.collection.objects.link(made)
 
     studio.set_up(build, samples)
-    scene, pictures = bpy.context.scene, []
+    scene = bpy.context.scene
+    pictures = []
     scene.camera = studio.add_camera()
     scene.render.resolution_x = scene.render.resolution_y = size
     for azimuth, elevation in views:

@@ -47,7 +47,8 @@ def _length(vectors: np.ndarray) -> np.ndarray:
 
 
 def _cone(points: np.ndarray, start: object, end: object, first: float, last: float) -> np.ndarray:
-    axis, offsets = np.subtract(end, start), points - start  # type: ignore[call-overload]
+    axis = np.asarray(end) - np.asarray(start)
+    offsets = points - np.asarray(start)
     along = (offsets @ axis / (axis @ axis)).clip(0, 1)
     return _length(offsets - along[:, None] * axis) - (first + (last - first) * along)
 
@@ -137,10 +138,8 @@ class Mannequin:
         cap = _ellipsoid(points, (0, 1.664, 0.001), (0.085, 0.098, 0.107))
         if self.build.hair < 1.58:
             fall = _ellipsoid(points, (0, 1.6, -0.025), (0.098, 0.15, 0.095))
-            cap, hairline = (
-                _blend(0.02, cap, fall),
-                np.interp(z, (0.02, 0.045, 0.075), (self.build.hair, 1.66, 1.695)),
-            )
+            cap = _blend(0.02, cap, fall)
+            hairline = np.interp(z, (0.02, 0.045, 0.075), (self.build.hair, 1.66, 1.695))
         else:
             hairline = np.interp(
                 z, (-0.05, -0.022, 0.012, 0.025, 0.07), (self.build.hair, 1.662, 1.662, 1.64, 1.705)
@@ -148,7 +147,9 @@ class Mannequin:
         return -_blend(0.008, -cap, y - hairline)
 
     def _trunk(self, points: np.ndarray) -> np.ndarray:
-        girth, slim, half = self.build.girth, self._slim, _mirrored(points)
+        girth = self.build.girth
+        slim = self._slim
+        half = _mirrored(points)
         trunk = _blend(
             0.07,
             _ellipsoid(points, (0, 0.97, -0.008), (0.15 * girth**0.5, 0.11, 0.1 * girth)),
@@ -163,14 +164,17 @@ class Mannequin:
         return _blend(0.04, trunk, _ellipsoid(half, (0.062, 1.29, 0.062), (0.06, 0.06, 0.06)))
 
     def _arm(self, local: np.ndarray, wrist: float = 0.027) -> np.ndarray:
-        size, elbow = self._slim * self.build.girth**0.5, (_ARM[0], 0, -0.008)
+        size = self._slim * self.build.girth**0.5
+        elbow = (_ARM[0], 0, -0.008)
         upper = _cone(local, (0.01, 0, 0), elbow, 0.05 * size, 0.039 * size)
         return np.minimum(
             upper, _cone(local, elbow, (sum(_ARM), 0, 0.004), 0.04 * size, wrist * size)
         )
 
     def _leg(self, local: np.ndarray, ankle: float = 0.031) -> np.ndarray:
-        size, knee, calf = self.build.girth**0.5, (0, -_LEG[0], 0.008), (0, -0.56, -0.008)
+        size = self.build.girth**0.5
+        knee = (0, -_LEG[0], 0.008)
+        calf = (0, -0.56, -0.008)
         return _blend(
             0.004,
             _cone(local, (0, -0.03, 0), knee, 0.078 * size, 0.052 * size),

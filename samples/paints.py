@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from addon.scene.materials import node_of_type
+from addon.scene.material.nodes import node_of_type
 
 
 def linear(colour: str) -> tuple[float, ...]:
@@ -33,15 +33,18 @@ def patterned(
 ) -> bpy.types.Material:
     """Colour a texture node (`Noise`, `Voronoi`, `Wave`, `Magic`) through a ramp of `stops`."""
     material = plain(stops[0][1], roughness)
-    nodes, link = material.node_tree.nodes, material.node_tree.links.new
-    pattern, ramp = nodes.new(f"ShaderNodeTex{texture}"), nodes.new("ShaderNodeValToRGB")
+    nodes = material.node_tree.nodes
+    link = material.node_tree.links.new
+    pattern = nodes.new(f"ShaderNodeTex{texture}")
+    ramp = nodes.new("ShaderNodeValToRGB")
     for name, value in (settings or {}).items():
         setattr(pattern, name, value)
     for name, value in inputs.items():
         pattern.inputs[name].default_value = value
     elements = ramp.color_ramp.elements
     elements.remove(elements[1])
-    elements[0].position, elements[0].color = stops[0][0], linear(stops[0][1])
+    elements[0].position = stops[0][0]
+    elements[0].color = linear(stops[0][1])
     for position, colour in stops[1:]:
         elements.new(position).color = linear(colour)
     link(nodes.new("ShaderNodeNewGeometry").outputs["Position"], pattern.inputs["Vector"])

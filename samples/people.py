@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import patchloom
-from patchloom.geometry.mesh import Mesh, Part
+from patchloom.geometry.meshes.mesh import Mesh, Part
 from samples.mannequins import Build
 
 FILES = Path(__file__).resolve().parents[1] / "addon/tools/samples/files"

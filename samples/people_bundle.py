@@ -6,8 +6,8 @@ import trimesh
 from PIL import Image
 from skimage.measure import marching_cubes
 
-from addon.scene.meshes import as_part, evaluated, new_mesh
-from patchloom.geometry.mesh import Part, lengths, unit
+from addon.scene.mesh.arrays import as_part, evaluated, new_mesh
+from patchloom.geometry.meshes.mesh import Part, lengths, normalize
 from samples.mannequins import EYE, EYE_RADIUS, Field, Mannequin
 from samples.people import EXAMPLES, FILES, MATERIALS, TARGETS
 from samples.people_paint import paint_texture
@@ -49,7 +49,8 @@ def _meshed(field: Field, count: int) -> tuple[np.ndarray, np.ndarray]:
     radii = np.linspace(0, 3, 600)
     grown = radii + 0.35 * np.tanh(radii / 0.12)
     points = (
-        centre + unit(points - centre) * np.interp(lengths(points - centre), radii, grown)[:, None]
+        centre
+        + normalize(points - centre) * np.interp(lengths(points - centre), radii, grown)[:, None]
     )
     member = bpy.data.objects.new("Mannequin", new_mesh("Mannequin", points, faces))
     bpy.context.scene.collection.objects.link(member)
@@ -58,7 +59,9 @@ def _meshed(field: Field, count: int) -> tuple[np.ndarray, np.ndarray]:
         part = as_part(mesh, np.eye(4), None)
     bpy.data.objects.remove(member)
     offsets = part.vertices - centre
-    return centre + unit(offsets) * np.interp(lengths(offsets), grown, radii)[:, None], part.faces
+    return centre + normalize(offsets) * np.interp(lengths(offsets), grown, radii)[
+        :, None
+    ], part.faces
 
 
 def _modelled(figure: Mannequin, is_layered: bool) -> tuple[Part, np.ndarray]:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from patchloom.geometry.atlases import Texels, unwrapped
-from patchloom.geometry.mesh import Part, interpolated, lengths
-from patchloom.geometry.pictures import to_bytes
-from patchloom.geometry.surface import smoothstep
+from patchloom.geometry.meshes.mesh import Part, interpolate_barycentric, lengths
+from patchloom.geometry.meshes.topology import smoothstep
+from patchloom.geometry.meshes.uv import Texels, unwrap
+from patchloom.imaging.image import to_bytes
 from samples.mannequins import EYE, EYE_RADIUS, MOUTH, Mannequin
 from samples.people import Colours
 
@@ -39,7 +39,8 @@ class _Painting:
 
 
 def _skin(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray:
-    painting, tone = _Painting(points, colours.skin), _rgb(colours.skin)
+    painting = _Painting(points, colours.skin)
+    tone = _rgb(colours.skin)
     painting.coat(tone * (1.02, 0.84, 0.84), 0.6 * painting.spot((0.045, 1.605, 0.07), 0.024, 0.9))
     painting.coat(
         tone * (0.75, 0.66, 0.66),
@@ -57,7 +58,8 @@ def _skin(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray
 
 
 def _top(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray:
-    painting, trim = _Painting(points, colours.top), _rgb(colours.trim)
+    painting = _Painting(points, colours.top)
+    trim = _rgb(colours.trim)
     along = figure.in_arm(painting.half, 1)[:, 0]
     x, y, z = painting.half.T
     on_sleeve = (along > 0.02) & (x > 0.185) & (y > 1.1)
@@ -83,7 +85,8 @@ def _top(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray:
 
 
 def _trousers(points: np.ndarray, figure: Mannequin, colours: Colours) -> np.ndarray:
-    painting, cloth = _Painting(points, colours.trousers), _rgb(colours.trousers)
+    painting = _Painting(points, colours.trousers)
+    cloth = _rgb(colours.trousers)
     x, y, z = figure.in_leg(painting.half, 1).T
     painting.coat(1.35 * cloth, 0.7 * painting.spot((0.1, 0.66, 0.08), (0.05, 0.2, 0.08), 0.9))
     painting.coat(0.65 * cloth, smoothstep(0.004, 0.002, np.abs(z)) * (x > 0))
@@ -131,10 +134,10 @@ def paint_texture(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return UVs and a texture."""
     is_face = np.isin(kinds, (0, 5)) & (part.corners[:, :, 1].min(axis=1) > 1.52)
-    [laid] = unwrapped([part], _SIZE, np.where(is_face, 3.0, 1.0))
+    [laid] = unwrap([part], _SIZE, np.where(is_face, 3.0, 1.0))
     assert laid.uv is not None
     texels = Texels(laid.uv, _SIZE)
-    points = interpolated(part.corners, texels.faces, texels.weights).astype(float)
+    points = interpolate_barycentric(part.corners, texels.faces, texels.weights).astype(float)
     values = np.empty((len(points), 3))
     for kind, paint in enumerate(_PAINTERS):
         some = kinds[texels.faces] == kind

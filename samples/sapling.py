@@ -10,7 +10,8 @@ BARK = (92, 64, 44)
 
 def sapling(size: int = 512, azimuth: float = 0, leaves: int = 14, seed: int = 3) -> np.ndarray:
     """Return a uint8 RGBA cut-out, with so many leaves on each twig."""
-    chance, marks = np.random.default_rng(seed), []
+    chance = np.random.default_rng(seed)
+    marks = []
 
     def grow(
         start: np.ndarray, heading: np.ndarray, length: float, radius: float, level: int
@@ -38,7 +39,8 @@ def sapling(size: int = 512, azimuth: float = 0, leaves: int = 14, seed: int = 3
             grow(end, onward / np.linalg.norm(onward), shorter, 0.6 * radius, level + 1)
 
     grow(np.zeros(3), np.array([0, 0, 1.0]), 0.29, 0.028, 0)
-    cosine, sine = math.cos(math.radians(azimuth)), math.sin(math.radians(azimuth))
+    cosine = math.cos(math.radians(azimuth))
+    sine = math.sin(math.radians(azimuth))
     canvas = Image.new("RGBA", (2 * size, 2 * size))
     draw = ImageDraw.Draw(canvas)
     for (x, y, z), radius, colour in sorted(marks, key=lambda m: m[0][0] * sine - m[0][1] * cosine):

@@ -48,7 +48,8 @@ def lathe(
 def ball(name: str, at: Point, radii: Point, material: bpy.types.Material) -> bpy.types.Object:
     profile = [(math.sin(a), -math.cos(a)) for a in np.linspace(0, math.pi, 13)]
     made = lathe(name, profile, material, sides=20)
-    made.location, made.scale = at, radii
+    made.location = at
+    made.scale = radii
     return made
 
 

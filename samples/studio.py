@@ -8,10 +8,10 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from addon.scene.materials import node_of_type
-from addon.scene.renders import render_result
-from addon.scene.views import use_plain_view
-from patchloom.formats.transforms import write_transforms
+from addon.scene.image.view_transform import use_plain_view
+from addon.scene.material.nodes import node_of_type
+from addon.scene.scratch.render import render_result
+from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.geometry.camera import Camera, look_at
 from samples import cottage, flowerpot
 
@@ -30,7 +30,8 @@ def set_up(build: Callable[[], None], samples: int = 24) -> None:
     scene.render.engine = "CYCLES"
     scene.render.film_transparent = scene.render.use_persistent_data = True
     scene.render.dither_intensity = 0
-    scene.cycles.samples, scene.cycles.max_bounces = samples, 3
+    scene.cycles.samples = samples
+    scene.cycles.max_bounces = 3
     scene.cycles.use_denoising = False  # On two cores it takes longer than the render.
     use_plain_view(scene)
     scene.world = bpy.data.worlds.new("Sky")
@@ -39,14 +40,17 @@ def set_up(build: Callable[[], None], samples: int = 24) -> None:
     sky = node_of_type(scene.world.node_tree.nodes, "BACKGROUND")
     sky.inputs["Color"].default_value = (0.62, 0.66, 0.74, 1)
     sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
-    sun.data.energy, sun.data.angle, sun.data.color = 2.2, 0.15, (1, 0.95, 0.86)
+    sun.data.energy = 2.2
+    sun.data.angle = 0.15
+    sun.data.color = (1, 0.95, 0.86)
     sun.rotation_euler = (0.75, 0, 0.6)
     scene.collection.objects.link(sun)
 
 
 def camera_at(azimuth: float, elevation: float, size: int, name: str) -> Camera:
     """Return a camera that faces the origin. Angles are in degrees, from the -Y side."""
-    a, e = math.radians(azimuth), math.radians(elevation)
+    a = math.radians(azimuth)
+    e = math.radians(elevation)
     position = _DISTANCE * np.array(
         [math.sin(a) * math.cos(e), -math.cos(a) * math.cos(e), math.sin(e)]
     )
@@ -87,7 +91,8 @@ def photograph(cameras: list[Camera], folder: Path, split: str) -> Path:
     for camera in cameras:
         aim(scene.camera, camera)
         scene.camera.data.lens = camera.focal[0] / camera.width * scene.camera.data.sensor_width
-        scene.render.resolution_x, scene.render.resolution_y = camera.width, camera.height
+        scene.render.resolution_x = camera.width
+        scene.render.resolution_y = camera.height
         bpy.ops.render.render()
         file = folder.resolve() / split / f"{camera.name}.png"
         render_result().save_render(str(file))

@@ -8,7 +8,8 @@ import numpy as np
 import patchloom
 from samples import paints, shapes, studio
 
-_COURSE, _LENGTH = 0.125, 0.3
+_COURSE = 0.125
+_LENGTH = 0.3
 _SIZE = 400
 
 
@@ -26,7 +27,8 @@ def _build() -> None:
         ("#5d3229", "#8f5140"),
         ("#9c4a33", "#b87757"),
     )
-    clays, chance = [paints.mottled(*pair, 22) for pair in pairs], np.random.default_rng(4)
+    clays = [paints.mottled(*pair, 22) for pair in pairs]
+    chance = np.random.default_rng(4)
     shapes.box("Mortar", (0, 0.035, 0), (3, 0.1, 3), paints.mottled("#a39c8e", "#d8d2c4", 60))
     for row in range(-11, 12):
         for column in range(-5, 6):
@@ -44,10 +46,8 @@ def overview(folder: Path) -> np.ndarray:
         swatch, patchloom.TextureOptions(tile=True), size=(393, 409)
     ).picture
     hole = np.hypot(*np.indices((_SIZE, _SIZE)) - _SIZE / 2) < 90
-    broken, gap = (
-        np.where(hole[..., None], np.uint8(255), swatch),
-        np.full((_SIZE, 12, 3), 255, np.uint8),
-    )
+    broken = np.where(hole[..., None], np.uint8(255), swatch)
+    gap = np.full((_SIZE, 12, 3), 255, np.uint8)
     filled = patchloom.fill_hole(broken, hole).picture
     return np.hstack([swatch, gap, tile[:_SIZE], tile[:_SIZE], gap, broken, gap, filled])
 

@@ -31,7 +31,8 @@ def find_python(version: str) -> str:
 def _environment(blender: str) -> Path:
     """Return the Python of an environment that holds `bpy` alone. It is kept for the next run."""
     folder = ROOT / f".venv-blender-{blender}"
-    python, stamp = folder / "bin/python", folder / "installed.txt"
+    python = folder / "bin/python"
+    stamp = folder / "installed.txt"
     if not stamp.exists():
         subprocess.run([find_python(PYTHONS[blender]), "-m", "venv", "--clear", folder], check=True)
         install = ["-m", "pip", "install", "--quiet", "--no-compile", f"bpy=={blender}.*"]

@@ -15,12 +15,14 @@ from scripts.build_extension import ROOT, build, build_wheel
 _WORK = "/tmp/patchloom-real"
 _PARTS = ("install", "examples", "translated", "window")
 _VERSION = "import sys; print('PYTHON', '%d.%d' % sys.version_info[:2])"
-_WIDTH, _HEIGHT = 1280, 800
+_WIDTH = 1280
+_HEIGHT = 800
 
 
 class RealBlender:
     def __init__(self, root: Path | None, binary: str) -> None:
-        self.work, self._binary = Path(f"{root or ''}{_WORK}"), binary
+        self.work = Path(f"{root or ''}{_WORK}")
+        self._binary = binary
         self._enter = ["chroot", str(root)] if root else []
 
     def run(self, *words: str, before: tuple[str, ...] = ()) -> str:

@@ -46,7 +46,8 @@ def press(name: str, **properties: Any) -> Any:
 
 def wait(run: Any, until: Callable[[], object] = bool, seconds: float = 400) -> float:
     """Tick as the window's timer does. Return the longest time that a tick took."""
-    longest, deadline = 0.0, time.monotonic() + seconds
+    longest = 0.0
+    deadline = time.monotonic() + seconds
     while run.outcome is None and not until():
         if (start := time.monotonic()) > deadline:
             raise TimeoutError(run.stage)
@@ -93,7 +94,8 @@ def _cycle() -> dict[str, Any]:
     """Disable, and enable with every module of ours imported anew."""
     absent = _HEAVY - sys.modules.keys()  # Blender's own add-ons may have loaded NumPy.
     addon_utils.enable(MODULE, default_set=True)  # As a module, Blender reads no preferences.
-    enabled, heavy = _traces(), sorted(absent & sys.modules.keys())
+    enabled = _traces()
+    heavy = sorted(absent & sys.modules.keys())
     addon_utils.disable(MODULE)
     left = {kind: names for kind, names in _traces().items() if names}
     for name in [name for name in sys.modules if name.startswith((MODULE, "patchloom"))]:
@@ -109,7 +111,7 @@ def _try(name: str, **properties: Any) -> dict[str, Any]:
     run = press(name, **properties)
     held = max(time.perf_counter() - start, wait(run))
     if run.outcome != "FINISHED":
-        sys.exit(f"{name}: {run.ask.reports}")
+        sys.exit(f"{name}: {run.args.reports}")
     return {"seconds": time.perf_counter() - start, "held": held}
 
 
@@ -118,7 +120,8 @@ def _rest_of_free_view(capture: str) -> dict[str, Any]:
     for kind in ("MESH", "VOLUME"):
         report[f"export {kind}"] = _try("export", kind=kind, faces=500, texture_size=64)
     scene = bpy.context.scene
-    scene.render.engine, scene.render.resolution_percentage = "PATCHLOOM", 25
+    scene.render.engine = "PATCHLOOM"
+    scene.render.resolution_percentage = 25
     bpy.ops.render.render()
     report["import_heic"] = _try("import_heic", filepath=str(Path(capture, "photo.heic")))
     return report | {"import_capture": _try("import_capture", filepath=capture)}
@@ -133,7 +136,8 @@ def _people() -> dict[str, Any]:
         other.select_set(False)
     bpy.ops.patchloom.edit_rules()
     rules = layer.objects.active.patchloom_steering.rules
-    rules[0].action, rules[0].region = "LOCK", "shoes"
+    rules[0].action = "LOCK"
+    rules[0].region = "shoes"
     report = {"edit_rules": len(rules), "show_regions": _try("show_regions")}
     return report | {"imagemap people": _try("imagemap", size=64, reseed=True)}
 

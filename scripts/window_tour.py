@@ -72,7 +72,7 @@ def _finish(run: Any, shot: str | None = None) -> Pauses:
         if shot and run.preview is not None and run.outcome is None:
             yield from _shoot(shot)
             shot = None
-    print("TOUR", run.tool, run.outcome, f"{time.monotonic() - start:.1f} s", run.ask.reports)
+    print("TOUR", run.tool, run.outcome, f"{time.monotonic() - start:.1f} s", run.args.reports)
     assert run.outcome == "FINISHED"
 
 
@@ -104,7 +104,8 @@ def _steer() -> Pauses:
     """Open the Steer panel, which has no fixed place to click, and use all that is in it."""
     panel = bpy.types.PATCHLOOM_PT_steering
     bpy.utils.unregister_class(panel)
-    panel.bl_idname, panel.bl_options = "PATCHLOOM_PT_steering_open", set()
+    panel.bl_idname = "PATCHLOOM_PT_steering_open"
+    panel.bl_options = set()
     bpy.utils.register_class(panel)
     layer = window.view_layer
     layer.objects.active = layer.objects.selected[0]

@@ -3,7 +3,7 @@
 import bpy
 from mathutils import Matrix
 
-from addon.scene.images import read_pixels
+from addon.scene.image.pixels import read_pixels
 
 KINDS = "objects meshes images cameras collections scenes texts materials volumes"
 

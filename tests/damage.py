@@ -12,9 +12,9 @@ import numpy as np
 import dimple
 import patchloom
 import pictures
-from patchloom.formats.checkpoints import load_checkpoint, save_checkpoint
-from patchloom.formats.gltf_loading import split_glb
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.formats.mesh.gltf_loading import split_glb
+from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
 
 _POINTS = "0 0 0\n1 0 0\n0 1 0\n"
 _TEXTS = {

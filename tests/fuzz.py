@@ -10,10 +10,9 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["patchloom.formats"]):
-    import patchloom.formats.captures
-    import patchloom.formats.depths
-    import patchloom.formats.meshes
-    import patchloom.formats.models  # noqa: F401
+    import patchloom.formats.image.depth
+    import patchloom.formats.mesh.read
+    import patchloom.formats.state.model  # noqa: F401
     from damage import READERS, survive, write_samples
 
 with tempfile.TemporaryDirectory() as temporary:

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from patchloom.geometry.pictures import to_linear, to_srgb
+from patchloom.imaging.image import to_linear, to_srgb
 
 P3_PRIMARIES = [
     (0.51512, 0.2412, -0.00105),

@@ -15,7 +15,7 @@ import swatches
 from benchmarks.meshes import seen
 from fishes import OTHER
 from patchloom import write_map, write_mesh
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 from samples.fish import example, fish
 from samples.people import person
 from samples.sapling import sapling

@@ -7,7 +7,7 @@ import numpy as np
 import patchloom
 from benchmarks.meshes import colours, scattered
 from patchloom import ImageMapOptions, Mesh, Part
-from patchloom.geometry.mesh import interpolated
+from patchloom.geometry.meshes.mesh import interpolate_barycentric
 from patchloom.imagemap.people.colours import colour_distance
 from samples.mannequins import Mannequin
 from samples.people import EXAMPLES, TARGETS, materials, person
@@ -39,7 +39,7 @@ def outside(name):
     """Return faces, weights, points and modelled materials, where no garment covers the surface."""
     mesh, figure = person(name), Mannequin(TARGETS.get(name) or EXAMPLES[name][0])
     faces, weights = scattered(mesh, 30_000)
-    points = interpolated(mesh.corners, faces, weights).astype(float)
+    points = interpolate_barycentric(mesh.corners, faces, weights).astype(float)
     fields = (figure.skin, figure.top, figure.trousers, figure.shoes, figure.hair)
     shows = np.min([field(points) for field in fields], axis=0) > -0.003
     return faces[shows], weights[shows], points[shows], materials(name)[faces[shows]]

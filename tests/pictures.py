@@ -7,7 +7,7 @@ import numpy as np
 import OpenImageIO as oiio
 from PIL import Image
 
-from patchloom.geometry.pictures import to_linear
+from patchloom.imaging.image import to_linear
 
 
 def _sixteen_bit_png(path, pixels):

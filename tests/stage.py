@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom import Camera, DepthFrame, write_map
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 
 RED, BLUE = (230, 30, 30), (30, 40, 220)
 

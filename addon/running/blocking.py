@@ -4,31 +4,33 @@ import contextlib
 from functools import partial
 
 from patchloom.errors import OUT_OF_MEMORY, InputError
-from patchloom.jobs.worker import Errand
+from patchloom.jobs.worker.client import Task
 from patchloom.progress import silent
 
-from .ask import Ask, Steps
+from .operator_args import OperatorArgs, Steps
 
 
-def run_to_end(ask: Ask, steps: Steps) -> bool:
-    """Return whether the steps succeeded. If not, `ask` holds the reason."""
-    from patchloom.jobs.running import running
+def run_to_end(args: OperatorArgs, steps: Steps) -> bool:
+    """Return whether the steps succeeded. If not, `args` holds the reason."""
+    from patchloom.jobs.context import job_context
 
-    notify, result = partial(print, "Patchloom:", flush=True), None
+    notify = partial(print, "Patchloom:", flush=True)
+    result = None
     try:
         with (
-            running(getattr(ask, "threads", 0), notify, ask.warn),
-            contextlib.closing(ask),
+            job_context(getattr(args, "threads", 0), notify, args.warn),
+            contextlib.closing(args),
             contextlib.closing(steps),
         ):
             while True:
-                step, result = steps.send(result), None
-                if isinstance(step, Errand):
+                step = steps.send(result)
+                result = None
+                if isinstance(step, Task):
                     result = step.function(*step.arguments, progress=silent)
     except StopIteration:
         return True
     except InputError as error:
-        ask.fail(str(error))
+        args.fail(str(error))
     except MemoryError:
-        ask.fail(OUT_OF_MEMORY)
+        args.fail(OUT_OF_MEMORY)
     return False

@@ -1,4 +1,4 @@
-"""Running steps a little at a time, with their errands in the worker process."""
+"""Running steps a little at a time, with their tasks in the worker process."""
 
 import importlib
 import threading
@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from patchloom.errors import OUT_OF_MEMORY, InputError
-from patchloom.jobs.worker import Errand, Worker
+from patchloom.jobs.worker.client import Task, Worker
 
-from ..scene.holding import Held
-from .ask import Ask, Steps
+from ..scene.storage.id_ref import IDRef
+from .operator_args import OperatorArgs, Steps
 
 if TYPE_CHECKING:
     import numpy as np
 
-_BREATH = 0.03
+_TIME_SLICE = 0.03
 """Seconds of gathering after which Blender gets to draw."""
-_ERRANDS = ("extrapolate", "freeview", "imagemap", "texture", "tree")
+_TASK_MODULES = ("extrapolate", "freeview", "imagemap", "texture", "tree")
 
 worker = Worker()
 latest: "Run | None" = None
@@ -36,22 +36,29 @@ def expose_bundled_modules() -> None:
 
 
 def _load_libraries() -> None:
-    for name in _ERRANDS:
-        importlib.import_module(f"patchloom.jobs.errands.{name}")
+    for name in _TASK_MODULES:
+        importlib.import_module(f"patchloom.jobs.tasks.{name}")
     importlib.import_module("PIL.Image").preinit()
 
 
 class Run:
     """The one job of the user interface. Call `tick` until there is an `outcome`."""
 
-    def __init__(self, tool: str, ask: Ask, steps: Steps) -> None:
+    def __init__(self, tool: str, args: OperatorArgs, steps: Steps) -> None:
         global latest
-        latest, self.tool, self.ask = self, tool, ask
-        self.stage, self.done, self.note = "Starting", 0.0, ""
+        latest = self
+        self.tool = tool
+        self.args = args
+        self.stage = "Starting"
+        self.done = 0.0
+        self.note = ""
         self.preview: np.ndarray | None = None
         self.outcome: str | None = None
-        self._steps, self._scene, self._mode = steps, Held(bpy.context.scene), bpy.context.mode
-        self._state, self._result = "gathering", None
+        self._steps = steps
+        self._scene = IDRef(bpy.context.scene)
+        self._mode = bpy.context.mode
+        self._state = "gathering"
+        self._result = None
         self._loader = threading.Thread(target=_load_libraries, daemon=True)
         self._loader.start()
         worker.warm()
@@ -82,24 +89,25 @@ class Run:
     def cancel(self) -> None:
         if self.outcome is None:
             worker.cancel()
-            self.ask.reports.clear()
-            self.ask.inform("Cancelled")
+            self.args.reports.clear()
+            self.args.inform("Cancelled")
             self._end("CANCELLED")
 
     def _advance(self) -> None:
         self._state = "gathering"
-        deadline = time.monotonic() + _BREATH
+        deadline = time.monotonic() + _TIME_SLICE
         while time.monotonic() < deadline:
-            result, self._result = self._result, None
+            result = self._result
+            self._result = None
             step = self._steps.send(result)
-            if isinstance(step, Errand):
-                worker.start(step, getattr(self.ask, "threads", 0))
+            if isinstance(step, Task):
+                worker.start(step, getattr(self.args, "threads", 0))
                 self._state = "working"
                 return
             self.stage, self.done = step
 
     def _listen(self) -> None:
-        for kind, value in worker.news():
+        for kind, value in worker.messages():
             if kind == "progress":
                 self.stage, self.done = value
             elif kind == "note":
@@ -107,16 +115,20 @@ class Run:
             elif kind == "preview":
                 self.preview = value
             elif kind == "warning":
-                self.ask.warn(value)
+                self.args.warn(value)
             elif kind == "result":
-                self._state, self._result, self.done, self.note = "waiting", value, 1.0, ""
+                self._state = "waiting"
+                self._result = value
+                self.done = 1.0
+                self.note = ""
                 return
             else:
                 raise InputError(value or "The worker stopped.")
 
     def _must_wait(self) -> bool:
         """A result goes in only where it was asked for, and never in the middle of another edit."""
-        context, scene = bpy.context, self._scene.need()
+        context = bpy.context
+        scene = self._scene.need()
         if context.scene != scene:
             self.stage = f"Go back to {scene.name} to finish"
         elif context.mode not in (self._mode, "OBJECT"):
@@ -128,17 +140,18 @@ class Run:
         return True
 
     def _fail(self, message: str) -> None:
-        self.ask.fail(message)
+        self.args.fail(message)
         self._end("CANCELLED")
 
     def _end(self, outcome: str) -> None:
-        self.outcome, self._result = outcome, None
+        self.outcome = outcome
+        self._result = None
         if outcome != "FINISHED":
             self.preview = None
         try:
             self._steps.close()
         finally:
-            self.ask.close()
+            self.args.close()
 
 
 def is_user_busy() -> bool:

@@ -54,7 +54,8 @@ def _load_preview(picture: Any) -> None:
     if "previews" not in _shown:
         _shown["previews"] = bpy.utils.previews.new()
     _shown["previews"].clear()  # Blender keeps drawing the old pixels of a preview that changes.
-    preview, pixels = _shown["previews"].new("run"), picture[::-1].copy()
+    preview = _shown["previews"].new("run")
+    pixels = picture[::-1].copy()
     pixels[..., :3] = pixels[..., :3] * (pixels[..., 3:] / 255)
     preview.image_size = pixels.shape[1::-1]
     preview.image_pixels.foreach_set(pixels.view("i4").ravel())
@@ -77,7 +78,7 @@ def draw_run(layout: bpy.types.UILayout, context: bpy.types.Context, tool: str) 
         _draw_text(layout, context, run.note, "TIME")
     if run.preview is not None and run.preview is _shown.get("picture"):
         layout.template_icon(icon_value=_shown["previews"]["run"].icon_id, scale=7)
-    troubles = [(level, text) for level, text in run.ask.reports if level != "INFO"]
+    troubles = [(level, text) for level, text in run.args.reports if level != "INFO"]
     for level, text in troubles[-_MOST_WARNINGS:]:
         _draw_text(layout, context, text, "CANCEL" if level == "ERROR" else "ERROR")
 

@@ -37,8 +37,8 @@ RANGE: dict[str, Any] = {
 }
 
 
-def is_camera(settings: object, thing: bpy.types.Object) -> bool:
-    return bool(thing.type == "CAMERA")
+def is_camera(settings: object, obj: bpy.types.Object) -> bool:
+    return bool(obj.type == "CAMERA")
 
 
 def draw_still_and_range(row: bpy.types.UILayout, operator: str) -> None:

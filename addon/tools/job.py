@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import bpy
 
 from ..running import runs, status
-from ..running.ask import Ask, Qualities, Steps
 from ..running.blocking import run_to_end
-from ..scene.linking import check_overridable
+from ..running.operator_args import OperatorArgs, Qualities, Steps
+from ..scene.storage.linking import check_overridable
 
 BUSY = "Another Patchloom job is running. Wait for it, or cancel it"
 _TICK = 0.04
@@ -25,14 +25,14 @@ class Job(bpy.types.Operator):
     qualities: ClassVar[Qualities] = {}
 
     @classmethod
-    def _begin(cls, ask: Ask) -> Steps:
+    def _begin(cls, args: OperatorArgs) -> Steps:
         check_overridable(bpy.context.scene)
         module, function = cls.steps.split(":")
         steps = getattr(importlib.import_module(f".{module}", __package__), function)
-        yield from steps(ask, bpy.context)
+        yield from steps(args, bpy.context)
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         """Say why the panel's button cannot work now."""
         return None
 
@@ -40,7 +40,7 @@ class Job(bpy.types.Operator):
     def poll(cls, context: bpy.types.Context) -> bool:
         # Only a panel's button has this. A script brings its inputs as arguments.
         settings = getattr(context, "patchloom_panel", None)
-        if settings and (reason := BUSY if runs.current() else cls.obstacle(context, settings)):
+        if settings and (reason := BUSY if runs.current() else cls.poll_reason(context, settings)):
             cls.poll_message_set(reason)
             return False
         return True
@@ -48,8 +48,8 @@ class Job(bpy.types.Operator):
     @classmethod
     def start(cls, properties: Any, context: bpy.types.Context) -> runs.Run:
         """Begin as the panel's button does."""
-        ask = Ask(cls, properties, getattr(context.scene, f"patchloom_{cls.tool}"))
-        return runs.Run(cls.tool, ask, cls._begin(ask))
+        args = OperatorArgs(cls, properties, getattr(context.scene, f"patchloom_{cls.tool}"))
+        return runs.Run(cls.tool, args, cls._begin(args))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return self.execute(context)
@@ -57,9 +57,9 @@ class Job(bpy.types.Operator):
     def execute(self, context: bpy.types.Context) -> set[str]:
         runs.expose_bundled_modules()
         if not self.options.is_invoke or bpy.app.background or context.window is None:
-            ask = Ask(type(self), self.properties)
-            succeeded = run_to_end(ask, self._begin(ask))
-            self._report(ask)
+            args = OperatorArgs(type(self), self.properties)
+            succeeded = run_to_end(args, self._begin(args))
+            self._report(args)
             return {"FINISHED" if succeeded else "CANCELLED"}
         if runs.current():
             self.report({"ERROR"}, BUSY)
@@ -79,7 +79,7 @@ class Job(bpy.types.Operator):
         if run.outcome is None:
             return {"RUNNING_MODAL" if run.is_gathering else "PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)
-        self._report(run.ask)
+        self._report(run.args)
         return {run.outcome}
 
     def cancel(self, context: bpy.types.Context) -> None:
@@ -95,8 +95,8 @@ class Job(bpy.types.Operator):
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def _report(self, ask: Ask) -> None:
+    def _report(self, args: OperatorArgs) -> None:
         # The status bar shows only the last.
         for level in ("INFO", "WARNING", "ERROR"):
-            for text in (text for own, text in ask.reports if own == level):
+            for text in (text for own, text in args.reports if own == level):
                 self.report({level}, text)

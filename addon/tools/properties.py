@@ -8,7 +8,7 @@ from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, St
 
 from patchloom.options import Spec, describe
 
-from ..running.ask import LEVELS, Qualities
+from ..running.operator_args import LEVELS, Qualities
 
 ONCE = {"SKIP_SAVE"}
 RELATIVE = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()

@@ -7,7 +7,7 @@ import bpy
 
 from patchloom.options import describe
 
-from ..running.ask import LEVELS
+from ..running.operator_args import LEVELS
 from ..running.status import draw_run
 
 _NEVER_MORE = ("quality", "result")
@@ -25,8 +25,10 @@ class Sidebar:
     has_sample = True
 
     def draw(self: Any, context: bpy.types.Context) -> None:
-        layout, settings = self.layout, getattr(context.scene, f"patchloom_{self.tool}")
-        layout.use_property_split, layout.use_property_decorate = True, False
+        layout = self.layout
+        settings = getattr(context.scene, f"patchloom_{self.tool}")
+        layout.use_property_split = True
+        layout.use_property_decorate = False
         layout.context_pointer_set("patchloom_panel", settings)
         if self.has_sample:
             self.draw_sources(layout.row(align=True))

@@ -11,7 +11,7 @@ MAX_SIDE = 16384
 MAX_PHOTOS = 5000
 MAX_FACES = 20_000_000
 
-_TRIFLE = 2**27
+_UNCHECKED_BYTES = 2**27
 """Bytes for which we do not ask the system."""
 _CONTAINERS = (
     ("memory.max", "memory.stat", "anon"),
@@ -37,7 +37,7 @@ def check_picture(width: int, height: int, pixel_bytes: int, name: object) -> No
     """Judge a picture by its header, before it is decoded."""
     if width * height > MAX_SIDE**2:
         raise too_many_pixels(name)
-    need_memory(width * height * pixel_bytes, f"{name}: the picture", "Scale it down.")
+    require_memory(width * height * pixel_bytes, f"{name}: the picture", "Scale it down.")
 
 
 def check_photos(count: int, name: object) -> None:
@@ -48,9 +48,9 @@ def check_photos(count: int, name: object) -> None:
         )
 
 
-def need_memory(size: float, what: str, remedy: str) -> None:
+def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse a job that is sure to take more than is free. `size` is in bytes, and errs low."""
-    if size <= _TRIFLE:
+    if size <= _UNCHECKED_BYTES:
         return
     try:
         free = free_memory()
@@ -69,13 +69,16 @@ def free_memory() -> int:
 
     if sys.platform == "darwin":  # It compresses and adds swap on demand, so little is ever free.
         return psutil.virtual_memory().total
-    rooms = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    available = [psutil.virtual_memory().available + psutil.swap_memory().free]
     if sys.platform == "linux":
-        process, groups = psutil.Process(), Path("/sys/fs/cgroup")
+        process = psutil.Process()
+        groups = Path("/sys/fs/cgroup")
         if (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-            rooms.append(most - process.memory_info().vms)
+            available.append(most - process.memory_info().vms)
         for limit, figures, key in _CONTAINERS:
             with contextlib.suppress(OSError, ValueError):
                 words = (groups / figures).read_text().split()
-                rooms.append(int((groups / limit).read_text()) - int(words[words.index(key) + 1]))
-    return min(rooms)
+                available.append(
+                    int((groups / limit).read_text()) - int(words[words.index(key) + 1])
+                )
+    return min(available)

@@ -16,7 +16,7 @@ def silent(stage: str, done: float) -> None:
     """Report nothing."""
 
 
-def part(progress: Progress, start: float, stop: float) -> Progress:
+def subrange(progress: Progress, start: float, stop: float) -> Progress:
     """Return the callback for a step that spans `start` to `stop` of the whole job."""
     return lambda stage, done: progress(stage, start + (stop - start) * done)
 

@@ -3,7 +3,7 @@ import pytest
 
 import addon
 import dimple
-from addon.scene.views import use_plain_view
+from addon.scene.image.view_transform import use_plain_view
 from blends import add_camera
 
 

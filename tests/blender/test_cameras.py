@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage
 
 import dimple
-from addon.scene.cameras import new_camera, photo_camera, render_camera
+from addon.scene.camera.convert import new_camera, photo_camera, render_camera
 from patchloom import InputError
 
 DOTS = np.array([(0.5, 0.45, 0), (-0.55, 0.3, 0.6), (0.4, -0.5, -0.7), (-0.35, -0.4, 0.3)])

@@ -10,21 +10,21 @@ import pytest
 from mathutils import Color
 
 import dimple
-from addon.scene.images import new_image, read_buffer, read_pixels
-from addon.scene.looks import Looks
-from addon.scene.materials import node_of_type, with_nodes
-from addon.scene.photos import background_photos
-from addon.scene.renders import choose_format, render_still
-from addon.scene.skins import new_skin
-from addon.scene.stored import stored
-from addon.scene.unlit import from_grids
-from addon.scene.volumes import new_volume
+from addon.scene.camera.photos import background_photos
+from addon.scene.image.pixels import new_image, read_buffer, read_pixels
+from addon.scene.image.refs import image_ref
+from addon.scene.material.build_pbr import new_pbr_material
+from addon.scene.material.nodes import node_of_type, with_nodes
+from addon.scene.material.read import MaterialReader
+from addon.scene.material.unlit import from_grids
+from addon.scene.scratch.render import choose_format, render_still
+from addon.scene.storage.volumes import new_volume
 from blends import add_camera
 from patchloom import read_map, write_image
-from patchloom.formats.png import png_bytes
-from patchloom.formats.vdb import SparseGrid, write_vdb
-from patchloom.geometry.pictures import to_linear, to_srgb
-from patchloom.jobs.errands.imagemap import Skin
+from patchloom.formats.image.png import encode_png
+from patchloom.formats.volume.vdb import SparseGrid, write_vdb
+from patchloom.imaging.image import to_linear, to_srgb
+from patchloom.jobs.tasks.imagemap import TextureSet
 
 RUST = np.uint8([200, 70, 30])
 SWATCH = np.tile(RUST, (8, 8, 1))
@@ -68,14 +68,14 @@ def test_a_byte_image_in_another_space_is_converted(load):
     levels = np.uint8([147, 15, 4])
     image = load("linear.png", np.tile(levels, (4, 4, 1)), space)
     np.testing.assert_allclose(
-        stored(image).pixels()[0, 0, :3], 255 * to_srgb(levels / 255), atol=1.5
+        image_ref(image).pixels()[0, 0, :3], 255 * to_srgb(levels / 255), atol=1.5
     )
 
 
 def test_a_new_image_is_tagged_so_that_blender_reads_srgb():
     image = new_image("Deep", SWATCH * np.uint16(257))
     assert_is_rust(as_srgb(read_buffer(image)[0, 0]))
-    assert isinstance(stored(new_image("Plain", SWATCH)).source, bytes)
+    assert isinstance(image_ref(new_image("Plain", SWATCH)).source, bytes)
 
 
 @pytest.mark.parametrize("source", ["constant", "vertex colours", "baked"])
@@ -96,14 +96,14 @@ def test_an_examples_colour_is_read_as_srgb(scene, source):
         colours.data.foreach_set("color", in_scene(RUST) * 4)
         tree.links.new((node := tree.nodes.new("ShaderNodeVertexColor")).outputs[0], base)
         node.layer_name = "Rust"
-    [part] = Looks(bpy.context.evaluated_depsgraph_get(), 64).parts(plane)
+    [part] = MaterialReader(bpy.context.evaluated_depsgraph_get(), 64).parts(plane)
     assert_is_rust(part.maps["colour"] if part.tints is None else 255 * to_srgb(part.tints))
 
 
-@pytest.mark.parametrize("colour", [RUST / 255, png_bytes(SWATCH)], ids=["constant", "texture"])
+@pytest.mark.parametrize("colour", [RUST / 255, encode_png(SWATCH)], ids=["constant", "texture"])
 def test_a_new_material_renders_in_its_srgb_colour(scene, tmp_path, colour):
     bpy.ops.mesh.primitive_plane_add(size=50, rotation=(0.3, 0, 0))
-    material = new_skin("Rust", Skin({"emission": colour}, RUST / 255), "UVMap")
+    material = new_pbr_material("Rust", TextureSet({"emission": colour}, RUST / 255), "UVMap")
     bpy.context.object.data.materials.append(material)
     scene.camera = add_camera(dimple.camera(0, 60))
     scene.render.resolution_x = scene.render.resolution_y = 8
@@ -141,7 +141,7 @@ def test_a_model_has_its_photos_colours_in_our_engine_and_as_a_mesh(
 @pytest.mark.parametrize("plain_views", [None, ()], ids=["plain view", "no plain view"])
 def test_a_movie_clip_is_read_as_srgb(scene, tmp_path, monkeypatch, plain_views):
     if plain_views is not None:
-        monkeypatch.setattr("addon.scene.views.PLAIN_VIEWS", plain_views)
+        monkeypatch.setattr("addon.scene.image.view_transform.PLAIN_VIEWS", plain_views)
     camera = add_camera(dimple.camera(0, 0))
     for frame in (1, 2):
         write_image(tmp_path / f"take_{frame}.png", SWATCH)

@@ -6,7 +6,7 @@ import pytest
 
 import addon
 import dimple
-from addon.scene.renders import choose_format
+from addon.scene.scratch.render import choose_format
 from blends import add_camera, rendered
 from patchloom import read_depth
 

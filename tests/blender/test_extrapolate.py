@@ -4,8 +4,8 @@ import pytest
 
 import patchloom
 import stage
-from addon.scene.cameras import new_camera
-from addon.scene.images import read_pixels
+from addon.scene.camera.convert import new_camera
+from addon.scene.image.pixels import read_pixels
 from samples import paints, shapes
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import dimple
-from addon.scene.cameras import photo_camera
-from addon.scene.images import read_pixels
+from addon.scene.camera.convert import photo_camera
+from addon.scene.image.pixels import read_pixels
 from blends import add_camera, rendered
 from patchloom import write_image
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.geometry import lens
 
 NEW = dimple.camera(20, 40)
@@ -31,7 +31,7 @@ PLAIN = dimple.camera(30, 20, 128, zoom=1.1)
 )
 def test_an_imported_photo_lines_up_with_its_blender_camera(scene, tmp_path, change):
     camera = dataclasses.replace(PLAIN, **change)
-    pixels = lens.distorted(dimple.photograph(lens.ideal(camera)).pixels, camera)
+    pixels = lens.distort_image(dimple.photograph(lens.pinhole(camera)).pixels, camera)
     write_transforms(tmp_path / "transforms.json", [camera])
     write_image(tmp_path / f"images/{camera.name}.png", pixels)
     bpy.ops.patchloom.import_capture(filepath=str(tmp_path), set_resolution=True)

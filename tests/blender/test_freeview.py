@@ -6,7 +6,7 @@ import pytest
 from mathutils import Matrix
 
 import dimple
-from addon.scene.images import read_pixels
+from addon.scene.image.pixels import read_pixels
 from blends import add_camera, inventory, rendered
 from patchloom import read_image
 

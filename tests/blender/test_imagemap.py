@@ -4,15 +4,15 @@ import bpy
 import numpy as np
 import pytest
 
-from addon.scene.images import read_pixels
-from addon.scene.looks import Looks
-from addon.scene.materials import node_of_type, shader_images
-from addon.scene.meshes import as_part, column
+from addon.scene.image.pixels import read_pixels
+from addon.scene.material.nodes import node_of_type, shader_images
+from addon.scene.material.read import MaterialReader
+from addon.scene.mesh.arrays import as_part, foreach_get
 from benchmarks.meshes import colours, scattered
 from fishes import OTHER, difference, psnr
 from patchloom import Mesh, read_mesh
-from patchloom.geometry.atlases import is_sound
-from patchloom.geometry.mesh import interpolated
+from patchloom.geometry.meshes.mesh import interpolate_barycentric
+from patchloom.geometry.meshes.uv import is_non_overlapping
 from samples import paints
 from samples.aquarium import add_fish
 from samples.fish import BUILDS, example, fish
@@ -40,7 +40,7 @@ def run(**options):
 
 
 def look(member):
-    return Mesh(Looks(bpy.context.evaluated_depsgraph_get(), 256).parts(member))
+    return Mesh(MaterialReader(bpy.context.evaluated_depsgraph_get(), 256).parts(member))
 
 
 def census():
@@ -52,11 +52,11 @@ def shader(member):
 
 
 def test_a_bare_mesh_gets_uvs_and_a_packed_texture_and_nothing_else_changes(perch, bare):
-    before, points = census(), column(bare.data.vertices, "co", 3)
+    before, points = census(), foreach_get(bare.data.vertices, "co", 3)
     bpy.context.view_layer.objects.active = perch
     assert run() == {"FINISHED"}
-    assert psnr(look(bare)) > 21 and is_sound(look(bare).parts)
-    assert np.array_equal(column(bare.data.vertices, "co", 3), points)
+    assert psnr(look(bare)) > 21 and is_non_overlapping(look(bare).parts)
+    assert np.array_equal(foreach_get(bare.data.vertices, "co", 3), points)
     assert census() == before | {key: before[key] | {"bare"} for key in ("materials", "images")}
     assert bpy.data.images["bare"].packed_file
     assert bpy.context.selected_objects == [bare] and bpy.context.active_object == perch
@@ -114,7 +114,7 @@ def test_a_procedural_example_in_an_excluded_collection_is_baked(perch, bare):
     layer.exclude, before = True, census()
     run()
     where = scattered(example("perch"), 5000)
-    expected = 0.5 + 0.3 * interpolated(example("perch").corners, *where)[:, 0]
+    expected = 0.5 + 0.3 * interpolate_barycentric(example("perch").corners, *where)[:, 0]
     assert np.abs(colours(look(bare), *where)[:, 0] ** 2.2 - expected).mean() < 0.015
     assert shader(bare).inputs["Roughness"].default_value == pytest.approx(0.2, abs=0.005)
     assert census() == before | {key: before[key] | {"bare"} for key in ("materials", "images")}
@@ -138,7 +138,7 @@ def test_a_baked_normal_map_equals_one_that_is_read(scene, bare):
 
 
 def test_modifiers_and_pose_count(perch, bare):
-    points = column(bare.data.vertices, "co", 3)
+    points = foreach_get(bare.data.vertices, "co", 3)
     bare.data.vertices.foreach_set("co", (points * (-1, 1, 1)).ravel())
     bare.shape_key_add()
     key = bare.shape_key_add()
@@ -232,5 +232,5 @@ def test_a_normal_map_is_read_in_its_nodes_convention(scene, load, convention, g
     normal.convention = convention
     tree.links.new(texture.outputs[0], normal.inputs["Color"])
     tree.links.new(normal.outputs[0], node_of_type(tree.nodes, "BSDF_PRINCIPLED").inputs["Normal"])
-    [part] = Looks(bpy.context.evaluated_depsgraph_get(), 64).parts(member)
+    [part] = MaterialReader(bpy.context.evaluated_depsgraph_get(), 64).parts(member)
     assert part.maps["normal"][0, 0, :3].tolist() == [128, green, 232]

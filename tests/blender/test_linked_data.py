@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from addon.scene.images import read_buffer, read_pixels
-from addon.scene.materials import shader_images
+from addon.scene.image.pixels import read_buffer, read_pixels
+from addon.scene.material.nodes import shader_images
 from blends import reopen
 from fishes import OTHER
 from samples.aquarium import add_fish
@@ -73,7 +73,7 @@ def test_a_panel_uses_the_linked_collection_that_it_points_to(scene, tmp_path):
     bare = add_fish(fish(BUILDS["tang"], name="bare"), scene.collection)
     bare.select_set(True)
     wait(run := press("imagemap", size=64))
-    assert run.outcome == "FINISHED", run.ask.reports
+    assert run.outcome == "FINISHED", run.args.reports
     made = read_pixels(shader_images(bare.active_material)[0])[..., :3].mean(axis=(0, 1))
     perch, tang = (
         np.linalg.norm(example(name).parts[0].maps["colour"].mean(axis=(0, 1)) - made)

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 import dimple
-from addon.scene.images import read_pixels
+from addon.scene.image.pixels import read_pixels
 from blends import rendered
 
 

@@ -6,9 +6,9 @@ import bpy
 import numpy as np
 import pytest
 
-from addon.scene.looks import Looks
-from addon.scene.materials import shader_images
-from addon.scene.meshes import as_part, column, evaluated
+from addon.scene.material.nodes import shader_images
+from addon.scene.material.read import MaterialReader
+from addon.scene.mesh.arrays import as_part, evaluated, foreach_get
 from blends import inventory
 from fishes import OTHER
 from patchloom import Mesh, read_mesh, write_mesh
@@ -44,7 +44,7 @@ def look(member):
     """Read an object whose slots all hold one material, through that material's UV map."""
     uv_map = next(n for n in member.active_material.node_tree.nodes if n.type == "UVMAP").uv_map
     member.data.uv_layers[uv_map].active_render = True
-    return Mesh(Looks(bpy.context.evaluated_depsgraph_get(), 256).parts(member))
+    return Mesh(MaterialReader(bpy.context.evaluated_depsgraph_get(), 256).parts(member))
 
 
 def add_rule(member, **settings):
@@ -61,7 +61,7 @@ def posed_corners(member):
 def test_a_posed_person_is_read_at_rest_and_stays_posed(stout):
     bpy.ops.object.armature_add(location=(0, 0, 0.9))
     rig = stout.modifiers.new("Rig", "ARMATURE").object = bpy.context.object
-    upper = np.flatnonzero(column(stout.data.vertices, "co", 3)[:, 2] > 0.9).tolist()
+    upper = np.flatnonzero(foreach_get(stout.data.vertices, "co", 3)[:, 2] > 0.9).tolist()
     stout.vertex_groups.new(name="Bone").add(upper, 1, "REPLACE")
     rig.pose.bones[0].rotation_quaternion = (0.17, 0.98, 0, 0)
     stout.select_set(True)
@@ -101,7 +101,7 @@ def test_regions_are_shown_through_a_modifier_and_hidden_again(stout):
     stout.modifiers.new("Smooth", "SUBSURF").levels = 1
     before = set(stout.data.attributes.keys())
     bpy.ops.patchloom.show_regions()
-    shown = column(stout.data.color_attributes.active_color.data, "color_srgb", 4)[::3, :3]
+    shown = foreach_get(stout.data.color_attributes.active_color.data, "color_srgb", 4)[::3, :3]
     for name in ("trousers", "shoes", "hair"):
         own = np.median(shown[materials("Stout") == name], axis=0)
         assert np.allclose(own, rgb(COLOURS[REGIONS.index(name)]), atol=0.01)
@@ -130,7 +130,7 @@ def test_locks_keep_a_slots_and_a_regions_material_until_they_are_lifted(stout):
     stout.data.polygons.foreach_set("material_index", (materials("Stout") == "hair").astype("i4"))
 
     def worn(name):
-        slots = column(stout.data.polygons, "material_index", 1, np.int32)[
+        slots = foreach_get(stout.data.polygons, "material_index", 1, np.int32)[
             materials("Stout") == name, 0
         ]
         return stout.material_slots[int(np.median(slots))].material

@@ -13,9 +13,9 @@ import pytest
 
 import swatches
 from addon.running import runs
-from addon.scene.images import new_image, read_pixels
+from addon.scene.image.pixels import new_image, read_pixels
 from blends import inventory
-from patchloom.geometry.pictures import to_rgba
+from patchloom.imaging.image import to_rgba
 from scripts.tour import press, wait
 
 
@@ -70,7 +70,7 @@ def test_blender_outlives_the_worker_and_says_why(long_run, number, cause):
     before = inventory()
     os.kill(runs.worker.pid, number)
     wait(long_run)
-    [(level, text)] = long_run.ask.reports
+    [(level, text)] = long_run.args.reports
     assert (long_run.outcome, level, inventory()) == ("CANCELLED", "ERROR", before)
     assert cause in text
     wait(run := press("texture", image="Wall"))
@@ -85,7 +85,7 @@ def test_loading_another_file_ends_the_job(long_run):
 def test_an_error_in_the_worker_names_the_image(scene):
     new_image("Clear", np.zeros((40, 40, 4), np.uint8))
     wait(run := press("fill", image="Clear"))
-    [(level, text)] = run.ask.reports
+    [(level, text)] = run.args.reports
     assert level == "ERROR" and "Clear" in text and "failed" not in text
 
 
@@ -110,12 +110,12 @@ def test_a_deleted_target_is_named_and_the_others_are_textured(scene):
     bpy.data.objects.remove(first)
     wait(run)
     assert run.outcome == "FINISHED" and second.active_material
-    assert any(level == "WARNING" and name in text for level, text in run.ask.reports)
+    assert any(level == "WARNING" and name in text for level, text in run.args.reports)
 
 
 def test_the_worker_ends_with_its_owner_even_one_that_is_killed():
     program = (
-        "import time; from patchloom.jobs.worker import Worker\n"
+        "import time; from patchloom.jobs.worker.client import Worker\n"
         "print(Worker().warm().child.pid, flush=True); time.sleep(99)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as owner:

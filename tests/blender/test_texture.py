@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from addon.scene.images import read_buffer, read_pixels
-from addon.scene.stored import stored
+from addon.scene.image.pixels import read_buffer, read_pixels
+from addon.scene.image.refs import image_ref
 from blends import reopen
 from patchloom import read_image, read_map
 from swatches import bricks, clouds, disc, normals, wrap_step
@@ -230,6 +230,6 @@ def test_heic_is_imported_and_also_works_where_blender_has_failed_to_open_it(sce
     bpy.ops.patchloom.import_heic(filepath=str(file))
     assert np.array_equal(read_pixels(scene.patchloom_texture.result), read_image(file))
     unread = bpy.data.images.load(str(file))
-    assert np.array_equal(stored(unread).pixels(), read_image(file))
+    assert np.array_equal(image_ref(unread).pixels(), read_image(file))
     bpy.ops.patchloom.texture(image=unread.name, width=80, height=80)
     assert scene.patchloom_texture.result.size[:] == (80, 80)

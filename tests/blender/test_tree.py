@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import patchloom
-from addon.scene.images import new_image
+from addon.scene.image.pixels import new_image
 from benchmarks import likeness
-from patchloom.formats.vdb import SparseGrid, write_vdb
-from patchloom.geometry.pictures import to_linear
+from patchloom.formats.volume.vdb import SparseGrid, write_vdb
+from patchloom.imaging.image import to_linear
 from samples.sapling import sapling
 
 PICTURE = sapling(200)

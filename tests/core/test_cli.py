@@ -10,7 +10,7 @@ from PIL import Image
 import dimple
 import patchloom
 from patchloom.cli import main
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 
 
 def run(*words):

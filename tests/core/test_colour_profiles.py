@@ -12,7 +12,7 @@ import icc
 import swatches
 from patchloom import InputError, InputWarning, read_capture, read_depth, read_image, read_map
 from patchloom.cli import main
-from patchloom.formats.images import read_scaled
+from patchloom.formats.image.rgba import read_scaled
 
 FILES = Path(__file__).parents[1] / "files"
 COLOURS = np.uint8([[[200, 90, 60], [90, 170, 110], [128, 128, 128], [255, 255, 255]]])

@@ -12,7 +12,7 @@ from benchmarks.meshes import seen
 from fishes import OTHER, difference
 from patchloom import read_image, read_mesh, write_image, write_mesh
 from patchloom.cli import main
-from patchloom.jobs.crew import in_processes
+from patchloom.jobs.batch.process_pool import run_in_processes
 from samples.fish import example, fish
 
 LINE = "imagemap bare --examples examples --size 64 --quiet -o"
@@ -94,7 +94,7 @@ def test_a_bad_mesh_is_reported_and_the_rest_go_on(capsys):
 
 def test_a_task_that_kills_its_process_is_given_up_alone():
     work, tasks = "__import__('os')._exit(1) if n == 2 else n", [{"n": n} for n in range(5)]
-    results = {task["n"]: result for task, result in in_processes(eval, work, tasks, 2)}
+    results = {task["n"]: result for task, result in run_in_processes(eval, work, tasks, 2)}
     assert results == {0: 0, 1: 1, 2: None, 3: 3, 4: 4}
 
 

@@ -10,7 +10,7 @@ import patchloom
 import stage
 from patchloom import read_depth, read_image, read_map, write_map
 from patchloom.cli import main
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.jobs.shot import CHECKPOINT
 
 STILL = stage.frame(stage.camera(), stage.Card())

@@ -12,14 +12,14 @@ from benchmarks.local_dask import LocalDask
 from fishes import OTHER
 from patchloom import InputWarning, __version__, write_mesh
 from patchloom.cli import main
-from patchloom.jobs.cluster import Cluster
+from patchloom.jobs.batch.dask_cluster import Cluster
 from samples.fish import example, fish
 
 LINE = "imagemap bare --examples perch.glb --size 64 --quiet -o out"
 TARGETS = 40
 IMPATIENT = (
-    "import patchloom.cli as cli, patchloom.jobs as jobs, patchloom.jobs.cluster\n"
-    "jobs.scheduler_link.SILENCE_SECONDS, jobs.cluster.UNFIT_SECONDS = 5, 1\n"
+    "import patchloom.cli as cli, patchloom.jobs as jobs, patchloom.jobs.batch.dask_cluster\n"
+    "jobs.batch.dask_connection.SILENCE_SECONDS, jobs.batch.dask_cluster.UNFIT_SECONDS = 5, 1\n"
     "cli.run_and_exit()"
 )
 

@@ -27,7 +27,7 @@ from patchloom import (
     write_mesh,
 )
 from patchloom.cli import main
-from patchloom.formats.transforms import write_transforms
+from patchloom.formats.camera.transforms_json import write_transforms
 from samples.fish import example, fish
 from samples.sapling import sapling
 
@@ -125,7 +125,7 @@ def test_ctrl_c_ends_a_call_that_would_never_return(inputs):
     program = (
         "import hashlib, pathlib, patchloom.cli as cli, patchloom.formats.files as files\n"
         "cli.interrupts.exit_soon_after_ctrl_c()\n"
-        "with files.replacing(pathlib.Path('out.png')):\n"
+        "with files.atomic_write(pathlib.Path('out.png')):\n"
         "    print(flush=True); hashlib.pbkdf2_hmac('sha512', b'a', b'b', 2**31 - 1)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as job:

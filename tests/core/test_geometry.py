@@ -7,10 +7,10 @@ from scipy import ndimage
 import dimple
 from patchloom import InputError
 from patchloom.geometry import lens
-from patchloom.geometry.grid import Grid, grown, surface
-from patchloom.geometry.rendering import render
-from patchloom.geometry.surfaces import visible_surface
-from patchloom.geometry.volume import Volume
+from patchloom.geometry.voxels.grid import Grid, dilate3d, surface_voxels
+from patchloom.geometry.voxels.isosurface import extract_isosurface
+from patchloom.geometry.voxels.render import render
+from patchloom.geometry.voxels.volume import Volume
 
 SHEAR = np.array([[1.5, 0.2, 0, 1], [0, 0.7, 0.1, -2], [0.3, 0, -1.1, 0.5], [0, 0, 0, 1]])
 
@@ -20,7 +20,7 @@ def ball(resolution=40, sharpness=100):
     points = grid.points(np.arange(np.prod(grid.shape)))
     logit = np.clip(sharpness * (1 - np.linalg.norm(points, axis=1)), -12, 12)
     values = np.column_stack([dimple.paint(points), logit]).astype(np.float32)
-    voxels = np.flatnonzero(grown((logit > -12).reshape(grid.shape)))
+    voxels = np.flatnonzero(dilate3d((logit > -12).reshape(grid.shape)))
     return Volume(grid, voxels, values[voxels]), values.reshape(*grid.shape, 4)
 
 
@@ -51,8 +51,8 @@ def test_an_impossible_camera_is_refused(change, cause):
 
 def test_masks_grow_and_have_surfaces_as_in_scipy():
     mask = np.pad(np.random.default_rng(0).random((7, 8, 9)) < 0.8, 2)
-    assert np.array_equal(grown(mask), ndimage.binary_dilation(mask, np.ones((3, 3, 3))))
-    assert np.array_equal(surface(mask), mask & ~ndimage.binary_erosion(mask))
+    assert np.array_equal(dilate3d(mask), ndimage.binary_dilation(mask, np.ones((3, 3, 3))))
+    assert np.array_equal(surface_voxels(mask), mask & ~ndimage.binary_erosion(mask))
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_a_camera_that_looks_away_sees_nothing():
 
 
 def test_the_surface_of_a_ball_is_round_coloured_and_faces_out():
-    points, quads, colours = visible_surface(ball()[0])
+    points, quads, colours = extract_isosurface(ball()[0])
     assert np.abs(np.linalg.norm(points, axis=1) - 1).max() < 0.06
     assert np.abs(colours - dimple.paint(points)).mean() < 0.05
     a, b, c, d = points[quads.T]
@@ -105,9 +105,9 @@ def test_distortion_moves_a_dot_where_opencvs_formula_puts_it():
     radial = 1 + 0.2 * 0.61 - 0.05 * 0.61**2
     x = 0.5 * radial + 2 * 0.01 * 0.5 * -0.6 - 0.02 * (0.61 + 2 * 0.25)
     y = -0.6 * radial + 0.01 * (0.61 + 2 * 0.36) + 2 * -0.02 * 0.5 * -0.6
-    bent = lens.distorted(picture, camera)
+    bent = lens.distort_image(picture, camera)
     assert ndimage.center_of_mass(bent[..., 3]) == pytest.approx(
         (99.5 + 100 * y, 99.5 + 100 * x), abs=0.1
     )
-    back = lens.undistorted(bent, camera)
+    back = lens.undistort_image(bent, camera)
     assert ndimage.center_of_mass(back[..., 3]) == pytest.approx((39.5, 149.5), abs=0.1)

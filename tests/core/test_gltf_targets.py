@@ -10,9 +10,9 @@ from benchmarks.meshes import colours, scattered
 from khronos import validation_errors
 from patchloom import Mesh, read_mesh, write_mesh
 from patchloom.cli import main
-from patchloom.formats.gltf import Document, triangles
-from patchloom.formats.gltf_loading import split_glb
-from patchloom.formats.meshes import read_target
+from patchloom.formats.mesh.gltf_loading import split_glb
+from patchloom.formats.mesh.gltf_read import Document, triangles
+from patchloom.formats.mesh.read import read_target
 from patchloom.imagemap.people.colours import colour_distance
 from people import rgb
 from rigged import write_rigged

@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 
 import dimple
 from patchloom import CarveOptions, InputError, InputWarning, Photo, carve
-from patchloom.freeview import hull
-from patchloom.freeview.colouring import ItemBuffer, coloured_hull
-from patchloom.geometry.grid import Grid
-from patchloom.geometry.rendering import render
+from patchloom.freeview.domain import visual_hull
+from patchloom.freeview.fit.photo_hull import ItemBuffer, colour_hull
+from patchloom.geometry.voxels.grid import Grid
+from patchloom.geometry.voxels.render import render
 from patchloom.progress import silent
 
 GRID = Grid.around(np.full(3, -1.2), np.full(3, 1.2), 40)
@@ -27,7 +27,9 @@ def test_the_visual_hull_is_the_voxels_that_project_into_every_mask(photos):
     for photo in photos:
         x, y = np.moveaxis(photo.camera.project(POINTS)[0].astype(int).clip(0, 95), -1, 0)
         expected &= photo.mask[y, x]
-    assert np.array_equal(hull.visual_hull(hull.silhouettes(photos), GRID, 0), expected)
+    assert np.array_equal(
+        visual_hull.carve_hull(visual_hull.make_silhouettes(photos), GRID, 0), expected
+    )
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-3, 0), (250, 1e5)])
@@ -37,8 +39,8 @@ def test_bounds_are_found_at_any_scale_and_place(photos, scale, offset):
         pose[:3, 3] = pose[:3, 3] * scale + offset
         return dataclasses.replace(camera, pose=pose)
 
-    outlines = hull.silhouettes([Photo(moved(p.camera), p.pixels) for p in photos])
-    low, high = ((corner - offset) / scale for corner in hull.find_bounds(outlines))
+    outlines = visual_hull.make_silhouettes([Photo(moved(p.camera), p.pixels) for p in photos])
+    low, high = ((corner - offset) / scale for corner in visual_hull.find_bounds(outlines))
     assert ((low > -1.35) & (low < -0.99)).all()
     assert ((high > (0.99, 0.99, 0.75)) & (high < 1.35)).all()
 
@@ -49,7 +51,7 @@ def test_what_leaves_the_frame_of_some_photos_is_kept(photos):
         dimple.photograph(dimple.camera(110, 0, centre=(90, 48))),
         dimple.photograph(dimple.camera(200, 0, zoom=6)),
     ]
-    solid = hull.visual_hull(hull.silhouettes(photos + cut), GRID, 0.5)
+    solid = visual_hull.carve_hull(visual_hull.make_silhouettes(photos + cut), GRID, 0.5)
     assert solid[IN_OBJECT].all()
     assert solid.sum() < 1.35 * IN_BALL.sum()
 
@@ -57,9 +59,9 @@ def test_what_leaves_the_frame_of_some_photos_is_kept(photos):
 def test_a_wrong_mask_can_be_outvoted(photos):
     pixels = photos[0].pixels.copy()
     pixels[:, 48:] = 0
-    outlines = hull.silhouettes([Photo(photos[0].camera, pixels), *photos[1:]])
-    assert hull.visual_hull(outlines, GRID, 0.5)[IN_OBJECT].mean() < 0.6
-    assert hull.visual_hull(outlines, GRID, 0.5, outvoted=1)[IN_OBJECT].all()
+    outlines = visual_hull.make_silhouettes([Photo(photos[0].camera, pixels), *photos[1:]])
+    assert visual_hull.carve_hull(outlines, GRID, 0.5)[IN_OBJECT].mean() < 0.6
+    assert visual_hull.carve_hull(outlines, GRID, 0.5, max_dissent=1)[IN_OBJECT].all()
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,9 @@ def test_masks_that_partly_disagree_get_a_warning_and_inverted_ones_an_error(pho
     cut = photos[0].pixels.copy()
     cut[:, 66:] = 0
     with pytest.warns(InputWarning, match="parts will be missing"):
-        hull.find_bounds(hull.silhouettes([Photo(photos[0].camera, cut), *photos[1:]]))
+        visual_hull.find_bounds(
+            visual_hull.make_silhouettes([Photo(photos[0].camera, cut), *photos[1:]])
+        )
     with pytest.raises(InputError, match="Invert the masks"):
         carve([Photo(photo.camera, 255 - photo.pixels) for photo in photos])
 
@@ -116,7 +120,7 @@ def test_the_photo_hull_carves_the_hollow_that_the_visual_hull_cannot(photos):
 
 def test_voxels_that_no_photo_sees_take_the_colour_of_the_nearest_seen_one(photos):
     above = photos[2::3]
-    volume = coloured_hull(above, GRID, IN_OBJECT, np.inf, silent)
+    volume = colour_hull(above, GRID, IN_OBJECT, np.inf, silent)
     seen = np.unique(np.concatenate([ItemBuffer(p, GRID).update(IN_OBJECT)[0] for p in above]))
     seen_colours = volume.values[np.searchsorted(volume.voxels, seen), :3]
     assert np.corrcoef(seen_colours.ravel(), dimple.paint(GRID.points(seen)).ravel())[0, 1] > 0.85

@@ -11,8 +11,8 @@ import patchloom
 from benchmarks.meshes import colours, scattered, seen
 from fishes import OTHER, difference, psnr
 from patchloom import DepthMapOptions, ImageMapOptions, InputError, InputWarning, Mesh, Part
-from patchloom.geometry.atlases import is_sound, repacked
-from patchloom.geometry.mesh import interpolated, tangents, uv_areas
+from patchloom.geometry.meshes.mesh import interpolate_barycentric, tangent_frames, uv_areas
+from patchloom.geometry.meshes.uv import is_non_overlapping, repack_islands
 from samples.fish import BUILDS, SKINS, example, fish
 
 PERCH, BARE = example("perch"), fish(OTHER)
@@ -36,7 +36,7 @@ def plain(mesh, colour):
 @pytest.mark.parametrize(("method", "least"), [("best", 22), ("warp", 22), ("hassner", 16)])
 def test_a_fish_of_other_proportions_gets_the_examples_colours_in_their_places(method, least):
     made = textured(changed(BARE, vertices=BARE.parts[0].vertices * 40 + 900), method=method)
-    assert psnr(made) > least and is_sound(made.parts)
+    assert psnr(made) > least and is_non_overlapping(made.parts)
     assert np.array_equal(made.corners, BARE.corners * 40 + 900)
 
 
@@ -68,20 +68,20 @@ def test_sound_uvs_are_kept_and_overlapping_ones_replaced():
     uv = PERCH.parts[0].uv
     assert np.array_equal(textured(changed(BARE, uv=uv)).parts[0].uv, uv)
     folded = np.abs(uv - 0.5)
-    assert is_sound(textured(changed(BARE, uv=folded)).parts)
+    assert is_non_overlapping(textured(changed(BARE, uv=folded)).parts)
     assert np.array_equal(textured(changed(BARE, uv=folded), uvs="keep").parts[0].uv, folded)
 
 
 def test_mirrored_halves_keep_their_seams_and_are_laid_side_by_side():
     uv = PERCH.parts[0].uv
     folded = np.dstack([uv[..., 0], np.abs(uv[..., 1] - 0.5)])
-    [part] = repacked(changed(BARE, uv=folded).parts, 256, np.ones(len(uv)))
+    [part] = repack_islands(changed(BARE, uv=folded).parts, 256, np.ones(len(uv)))
     gains = uv_areas(part.uv) / np.maximum(uv_areas(folded), 1e-12)
-    assert not is_sound(changed(BARE, uv=folded).parts) and is_sound([part])
+    assert not is_non_overlapping(changed(BARE, uv=folded).parts) and is_non_overlapping([part])
     assert (
         len(np.unique(gains[uv_areas(folded) > 1e-5].round(1))) < 20
     )  # One scale for each island.
-    assert repacked(changed(BARE, uv=0 * uv).parts, 256, np.ones(len(uv))) is None
+    assert repack_islands(changed(BARE, uv=0 * uv).parts, 256, np.ones(len(uv))) is None
 
 
 @pytest.mark.parametrize("method", ["best", "hassner"])
@@ -117,10 +117,10 @@ def test_other_maps_follow_the_colour_and_normals_lean_the_same_way_in_space():
     assert np.array_equal(part.maps["roughness"][..., 0], part.maps["colour"][..., 1])
     assert part.maps["metallic"].ravel().tolist() == [255]
     faces, weights = scattered(BARE, 2000)
-    x, y = (interpolated(part.uv, faces, weights) * (256, -256) + (0, 256)).astype(int).T
+    x, y = (interpolate_barycentric(part.uv, faces, weights) * (256, -256) + (0, 256)).astype(int).T
     lean = part.maps["normal"][y, x, :2] / 127.5 - 1
-    ours = np.einsum("nk,nki->ni", lean, tangents(part.corners, part.uv)[faces])
-    theirs = tangents(part.corners, PERCH.parts[0].uv)[faces, 0]
+    ours = np.einsum("nk,nki->ni", lean, tangent_frames(part.corners, part.uv)[faces])
+    theirs = tangent_frames(part.corners, PERCH.parts[0].uv)[faces, 0]
     assert np.median((ours * theirs).sum(axis=1)) == pytest.approx(0.6, abs=0.05)
 
 

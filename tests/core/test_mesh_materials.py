@@ -12,10 +12,10 @@ import icc
 from khronos import validation_errors
 from patchloom import InputError, InputWarning, read_mesh, write_image, write_mesh
 from patchloom.cli import main
-from patchloom.formats.gltf_data import VERTICES, Gltf
-from patchloom.formats.gltf_loading import load_gltf
-from patchloom.formats.png import png_bytes
-from patchloom.imagemap.paints import Paint, channels
+from patchloom.formats.image.png import encode_png
+from patchloom.formats.mesh.gltf_data import VERTICES, Gltf
+from patchloom.formats.mesh.gltf_loading import load_gltf
+from patchloom.imagemap.painting.material_sampler import MaterialSampler, channel_layout
 from samples.fish import example
 
 pytestmark = pytest.mark.filterwarnings("error::patchloom.InputWarning")
@@ -40,7 +40,7 @@ def triangle(material=BASE, uvs=((0.125, 0.375, 0.875),), picture=None, **sample
         uv = np.float32([us, (0.5, 0.5, 0.6)]).T
         attributes[f"TEXCOORD_{number}"] = gltf.add_accessor(uv, VERTICES)
     gltf.add("meshes", {"primitives": [{"attributes": attributes, "material": 0}]})
-    view = gltf.add_view(picture or png_bytes(RAMP))
+    view = gltf.add_view(picture or encode_png(RAMP))
     image = gltf.add("images", {"bufferView": view, "mimeType": "image/png"})
     gltf.add("textures", {"source": image, "sampler": gltf.add("samplers", sampler)})
     return gltf
@@ -55,7 +55,10 @@ def at_corners(mesh, name):
     """Return what an image-map takes from an example, which must survive writing the mesh."""
     write_mesh("again.glb", mesh)
     first, again = (
-        255 * Paint(one, 4096).read(np.zeros(3, int), np.eye(3, dtype="f4"), channels([name]))[:, 0]
+        255
+        * MaterialSampler(one, 4096).read(
+            np.zeros(3, int), np.eye(3, dtype="f4"), channel_layout([name])
+        )[:, 0]
         for one in (mesh, read_mesh("again.glb"))
     )
     np.testing.assert_allclose(first, again, atol=1)
@@ -102,7 +105,7 @@ def test_alpha_modes_and_strengths(settings, name, expected):
 
 
 def test_a_normal_maps_scale_flattens_it():
-    leaning = png_bytes(np.uint8([[[204, 128, 230]]]))
+    leaning = encode_png(np.uint8([[[204, 128, 230]]]))
     [part] = read(triangle({"normalTexture": TEXTURE | {"scale": 0.5}}, picture=leaning)).parts
     np.testing.assert_allclose(part.maps["normal"][0, 0], (172, 128, 247), atol=1)
 

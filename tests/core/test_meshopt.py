@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from khronos import node
-from patchloom.formats.meshopt import decode_view
+from patchloom.formats.mesh.meshopt import decode_view
 from samples.fish import example
 
 _CODEC = """

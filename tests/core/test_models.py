@@ -6,7 +6,7 @@ import pytest
 
 import dimple
 from patchloom import InputError, load_model, save_model, view
-from patchloom.formats.files import replacing
+from patchloom.formats.files import atomic_write
 
 
 @pytest.fixture
@@ -68,7 +68,7 @@ def test_a_cut_or_scratched_file_is_called_damaged(file):
 
 def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(file):
     before = file.read_bytes()
-    with pytest.raises(KeyboardInterrupt), replacing(file) as new:
+    with pytest.raises(KeyboardInterrupt), atomic_write(file) as new:
         new.write(b"half")
         raise KeyboardInterrupt
     assert file.read_bytes() == before

@@ -5,11 +5,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from patchloom import InputError, use_threads
-from patchloom.patches.distance import NO_LIMIT, patch_distance, with_slack
-from patchloom.patches.features import NOWHERE, Source, stack
-from patchloom.patches.pyramid import doubled, halved, pyramid
-from patchloom.patches.search import Effort, Search
-from patchloom.patches.voting import copy, vote
+from patchloom.patches.distance import NO_LIMIT, padded_bytes, patch_distance
+from patchloom.patches.features import NO_MATCH, Source, stack_features
+from patchloom.patches.patchmatch import PatchMatch, SearchParams
+from patchloom.patches.pyramid import build_pyramid, downsample, upsample_nnf
+from patchloom.patches.voting import copy_centres, vote
 
 distance = numba.njit(patch_distance.py_func)
 
@@ -20,9 +20,9 @@ def texture(height, width, seed, channels=3):
 
 
 def searched(source, target, sweeps=8, seed=0, **settings):
-    search = Search(source, target.shape, seed, **settings)
+    search = PatchMatch(source, target.shape, seed, **settings)
     for _ in range(sweeps):
-        search.sweep(target, Effort())
+        search.sweep(target, SearchParams())
     return search
 
 
@@ -41,18 +41,20 @@ def test_the_distance_is_the_sum_of_squared_differences_up_to_the_last_byte(rows
     a, b = np.random.default_rng(row_bytes).integers(0, 256, (2, 7, 170), dtype=np.uint8)
     expected = ((a[-rows:, -row_bytes:].astype(int) - b[-rows:, -row_bytes:]) ** 2).sum()
     start = (7 - rows) * 170 + 170 - row_bytes
-    patches = (with_slack(a), start, 170, with_slack(b), start, 170, rows, row_bytes)
+    patches = (padded_bytes(a), start, 170, padded_bytes(b), start, 170, rows, row_bytes)
     assert distance(*patches, NO_LIMIT) == distance(*patches, expected + 1) == expected
 
 
 def test_the_distance_exits_early_and_does_not_overflow():
-    black, white = (with_slack(np.full((127, 508), value, np.uint8)) for value in (0, 255))
+    black, white = (padded_bytes(np.full((127, 508), value, np.uint8)) for value in (0, 255))
     assert distance(black, 0, 508, white, 0, 508, 127, 508, NO_LIMIT) == 127 * 508 * 255**2
     assert distance(black, 0, 508, white, 0, 508, 127, 508, 10) == 508 * 255**2
 
 
 def test_weights_scale_squared_differences():
-    features = stack([np.ones((1, 1, 1)), np.ones((1, 1, 2))], [4, 1]).astype(float).ravel()
+    features = (
+        stack_features([np.ones((1, 1, 1)), np.ones((1, 1, 2))], [4, 1]).astype(float).ravel()
+    )
     assert features**2 / features[0] ** 2 == pytest.approx([1, 0.25, 0.25], rel=0.01)
 
 
@@ -73,7 +75,7 @@ def test_costs_are_exact_at_the_edges_of_any_target(shape):
     target, picture = texture(*shape, 1), texture(9, 11, 2)
     source = Source([picture], 2)
     search = searched(source, target, sweeps=2)
-    _, rows, columns = source.locate(search.field)
+    _, rows, columns = source.locate(search.nnf)
     for y, x in np.ndindex(shape):
         assert search.cost[y, x] == slow_cost(target, picture, y, x, rows[y, x], columns[y, x], 2)
 
@@ -82,11 +84,11 @@ def test_each_part_of_a_target_is_found_in_the_picture_that_it_came_from():
     pictures = [texture(40, 30, 1), texture(36, 50, 2)]
     target = np.hstack([pictures[0][5:35, 5:25], pictures[1][3:33, 20:40]])
     source = Source(pictures, 2)
-    field = searched(source, target).field
+    field = searched(source, target).nnf
     number, row, column = source.locate(field)
     assert (number[10, 8], row[10, 8], column[10, 8]) == (0, 15, 13)
     assert (number[10, 30], row[10, 30], column[10, 30]) == (1, 13, 30)
-    assert np.array_equal(copy(source.atlas(pictures), field)[:, :18], target[:, :18])
+    assert np.array_equal(copy_centres(source.atlas(pictures), field)[:, :18], target[:, :18])
 
 
 def test_no_patch_touches_a_barred_pixel_and_inactive_pixels_get_no_match():
@@ -94,9 +96,9 @@ def test_no_patch_touches_a_barred_pixel_and_inactive_pixels_get_no_match():
     allowed, active = np.ones((2, 40, 40), bool)
     allowed[15:25, 15:25] = active[:5] = False
     source = Source([picture], 2, [allowed])
-    field = searched(source, picture, active=active).field
+    field = searched(source, picture, active=active).nnf
     _, row, column = source.locate(field[5:])
-    assert (field[:5] == NOWHERE).all()
+    assert (field[:5] == NO_MATCH).all()
     assert sliding_window_view(allowed, (5, 5))[row - 2, column - 2].all()
 
 
@@ -111,9 +113,9 @@ def test_a_warm_start_is_kept_where_it_is_right_and_mended_where_it_is_unusable(
     truth = source.index(0, *np.indices((26, 26)) + 2)
     start = truth.copy()
     start[10, 10], start[20, 20], start[5, 5] = 0, 10**6, -7
-    search = Search(source, target.shape, 0, start=start)
-    assert search.sweep(target, Effort(window=0, leaps=0)) == 3
-    assert np.array_equal(search.field, truth)
+    search = PatchMatch(source, target.shape, 0, start=start)
+    assert search.sweep(target, SearchParams(window=0, global_samples=0)) == 3
+    assert np.array_equal(search.nnf, truth)
 
 
 def test_one_seed_gives_one_field_on_any_number_of_threads():
@@ -121,17 +123,17 @@ def test_one_seed_gives_one_field_on_any_number_of_threads():
     for threads in (1, 2, 5):
         with use_threads(threads):
             search = searched(source, target, sweeps=2)
-            search.sweep_writing(target, Effort(reach=4))
-            fields.append(search.field)
+            search.sweep_writing(target, SearchParams(reach=4))
+            fields.append(search.nnf)
     assert all(np.array_equal(field, fields[0]) for field in fields)
-    assert not np.array_equal(*(searched(source, target, 1, seed).field for seed in (0, 1)))
+    assert not np.array_equal(*(searched(source, target, 1, seed).nnf for seed in (0, 1)))
 
 
 def test_a_target_that_wraps_is_compared_across_its_edges():
     target, picture = texture(35, 9, 1), texture(20, 20, 2)
     source, around = Source([picture], 2), np.pad(target, ((2, 2), (2, 2), (0, 0)), "wrap")
     search = searched(source, target, sweeps=2, wrap=True)
-    _, rows, columns = source.locate(search.field)
+    _, rows, columns = source.locate(search.nnf)
     for y, x in np.ndindex(35, 9):
         assert search.cost[y, x] == slow_cost(
             around, picture, y + 2, x + 2, rows[y, x], columns[y, x], 2
@@ -140,22 +142,22 @@ def test_a_target_that_wraps_is_compared_across_its_edges():
 
 def test_uniformity_spreads_the_matches_over_the_source():
     source, target = Source([texture(40, 40, 1)], 2), np.full((60, 60, 3), 128, np.uint8)
-    free, spread = (len(np.unique(searched(source, target, uniformity=u).field)) for u in (0, 1e5))
+    free, spread = (len(np.unique(searched(source, target, uniformity=u).nnf)) for u in (0, 1e5))
     assert spread > 5 * free
 
 
 def test_the_papers_parameters_give_the_papers_17_and_21_candidates():
-    effort = Effort(reach=4, window=100, shrink=0.8)
+    effort = SearchParams(reach=4, window=100, shrink=0.8)
     assert (1 + len(effort.neighbours), len(effort.radii)) == (17, 21)
-    assert sorted(Effort(reach=1).neighbours.tolist()) == [[0, 1], [1, 0]]
+    assert sorted(SearchParams(reach=1).neighbours.tolist()) == [[0, 1], [1, 0]]
 
 
 def test_a_writing_sweep_compares_output_before_the_centre_and_target_after_it():
     target, picture = texture(30, 12, 1), texture(20, 20, 2)
     source = Source([picture], 2)
     search = searched(source, target, sweeps=1)
-    search.sweep_writing(target, Effort())
-    output, (_, rows, columns) = copy(picture, search.field), source.locate(search.field)
+    search.sweep_writing(target, SearchParams())
+    output, (_, rows, columns) = copy_centres(picture, search.nnf), source.locate(search.nnf)
     for y, x in np.ndindex(30, 12):
         before = (np.arange(30 * 12) < y * 12 + x).reshape(30, 12, 1)
         mixed = np.where(before, output, target)
@@ -167,7 +169,7 @@ def test_voting_averages_what_the_covering_patches_say(channels, sigma):
     picture = texture(12, 13, 1, channels)
     source = Source([picture], 2)
     active = np.random.default_rng(0).random((7, 9)) < 0.7
-    field = Search(source, (7, 9), 0, active).field
+    field = PatchMatch(source, (7, 9), 0, active).nnf
     sums, weights = np.zeros((11, 13, channels)), np.zeros((11, 13, 1))
     falloff = np.exp(-((np.indices((5, 5)) - 2) ** 2).sum(axis=0) / 2 / sigma**2)[..., None]
     for y, x in np.argwhere(active):
@@ -179,13 +181,13 @@ def test_voting_averages_what_the_covering_patches_say(channels, sigma):
 
 
 def test_a_pyramid_averages_blocks_and_keeps_odd_edges():
-    assert halved(np.arange(6.0).reshape(2, 3)).tolist() == [[2, 3.5]]
-    assert [p.shape[:2] for p in pyramid(np.zeros((9, 4, 3)), 3)] == [(9, 4), (5, 2), (3, 1)]
+    assert downsample(np.arange(6.0).reshape(2, 3)).tolist() == [[2, 3.5]]
+    assert [p.shape[:2] for p in build_pyramid(np.zeros((9, 4, 3)), 3)] == [(9, 4), (5, 2), (3, 1)]
 
 
 def test_a_coarse_field_doubles_into_the_same_shift():
     pictures = [texture(20, 20, 0), texture(40, 44, 1)]
-    coarse, fine = Source([halved(p).astype("u1") for p in pictures], 1), Source(pictures, 1)
+    coarse, fine = Source([downsample(p).astype("u1") for p in pictures], 1), Source(pictures, 1)
     y, x = np.indices((6, 7))
-    start = doubled(coarse.index(1, y + 3, x + 5), coarse, fine, (11, 14))
+    start = upsample_nnf(coarse.index(1, y + 3, x + 5), coarse, fine, (11, 14))
     assert np.array_equal(fine.locate(start), [np.ones((11, 14)), *np.mgrid[6:17, 10:24]])

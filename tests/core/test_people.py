@@ -12,10 +12,10 @@ from benchmarks.meshes import colours
 from benchmarks.people import face_psnr
 from benchmarks.people import wrong_limbs as wrong_on_real_limbs
 from patchloom import ImageMapOptions, InputError, InputWarning, Mesh, Part, Steer, find_regions
-from patchloom.geometry.mesh import area_vectors, lengths, select_faces, uv_areas
-from patchloom.geometry.nearest import Triangles
+from patchloom.geometry.meshes.bvh import TriangleBVH
+from patchloom.geometry.meshes.mesh import area_vectors, lengths, select_faces, uv_areas
+from patchloom.imagemap.api import Target
 from patchloom.imagemap.people.colours import colour_distance, to_lab
-from patchloom.imagemap.texturing import Target
 from people import dressed, examples, median_colours, outside, rgb, seen_colours, soup, wrong_limbs
 from samples.fish import example
 from samples.mannequins import EYE, EYE_RADIUS, MOUTH
@@ -32,8 +32,8 @@ def as_materials(regions):
 
 def colour_near(made, point):
     corners = made.corners
-    triangles = Triangles(corners, 0 * corners[:, 0], np.zeros(len(corners)))
-    return colours(made, *triangles.nearest(np.array([point]), np.zeros((1, 3))))[0]
+    triangles = TriangleBVH(corners, 0 * corners[:, 0], np.zeros(len(corners)))
+    return colours(made, *triangles.max_inv_depth(np.array([point]), np.zeros((1, 3))))[0]
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, *TARGETS])

@@ -10,8 +10,8 @@ import stage
 import swatches
 from patchloom import load_model, read_image, read_map, read_mesh, view
 from patchloom.cli import main
-from patchloom.formats.transforms import write_transforms
-from patchloom.geometry.pictures import premultiplied, to_rgba
+from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.imaging.image import premultiply, to_rgba
 from pictures import EXACT, GREY, LOSSY, few_colours
 from samples.sapling import sapling
 
@@ -34,7 +34,7 @@ def test_both_readers_give_the_picture(tmp_path, name):
     (EXACT | LOSSY | GREY)[name](tmp_path / name, pixels)
     for read in (read_image(tmp_path / name), to_rgba(read_map(tmp_path / name))):
         tolerance = 4.5 / 255 if name in LOSSY else 0
-        np.testing.assert_allclose(premultiplied(read), premultiplied(pixels), atol=tolerance)
+        np.testing.assert_allclose(premultiply(read), premultiply(pixels), atol=tolerance)
 
 
 def run(*words):

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import patchloom
-from patchloom.jobs.errands.pictures import convert_to_png
-from patchloom.jobs.worker import LAST, Errand, Worker
+from patchloom.jobs.tasks.images import convert_to_png
+from patchloom.jobs.worker.client import FINAL_KINDS, Task, Worker
 
 
 def python(program, **environment):
@@ -28,9 +28,9 @@ def python(program, **environment):
 def run_in_worker(function, *arguments):
     worker, news, deadline = Worker(), [], time.monotonic() + 120
     try:
-        worker.start(Errand(function, arguments))
-        while not any(item.kind in LAST for item in news) and time.monotonic() < deadline:
-            news += worker.news()
+        worker.start(Task(function, arguments))
+        while not any(item.kind in FINAL_KINDS for item in news) and time.monotonic() < deadline:
+            news += worker.messages()
             time.sleep(0.02)
     finally:
         worker.close()

@@ -12,17 +12,17 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import patchloom
-from patchloom.extrapolate.mending import highest
-from patchloom.formats.checkpoints import load_checkpoint, save_checkpoint
-from patchloom.formats.png import png_bytes
-from patchloom.formats.transforms import write_transforms
+from patchloom.extrapolate.depth.completion import max_filter
+from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.formats.image.png import encode_png
+from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
 from patchloom.geometry.camera import look_at
-from patchloom.geometry.grid import Grid
-from patchloom.geometry.rendering import render
-from patchloom.geometry.volume import Volume
-from patchloom.imagemap.solving import least_squares, mutual_nearest
+from patchloom.geometry.voxels.grid import Grid
+from patchloom.geometry.voxels.render import render
+from patchloom.geometry.voxels.volume import Volume
+from patchloom.imagemap.registration.kernels import least_squares, mutual_nearest
 from patchloom.patches.features import Source
-from patchloom.patches.search import Effort, Search
+from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.voting import vote
 
 CHANCES = st.integers(0, 2**32).map(np.random.default_rng)
@@ -39,9 +39,9 @@ def test_costs_and_votes_equal_numpys(chance, height, width, channels, radius, w
     side = 2 * radius + 1
     example = chance.integers(0, 256, (side + 2, side + 1, channels), np.uint8)
     target = chance.integers(0, 256, (height, width, channels), np.uint8)
-    search = Search(Source([example], radius), target.shape, 0, wrap=wrap)
-    search.sweep(target, Effort())
-    (rows, columns), (y, x) = np.divmod(search.field, side + 1), np.indices((height, width))
+    search = PatchMatch(Source([example], radius), target.shape, 0, wrap=wrap)
+    search.sweep(target, SearchParams())
+    (rows, columns), (y, x) = np.divmod(search.nnf, side + 1), np.indices((height, width))
     costs, sums, counts = np.zeros(y.shape), np.zeros(target.shape), np.zeros(y.shape)
     for dy, dx in itertools.product(range(-radius, radius + 1), repeat=2):
         there = (y + dy) % height, (x + dx) % width
@@ -51,7 +51,7 @@ def test_costs_and_votes_equal_numpys(chance, height, width, channels, radius, w
         sums[there] += said * counted[..., None]
         counts[there] += counted
     assert np.array_equal(search.cost, costs)
-    voted = vote(example, search.field, radius, wrap=wrap)
+    voted = vote(example, search.nnf, radius, wrap=wrap)
     np.testing.assert_allclose(voted, sums / counts[..., None], atol=1e-2)
 
 
@@ -64,7 +64,7 @@ def test_leaping_over_empty_space_skips_no_sample(chance, shape, height, width):
     leaping, plodding = (
         Volume(Grid(np.zeros(3), 1.0, shape), np.flatnonzero(stored), values) for _ in range(2)
     )
-    plodding.lookup.clearance[...] = 0
+    plodding.occupancy.empty_distance[...] = 0
     aim = np.array([x, y, z]) + 0.5
     pose = look_at(aim + chance.normal(0, 25, 3), aim, np.array([0, 0, 1.0]))
     camera = patchloom.Camera(
@@ -79,7 +79,7 @@ def test_leaping_over_empty_space_skips_no_sample(chance, shape, height, width):
 def test_the_highest_neighbour_is_scipys(chance, height, width, radius):
     values = chance.random((height, width))
     truth = ndimage.maximum_filter(values, 2 * radius + 1, mode="nearest")
-    assert np.array_equal(highest(values, radius), truth)
+    assert np.array_equal(max_filter(values, radius), truth)
 
 
 @given(CHANCES, st.integers(1, 70), st.integers(1, 70))
@@ -138,9 +138,9 @@ def test_a_map_comes_back(folder, chance, height, width, channels, name):
 def test_a_png_of_many_bands_is_whole_for_another_reader_on_any_number_of_threads():
     picture = np.random.default_rng(0).integers(0, 256, (701, 900, 3), np.uint8)[:, ::-1]
     with patchloom.use_threads(1):
-        data = png_bytes(picture)
+        data = encode_png(picture)
     Image.open(io.BytesIO(data)).verify()
-    assert np.array_equal(Image.open(io.BytesIO(data)), picture) and png_bytes(picture) == data
+    assert np.array_equal(Image.open(io.BytesIO(data)), picture) and encode_png(picture) == data
 
 
 @given(CHANCES, SIDES, st.text(max_size=8))

@@ -7,14 +7,14 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage.segmentation import random_walker
+from skimage.segmentation import random_walker as reference_walker
 
 import patchloom
 from patchloom import ExtrapolateOptions, extrapolate_shot
-from patchloom.extrapolate import sample_space, walks
-from patchloom.extrapolate.layers import split
-from patchloom.extrapolate.plates import plate_of
-from patchloom.extrapolate.warping import warp
+from patchloom.extrapolate.choi import random_walker, segmentation
+from patchloom.extrapolate.depth.rgbd import to_rgbd
+from patchloom.extrapolate.warp.boundary_matting import split_layers
+from patchloom.extrapolate.warp.resample import warp_frame
 from stage import BLUE, Card, camera, crossing, frame, psnr
 
 
@@ -125,29 +125,33 @@ def test_memory_does_not_grow_while_the_camera_travels():
 
 def test_the_borders_and_the_background_are_found_as_scikit_image_finds_them():
     floor = frame(camera(), Card(), Card(0.9, 5, BLUE))
-    layers = split(plate_of(floor), 0.01)
-    warped = warp(layers, camera(0.5))
-    fore, back = sample_space.borders(layers, warped)
-    assert fore.sum() > 30 and (warped.plate.near[fore] > 1 / 6).all()
-    assert back.sum() > 30 and (warped.plate.near[back] < 1 / 4).all()
+    layers = split_layers(to_rgbd(floor), 0.01)
+    warped = warp_frame(layers, camera(0.5))
+    fore, back = segmentation.hole_borders(layers, warped)
+    assert fore.sum() > 30 and (warped.rgbd.inv_depth[fore] > 1 / 6).all()
+    assert back.sum() > 30 and (warped.rgbd.inv_depth[back] < 1 / 4).all()
 
-    ours, known = sample_space.background(warped, fore, back), ~warped.holes
+    ours, known = segmentation.segment_background(warped, fore, back), ~warped.holes
     labels = np.where(known, 1 * back + 2 * fore, -1)
-    theirs = random_walker(np.where(known, warped.plate.near, 0), labels, mode="bf") == 1
+    theirs = reference_walker(np.where(known, warped.rgbd.inv_depth, 0), labels, mode="bf") == 1
     assert (ours == theirs)[known].mean() > 0.99
-    assert not ours[warped.plate.near > 0.3].any() and ours[:20][known[:20]].all()
+    assert not ours[warped.rgbd.inv_depth > 0.3].any() and ours[:20][known[:20]].all()
 
 
 def test_the_walks_give_the_chances_of_scikit_image():
     values = ndimage.gaussian_filter(np.random.default_rng(0).random((9, 11, 4)), 1)
     labels = np.zeros(values.shape, int)
     labels[2, 3, 1], labels[7, :, 2:] = 1, 2
-    theirs = random_walker(values, labels, beta=300, mode="bf", return_full_prob=True)[0]
+    theirs = reference_walker(values, labels, beta=300, mode="bf", return_full_prob=True)[0]
     scale = 300 / (10 * values.std())
     weights = [np.exp(-scale * np.diff(values, axis=axis) ** 2) + 1e-10 for axis in range(3)]
-    assert np.allclose(walks.arrivals(weights, labels == 1, labels == 2), theirs, atol=1e-5)
     assert np.allclose(
-        walks.Walker(weights, labels == 2).arrivals(labels.ravel().tolist().index(1)),
+        random_walker.probabilities(weights, labels == 1, labels == 2), theirs, atol=1e-5
+    )
+    assert np.allclose(
+        random_walker.RandomWalker(weights, labels == 2).probabilities(
+            labels.ravel().tolist().index(1)
+        ),
         theirs,
         atol=1e-5,
     )

@@ -12,11 +12,11 @@ import patchloom
 from benchmarks.meshes import colours, scattered
 from fishes import OTHER, psnr
 from patchloom import ImageMapOptions, Mesh, Steer, find_regions
-from patchloom.geometry.geodesics import Geodesics
-from patchloom.geometry.mesh import interpolated, unit
-from patchloom.geometry.mincut import min_cut
-from patchloom.geometry.surface import Surface
-from patchloom.geometry.visibility import visibility
+from patchloom.geometry.meshes.geodesics import Geodesics
+from patchloom.geometry.meshes.mesh import interpolate_barycentric, normalize
+from patchloom.geometry.meshes.mincut import min_cut
+from patchloom.geometry.meshes.topology import Surface
+from patchloom.geometry.meshes.visibility import visibility
 from samples.fish import example, fish
 
 
@@ -52,7 +52,7 @@ def test_loose_faces_of_mixed_winding_are_oriented_outward_and_creases_have_thei
     corners[::3] = corners[::3, ::-1]
     surface = Surface(corners)
     assert np.allclose(surface.face_normals(surface.vertices), ring.face_normals, atol=1e-4)
-    assert not len(surface.rim) and not surface.shells.any()
+    assert not len(surface.boundary_pixel) and not surface.shells.any()
     theirs = np.where(ring.face_adjacency_convex, -1, 1) * ring.face_adjacency_angles
     assert np.allclose(np.sort(surface.dihedral_angles()), np.sort(theirs), atol=1e-3)
 
@@ -63,7 +63,7 @@ def test_geodesics_follow_the_surface_and_reach_detached_shells():
     start = int(surface.vertices[:, 0].argmin())
     distances = Geodesics(surface, 0.05)(start)
     on_ball = surface.vertex_shells == surface.vertex_shells[start]
-    arcs = np.arccos((unit(surface.vertices[on_ball]) @ surface.vertices[start]).clip(-1, 1))
+    arcs = np.arccos((normalize(surface.vertices[on_ball]) @ surface.vertices[start]).clip(-1, 1))
     assert np.abs(distances[on_ball] - arcs).max() < 0.25 * np.pi / 2
     assert np.pi < distances[~on_ball].min() < 4
 
@@ -127,7 +127,7 @@ def test_a_real_lion_gets_a_face_on_its_muzzle(data):
     assert {"head", "legs", "tail", "body"} <= set(find_regions(lion))
     made = patchloom.texture_mesh(lion, [wolf], ImageMapOptions(size=512))
     where = scattered(lion, 50_000)
-    forward = interpolated(lion.corners, *where)[:, 2]
+    forward = interpolate_barycentric(lion.corners, *where)[:, 2]
     on_muzzle = forward > forward.max() - 0.012 * np.ptp(forward)
     assert (
         np.quantile(colours(made, *where)[on_muzzle].max(axis=1), 0.3) < 0.2

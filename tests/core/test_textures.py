@@ -12,8 +12,8 @@ from patchloom import (
     grow_texture,
     use_threads,
 )
-from patchloom.texture.carrying import SIGMA, carried
-from patchloom.texture.seams import faded_step
+from patchloom.texture.apply_nnf import SIGMA, apply_nnf
+from patchloom.texture.seam_blend import membrane_correction
 from swatches import COURSE, bricks, clouds, disc, normals, wrap_step
 
 TILE = TextureOptions(tile=True)
@@ -107,7 +107,7 @@ def test_brick_courses_run_through_a_hole_and_all_else_stays():
 def test_a_step_at_a_fills_edge_is_made_up_and_fades_but_a_fringe_is_ignored():
     step = np.full((192, 192, 1), 0.2, np.float32)
     step[ndimage.binary_dilation(HOLE, np.ones((3, 3)))] = 5
-    added = faded_step(step, HOLE)[..., 0]
+    added = membrane_correction(step, HOLE)[..., 0]
     assert added[HOLE & ~ndimage.binary_erosion(HOLE)] == pytest.approx(0.2, abs=0.02)
     assert abs(added[96, 96]) < 0.02
 
@@ -202,7 +202,7 @@ def test_carrying_is_a_weighted_mean_of_the_neighbours_offsets():
         sums += weight * np.roll(picture[rows + dy, columns + dx], (dy, dx), (0, 1))
         weights += weight
     field = (rows * 30 + columns).astype(np.int32)
-    result = carried([picture], field, np.array([[20, 30]]), True, np.dtype(np.float32))
+    result = apply_nnf([picture], field, np.array([[20, 30]]), True, np.dtype(np.float32))
     assert result == pytest.approx(sums / weights, abs=1e-5)
 
 

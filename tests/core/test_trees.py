@@ -8,7 +8,7 @@ import swatches
 from benchmarks import likeness
 from patchloom import GramOptions, InputError, TreeOptions, grow_tree
 from patchloom.cli import main
-from patchloom.tree import filters, gram, tomography
+from patchloom.tree.okabe import autoencoder, gram, tomography
 from samples.sapling import BARK, sapling
 
 PICTURE, BARE = sapling(300), sapling(300, leaves=0)
@@ -32,7 +32,7 @@ def test_the_front_is_the_picture_and_the_height_is_as_asked(tree):
 
 
 def pattern_of(truth):
-    style = gram.Style(
+    style = gram.GramStatistics(
         truth[..., 3:] / np.float32(255), [(7, 64)], np.random.default_rng(0)
     ).balanced()
     return lambda view: style.distance(view[..., 3:] / np.float32(255))
@@ -173,7 +173,7 @@ def test_tomography_leaves_no_more_than_scipys_least_squares():
         np.float32
     )
     volume = tomography.least_squares(front, side)
-    matrix = np.vstack([tomography.rays(7, azimuth).toarray() for azimuth in (0, 90)])
+    matrix = np.vstack([tomography.projection_matrix(7, azimuth).toarray() for azimuth in (0, 90)])
     for z in range(3):
         wanted = np.concatenate([front[:, z], side[:, z]])
         left = np.linalg.norm(matrix @ volume[..., z].ravel() - wanted)
@@ -199,13 +199,15 @@ def slope_along(function, point, direction, step):
 def test_gradients_agree_with_finite_differences(wrap):
     chance = np.random.default_rng(0)
     example, picture, direction = chance.random((3, 12, 14, 2))
-    style = gram.Style(example, [(5, 6), (3, 4)], chance, wrap).balanced()
+    style = gram.GramStatistics(example, [(5, 6), (3, 4)], chance, wrap).balanced()
     expected = slope_along(style.loss, picture, direction - 0.5, 1e-6)
     assert np.sum(style.loss(picture)[1] * (direction - 0.5)) == pytest.approx(expected, rel=1e-4)
 
     patches, (weights, direction) = chance.random((30, 9)), chance.normal(size=(2, 2, 9, 5))
-    expected = slope_along(lambda w: filters.reconstruction(patches, w), weights, direction, 1e-6)
-    assert np.sum(filters.reconstruction(patches, weights)[1] * direction) == pytest.approx(
+    expected = slope_along(
+        lambda w: autoencoder.reconstruction(patches, w), weights, direction, 1e-6
+    )
+    assert np.sum(autoencoder.reconstruction(patches, weights)[1] * direction) == pytest.approx(
         expected, rel=1e-4
     )
 

@@ -4,13 +4,13 @@ import trimesh
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from patchloom.geometry.atlases import Texels, is_sound
-from patchloom.geometry.lookup import bilinear
-from patchloom.geometry.mesh import Part, interpolated
-from patchloom.geometry.nearest import Triangles
-from patchloom.geometry.rasterising import rasterise
-from patchloom.imagemap.bumps import Bumps
-from patchloom.imagemap.solving import least_squares, mutual_nearest
+from patchloom.geometry.meshes.bvh import TriangleBVH
+from patchloom.geometry.meshes.mesh import Part, interpolate_barycentric
+from patchloom.geometry.meshes.rasterize import rasterize
+from patchloom.geometry.meshes.uv import Texels, is_non_overlapping
+from patchloom.imagemap.registration.kernels import least_squares, mutual_nearest
+from patchloom.imagemap.registration.rbf import CompactRBF
+from patchloom.imaging.sampling import bilinear
 
 chance = np.random.default_rng(0)
 
@@ -19,8 +19,8 @@ chance = np.random.default_rng(0)
 def test_the_nearest_point_is_as_near_as_brute_force_finds(count):
     corners = chance.normal(size=(count, 1, 3)) + 0.3 * chance.normal(size=(count, 3, 3))
     points = chance.normal(size=(60, 3))
-    tree = Triangles(corners, np.zeros((count, 3)), np.zeros(count))
-    found = interpolated(corners, *tree.nearest(points, 0 * points))
+    tree = TriangleBVH(corners, np.zeros((count, 3)), np.zeros(count))
+    found = interpolate_barycentric(corners, *tree.max_inv_depth(points, 0 * points))
     for point, ours in zip(points, found, strict=True):
         every = trimesh.triangles.closest_point(corners, np.tile(point, (count, 1)))
         least = np.linalg.norm(every - point, axis=1).min()
@@ -29,7 +29,7 @@ def test_the_nearest_point_is_as_near_as_brute_force_finds(count):
 
 def test_a_raster_shows_the_nearest_triangle_over_each_pixel():
     corners = chance.uniform(-8, 30, (12, 3, 3))
-    raster = rasterise(corners, 23, 17)
+    raster = rasterize(corners, 23, 17)
     y, x = np.indices((17, 23)) + 0.5
     matrices = np.linalg.inv(np.dstack([corners[..., :2], np.ones((12, 3))]))
     weights = np.einsum("yxi,fik->fyxk", np.dstack([x, y, x * 0 + 1]), matrices)
@@ -66,8 +66,8 @@ def test_least_squares_equals_lapacks():
 
 def test_a_field_of_bumps_is_their_weighted_sum():
     points, weights = chance.normal(size=(1601, 3)), chance.normal(size=(9, 3))
-    bumps = Bumps.over(points, 9, 2)
-    assert np.allclose(bumps.field(points, weights), bumps.heights(points) @ weights, atol=1e-4)
+    bumps = CompactRBF.over(points, 9, 2)
+    assert np.allclose(bumps.nnf(points, weights), bumps.heights(points) @ weights, atol=1e-4)
 
 
 SQUARE = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], float)
@@ -87,13 +87,13 @@ SQUARE = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], float)
 )
 def test_uvs_are_sound_if_no_texel_serves_twice(uv, sound):
     vertices = np.dstack([SQUARE, np.zeros((2, 3))]).reshape(-1, 3)
-    assert is_sound([Part(vertices, np.arange(6).reshape(2, 3), uv)]) == sound
+    assert is_non_overlapping([Part(vertices, np.arange(6).reshape(2, 3), uv)]) == sound
 
 
 def test_an_island_is_padded_so_that_its_edge_reads_true():
     uv = SQUARE * 0.4 + 0.213
     texels = Texels(uv, 32)
-    picture = texels.picture(interpolated(SQUARE + 5, texels.faces, texels.weights))
+    picture = texels.picture(interpolate_barycentric(SQUARE + 5, texels.faces, texels.weights))
     assert picture.min() >= 5 - 1e-5
     edge = bilinear(picture, (uv * (1, -1) + (0, 1)) * 32)
     assert np.abs(edge - SQUARE - 5).max() < 0.03

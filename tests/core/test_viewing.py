@@ -7,7 +7,7 @@ import pytest
 import dimple
 import patchloom
 from patchloom import CarveOptions, InputError, Photo, ViewOptions, carve, view
-from patchloom.freeview import sawada
+from patchloom.freeview.render import sawada
 
 NEW = [dimple.camera(20, 40), dimple.camera(150, 5), dimple.camera(250, 80)]
 VOXELS = ViewOptions(method="voxels")
@@ -107,7 +107,7 @@ def test_sawada_follows_a_view_that_is_rolled_and_zoomed(photos, model):
 
 def test_sawada_stops_on_the_update_rate_or_the_limits(model):
     def passes(**options):
-        return sawada.synthesise(model, NEW[0], ViewOptions(patch=15, **options))[1:]
+        return sawada.synthesize_view(model, NEW[0], ViewOptions(patch=15, **options))[1:]
 
     assert passes(stop_rate=1.0) == (1, 1)
     assert passes(stop_rate=0.0, correction_passes=2, synthesis_passes=3) == (2, 3)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import patchloom
 from patchloom import DepthFrame, ExtrapolateOptions, InputError, extrapolate_shot
-from patchloom.geometry.lens import distorted, real_places
+from patchloom.geometry.lens import distort_image, distortion_map
 from stage import Card, camera, frame, psnr
 
 STILL = frame(camera(), Card())
@@ -130,9 +130,11 @@ def test_orthographic_cameras_and_a_world_far_from_its_origin():
 
 def test_lens_distortion_is_taken_out_and_put_back():
     bent = camera(distortion=(-0.15, 0, 0, 0, 0))
-    assert abs(real_places(bent)[0, 0, 0] - 0.5) > 3
+    assert abs(distortion_map(bent)[0, 0, 0] - 0.5) > 3
     flat = frame(camera())
-    pixels = distorted(np.dstack([flat.pixels, np.full((96, 128), 255, np.uint8)]), bent)[..., :3]
+    pixels = distort_image(np.dstack([flat.pixels, np.full((96, 128), 255, np.uint8)]), bent)[
+        ..., :3
+    ]
     source, middle = DepthFrame(bent, pixels, flat.depth), np.s_[8:-8, 8:-8]
     assert psnr(moved(source, camera()), flat, middle) > 38
     assert psnr(moved(flat, bent), source, middle) > 38

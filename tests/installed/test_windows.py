@@ -66,8 +66,8 @@ def test_draco_finds_its_dlls_and_a_pool_may_be_asked_for_many_workers(blender, 
         "if __name__ == '__main__':\n"
         f"    exec({ENABLE!r})\n"
         "    import DracoPy\n"
-        "    from patchloom.jobs.crew import in_processes\n"
-        "    print('RESULT', *in_processes(pow, 2, [5], 100))\n"
+        "    from patchloom.jobs.batch.process_pool import run_in_processes\n"
+        "    print('RESULT', *run_in_processes(pow, 2, [5], 100))\n"
     )
     assert "RESULT (5, 32)" in blender.run(tmp_path / "probe.py")
 

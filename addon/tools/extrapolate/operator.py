@@ -63,10 +63,12 @@ class PATCHLOOM_OT_extrapolate(Job):
 
     bl_idname = "patchloom.extrapolate"
     bl_label = "Move Camera"
-    tool, steps, qualities = "extrapolate", "extrapolate.steps:move_camera", QUALITIES
+    tool = "extrapolate"
+    steps = "extrapolate.steps:move_camera"
+    qualities = QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         if bool(settings.image) != bool(settings.depth):
             return "Choose both an image and its depth, or neither to render the scene"
         if not (settings.source or context.scene.camera):

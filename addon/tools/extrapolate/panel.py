@@ -31,7 +31,8 @@ class PATCHLOOM_PT_extrapolate(Sidebar, bpy.types.Panel):
     bl_label = "New Camera Angle"
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    tool, options_type = "extrapolate", ExtrapolateOptions
+    tool = "extrapolate"
+    options_type = ExtrapolateOptions
     main = ("image", "depth", "source", "camera")
 
     def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:

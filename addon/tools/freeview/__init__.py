@@ -27,5 +27,5 @@ def register() -> None:
 def unregister() -> None:
     engine.unregister()
     _remove()
-    if errands := sys.modules.get("patchloom.jobs.errands.freeview"):
-        errands.forget()
+    if tasks := sys.modules.get("patchloom.jobs.tasks.freeview"):
+        tasks.clear_model_cache()

@@ -5,58 +5,61 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.freeview.options import CarveOptions
-from patchloom.jobs.errands import freeview as errands
-from patchloom.jobs.worker import Errand
+from patchloom.jobs.tasks import freeview as tasks
+from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
-from ...running.ask import Ask, Steps
-from ...scene import models, unlit
-from ...scene.cameras import world_matrix
-from ...scene.colour import rec709_to_scene
-from ...scene.linking import find_by_name
-from ...scene.meshes import new_mesh
-from ...scene.photos import background_photos, rendered_photos
+from ...running.operator_args import OperatorArgs, Steps
+from ...scene.camera.convert import world_matrix
+from ...scene.camera.photos import background_photos, rendered_photos
+from ...scene.image.colour import rec709_to_scene
+from ...scene.material import unlit
+from ...scene.mesh.arrays import new_mesh
+from ...scene.storage import models
+from ...scene.storage.linking import find_by_name
 
 _COLOUR = "Color"
 
 
-def carve(ask: Ask, context: bpy.types.Context) -> Steps:
-    scene, options, box = context.scene, gather(CarveOptions, ask), _box(ask, context)
+def carve(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    scene = context.scene
+    options = gather(CarveOptions, args)
+    box = _box(args, context)
     collection = scene.patchloom_carve.collection or scene.collection
-    if ask.collection:
-        collection = find_by_name(bpy.data.collections, ask.collection, "collection")
-    cameras = [thing for thing in collection.all_objects if thing.type == "CAMERA"]
+    if args.collection:
+        collection = find_by_name(bpy.data.collections, args.collection, "collection")
+    cameras = [obj for obj in collection.all_objects if obj.type == "CAMERA"]
     too_few = InputError(
         f"{collection.name}: carving needs at least two cameras with photos, or one that moves "
         f"with its footage. This collection has {len(cameras)}."
     )
-    if not ask.render_photos:
-        views = yield from background_photos(context, cameras, ask.scratch, ask.warn)
+    if not args.render_photos:
+        views = yield from background_photos(context, cameras, args.scratch, args.warn)
     elif cameras[1:]:
-        views = yield from rendered_photos(context, cameras, ask.scratch)
+        views = yield from rendered_photos(context, cameras, args.scratch)
     else:
         raise too_few
     if len(views) < 2:
         raise too_few
     name = "Model" if collection == scene.collection else f"{collection.name} Model"
 
-    carved = yield Errand(errands.carve, (views, options, box))
+    carved = yield Task(tasks.carve, (views, options, box))
 
     made = context.scene.patchloom_view.model = _new_model(name, carved)
     context.scene.collection.objects.link(made)
-    ask.inform(f"Carved {made.name} from {carved.photos} photos")
+    args.inform(f"Carved {made.name} from {carved.photos} photos")
 
 
-def _box(ask: Ask, context: bpy.types.Context) -> np.ndarray | None:
-    if not ask.box:
+def _box(args: OperatorArgs, context: bpy.types.Context) -> np.ndarray | None:
+    if not args.box:
         return None
-    empty = find_by_name(bpy.data.objects, ask.box, "object")
+    empty = find_by_name(bpy.data.objects, args.box, "object")
     if empty.type != "EMPTY":
         raise InputError(f"{empty.name}: the box must be an Empty. Add one that is a cube.")
     return world_matrix(context, empty) @ np.diag([*[empty.empty_display_size] * 3, 1])
 
 
-def _new_model(name: str, carved: errands.Carved) -> bpy.types.Object:
+def _new_model(name: str, carved: tasks.CarveResult) -> bpy.types.Object:
     mesh = new_mesh(name, carved.points, carved.quads)
     colours = mesh.color_attributes.new(_COLOUR, "BYTE_COLOR", "POINT")
     values = rec709_to_scene(carved.colours)

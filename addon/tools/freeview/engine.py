@@ -6,7 +6,7 @@ import bpy
 
 from patchloom.errors import OUT_OF_MEMORY, Cancelled, InputError
 
-from ...scene.views import PLAIN_VIEWS
+from ...scene.image.view_transform import PLAIN_VIEWS
 
 _ID = "PATCHLOOM"
 

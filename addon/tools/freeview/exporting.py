@@ -5,42 +5,45 @@ import numpy as np
 from mathutils import Matrix
 
 from patchloom.freeview.options import ExportOptions
-from patchloom.jobs.errands import freeview as errands
-from patchloom.jobs.worker import Errand
+from patchloom.jobs.tasks import freeview as tasks
+from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
-from ...running.ask import Ask, Steps
-from ...scene import outside, unlit
-from ...scene.cameras import world_matrix
-from ...scene.images import packed_image
-from ...scene.meshes import new_mesh
-from ...scene.volumes import new_volume
+from ...running.operator_args import OperatorArgs, Steps
+from ...scene.camera.convert import world_matrix
+from ...scene.image.pixels import packed_image
+from ...scene.material import unlit
+from ...scene.mesh.arrays import new_mesh
+from ...scene.storage import external_files
+from ...scene.storage.volumes import new_volume
 from .viewing import model_named, packed
 
 _VOLUMES = "//patchloom_volumes"
 
 
-def export(ask: Ask, context: bpy.types.Context) -> Steps:
-    thing, options = model_named(ask.model, context.scene), gather(ExportOptions, ask)
-    model, placement = packed(thing), world_matrix(context, thing)
-    name = f"{model.name.removesuffix(' Model')} {ask.kind.title()}"
-    size = float(np.ptp(thing.bound_box, axis=0).max())
-    if ask.filepath:
-        path = outside.absolute(ask.filepath)
-        yield Errand(errands.export_file, (model, path, options))
-        ask.inform(f"Wrote {path}")
+def export(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    obj = model_named(args.model, context.scene)
+    options = gather(ExportOptions, args)
+    model = packed(obj)
+    placement = world_matrix(context, obj)
+    name = f"{model.name.removesuffix(' Model')} {args.kind.title()}"
+    size = float(np.ptp(obj.bound_box, axis=0).max())
+    if args.filepath:
+        path = external_files.absolute(args.filepath)
+        yield Task(tasks.export_file, (model, path, options))
+        args.inform(f"Wrote {path}")
         return
-    if ask.kind == "MESH":
-        part, texture = yield Errand(errands.export_mesh, (model, options))
+    if args.kind == "MESH":
+        part, texture = yield Task(tasks.export_mesh, (model, options))
         data = new_mesh(name, part.vertices, part.faces, part.uv)
         data.materials.append(unlit.from_image(name, packed_image(name, texture)))
     else:
-        outside.check_folder(_VOLUMES)
-        file = ask.scratch / "model.vdb"
-        yield Errand(errands.export_file, (model, file, options))
-        [path] = yield from outside.place([file], _VOLUMES, name, [".vdb"])
+        external_files.check_folder(_VOLUMES)
+        file = args.scratch / "model.vdb"
+        yield Task(tasks.export_file, (model, file, options))
+        [path] = yield from external_files.place([file], _VOLUMES, name, [".vdb"])
         data = new_volume(name, path, _VOLUMES, unlit.from_grids(name), size or 1)
     made = context.scene.patchloom_export.result = bpy.data.objects.new(name, data)
     made.matrix_world = Matrix(placement.tolist())
     context.scene.collection.objects.link(made)
-    ask.inform(f"Made {made.name}, in the same place as the model")
+    args.inform(f"Made {made.name}, in the same place as the model")

@@ -7,25 +7,26 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
-from patchloom.jobs.errands import freeview as errands
-from patchloom.jobs.worker import Errand
+from patchloom.jobs.tasks import freeview as tasks
+from patchloom.jobs.worker.client import Task
 
-from ...running.ask import Ask, Steps
-from ...scene.cameras import new_camera
-from ...scene.images import packed_image
-from ...scene.outside import absolute
+from ...running.operator_args import OperatorArgs, Steps
+from ...scene.camera.convert import new_camera
+from ...scene.image.pixels import packed_image
+from ...scene.storage.external_files import absolute
 
 _PLAIN_FOLDERS = ("0", "sparse", "calib", "cameras")
 
 
-def import_capture(ask: Ask, context: bpy.types.Context) -> Steps:
-    if not ask.filepath:
+def import_capture(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    if not args.filepath:
         raise InputError("Choose a capture: a camera file, or its folder.")
-    path, given = absolute(ask.filepath), {"masks": ask.mask_folder, "plate": ask.plate}
+    path = absolute(args.filepath)
+    given = {"masks": args.mask_folder, "plate": args.plate}
     extras = {name: absolute(text) for name, text in given.items() if text}
-    photos = yield Errand(errands.import_capture, (path, extras))
-    collection = add_photos(context.scene, _name(path), photos, ask.set_resolution)
-    ask.inform(f"Added {len(photos)} cameras to {collection.name}")
+    photos = yield Task(tasks.import_capture, (path, extras))
+    collection = add_photos(context.scene, _name(path), photos, args.set_resolution)
+    args.inform(f"Added {len(photos)} cameras to {collection.name}")
 
 
 def _name(path: Path) -> str:
@@ -41,15 +42,20 @@ def add_photos(
     suffix: str = ".png",
 ) -> bpy.types.Collection:
     if set_resolution:
-        render, first = scene.render, photos[0][0]
-        render.resolution_x, render.resolution_y = first.width, first.height
-        render.resolution_percentage, render.pixel_aspect_x, render.pixel_aspect_y = 100, 1, 1
+        render = scene.render
+        first = photos[0][0]
+        render.resolution_x = first.width
+        render.resolution_y = first.height
+        render.resolution_percentage = 100
+        render.pixel_aspect_x = 1
+        render.pixel_aspect_y = 1
     collection = bpy.data.collections.new(name)
     extent = float(np.ptp([camera.position for camera, _ in photos], axis=0).max()) or 1.0
     for camera, picture in photos:
         made = new_camera(camera, packed_image(camera.name, picture, suffix), scene)
         made.data.display_size = 0.06 * extent
-        made.data.clip_start, made.data.clip_end = 0.01 * extent, 100 * extent
+        made.data.clip_start = 0.01 * extent
+        made.data.clip_end = 100 * extent
         collection.objects.link(made)
     scene.collection.children.link(collection)
     scene.patchloom_carve.collection = collection

@@ -7,7 +7,7 @@ from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
-from ...scene.models import models_in
+from ...scene.storage.models import models_in
 from .. import animation
 from ..job import Job
 from ..properties import ONCE, RELATIVE, THREADS, by_name, operator_quality, with_properties
@@ -50,7 +50,8 @@ class PATCHLOOM_OT_import_capture(Job):
 
     bl_idname = "patchloom.import_capture"
     bl_label = "Import Capture"
-    tool, steps = "carve", "freeview.importing:import_capture"
+    tool = "carve"
+    steps = "freeview.importing:import_capture"
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return self.execute(context) if self._is_given("filepath") else self._browse(context)
@@ -69,12 +70,14 @@ class PATCHLOOM_OT_carve(Job):
 
     bl_idname = "patchloom.carve"
     bl_label = "Carve"
-    tool, steps, qualities = "carve", "freeview.carving:carve", shared.CARVE_QUALITIES
+    tool = "carve"
+    steps = "freeview.carving:carve"
+    qualities = shared.CARVE_QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         things = (settings.collection or context.scene.collection).all_objects
-        cameras = [thing for thing in things if thing.type == "CAMERA"]
+        cameras = [obj for obj in things if obj.type == "CAMERA"]
         if settings.render_photos:
             return None if cameras[1:] else "Rendering photos needs at least two cameras"
         if any(camera.data.background_images or camera.constraints for camera in cameras):
@@ -96,10 +99,12 @@ class PATCHLOOM_OT_render_view(Job):
 
     bl_idname = "patchloom.render_view"
     bl_label = "Render View"
-    tool, steps, qualities = "view", "freeview.viewing:render_view", animation.QUALITIES
+    tool = "view"
+    steps = "freeview.viewing:render_view"
+    qualities = animation.QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         has_camera = settings.camera or context.scene.camera
         return _model_obstacle(context.scene) or (None if has_camera else "Choose a camera")
 
@@ -134,10 +139,12 @@ class PATCHLOOM_OT_export(Job):
 
     bl_idname = "patchloom.export"
     bl_label = "Export Model"
-    tool, steps, qualities = "export", "freeview.exporting:export", shared.EXPORT_QUALITIES
+    tool = "export"
+    steps = "freeview.exporting:export"
+    qualities = shared.EXPORT_QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         return _model_obstacle(context.scene)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:

@@ -6,7 +6,7 @@ import bpy
 
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
-from ...scene.models import models_in
+from ...scene.storage.models import models_in
 from ..animation import draw_still_and_range
 from ..sidebar import Sidebar
 
@@ -14,7 +14,9 @@ from ..sidebar import Sidebar
 class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
     bl_label = "Free View"
     bl_space_type = "VIEW_3D"
-    tool, options_type, main = "carve", CarveOptions, ("collection", "box")
+    tool = "carve"
+    options_type = CarveOptions
+    main = ("collection", "box")
 
     def draw_sources(self, row: bpy.types.UILayout) -> None:
         row.operator("patchloom.import_capture", text="Import", icon="IMPORT")
@@ -36,7 +38,9 @@ class _OfModel(Sidebar):
 
 class PATCHLOOM_PT_view(_OfModel, bpy.types.Panel):
     bl_label = "Render View"
-    tool, options_type, main = "view", ViewOptions, ("model", "camera")
+    tool = "view"
+    options_type = ViewOptions
+    main = ("model", "camera")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         super().draw_inputs(layout, settings)
@@ -50,7 +54,9 @@ class PATCHLOOM_PT_view(_OfModel, bpy.types.Panel):
 
 class PATCHLOOM_PT_export(_OfModel, bpy.types.Panel):
     bl_label = "Export"
-    tool, options_type, main = "export", ExportOptions, ()
+    tool = "export"
+    options_type = ExportOptions
+    main = ()
 
     def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
         row.operator("patchloom.export", text="Mesh").kind = "MESH"

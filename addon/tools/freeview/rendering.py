@@ -5,13 +5,13 @@ import numpy as np
 
 from patchloom.errors import Cancelled, InputError
 from patchloom.freeview.options import ViewOptions
-from patchloom.jobs.errands import freeview as errands
+from patchloom.jobs.tasks import freeview as tasks
 from patchloom.native.threads import use_threads
 from patchloom.options import gather
 
-from ...scene.cameras import camera_in_model, evaluated_camera
-from ...scene.colour import rec709_to_scene
-from ...scene.models import is_model
+from ...scene.camera.convert import camera_in_model, evaluated_camera
+from ...scene.image.colour import rec709_to_scene
+from ...scene.storage.models import is_model
 from .viewing import packed
 
 
@@ -21,21 +21,23 @@ def render_frame(engine: bpy.types.RenderEngine, graph: bpy.types.Depsgraph) -> 
             raise Cancelled
         engine.update_progress(done)
 
-    scene, render = graph.scene_eval, graph.scene_eval.render
+    scene = graph.scene_eval
+    render = graph.scene_eval.render
     camera = evaluated_camera(scene, engine.camera_override.evaluated_get(graph))
-    models, copies = dict[bpy.types.Mesh, errands.Packed](), []
+    models = dict[bpy.types.Mesh, tasks.SerializedModel]()
+    copies = []
     for instance in graph.object_instances:
-        if instance.show_self and is_model(thing := instance.object.original):
-            if thing.data not in models:
-                models[thing.data] = packed(thing)
+        if instance.show_self and is_model(obj := instance.object.original):
+            if obj.data not in models:
+                models[obj.data] = packed(obj)
             placement = np.array(instance.matrix_world)
             if np.linalg.matrix_rank(placement[:3, :3]) == 3:  # Scaling to zero is a way to hide.
-                copies.append((list(models).index(thing.data), camera_in_model(camera, placement)))
+                copies.append((list(models).index(obj.data), camera_in_model(camera, placement)))
     if not any(map(is_model, scene.original.objects)) and not models:
         raise InputError("There is no model to render. Carve one in the 3D view's Patchloom tab.")
     settings = scene.patchloom_view
     with use_threads(render.threads if render.threads_mode == "FIXED" else 0):
-        colour, depth = errands.frame(
+        colour, depth = tasks.frame(
             list(models.values()),
             copies,
             (camera.width, camera.height),

@@ -5,7 +5,7 @@ from bpy.props import BoolProperty, PointerProperty
 
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
-from ...scene.models import is_model
+from ...scene.storage.models import is_model
 from .. import animation
 from ..properties import panel_quality, with_properties
 
@@ -25,7 +25,7 @@ RENDER_PHOTOS = BoolProperty(
 @with_properties(
     CarveOptions,
     collection=PointerProperty(type=bpy.types.Collection, **COLLECTION),
-    box=PointerProperty(type=bpy.types.Object, poll=lambda _, thing: thing.type == "EMPTY", **BOX),
+    box=PointerProperty(type=bpy.types.Object, poll=lambda _, obj: obj.type == "EMPTY", **BOX),
     render_photos=RENDER_PHOTOS,
     quality=panel_quality(CARVE_QUALITIES),
 )
@@ -35,7 +35,7 @@ class PatchloomCarveSettings(bpy.types.PropertyGroup):
 
 @with_properties(
     ViewOptions,
-    model=PointerProperty(type=bpy.types.Object, poll=lambda _, thing: is_model(thing), **MODEL),
+    model=PointerProperty(type=bpy.types.Object, poll=lambda _, obj: is_model(obj), **MODEL),
     camera=PointerProperty(type=bpy.types.Object, poll=animation.is_camera, **CAMERA),
     **animation.OUTPUT,
     quality=panel_quality(animation.QUALITIES),

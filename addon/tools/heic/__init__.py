@@ -28,7 +28,8 @@ class PATCHLOOM_OT_import_heic(Job):
 
     bl_idname = "patchloom.import_heic"
     bl_label = "Import HEIC"
-    tool, steps = "texture", "heic.steps:import_heic"
+    tool = "texture"
+    steps = "heic.steps:import_heic"
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return self.execute(context) if self._is_given("filepath") else self._browse(context)

@@ -3,18 +3,18 @@
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.jobs.errands.pictures import convert_to_png
-from patchloom.jobs.worker import Errand
+from patchloom.jobs.tasks.images import convert_to_png
+from patchloom.jobs.worker.client import Task
 
-from ...running.ask import Ask, Steps
-from ...scene.images import packed_image
-from ...scene.outside import absolute
-from ..filming import present
+from ...running.operator_args import OperatorArgs, Steps
+from ...scene.image.pixels import packed_image
+from ...scene.storage.external_files import absolute
+from ..frame_output import present
 
 
-def import_heic(ask: Ask, context: bpy.types.Context) -> Steps:
-    if not ask.filepath:
+def import_heic(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    if not args.filepath:
         raise InputError("Choose a HEIC file.")
-    path = absolute(ask.filepath)
-    data = yield Errand(convert_to_png, (path,))
-    present(ask, "texture", packed_image(path.stem, data))
+    path = absolute(args.filepath)
+    data = yield Task(convert_to_png, (path,))
+    present(args, "texture", packed_image(path.stem, data))

@@ -7,7 +7,7 @@ from bpy.props import BoolProperty, IntProperty
 
 from patchloom.imagemap.options import ImageMapOptions
 
-from ...scene.instances import may_instance
+from ...scene.mesh.instances import may_instance
 from ..job import Job
 from ..properties import ONCE, THREADS, by_name, operator_quality, with_properties
 
@@ -47,10 +47,12 @@ class PATCHLOOM_OT_imagemap(Job):
 
     bl_idname = "patchloom.imagemap"
     bl_label = "Texture Selected"
-    tool, steps, qualities = "imagemap", "imagemap.steps:texture_selected", QUALITIES
+    tool = "imagemap"
+    steps = "imagemap.steps:texture_selected"
+    qualities = QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         if context.mode != "OBJECT":
             return "Switch to Object Mode"
         if not settings.examples:
@@ -75,14 +77,15 @@ class PATCHLOOM_OT_show_regions(Job):
 
     bl_idname = "patchloom.show_regions"
     bl_label = "Show Regions"
-    tool, steps = "imagemap", "imagemap.steps:show_regions"
+    tool = "imagemap"
+    steps = "imagemap.steps:show_regions"
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         if context.mode != "OBJECT":
             return "Switch to Object Mode"
         return None if any(map(_is_target, context.selected_objects)) else "Select a mesh"
 
 
-def _is_target(member: bpy.types.Object) -> bool:
-    return member.type == "MESH" or may_instance(member)
+def _is_target(obj: bpy.types.Object) -> bool:
+    return obj.type == "MESH" or may_instance(obj)

@@ -26,7 +26,9 @@ class PATCHLOOM_PT_imagemap(Sidebar, bpy.types.Panel):
     bl_label = "Image-Map"
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    tool, options_type, main = "imagemap", ImageMapOptions, ("examples", "variety", "variants")
+    tool = "imagemap"
+    options_type = ImageMapOptions
+    main = ("examples", "variety", "variants")
 
     def draw_sources(self, row: bpy.types.UILayout) -> None:
         column = row.column(align=True)
@@ -41,13 +43,16 @@ class PATCHLOOM_PT_imagemap(Sidebar, bpy.types.Panel):
 
 class PATCHLOOM_PT_steering(bpy.types.Panel):
     bl_label = "Steer"
-    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "Patchloom"
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Patchloom"
     bl_parent_id = "PATCHLOOM_PT_imagemap"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
-        layout.use_property_split, layout.use_property_decorate = True, False
+        layout.use_property_split = True
+        layout.use_property_decorate = False
         layout.context_pointer_set("patchloom_panel", context.scene.patchloom_imagemap)
         row = layout.row(align=True)
         row.operator("patchloom.show_regions", icon="HIDE_OFF")

@@ -7,7 +7,7 @@ from bpy.props import CollectionProperty, EnumProperty, IntProperty, PointerProp
 
 from patchloom.imagemap.region_names import OTHER, PERSON, REGIONS
 
-from ...scene.linking import is_local
+from ...scene.storage.linking import is_local
 from ..properties import ONCE, with_properties
 
 _SOURCES = [
@@ -29,9 +29,9 @@ def _owners(name: str) -> str:
     return f"The {name} of {' or of '.join(kinds)}"
 
 
-def _is_example(rule: Any, member: bpy.types.Object) -> bool:
+def _is_example(rule: Any, obj: bpy.types.Object) -> bool:
     examples = bpy.context.scene.patchloom_imagemap.examples
-    return member.type == "MESH" and (not examples or member in examples.all_objects.values())
+    return obj.type == "MESH" and (not examples or obj in examples.all_objects.values())
 
 
 @with_properties(
@@ -93,18 +93,18 @@ class PATCHLOOM_OT_edit_rules(bpy.types.Operator):
         return {"FINISHED"}
 
 
-def draw_rules(layout: bpy.types.UILayout, member: bpy.types.Object) -> None:
-    layout.prop(member.patchloom_steering, "seed")
-    for number, rule in enumerate(member.patchloom_steering.rules):
+def draw_rules(layout: bpy.types.UILayout, obj: bpy.types.Object) -> None:
+    layout.prop(obj.patchloom_steering, "seed")
+    for number, rule in enumerate(obj.patchloom_steering.rules):
         row = layout.box().row()
         column = row.column(align=True)
         column.prop(rule, "source")
         if rule.source == "REGION":
             column.prop(rule, "region")
         elif rule.source == "GROUP":
-            column.prop_search(rule, "name", member, "vertex_groups")
+            column.prop_search(rule, "name", obj, "vertex_groups")
         else:
-            column.prop_search(rule, "name", member.data, "materials")
+            column.prop_search(rule, "name", obj.data, "materials")
         column.prop(rule, "action")
         if rule.action == "TAKE":
             column.prop(rule, "example")

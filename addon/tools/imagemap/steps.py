@@ -6,92 +6,97 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.mesh import Mesh
+from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.region_names import COLOURS
-from patchloom.jobs.errands import imagemap as errands
-from patchloom.jobs.worker import Errand
+from patchloom.jobs.tasks import imagemap as tasks
+from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
-from ...running.ask import Ask, Steps
-from ...scene.holding import Held
-from ...scene.instances import Sources, find_sources, number_instances
-from ...scene.linking import check_local, find_by_name, is_local
-from ...scene.looks import Looks
-from ...scene.meshes import SURFACES, at_rest, column, evaluating
-from ...scene.skins import hand_to_mesh
-from ...scene.things import Thing, relatives, things
-from .crowd import Crowd
+from ...running.operator_args import OperatorArgs, Steps
+from ...scene.material.build_pbr import hand_to_mesh
+from ...scene.material.read import MaterialReader
+from ...scene.mesh.arrays import SURFACES, at_rest, evaluating, foreach_get
+from ...scene.mesh.instances import Sources, find_sources, number_instances
+from ...scene.mesh.object_groups import ObjectGroup, group_objects, relatives
+from ...scene.storage.id_ref import IDRef
+from ...scene.storage.linking import check_local, find_by_name, is_local
+from .batch import TargetBatch
 from .operator import REGION_COLOURS
-from .targets import Reader, as_mesh
+from .targets import TargetReader, as_mesh
 
 _INSTANCE_VARIANTS = 11
 """Unless more than one is asked for. With a prime, the columns of a grid seldom repeat."""
 
 
-def texture_selected(ask: Ask, context: bpy.types.Context) -> Steps:
-    options = gather(ImageMapOptions, ask)
-    if not ask.examples:
+def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    options = gather(ImageMapOptions, args)
+    if not args.examples:
         raise InputError("Choose the collection of examples.")
-    collection = find_by_name(bpy.data.collections, ask.examples, "collection")
-    targets, sources = _selection(context, set(collection.all_objects), ask.join_parts, ask.reseed)
+    collection = find_by_name(bpy.data.collections, args.examples, "collection")
+    targets, sources = _selection(
+        context, set(collection.all_objects), args.join_parts, args.reseed
+    )
     instanced = {
-        member.session_uid: ask.variants if ask.variants > 1 else min(count, _INSTANCE_VARIANTS)
-        for thing in targets
-        if (count := max(sources.counts[member] for member in thing))
-        for member in thing
+        obj.session_uid: args.variants if args.variants > 1 else min(count, _INSTANCE_VARIANTS)
+        for group in targets
+        if (count := max(sources.counts[obj] for obj in group))
+        for obj in group
     }
     for instancer in sources.instancers if max(instanced.values(), default=1) > 1 else ():
         check_local(instancer, "so that its instances can be numbered")
     for source in sources.as_meshes:
         check_local(source.data, "or turn on As Instance in the Object Info node")
-    instancers = [Held(instancer) for instancer in sources.instancers]
-    as_meshes = [Held(source) for source in sources.as_meshes]
-    crowd = Crowd(context, targets, instanced, options)
-    examples, owners = yield from _examples(context, collection, options.size, ask.join_parts)
+    instancers = [IDRef(instancer) for instancer in sources.instancers]
+    as_meshes = [IDRef(source) for source in sources.as_meshes]
+    batch = TargetBatch(context, targets, instanced, options)
+    examples, owners = yield from _examples(context, collection, options.size, args.join_parts)
 
-    yield from crowd.choose_layers()
-    yield from crowd.choose_scales()
-    yield from crowd.read(owners)
-    orders = crowd.orders(1 if ask.reseed else ask.variants, ask.reseed)
-    results = yield Errand(errands.dress, (examples, orders, options))
+    yield from batch.choose_layers()
+    yield from batch.choose_scales()
+    yield from batch.read(owners)
+    requests = batch.requests(1 if args.reseed else args.variants, args.reseed)
+    results = yield Task(tasks.texture_meshes, (examples, requests, options))
 
-    done = crowd.wear(results, ask.reseed)
-    number_instances([instancer for held in instancers if (instancer := held.get())])
-    for source in filter(None, map(Held.get, as_meshes)):
+    done = batch.assign_materials(results, args.reseed)
+    number_instances([instancer for ref in instancers if (instancer := ref.get())])
+    for source in filter(None, map(IDRef.get, as_meshes)):
         hand_to_mesh(source)
-    for fault in crowd.faults:
-        ask.warn(fault)
-    ask.inform(f"Textured {done} of {len(targets)}")
+    for fault in batch.faults:
+        args.warn(fault)
+    args.inform(f"Textured {done} of {len(targets)}")
 
 
-def show_regions(ask: Ask, context: bpy.types.Context) -> Steps:
-    if ask.hide:
+def show_regions(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    if args.hide:
         for mesh in bpy.data.meshes:
             if REGION_COLOURS in mesh.color_attributes and is_local(mesh):
                 mesh.color_attributes.remove(mesh.color_attributes[REGION_COLOURS])
         _shade(context, "TEXTURE")
         return
-    targets, _ = _selection(context, set(), ask.join_parts, whole=True)
-    reader, read = Reader(context, None), []
-    members = [member for thing in targets for member in thing]
+    targets, _ = _selection(context, set(), args.join_parts, whole=True)
+    reader = TargetReader(context, None)
+    read = []
+    members = [obj for group in targets for obj in group]
     with at_rest(members), evaluating(context, members):
-        for number, thing in enumerate(targets):
+        for number, group in enumerate(targets):
             yield "Reading the targets", number / len(targets)
-            read.append(reader.read(thing))
-    found = yield Errand(errands.regions, ([bare.order for bare in read],))
+            read.append(reader.read(group))
+    found = yield Task(tasks.regions, ([target.request for target in read],))
 
     palette = np.array([[*bytes.fromhex(colour), 255] for colour in COLOURS], np.float32) / 255
-    for bare, thing, (labels, _) in zip(
+    for target, group, (labels, _) in zip(
         read, [b.unchanged_members() for b in read], found, strict=True
     ):
-        for number, member in enumerate(thing):
-            mesh = member.data
+        for number, obj in enumerate(group):
+            mesh = obj.data
             if not is_local(mesh):
-                ask.warn(f"{member.name}: its mesh is linked. Make that local to see its regions.")
+                args.warn(f"{obj.name}: its mesh is linked. Make that local to see its regions.")
             elif mesh.polygons:
-                colours = palette[bare.per_polygon(number, bare.per_piece(labels), 0)]
-                colours = colours.repeat(column(mesh.polygons, "loop_total", 1, np.int32)[:, 0], 0)
+                colours = palette[target.per_polygon(number, target.per_piece(labels), 0)]
+                colours = colours.repeat(
+                    foreach_get(mesh.polygons, "loop_total", 1, np.int32)[:, 0], 0
+                )
                 layers = mesh.color_attributes
                 layer = layers.get(REGION_COLOURS) or layers.new(
                     REGION_COLOURS, "BYTE_COLOR", "CORNER"
@@ -100,7 +105,7 @@ def show_regions(ask: Ask, context: bpy.types.Context) -> Steps:
                 layers.active_color = layer
                 mesh.update()
     _shade(context, "VERTEX")
-    ask.inform(f"The regions of {len(targets)} are in the colour attribute {REGION_COLOURS}")
+    args.inform(f"The regions of {len(targets)} are in the colour attribute {REGION_COLOURS}")
 
 
 def _shade(context: bpy.types.Context, colours: str) -> None:
@@ -113,14 +118,14 @@ def _shade(context: bpy.types.Context, colours: str) -> None:
 
 def _selection(
     context: bpy.types.Context, examples: set[bpy.types.Object], join: bool, whole: bool
-) -> tuple[list[Thing], Sources]:
+) -> tuple[list[ObjectGroup], Sources]:
     """Return the selected things, and those that selected instances show.
 
     With `whole`, one selected part stands for all of its thing.
     """
     if context.mode != "OBJECT":
         raise InputError("Switch to Object Mode first.")
-    selected = [member for member in context.view_layer.objects.selected if member not in examples]
+    selected = [obj for obj in context.view_layer.objects.selected if obj not in examples]
     sources = find_sources(context.evaluated_depsgraph_get(), selected)
     chosen = {m for m in selected if m.type == "MESH" and m not in sources.instancers}
     chosen |= sources.counts.keys() - examples
@@ -128,8 +133,8 @@ def _selection(
         raise InputError("Select the meshes to texture. They cannot be among the examples.")
     members = (chosen | relatives(chosen)) - examples if whole and join else chosen
     with evaluating(context, list(members)):
-        found = things(members, join, sources.groups)
-    return [thing for thing in found if chosen.intersection(thing)], sources
+        found = group_objects(members, join, sources.groups)
+    return [group for group in found if chosen.intersection(group)], sources
 
 
 def _examples(
@@ -143,12 +148,13 @@ def _examples(
     owners: dict[int, int] = {}
     with at_rest(members), evaluating(context, members) as graph:
         folders = [child.all_objects for child in collection.children]
-        looks, found = Looks(graph, size), things(members, join, folders)
-        for number, thing in enumerate(found):
+        looks = MaterialReader(graph, size)
+        found = group_objects(members, join, folders)
+        for number, group in enumerate(found):
             yield "Reading the examples", number / len(found)
-            parts = [(member, part) for member in thing for part in looks.parts(member)]
-            if any(member.type == "MESH" or len(part.faces) for member, part in parts):
-                owners |= {member.session_uid: len(meshes) for member in thing}
+            parts = [(obj, part) for obj in group for part in looks.parts(obj)]
+            if any(obj.type == "MESH" or len(part.faces) for obj, part in parts):
+                owners |= {obj.session_uid: len(meshes) for obj in group}
                 meshes.append(as_mesh(context, parts))
     if not meshes:
         raise InputError(f"{collection.name}: it holds no examples. Put textured meshes in it.")

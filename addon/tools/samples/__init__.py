@@ -27,7 +27,8 @@ class PATCHLOOM_OT_load_sample(Job):
 
     bl_idname = "patchloom.load_sample"
     bl_label = "Load Sample"
-    tool, steps = "carve", "samples.steps:load"
+    tool = "carve"
+    steps = "samples.steps:load"
 
     @classmethod
     def description(cls, context: bpy.types.Context, properties: Any) -> str:

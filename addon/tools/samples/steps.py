@@ -11,34 +11,36 @@ from mathutils import Euler
 
 from patchloom.formats.files import read_bytes
 from patchloom.geometry.camera import Camera
-from patchloom.jobs.errands.imagemap import Skin
+from patchloom.jobs.tasks.imagemap import TextureSet
 
-from ...running.ask import Ask, Steps
-from ...scene import images
-from ...scene.cameras import new_camera
-from ...scene.colour import rec709_to_scene
-from ...scene.materials import node_of_type, with_nodes
-from ...scene.meshes import new_mesh
-from ...scene.skins import new_skin
-from ...scene.views import use_plain_view
+from ...running.operator_args import OperatorArgs, Steps
+from ...scene.camera.convert import new_camera
+from ...scene.image import pixels
+from ...scene.image.colour import rec709_to_scene
+from ...scene.image.view_transform import use_plain_view
+from ...scene.material.build_pbr import new_pbr_material
+from ...scene.material.nodes import node_of_type, with_nodes
+from ...scene.mesh.arrays import new_mesh
 from ..freeview.importing import add_photos
 
 FILES = Path(__file__).parent / "files"
 
 
-def load(ask: Ask, context: bpy.types.Context) -> Steps:
+def load(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield "Loading the sample", 0
-    _LOADERS[ask.sample](context)
-    ask.inform("The sample is ready. Now press the tool's button")
+    _LOADERS[args.sample](context)
+    args.inform("The sample is ready. Now press the tool's button")
 
 
 def _image(name: str, file: str) -> bpy.types.Image:
-    return images.packed_image(name, read_bytes(FILES / file), Path(file).suffix)
+    return pixels.packed_image(name, read_bytes(FILES / file), Path(file).suffix)
 
 
 def _cameras(file: str) -> list[Camera]:
     with np.load(FILES / file) as stored:
-        (width, height), focal, poses = stored["size"].tolist(), stored["focal"], stored["poses"]
+        width, height = stored["size"].tolist()
+        focal = stored["focal"]
+        poses = stored["poses"]
     lens: dict[str, Any] = {"focal": (float(focal),) * 2, "centre": (width / 2, height / 2)}
     return [
         Camera(width=width, height=height, pose=pose, name=f"Photo {number + 1}", **lens)
@@ -61,19 +63,24 @@ def _new_scene(
     sky = node_of_type(with_nodes(scene.world).nodes, "BACKGROUND")
     sky.inputs["Color"].default_value = rec709_to_scene(np.array([0.62, 0.66, 0.74, 1]))
     sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
-    sun.data.energy, sun.rotation_euler, sun.location = 2.2, (0.75, 0, 0.6), (0, 0, 2 * distance)
+    sun.data.energy = 2.2
+    sun.rotation_euler = (0.75, 0, 0.6)
+    sun.location = (0, 0, 2 * distance)
     scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
     scene.camera.rotation_euler = turn = Euler((math.radians(75), 0, math.radians(azimuth)))
     right, _, back = np.array(turn.to_matrix()).T
-    scene.camera.location, scene.camera.data.display_size = centre + distance * back, 0.2
-    for thing in (sun, scene.camera):
-        scene.collection.objects.link(thing)
+    scene.camera.location = centre + distance * back
+    scene.camera.data.display_size = 0.2
+    for obj in (sun, scene.camera):
+        scene.collection.objects.link(obj)
     (context.window or context.window_manager.windows[0]).scene = scene
     if (space := context.space_data) and space.type == "VIEW_3D":
         view = space.region_3d
         # In front of the camera, which would hide the sample, and clear of the sidebar.
-        view.view_location, view.view_distance = centre + 0.14 * distance * right, 0.9 * distance
-        view.view_rotation, view.view_perspective = turn.to_quaternion(), "PERSP"
+        view.view_location = centre + 0.14 * distance * right
+        view.view_distance = 0.9 * distance
+        view.view_rotation = turn.to_quaternion()
+        view.view_perspective = "PERSP"
         space.shading.color_type = colours
     return scene
 
@@ -89,16 +96,18 @@ def _cottage(context: bpy.types.Context) -> None:
 
 def _bricks(context: bpy.types.Context) -> None:
     settings = context.scene.patchloom_texture
-    settings.width, settings.height = settings.width or 800, settings.height or 800
+    settings.width = settings.width or 800
+    settings.height = settings.height or 800
     settings.result = _image("Bricks", "bricks.webp")
-    images.show(context, settings.result)
+    pixels.show(context, settings.result)
 
 
 def _broken_bricks(context: bpy.types.Context) -> None:
     settings = context.scene.patchloom_fill
-    settings.hole, settings.invert_mask = "ALPHA", False
+    settings.hole = "ALPHA"
+    settings.invert_mask = False
     settings.result = _image("Broken Bricks", "broken_bricks.webp")
-    images.show(context, settings.result)
+    pixels.show(context, settings.result)
 
 
 def _fish(context: bpy.types.Context) -> None:
@@ -118,8 +127,10 @@ def _fish(context: bpy.types.Context) -> None:
         if column:
             bare.append(made)
         else:
-            skin = Skin({"colour": read_bytes(FILES / f"{name.lower()}.png")}, np.full(3, 0.5))
-            mesh.materials.append(new_skin(name, skin, mesh.uv_layers[0].name))
+            texture_set = TextureSet(
+                {"colour": read_bytes(FILES / f"{name.lower()}.png")}, np.full(3, 0.5)
+            )
+            mesh.materials.append(new_pbr_material(name, texture_set, mesh.uv_layers[0].name))
     scene.view_layers[0].update()
     for made in bare:
         made.select_set(True, view_layer=scene.view_layers[0])
@@ -144,10 +155,11 @@ def _people(context: bpy.types.Context) -> None:
             "roughness": np.full(1, 0.7),
         }
         made.data.materials.append(
-            new_skin(name, Skin(maps, np.full(3, 0.5)), made.data.uv_layers[0].name)
+            new_pbr_material(name, TextureSet(maps, np.full(3, 0.5)), made.data.uv_layers[0].name)
         )
         examples.objects.link(made)
-    bodies, crowd = [mesh_of(name) for name in people["targets"].tolist()], []
+    bodies = [mesh_of(name) for name in people["targets"].tolist()]
+    crowd = []
     for number in range(2 * len(bodies)):
         row, column = divmod(number, len(bodies))
         body = bodies[(column + 2 * row) % len(bodies)]
@@ -163,18 +175,24 @@ def _people(context: bpy.types.Context) -> None:
 
 def _courtyard(context: bpy.types.Context) -> None:
     scene = _new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 4, 25, "MATERIAL")
-    settings, cameras = scene.patchloom_extrapolate, _cameras("courtyard.npz")
-    scene.render.resolution_x, scene.render.resolution_y = cameras[0].width, cameras[0].height
+    settings = scene.patchloom_extrapolate
+    cameras = _cameras("courtyard.npz")
+    scene.render.resolution_x = cameras[0].width
+    scene.render.resolution_y = cameras[0].height
     settings.image = _image("Courtyard", "courtyard.webp")
-    settings.depth, settings.depth_kind = _image("Depth", "courtyard_depth.png"), "distance"
+    settings.depth = _image("Depth", "courtyard_depth.png")
+    settings.depth_kind = "distance"
     old, new = (new_camera(camera, settings.image, scene) for camera in cameras)
-    old.name, new.name = "Old Camera", "New Camera"
+    old.name = "Old Camera"
+    new.name = "New Camera"
     new.data.background_images.clear()
     bpy.data.batch_remove([scene.camera, scene.camera.data])
     for camera in (old, new):
         camera.data.display_size = 0.5
         scene.collection.objects.link(camera)
-    scene.camera, settings.source, settings.camera = old, old, new
+    scene.camera = old
+    settings.source = old
+    settings.camera = new
 
 
 def _sapling(context: bpy.types.Context) -> None:

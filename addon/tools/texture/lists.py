@@ -33,7 +33,8 @@ class PATCHLOOM_OT_edit_list(bpy.types.Operator):
 def draw_list(layout: bpy.types.UILayout, settings: Any, name: str) -> None:
     def button(row: bpy.types.UILayout, icon: str, remove: int) -> None:
         operator = row.operator("patchloom.edit_list", text="", icon=icon, emboss=False)
-        operator.path, operator.remove = settings.path_from_id(name), remove
+        operator.path = settings.path_from_id(name)
+        operator.remove = remove
 
     head = layout.row()
     head.label(text=settings.bl_rna.properties[name].name)

@@ -26,8 +26,10 @@ class PATCHLOOM_OT_texture(Job):
 
     bl_idname = "patchloom.texture"
     bl_label = "Make Texture"
-    tool, steps, qualities = "texture", "texture.steps:grow", QUALITIES
-    obstacle = staticmethod(_subject_obstacle)
+    tool = "texture"
+    steps = "texture.steps:grow"
+    qualities = QUALITIES
+    poll_reason = staticmethod(_subject_obstacle)
 
 
 @with_properties(
@@ -38,10 +40,12 @@ class PATCHLOOM_OT_fill(Job):
 
     bl_idname = "patchloom.fill"
     bl_label = "Fill Hole"
-    tool, steps, qualities = "fill", "texture.steps:fill", QUALITIES
+    tool = "fill"
+    steps = "texture.steps:fill"
+    qualities = QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         if settings.hole == "MASK" and not settings.mask:
             return "Choose the image that is white on the hole"
         if settings.hole == "FACES" and getattr(context.active_object, "type", "") != "MESH":

@@ -31,7 +31,8 @@ class _Sidebar(Sidebar):
 
 class PATCHLOOM_PT_texture(_Sidebar, bpy.types.Panel):
     bl_label = "Make Texture"
-    tool, options_type = "texture", TextureOptions
+    tool = "texture"
+    options_type = TextureOptions
     main = ("seamless", "band", "width", "height", "tile", "invert_avoid")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
@@ -43,7 +44,8 @@ class PATCHLOOM_PT_texture(_Sidebar, bpy.types.Panel):
 
 class PATCHLOOM_PT_fill(_Sidebar, bpy.types.Panel):
     bl_label = "Fill Hole"
-    tool, options_type = "fill", FillOptions
+    tool = "fill"
+    options_type = FillOptions
     main = ("hole", "mask", "invert_mask", "invert_avoid")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:

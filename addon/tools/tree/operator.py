@@ -53,8 +53,10 @@ class PATCHLOOM_OT_tree(Job):
 
     bl_idname = "patchloom.tree"
     bl_label = "Grow Tree"
-    tool, steps, qualities = "tree", "tree.steps:grow", QUALITIES
+    tool = "tree"
+    steps = "tree.steps:grow"
+    qualities = QUALITIES
 
     @staticmethod
-    def obstacle(context: bpy.types.Context, settings: Any) -> str | None:
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         return None if settings.image else "Choose a picture of the tree"

@@ -27,7 +27,9 @@ class PATCHLOOM_PT_tree(Sidebar, bpy.types.Panel):
     bl_label = "Tree"
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    tool, options_type, main = "tree", TreeOptions, ("image", "height", "variants")
+    tool = "tree"
+    options_type = TreeOptions
+    main = ("image", "height", "variants")
 
     def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
         row.operator("patchloom.tree", icon="OUTLINER_OB_VOLUME")

@@ -27,11 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(argv)
 
     try:
-        from patchloom.jobs.running import running
+        from patchloom.jobs.context import job_context
 
         with (
             Terminal(arguments.quiet) as terminal,
-            running(arguments.threads, terminal.say, terminal.warn),
+            job_context(arguments.threads, terminal.say, terminal.warn),
         ):
             arguments.run(arguments, terminal)
     except InputError as error:

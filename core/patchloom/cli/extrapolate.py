@@ -14,7 +14,7 @@ from patchloom.jobs.naming import distinct
 from patchloom.options import gather
 
 if TYPE_CHECKING:
-    from patchloom.formats.shots import ShotFiles
+    from patchloom.formats.capture.footage import ShotFiles
 
 Plan = tuple[list[list["patchloom.Camera"]], list[list[str]]]
 """For each step, its cameras and the stems of its files."""
@@ -70,8 +70,8 @@ def add_commands(commands: Any) -> None:
 
 def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Show footage with depth from other cameras, and fill what they uncover."""
-    from patchloom.formats.captures import listed_pictures
-    from patchloom.formats.shots import open_shot
+    from patchloom.formats.capture.footage import open_shot
+    from patchloom.formats.capture.read import listed_pictures
     from patchloom.jobs.shot import ShotRun
 
     options = gather(ExtrapolateOptions, arguments)
@@ -84,7 +84,9 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
         )
     frames = open_shot(arguments.capture, arguments.depth, arguments.depth_kind)
     if arguments.depth and arguments.depth_kind == "auto":
-        terminal.say(f"Reading the depth as {frames.coding.kind}. If it is not, give --depth-kind.")
+        terminal.say(
+            f"Reading the depth as {frames.encoding.kind}. If it is not, give --depth-kind."
+        )
     cameras, stems = (
         _moved(frames, arguments) if arguments.move else _listed(frames, arguments.cameras)
     )
@@ -97,7 +99,8 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
         terminal.progress,
         [file for path in arguments.cameras or () for file in listed_pictures(path)],
     )
-    count, earlier = len(stems) - finished, f", after {finished} of an earlier run" * bool(finished)
+    count = len(stems) - finished
+    earlier = f", after {finished} of an earlier run" * bool(finished)
     terminal.say(f"Wrote {count} frame{'s' * (count > 1)} to {arguments.output}{earlier}")
 
 
@@ -125,15 +128,17 @@ def _listed(frames: "ShotFiles", files: list[Path]) -> Plan:
 
 
 def _moved(frames: "ShotFiles", arguments: argparse.Namespace) -> Plan:
-    from patchloom.extrapolate.moves import Rig
+    from patchloom.extrapolate.camera_rig import Rig
 
-    rig, (width, height) = Rig(frames[0], arguments.amount), frames.size
+    rig = Rig(frames[0], arguments.amount)
+    width, height = frames.size
     sources = [frames.camera(number).resized(width, height) for number in range(len(frames))]
     names = distinct([camera.name for camera in sources])
     if arguments.move != "parallax":
         return [rig.eyes(camera) for camera in sources], [[name] for name in names]
     loop = arguments.frames or (len(frames) if len(frames) > 1 else _LOOP)
     if len(frames) == 1:
-        sources, names = sources * loop, [f"{names[0]}_{number + 1:04d}" for number in range(loop)]
+        sources = sources * loop
+        names = [f"{names[0]}_{number + 1:04d}" for number in range(loop)]
     cameras = [[rig.around(camera, number / loop)] for number, camera in enumerate(sources)]
     return cameras, [[name] for name in names]

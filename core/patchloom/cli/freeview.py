@@ -12,7 +12,7 @@ from patchloom.formats.files import check_writable
 from patchloom.freeview.options import MOST_MEGAPIXELS, CarveOptions, ExportOptions, ViewOptions
 from patchloom.jobs.naming import distinct
 from patchloom.options import gather
-from patchloom.progress import part
+from patchloom.progress import subrange
 
 _CAMERAS = "transforms.json, a COLMAP model, a Middlebury *_par.txt, 3x4 matrices, or their folder"
 
@@ -51,7 +51,7 @@ def add_commands(commands: Any) -> None:
 
 def _carve(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Build a voxel model from photos."""
-    from patchloom.formats.transforms import write_transforms
+    from patchloom.formats.camera.transforms_json import write_transforms
 
     options = gather(CarveOptions, arguments)
     if arguments.output.suffix.lower() != ".npz":
@@ -66,11 +66,11 @@ def _carve(arguments: argparse.Namespace, terminal: Terminal) -> None:
         masks=arguments.mask_folder,
         plate=arguments.plate,
         megapixels=MOST_MEGAPIXELS,
-        progress=part(terminal.progress, 0, 0.05),
+        progress=subrange(terminal.progress, 0, 0.05),
     )
     try:
         model = patchloom.carve(
-            photos, options, box=arguments.box, progress=part(terminal.progress, 0.05, 1)
+            photos, options, box=arguments.box, progress=subrange(terminal.progress, 0.05, 1)
         )
     except InputError as error:
         raise InputError(f"{arguments.capture}: {error}") from error
@@ -85,14 +85,15 @@ def _carve(arguments: argparse.Namespace, terminal: Terminal) -> None:
 
 def _export(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Write a model as a mesh with a baked texture, or as a volume."""
-    options, model = gather(ExportOptions, arguments), patchloom.load_model(arguments.model)
+    options = gather(ExportOptions, arguments)
+    model = patchloom.load_model(arguments.model)
     patchloom.export(arguments.output, model, options, progress=terminal.progress)
     terminal.say(f"Wrote {arguments.output}")
 
 
 def _view(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Render a model from new cameras, as one RGBA PNG each."""
-    from patchloom.formats.captures import listed_pictures
+    from patchloom.formats.capture.read import listed_pictures
 
     options = gather(ViewOptions, arguments)
     model = patchloom.load_model(arguments.model)
@@ -106,6 +107,6 @@ def _view(arguments: argparse.Namespace, terminal: Terminal) -> None:
         if file.resolve() in photos:
             raise InputError(f"{file}: a view would replace this photo. Choose another folder.")
     for number, (camera, file) in enumerate(zip(cameras, files, strict=True)):
-        progress = part(terminal.progress, number / len(files), (number + 1) / len(files))
+        progress = subrange(terminal.progress, number / len(files), (number + 1) / len(files))
         patchloom.write_image(file, patchloom.view(model, camera, options, progress=progress))
     terminal.say(f"Wrote {len(files)} view{'s' * (len(files) > 1)} to {arguments.output}")

@@ -105,7 +105,7 @@ def _seed(text: str) -> tuple[str, int]:
 
 
 def _listed(paths: Sequence[Path]) -> list[Path]:
-    from patchloom.formats.meshes import SUFFIXES
+    from patchloom.formats.mesh.read import SUFFIXES
 
     files = []
     for path in paths:
@@ -120,20 +120,22 @@ def _listed(paths: Sequence[Path]) -> list[Path]:
 
 def _imagemap(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Texture bare meshes from textured meshes of their kind."""
-    from patchloom.jobs.crowd import Crowd
+    from patchloom.jobs.batch.run import BatchRun
 
     options = gather(ImageMapOptions, arguments)
-    targets, steer = _listed(arguments.targets), [patchloom.Steer(**r) for r in arguments.rules]
+    targets = _listed(arguments.targets)
+    steer = [patchloom.Steer(**r) for r in arguments.rules]
     if arguments.show_regions:
-        from patchloom.jobs.region_preview import write_regions
+        from patchloom.jobs.batch.region_preview import write_regions
 
         for path in write_regions(targets, steer, arguments.output):
             terminal.say(f"Wrote {path}")
         return
     if not arguments.examples:
         raise InputError("There are no examples. Name textured meshes with --examples.")
-    examples, seeds = _listed(arguments.examples), dict(arguments.reseed)
-    crowd = Crowd(targets, examples, arguments.output, options, arguments.variants, steer, seeds)
+    examples = _listed(arguments.examples)
+    seeds = dict(arguments.reseed)
+    crowd = BatchRun(targets, examples, arguments.output, options, arguments.variants, steer, seeds)
     fail = terminal.warn if len(targets) > 1 else lambda message: None
     tally = crowd.run(arguments.workers, arguments.scheduler, terminal.progress, fail)
     if tally.written or tally.skipped:
@@ -146,7 +148,7 @@ def _imagemap(arguments: argparse.Namespace, terminal: Terminal) -> None:
 
 def _imagemap_depth(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Colour a depth map from depth maps with pictures."""
-    from patchloom.formats.maps import check_map_path
+    from patchloom.formats.image.maps import check_map_path
 
     options = gather(DepthMapOptions, arguments)
     inputs = {p.resolve() for pair in ([arguments.depth], *arguments.example) for p in pair}
@@ -182,7 +184,7 @@ def _coloured(sources: "np.ndarray") -> "np.ndarray":
     """Give the first example red, and each next one a hue a golden angle on."""
     import numpy as np
 
-    from patchloom.geometry.pictures import to_bytes
+    from patchloom.imaging.image import to_bytes
 
     hues = 0.381966 * sources[..., None] - np.arange(3) / 3
     colours = np.dstack([0.5 + np.cos(2 * np.pi * hues), np.ones(sources.shape)])

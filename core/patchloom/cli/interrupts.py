@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 
-from patchloom.formats.files import unfinished
+from patchloom.formats.files import unfinished_files
 
 INTERRUPTED = 130
 MESSAGE = "patchloom: interrupted."
@@ -29,7 +29,7 @@ def _watch(listener: socket.socket, bell: socket.socket) -> None:
         while listener.recv(1) != bytes([signal.SIGINT]):
             pass
         time.sleep(_PATIENCE)
-        for file in list(unfinished):
+        for file in list(unfinished_files):
             with contextlib.suppress(OSError):
                 file.unlink()
         print(MESSAGE, file=sys.stderr, flush=True)

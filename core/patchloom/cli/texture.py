@@ -63,7 +63,8 @@ def _size(text: str) -> tuple[int, int]:
 
 def _texture(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Grow, tile or guide a texture from examples."""
-    options, count = gather(TextureOptions, arguments), len(arguments.examples)
+    options = gather(TextureOptions, arguments)
+    count = len(arguments.examples)
     pairs = per_example(arguments.guide, count, "--guide")
     guide_files = [Path(path) for guide in arguments.guide for path in guide[:2]]
     with Names() as names:
@@ -93,18 +94,19 @@ def _guide(group: Sequence[Sequence[str]], files: "_Files") -> "patchloom.Guide"
 
 def _fill(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Repaint a hole in a picture from the rest of it."""
-    from patchloom.geometry.pictures import transparent
+    from patchloom.imaging.image import transparency_mask
 
     options = gather(FillOptions, arguments)
     if len(arguments.avoid) > 1:
         raise InputError("fill takes one --avoid mask.")
     with Names() as names:
         files = _Files(arguments, [arguments.image], [*filter(None, [arguments.mask])], names)
-        picture, hole = files.examples[0], None
+        picture = files.examples[0]
+        hole = None
         if arguments.mask:
             hole = files.mask(arguments.mask, arguments.invert_mask)
         elif arguments.invert_mask:
-            hole = names.add(~transparent(picture), arguments.image)
+            hole = names.add(~transparency_mask(picture), arguments.image)
         avoid = files.mask(arguments.avoid[0], arguments.invert_avoid) if arguments.avoid else None
         texture = patchloom.fill_hole(
             picture, hole, options, avoid=avoid, progress=terminal.progress
@@ -114,14 +116,14 @@ def _fill(arguments: argparse.Namespace, terminal: Terminal) -> None:
 
 def _as_colour(path: Path, stored: "np.ndarray") -> "np.ndarray":
     """Convert a picture from its file's colour profile, unless it is a normal map or all grey."""
-    from patchloom.formats.maps import has_profile, read_map
-    from patchloom.geometry.pictures import as_fractions
-    from patchloom.texture.carrying import normal_origin
+    from patchloom.formats.image.maps import has_profile, read_map
+    from patchloom.imaging.image import to_float
+    from patchloom.texture.apply_nnf import normal_origin
 
     if stored.shape[2] < 3 or not has_profile(path):
         return stored
     is_grey = (stored[..., 1:3] == stored[..., :1]).all()
-    is_normal_map = not math.isnan(normal_origin([as_fractions(stored)]))
+    is_normal_map = not math.isnan(normal_origin([to_float(stored)]))
     return stored if is_grey or is_normal_map else read_map(path, colour=True)
 
 
@@ -133,17 +135,19 @@ class _Files:
     ) -> None:
         import numpy as np
 
-        from patchloom.formats.maps import check_map_path, read_map, writable_name
-        from patchloom.native.threads import each
+        from patchloom.formats.image.maps import check_map_path, read_map, writable_name
+        from patchloom.native.threads import parallel_map
 
-        output, self._names = arguments.output, names
+        output = arguments.output
+        self._names = names
         self._carried = per_example(arguments.carry, len(examples), "--carry")
         self._outputs = [
             output,
             *(output.parent / f"{output.stem}_{writable_name(g[0].name)}" for g in self._carried),
         ]
         inputs = list(dict.fromkeys([*examples, *others, *arguments.carry, *arguments.avoid]))
-        sources, taken = {path.resolve() for path in inputs}, set()
+        sources = {path.resolve() for path in inputs}
+        taken = set()
         for path in self._outputs:
             check_map_path(path)
             if path.resolve() in sources:
@@ -151,7 +155,7 @@ class _Files:
             if path.name.casefold() in taken:
                 raise InputError(f"{path}: two carried maps have this name. Rename one.")
             taken.add(path.name.casefold())
-        self._maps = dict(zip(inputs, each(read_map, inputs), strict=True))
+        self._maps = dict(zip(inputs, parallel_map(read_map, inputs), strict=True))
         self.examples = [names.add(_as_colour(path, self._maps[path]), path) for path in examples]
         for path in arguments.carry:
             stored = self._maps[path]
@@ -163,9 +167,9 @@ class _Files:
         return self._names.add(self._maps[path], path)
 
     def mask(self, path: Path, invert: bool) -> "np.ndarray":
-        from patchloom.geometry.pictures import whiteness
+        from patchloom.imaging.image import mask_from_image
 
-        return self._names.add((whiteness(self._maps[path]) >= 0.5) != invert, path)
+        return self._names.add((mask_from_image(self._maps[path]) >= 0.5) != invert, path)
 
     def write(self, texture: "patchloom.Texture", terminal: Terminal) -> None:
         carried = [texture.carry(*map(self.map, group)) for group in self._carried]

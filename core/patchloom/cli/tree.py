@@ -34,9 +34,10 @@ def add_commands(commands: Any) -> None:
 
 def _tree(arguments: argparse.Namespace, terminal: Terminal) -> None:
     """Make an OpenVDB volume of a tree from one or two pictures."""
-    from patchloom.geometry.pictures import whiteness
+    from patchloom.imaging.image import mask_from_image
 
-    options, mask_files = gather(TreeOptions, arguments), arguments.mask or []
+    options = gather(TreeOptions, arguments)
+    mask_files = arguments.mask or []
     if arguments.output.suffix.lower() != ".vdb":
         raise InputError(f"{arguments.output}: a volume's name must end in .vdb.")
     if len(arguments.pictures) > 2:
@@ -53,7 +54,7 @@ def _tree(arguments: argparse.Namespace, terminal: Terminal) -> None:
         pictures = [
             names.add(patchloom.read_map(file, colour=True), file) for file in arguments.pictures
         ]
-        masks = [names.add(whiteness(patchloom.read_map(file)), file) for file in mask_files]
+        masks = [names.add(mask_from_image(patchloom.read_map(file)), file) for file in mask_files]
         tree = patchloom.grow_tree(pictures, options, masks=masks, progress=terminal.progress)
     patchloom.write_tree(arguments.output, tree)
     for azimuth, file in views.items():

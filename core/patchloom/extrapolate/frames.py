@@ -6,7 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
-from patchloom.geometry.pictures import shaped
+from patchloom.imaging.image import check_image
 
 SKY = 1e9
 """A depth from here on is infinite. Blender writes 1e10 where a ray hits nothing."""
@@ -33,8 +33,9 @@ class DepthFrame:
     depth: np.ndarray
 
     def __post_init__(self) -> None:
-        name, depth = self.camera.name, np.asarray(self.depth)
-        pixels = shaped(self.pixels, f"{name}: the picture")
+        name = self.camera.name
+        depth = np.asarray(self.depth)
+        pixels = check_image(self.pixels, f"{name}: the picture")
         if depth.ndim != 2 or depth.dtype.kind not in "uif":
             raise InputError(
                 f"{name}: the depth is {depth.dtype} {depth.shape}, not (height, width) numbers."

@@ -6,19 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.extrapolate.depth.rgbd import (
+    RGBDFrame,
+    recentred,
+    to_new_view,
+    to_rgbd,
+    working_camera,
+)
 from patchloom.extrapolate.frames import DepthFrame, NewView
-from patchloom.extrapolate.frustum import tolerance
-from patchloom.extrapolate.plates import Plate, plate_of, recentred, view_of, working_camera
+from patchloom.extrapolate.reprojection import discontinuity_threshold
 from patchloom.geometry.camera import Camera
-from patchloom.limits import need_memory
+from patchloom.limits import require_memory
 
 _BYTES_PER_PIXEL = 150
 
 
-class Source(NamedTuple):
+class SourceFrame(NamedTuple):
     """A step's frame, the cameras to render it from, and the step in nearness that tears it."""
 
-    plate: Plate
+    rgbd: RGBDFrame
     cameras: list[Camera]
     tolerance: float
 
@@ -36,35 +42,38 @@ class Shot:
             )
         if len({len(group) for group in cameras}) > 1:
             raise InputError("Give the same number of cameras for each frame.")
-        self._frames, self.cameras, self.is_still = frames, cameras, len(frames) == 1
+        self._frames = frames
+        self.cameras = cameras
+        self.is_still = len(frames) == 1
         first = frames[0]
         largest = max([first.camera, *cameras[0]], key=lambda c: c.width * c.height)
         need = largest.width * largest.height * _BYTES_PER_PIXEL
-        need_memory(need, f"A frame of {largest.width}×{largest.height}", "Scale the footage down.")
-        self._origin, self._dtype = first.camera.position, first.pixels.dtype
-        self._still: tuple[Plate, float] | None = None
+        require_memory(
+            need, f"A frame of {largest.width}×{largest.height}", "Scale the footage down."
+        )
+        self._origin = first.camera.position
+        self._dtype = first.pixels.dtype
+        self._still: tuple[RGBDFrame, float] | None = None
 
     def __len__(self) -> int:
         return len(self.cameras)
 
-    def source(self, step: int, known: tuple[Plate, float] | None = None) -> Source:
+    def source(self, step: int, known: tuple[RGBDFrame, float] | None = None) -> SourceFrame:
         """`known` is the step's plate and tolerance, if the caller still has them."""
-        plate, tear = known or self._still or self._load(step)
+        rgbd, threshold = known or self._still or self._load(step)
         if self.is_still:
-            self._still = plate, tear
-        return Source(plate, self._working(step, plate), tear)
+            self._still = rgbd, threshold
+        return SourceFrame(rgbd, self._working(step, rgbd), threshold)
 
-    def view(self, step: int, track: int, plate: Plate, holes: np.ndarray) -> NewView:
-        return view_of(plate, holes, self.cameras[step][track], self._dtype)
+    def view(self, step: int, track: int, rgbd: RGBDFrame, holes: np.ndarray) -> NewView:
+        return to_new_view(rgbd, holes, self.cameras[step][track], self._dtype)
 
-    def _load(self, step: int) -> tuple[Plate, float]:
-        plate = plate_of(self._frames[0 if self.is_still else step])
-        plate = plate._replace(camera=recentred(plate.camera, self._origin))
+    def _load(self, step: int) -> tuple[RGBDFrame, float]:
+        rgbd = to_rgbd(self._frames[0 if self.is_still else step])
+        rgbd = rgbd._replace(camera=recentred(rgbd.camera, self._origin))
         steps = range(len(self)) if self.is_still else [step]
-        targets = [camera for step in steps for camera in self._working(step, plate)]
-        return plate, tolerance(plate.near, plate.camera, targets)
+        targets = [camera for step in steps for camera in self._working(step, rgbd)]
+        return rgbd, discontinuity_threshold(rgbd.inv_depth, rgbd.camera, targets)
 
-    def _working(self, step: int, plate: Plate) -> list[Camera]:
-        return [
-            working_camera(recentred(c, self._origin), plate.camera) for c in self.cameras[step]
-        ]
+    def _working(self, step: int, rgbd: RGBDFrame) -> list[Camera]:
+        return [working_camera(recentred(c, self._origin), rgbd.camera) for c in self.cameras[step]]

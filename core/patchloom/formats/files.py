@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
-unfinished: set[Path] = set()
+unfinished_files: set[Path] = set()
 """The temporary files that are being written, for whoever must end the process at once."""
 
 
@@ -30,7 +30,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, lenient: bool = False) -> str:
-    return decoded(read_bytes(path), path, lenient)
+    return decode_text(read_bytes(path), path, lenient)
 
 
 class Line(NamedTuple):
@@ -52,7 +52,7 @@ def read_lines(path: Path) -> list[Line]:
     return [line for line in numbered if line.text and not line.text.startswith("#")]
 
 
-def numbers(words: Sequence[str], count: int, line: Line, what: str) -> "np.ndarray":
+def parse_numbers(words: Sequence[str], count: int, line: Line, what: str) -> "np.ndarray":
     """Convert exactly `count` finite numbers, or say that the line should hold `what`."""
     import numpy as np
 
@@ -65,7 +65,7 @@ def numbers(words: Sequence[str], count: int, line: Line, what: str) -> "np.ndar
     return values
 
 
-def decoded(data: bytes, path: Path, lenient: bool = False) -> str:
+def decode_text(data: bytes, path: Path, lenient: bool = False) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
 
     If `lenient`, anything else is taken to be in the code page of western Windows.
@@ -92,7 +92,7 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def decoded_name(data: bytes) -> str:
+def decode_name(data: bytes) -> str:
     """Decode a file's name from UTF-8, or else from the code page of western Windows."""
     try:
         return data.decode()
@@ -107,10 +107,10 @@ def _from_code_page(data: bytes) -> str:
         return data.decode("latin-1")
 
 
-def _comparable(name: str) -> str:
+def _normalize_name(name: str) -> str:
     """Take out of a name its encoding, its case, and whether its accents are composed."""
     if not name.isascii():
-        name = unicodedata.normalize("NFC", decoded_name(name.encode("utf-8", "surrogateescape")))
+        name = unicodedata.normalize("NFC", decode_name(name.encode("utf-8", "surrogateescape")))
     return name.casefold()
 
 
@@ -121,20 +121,20 @@ def find_file(path: Path, suffixes: Sequence[str] = ("",)) -> Path | None:
         for suffix in suffixes:
             if (file := Path(f"{path}{suffix}")).is_file():
                 return file
-        matches = _spelt_alike(path.parent, [path.name + suffix for suffix in suffixes])
+        matches = _matching_entries(path.parent, [path.name + suffix for suffix in suffixes])
         return next((file for file in matches if file.is_file()), None)
     return None
 
 
-def _spelt_alike(folder: Path, names: Sequence[str]) -> Iterator[Path]:
-    wanted = set(map(_comparable, names))
+def _matching_entries(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    wanted = set(map(_normalize_name, names))
     is_found = folder.is_dir() or folder == folder.parent
-    for home in [folder] if is_found else _spelt_alike(folder.parent, [folder.name]):
+    for home in [folder] if is_found else _matching_entries(folder.parent, [folder.name]):
         if home.is_dir():
-            yield from sorted(e for e in home.iterdir() if _comparable(e.name) in wanted)
+            yield from sorted(e for e in home.iterdir() if _normalize_name(e.name) in wanted)
 
 
-def beside(owner: Path, name: str) -> Path:
+def resolve_relative(owner: Path, name: str) -> Path:
     """Find a file that another names, perhaps as a URL, or as another machine spelt its path."""
     plain = name.strip().strip('"').replace("\\", "/")
     for text in (plain, unquote(plain)):
@@ -165,27 +165,27 @@ def check_writable(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def replacing_path(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path) -> Iterator[Path]:
     """Give a temporary name, whose file becomes `path` when the block ends without an error."""
     check_writable(path)
     temporary = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            unfinished.add(temporary)
+            unfinished_files.add(temporary)
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
-            unfinished.discard(temporary)
+            unfinished_files.discard(temporary)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """As `replacing_path`, with the file open for writing."""
-    with replacing_path(path) as temporary, temporary.open("xb") as file:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """As `atomic_path`, with the file open for writing."""
+    with atomic_path(path) as temporary, temporary.open("xb") as file:
         yield file

@@ -6,7 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
-from patchloom.geometry.volume import Volume
+from patchloom.geometry.voxels.volume import Volume
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

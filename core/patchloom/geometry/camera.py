@@ -69,7 +69,8 @@ class Camera:
     @cached_property
     def projection(self) -> np.ndarray:
         """The 4×4 matrix from a world point to `(x w, y w, depth, w)`, for pixel `(x, y)`."""
-        (fx, fy), (cx, cy) = self.focal, self.centre
+        fx, fy = self.focal
+        cx, cy = self.centre
         w = np.eye(4)[3 if self.orthographic else 2]
         lens = np.array([cx * w + (fx, 0, 0, 0), cy * w + (0, fy, 0, 0), (0, 0, 1, 0), w])
         return lens @ np.linalg.inv(self.pose)
@@ -77,10 +78,12 @@ class Camera:
     @cached_property
     def ray_matrix(self) -> np.ndarray:
         """The 6×3 matrix from pixel `(x, y, 1)` to its ray's origin and unnormalised direction."""
-        (fx, fy), (cx, cy) = self.focal, self.centre
+        fx, fy = self.focal
+        cx, cy = self.centre
         across = self.pose[:3, :2] @ np.array([[1 / fx, 0, -cx / fx], [0, 1 / fy, -cy / fy]])
         rays = np.zeros((6, 3))
-        rays[:3, 2], rays[3:, 2] = self.position, self.pose[:3, 2]
+        rays[:3, 2] = self.position
+        rays[3:, 2] = self.pose[:3, 2]
         rays[slice(0, 3) if self.orthographic else slice(3, 6)] += across
         return rays
 
@@ -146,7 +149,7 @@ def look_at(position: np.ndarray, target: np.ndarray, up: np.ndarray) -> np.ndar
     return pose
 
 
-def with_eighth_power(camera: Camera, amount: float) -> Camera:
+def fold_k4(camera: Camera, amount: float) -> Camera:
     """Add a radial term in r⁸, as nearly as the lower powers can follow it across the frame."""
     if not amount:
         return camera
@@ -158,7 +161,7 @@ def with_eighth_power(camera: Camera, amount: float) -> Camera:
     return dataclasses.replace(camera, distortion=tuple(added.tolist()))
 
 
-def meeting_point(origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
+def closest_point_to_rays(origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Return the point nearest to some lines. Between parallel ones, settle among the origins."""
     across = np.eye(3) - directions[:, :, None] * directions[:, None]
     middle = origins.mean(axis=0)
@@ -166,7 +169,7 @@ def meeting_point(origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return middle + np.linalg.solve(across.sum(axis=0) + 1e-6 * np.eye(3), right)
 
 
-def directions_around(count: int) -> np.ndarray:
+def fibonacci_sphere(count: int) -> np.ndarray:
     """Return unit vectors spread evenly over the sphere, along a golden-angle spiral."""
     z = 1 - (2 * np.arange(count) + 1) / count
     turn = np.arange(count) * np.pi * (3 - 5**0.5)

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from patchloom.geometry.geodesics import Geodesics
-from patchloom.geometry.mesh import interpolated, lengths, unit
-from patchloom.geometry.surface import Surface, smoothstep
+from patchloom.geometry.meshes.geodesics import Geodesics
+from patchloom.geometry.meshes.mesh import interpolate_barycentric, lengths, normalize
+from patchloom.geometry.meshes.topology import Surface, smoothstep
 from patchloom.imagemap.region_names import BODY, FINS, HEAD, HORNS, LEGS, TAIL
-from patchloom.imagemap.shapes import Cloud
+from patchloom.imagemap.registration.point_cloud import PointCloud
 
 _SAMPLES = 12_000
 _TIPS = 16
@@ -43,13 +43,16 @@ class Limbs:
     """A shape's limbs, the longest first, and a label for each face."""
 
     def __init__(self, surface: Surface) -> None:
-        self.surface, self.corners = surface, surface.vertices[surface.faces].astype(np.float32)
+        self.surface = surface
+        self.corners = surface.vertices[surface.faces].astype(np.float32)
         self.faces, self.weights = surface.sample(
             surface.areas * (surface.exposed + 1e-6), _SAMPLES
         )
-        self._points = interpolated(self.corners, self.faces, self.weights).astype(np.float64)
+        self._points = interpolate_barycentric(self.corners, self.faces, self.weights).astype(
+            np.float64
+        )
         self._normals = surface.face_normals(surface.vertices)[self.faces]
-        self.cloud = Cloud(self._points, self._normals, np.zeros(_SAMPLES))
+        self.cloud = PointCloud(self._points, self._normals, np.zeros(_SAMPLES))
         geodesics = Geodesics(surface, _GAP)
         shown = surface.to_vertices(surface.areas * surface.exposed) > 0
         tips = geodesics.farthest_points(shown, _TIPS)
@@ -84,7 +87,8 @@ class Limbs:
     def _mirror_normal(self) -> np.ndarray:
         """Return the principal axis across which the shape is most symmetric."""
         points = self._points[:2000] - self._points.mean(axis=0)
-        axes, tree = np.linalg.eigh(np.einsum("ni,nj->ij", points, points))[1].T, KDTree(points)
+        axes = np.linalg.eigh(np.einsum("ni,nj->ij", points, points))[1].T
+        tree = KDTree(points)
 
         def asymmetry(axis: np.ndarray) -> float:
             some = points[:400]
@@ -99,7 +103,8 @@ class Limbs:
         centred = self._points - self._points.mean(axis=0)
         axis = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred))[1][:, 2]
         vertices = self.surface.vertices - self._points.mean(axis=0)
-        along, aside = np.einsum("ni,i", vertices, axis), np.abs(np.einsum("ni,i", vertices, left))
+        along = np.einsum("ni,i", vertices, axis)
+        aside = np.abs(np.einsum("ni,i", vertices, left))
         ends = [
             int(np.where(shown, sign * along - 2 * aside, -np.inf).argmax()) for sign in (1, -1)
         ]
@@ -114,7 +119,8 @@ class Limbs:
     def _limb(
         self, tip: int, distances: np.ndarray, ends: list[int], left: np.ndarray
     ) -> Limb | None:
-        place, reached = self.surface.vertices[tip], self.at(distances, self.faces, self.weights)
+        place = self.surface.vertices[tip]
+        reached = self.at(distances, self.faces, self.weights)
         if tip == ends[0]:
             return Limb(HEAD, place, _HEAD_LENGTH * float(reached.max()), distances)
         girths = ndimage.gaussian_filter1d(
@@ -148,7 +154,7 @@ def _flatness(normals: np.ndarray) -> float:
 
 def _flares(points: np.ndarray, tip: np.ndarray) -> bool:
     """Tell whether points lie all around `tip`, as on a smooth surface, and not to one side."""
-    return bool(lengths(unit(points - tip).mean(axis=0)) < 0.75)
+    return bool(lengths(normalize(points - tip).mean(axis=0)) < 0.75)
 
 
 def _is_inside(tip: int, limb: Limb, other: Limb) -> bool:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.mesh import Mesh
-from patchloom.geometry.surface import Surface
+from patchloom.geometry.meshes.mesh import Mesh
+from patchloom.geometry.meshes.topology import Surface
 from patchloom.imagemap.limbs import Limbs
-from patchloom.imagemap.people.figure import Figure, region_labels
-from patchloom.imagemap.people.segmentation import over_jaw
+from patchloom.imagemap.people.analysis.figure import Figure, region_labels
+from patchloom.imagemap.people.analysis.segmentation import over_jaw
 from patchloom.imagemap.region_names import EYES, FACE, OTHER, PERSON, REGIONS, TEETH
-from patchloom.imagemap.shapes import normalise
+from patchloom.imagemap.registration.point_cloud import normalise
 from patchloom.native.threads import lazy
 
 _FACE_SCALE, _EYE_SCALE, _TEETH_SCALE = 2.5, 2.5, 0.5
@@ -29,8 +29,11 @@ class Regions:
         may_be_person: bool = True,
         locked: np.ndarray | None = None,
     ) -> None:
-        self._corners, self._corrections = mesh.corners, corrections
-        self._name, self._may_be_person, self._locked = mesh.name, may_be_person, locked
+        self._corners = mesh.corners
+        self._corrections = corrections
+        self._name = mesh.name
+        self._may_be_person = may_be_person
+        self._locked = locked
 
     @lazy
     def surface(self) -> Surface:

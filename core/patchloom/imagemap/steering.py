@@ -7,7 +7,7 @@ from pathlib import PurePath
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.mesh import Mesh
+from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.imagemap.region_names import REGIONS
 
 

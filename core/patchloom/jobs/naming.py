@@ -39,12 +39,15 @@ def per_example(items: Sequence[Item], examples: int, what: str) -> list[Sequenc
 
 def distinct(names: Sequence[str]) -> list[str]:
     """Number the names that repeat, also on a disk that ignores case."""
-    reserved, given = {name.casefold() for name in names}, dict[str, str]()
+    reserved = {name.casefold() for name in names}
+    given = dict[str, str]()
     last = dict[str, int]()
     for name in names:
-        chosen, number = name, last.get(name, 1)
+        chosen = name
+        number = last.get(name, 1)
         while chosen.casefold() in given or (number > 1 and chosen.casefold() in reserved):
             number += 1
             chosen = f"{name}_{number}"
-        given[chosen.casefold()], last[name] = chosen, number
+        given[chosen.casefold()] = chosen
+        last[name] = number
     return list(given.values())

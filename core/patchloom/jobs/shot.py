@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from patchloom.errors import InputError, InputWarning
+from patchloom.extrapolate.api import STAGE, method_for
+from patchloom.extrapolate.camera_rig import anaglyph
 from patchloom.extrapolate.frames import SKY, NewView
-from patchloom.extrapolate.moves import anaglyph
 from patchloom.extrapolate.options import ExtrapolateOptions
-from patchloom.extrapolate.running import STAGE, method_for
 from patchloom.extrapolate.shot import Shot
-from patchloom.formats.checkpoints import load_checkpoint, save_checkpoint
+from patchloom.formats.capture.footage import ShotFiles
 from patchloom.formats.files import check_writable
-from patchloom.formats.maps import write_map
-from patchloom.formats.shots import ShotFiles
+from patchloom.formats.image.maps import write_map
+from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
 from patchloom.geometry.camera import Camera
 from patchloom.progress import Progress
 
@@ -53,7 +53,8 @@ class ShotRun:
         """Write the files, none of which may be in `keep`. Return the steps found finished."""
         shot = Shot(self.frames, self.cameras)
         self._check(keep)
-        method, inputs = method_for(shot, self.options), self._inputs()
+        method = method_for(shot, self.options)
+        inputs = self._inputs()
         start, state = load_checkpoint(self.folder / CHECKPOINT, inputs) or (0, {})
         if start and all(file.is_file() for step in range(start) for file in self._files(step)):
             method.restore(state)
@@ -100,7 +101,7 @@ class ShotRun:
             [(file.st_size, file.st_mtime_ns) for file in files],
             [(c.width, c.height, c.projection.round(9).tolist(), c.distortion) for c in cameras],
             [entry.frame and entry.frame.depth_unit for entry in self.frames.entries],
-            [self.frames.coding.kind, self.options.method, self.options.seed],
+            [self.frames.encoding.kind, self.options.method, self.options.seed],
             [self.stems, self.suffix, self.anaglyph, self.depth, self.holes],
         ]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

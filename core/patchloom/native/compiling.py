@@ -23,7 +23,8 @@ _SETTINGS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "ar
 
 @functools.cache
 def _source_hash() -> str:
-    root, total = Path(__file__).parents[1], hashlib.sha256()
+    root = Path(__file__).parents[1]
+    total = hashlib.sha256()
     for file in sorted(root.rglob("*.py")):
         total.update(file.relative_to(root).as_posix().encode() + file.read_bytes())
     return total.hexdigest()

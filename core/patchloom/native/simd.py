@@ -28,7 +28,8 @@ class Vector(types.Type):
     """The Numba type of `count` lanes of `dtype`."""
 
     def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(name=f"Vector({dtype}x{count})")
 
 
@@ -42,7 +43,7 @@ class _VectorModel(models.PrimitiveModel):
 FLOAT4 = Vector(types.float32, 4)
 
 
-def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(
         first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes))
     )
@@ -73,7 +74,9 @@ def _loader(count: int) -> Any:
     return intrinsic(load)
 
 
-load4, load8, load32 = _loader(4), _loader(8), _loader(32)
+load4 = _loader(4)
+load8 = _loader(8)
+load32 = _loader(32)
 
 
 @intrinsic
@@ -111,22 +114,22 @@ def lane(_: Any, vector: Any, number: Any) -> Any:
 
 
 @intrinsic
-def join(_: Any, low: Any, high: Any) -> Any:
+def concat(_: Any, low: Any, high: Any) -> Any:
     """Put two vectors end to end."""
     joined = Vector(low.dtype, 2 * low.count)
-    return joined(low, low), lambda _, builder, __, args: _pick(
+    return joined(low, low), lambda _, builder, __, args: _shuffle(
         builder, args[0], args[1], range(joined.count)
     )
 
 
 @intrinsic
-def halves(_: Any, vector: Any) -> Any:
-    """Undo `join`."""
+def split(_: Any, vector: Any) -> Any:
+    """Undo `concat`."""
     half = Vector(vector.dtype, vector.count // 2)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [
-            _pick(builder, arguments[0], arguments[0], range(start, start + half.count))
+            _shuffle(builder, arguments[0], arguments[0], range(start, start + half.count))
             for start in (0, half.count)
         ]
         return context.make_tuple(builder, signature.return_type, parts)
@@ -171,7 +174,7 @@ def sqrt(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, vector: Any) -> Any:
+def reduce_add(_: Any, vector: Any) -> Any:
     """Add up int32 lanes."""
     return types.int32(vector), lambda _, builder, __, args: _call(
         builder, "vector.reduce.add", _I32, *args
@@ -202,7 +205,7 @@ def _paired_squares(builder: Any, words: Any) -> Any:
     count = words.type.count
     wide = builder.zext(words, ir.VectorType(_I32, count))
     squares = builder.mul(wide, wide)
-    return builder.add(*(_pick(builder, squares, squares, range(at, count, 2)) for at in (0, 1)))
+    return builder.add(*(_shuffle(builder, squares, squares, range(at, count, 2)) for at in (0, 1)))
 
 
 def _lanewise(floats: Callable[..., Any], integers: Callable[..., Any] | None = None) -> Any:
@@ -215,7 +218,7 @@ def _lanewise(floats: Callable[..., Any], integers: Callable[..., Any] | None = 
             left, right = arguments
             if not isinstance(other, Vector):
                 one = builder.insert_element(left.type(None), right, _I32(0))
-                right = _pick(builder, one, one, [0] * vector.count)
+                right = _shuffle(builder, one, one, [0] * vector.count)
             return combine(builder, left, right)
 
         return vector(vector, vector if isinstance(other, Vector) else vector.dtype), emit
@@ -227,17 +230,17 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-def _teach(symbol: Any, apply: Any) -> None:
+def _overload_operator(symbol: Any, apply: Any) -> None:
     @overload(symbol, inline="never", jit_options={"_nrt": False, "forceinline": True})
     def _(left, right):  # type: ignore[no-untyped-def]  # Numba wants equal signatures.
         if isinstance(left, Vector):
             return lambda left, right: apply(left, right)
 
 
-_teach(operator.add, _lanewise(ir.IRBuilder.fadd, ir.IRBuilder.add))
-_teach(operator.sub, _lanewise(ir.IRBuilder.fsub))
-_teach(operator.mul, _lanewise(ir.IRBuilder.fmul))
-_teach(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
+_overload_operator(operator.add, _lanewise(ir.IRBuilder.fadd, ir.IRBuilder.add))
+_overload_operator(operator.sub, _lanewise(ir.IRBuilder.fsub))
+_overload_operator(operator.mul, _lanewise(ir.IRBuilder.fmul))
+_overload_operator(operator.truediv, _lanewise(ir.IRBuilder.fdiv))
 
 
 @inline

@@ -46,7 +46,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="patchloom")
 
 
-def each(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+def parallel_map(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     """Call `work` on every task, on all threads, and return the results in order."""
     results: list[Any] = [None] * len(tasks)
     waiting = list(range(len(tasks)))[::-1]
@@ -73,9 +73,11 @@ def each(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     return results
 
 
-def in_spans(kernel: Callable[..., Result], count: int, span: int, *arguments: Any) -> list[Result]:
+def parallel_for(
+    kernel: Callable[..., Result], count: int, span: int, *arguments: Any
+) -> list[Result]:
     """Cover `range(count)` with calls of `kernel(start, stop, *arguments)`, `span` at a time."""
-    return each(
+    return parallel_map(
         lambda start: kernel(start, min(start + span, count), *arguments), range(0, count, span)
     )
 

@@ -13,7 +13,7 @@ NO_LIMIT = 2**62
 _TAIL_MASKS = np.repeat(np.array([255, 0], np.uint8), CHUNK)
 
 
-def with_slack(features: np.ndarray) -> np.ndarray:
+def padded_bytes(features: np.ndarray) -> np.ndarray:
     """Return a flat copy of uint8 features, long enough for a whole vector at its last byte."""
     flat = np.zeros(features.size + CHUNK, np.uint8)
     flat[: features.size].reshape(features.shape)[...] = features
@@ -32,14 +32,16 @@ def patch_distance(
     row_bytes: int,
     limit: int,
 ) -> int:
-    """Compare `rows` rows of `row_bytes` bytes in two arrays from `with_slack`.
+    """Compare `rows` rows of `row_bytes` bytes in two arrays from `padded_bytes`.
 
     The result is exact if it is below `limit`; otherwise it is some value that is not.
     """
     last = (row_bytes - 1) & -CHUNK
-    whole, tail = load32(_TAIL_MASKS, 0), load32(_TAIL_MASKS, CHUNK - (row_bytes - last))
+    whole = load32(_TAIL_MASKS, 0)
+    tail = load32(_TAIL_MASKS, CHUNK - (row_bytes - last))
     nothing = simd.squared_differences(whole, whole, whole)
-    sums, distance = nothing, 0
+    sums = nothing
+    distance = 0
     for row in range(rows):
         for at in range(0, last, CHUNK):
             sums = sums + simd.squared_differences(
@@ -48,10 +50,11 @@ def patch_distance(
         sums = sums + simd.squared_differences(
             load32(a, a_start + last), load32(b, b_start + last), tail
         )
-        a_start, b_start = a_start + a_stride, b_start + b_stride
+        a_start = a_start + a_stride
+        b_start = b_start + b_stride
         # Adding up the lanes costs as much as a vector does, so only every other row can exit.
         if row & 1 == 0:
-            sums, distance = nothing, distance + simd.total(sums)
+            sums, distance = nothing, distance + simd.reduce_add(sums)
             if distance >= limit:
                 return distance
-    return distance + simd.total(sums) if rows & 1 == 0 else distance
+    return distance + simd.reduce_add(sums) if rows & 1 == 0 else distance

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.pictures import to_bytes
-from patchloom.native.threads import in_spans
-from patchloom.patches.distance import CHUNK, with_slack
+from patchloom.imaging.image import to_bytes
+from patchloom.native.threads import parallel_for
+from patchloom.patches.distance import CHUNK, padded_bytes
 
-NOWHERE = -1
+NO_MATCH = -1
 """A field's entry for a pixel that has no match."""
 
 
-def stack(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
+def stack_features(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
     """Interleave `(height, width, channels)` layers of values from 0 to 1 as uint8 features.
 
     Each layer's squared differences count in proportion to its weight.
@@ -28,7 +28,7 @@ def stack(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
             scaled = np.clip(layer[start:stop], 0, 1) * scale
             features[start:stop, :, end - layer.shape[2] : end] = to_bytes(scaled)
 
-    in_spans(rows, len(features), 64)
+    parallel_for(rows, len(features), 64)
     return features
 
 
@@ -54,11 +54,11 @@ class Source:
         allowed: Sequence[np.ndarray] | None = None,
     ) -> None:
         self.radius = radius
-        self.sizes = np.array([picture.shape[:2] for picture in features])
+        self.sizes = np.array([image.shape[:2] for image in features])
         self.tops = np.concatenate([[0], np.cumsum(self.sizes[:, 0])])
         self.width = int(self.sizes[:, 1].max())
         self.channels = features[0].shape[2]
-        self.bytes = with_slack(self.atlas(features))
+        self.bytes = padded_bytes(self.atlas(features))
         self.pixels = self.bytes[:-CHUNK].reshape(-1, self.width, self.channels)
         masks = allowed or [np.ones(size, bool) for size in self.sizes]
         self.usable = self.atlas([usable_centres(mask, radius) for mask in masks]).ravel()
@@ -74,18 +74,18 @@ class Source:
         """The flat indices of all usable patches."""
         return np.flatnonzero(self.usable).astype(np.int32)
 
-    def atlas(self, pictures: Sequence[np.ndarray]) -> np.ndarray:
+    def atlas(self, images: Sequence[np.ndarray]) -> np.ndarray:
         """Lay out pictures of the features' sizes as the features are."""
-        if len(pictures) == 1:
-            return np.ascontiguousarray(pictures[0])
-        atlas = np.zeros((self.tops[-1], self.width, *pictures[0].shape[2:]), pictures[0].dtype)
-        for top, picture in zip(self.tops, pictures, strict=False):
-            atlas[top : top + picture.shape[0], : picture.shape[1]] = picture
+        if len(images) == 1:
+            return np.ascontiguousarray(images[0])
+        atlas = np.zeros((self.tops[-1], self.width, *images[0].shape[2:]), images[0].dtype)
+        for top, image in zip(self.tops, images, strict=False):
+            atlas[top : top + image.shape[0], : image.shape[1]] = image
         return atlas
 
-    def locate(self, field: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def locate(self, nnf: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the picture's number, the row and the column for each entry of a field."""
-        row, column = np.divmod(np.maximum(field, 0), self.width)
+        row, column = np.divmod(np.maximum(nnf, 0), self.width)
         number = np.searchsorted(self.tops, row, side="right") - 1
         return number, row - self.tops[number], column
 
@@ -100,17 +100,18 @@ def usable_centres(allowed: np.ndarray, radius: int) -> np.ndarray:
     """Return the centres of the patches that lie wholly inside a picture and its mask."""
     usable = np.zeros_like(allowed)
     inner = tuple(slice(radius, max(side - radius, 0)) for side in allowed.shape)
-    usable[inner] = allowed.all() or ~within(~allowed, radius)[inner]
+    usable[inner] = allowed.all() or ~dilate(~allowed, radius)[inner]
     return usable
 
 
-def within(mask: np.ndarray, radius: int, wrap: bool = False) -> np.ndarray:
+def dilate(mask: np.ndarray, radius: int, wrap: bool = False) -> np.ndarray:
     """Return the centres of the patches that touch a mask."""
     mask = np.pad(mask, radius, "wrap" if wrap else "constant")
     for _ in range(2):
         covered = 1  # Each pixel stands for this many, from itself down.
         while covered < 2 * radius + 1:
             step = min(covered, 2 * radius + 1 - covered)
-            mask, covered = mask[:-step] | mask[step:], covered + step
+            mask = mask[:-step] | mask[step:]
+            covered = covered + step
         mask = mask.T
     return mask

@@ -1,22 +1,22 @@
-"""Making a picture from a field."""
+"""Reconstructing an image from an NNF: by copying patch centres, or by patch voting."""
 
 import numpy as np
 
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, lane, load4
-from patchloom.native.threads import in_spans
+from patchloom.native.threads import parallel_for
 
 
-def copy(atlas: np.ndarray, field: np.ndarray) -> np.ndarray:
+def copy_centres(atlas: np.ndarray, nnf: np.ndarray) -> np.ndarray:
     """Give each pixel the centre of its match, and zero if it has none."""
-    picture = atlas.reshape(-1, *atlas.shape[2:])[field]
-    picture[field < 0] = 0
-    return picture
+    image = atlas.reshape(-1, *atlas.shape[2:])[nnf]
+    image[nnf < 0] = 0
+    return image
 
 
 def vote(
     atlas: np.ndarray,
-    field: np.ndarray,
+    nnf: np.ndarray,
     radius: int,
     sigma: float = np.inf,
     wrap: bool = False,
@@ -39,8 +39,8 @@ def vote(
     padded = np.zeros((*atlas.shape[:2], channels + -channels % 4), np.float32)
     padded[..., :channels] = atlas
     falloff = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
-    margins = np.pad(field, radius, "wrap") if wrap else np.pad(field, radius, constant_values=-1)
-    result: np.ndarray = np.empty((*field.shape, channels), dtype)
+    margins = np.pad(nnf, radius, "wrap") if wrap else np.pad(nnf, radius, constant_values=-1)
+    result: np.ndarray = np.empty((*nnf.shape, channels), dtype)
     rounding = 0.0 if result.dtype.kind == "f" else 0.5
 
     def rows(start: int, stop: int) -> None:
@@ -48,29 +48,35 @@ def vote(
             padded, margins[start : stop + 2 * radius], falloff, rounding, result[start:stop]
         )
 
-    in_spans(rows, len(field), 16)
+    parallel_for(rows, len(nnf), 16)
     return result
 
 
 @kernel
 def _vote_rows(
-    atlas: np.ndarray, field: np.ndarray, falloff: np.ndarray, rounding: float, result: np.ndarray
+    atlas: np.ndarray, nnf: np.ndarray, falloff: np.ndarray, rounding: float, result: np.ndarray
 ) -> None:
-    """`field` has a margin of the patches' radius all round."""
+    """`nnf` has a margin of the patches' radius all round."""
     height, width, channels = result.shape
-    side, stride = len(falloff), atlas.shape[1]
+    side = len(falloff)
+    stride = atlas.shape[1]
     for y in range(height):
         for x in range(width):
             for group in range(0, channels, 4):
-                summed, weights = float4(0, 0, 0, 0), np.float32(0)
+                accum = float4(0, 0, 0, 0)
+                weights = np.float32(0)
                 for dy in range(side):
-                    line, shift = field[y + dy, x:], (side // 2 - dy) * stride + side // 2
-                    part, share = float4(0, 0, 0, 0), np.float32(0)
+                    line = nnf[y + dy, x:]
+                    shift = (side // 2 - dy) * stride + side // 2
+                    row_sum = float4(0, 0, 0, 0)
+                    row_weight = np.float32(0)
                     for dx in range(side):
                         if line[dx] >= 0:
                             at = (line[dx] + shift - dx) * atlas.shape[2] + group
-                            part, share = part + load4(atlas, at) * falloff[dx], share + falloff[dx]
-                    summed, weights = summed + part * falloff[dy], weights + share * falloff[dy]
-                mean = summed / max(weights, 1e-30) + rounding
+                            row_sum = row_sum + load4(atlas, at) * falloff[dx]
+                            row_weight = row_weight + falloff[dx]
+                    accum = accum + row_sum * falloff[dy]
+                    weights = weights + row_weight * falloff[dy]
+                mean = accum / max(weights, 1e-30) + rounding
                 for channel in range(min(4, channels - group)):
                     result[y, x, group + channel] = lane(mean, channel)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError, PictureError
-from patchloom.geometry.pictures import size_text
+from patchloom.imaging.image import size_text
 from patchloom.patches.features import usable_centres
-from patchloom.texture.maps import checked_mask
+from patchloom.texture.maps import check_mask
 
 
-def allowed_parts(
+def allowed_masks(
     examples: Sequence[np.ndarray], avoid: np.ndarray | Sequence[np.ndarray] | None, patch: int
 ) -> list[np.ndarray]:
     """Return a mask per example, having checked that a patch fits in each."""
@@ -26,21 +26,23 @@ def allowed_parts(
     masks = [avoid] if isinstance(avoid, np.ndarray) else avoid
     if len(masks) != len(examples):
         raise InputError(f"Give one mask to avoid for each of the {len(examples)} examples.")
-    allowed = [~checked_mask(mask, example) for mask, example in zip(masks, examples, strict=True)]
+    allowed = [~check_mask(mask, example) for mask, example in zip(masks, examples, strict=True)]
     for mask, rest in zip(masks, allowed, strict=True):
-        check_room(rest, patch, mask)
+        check_patch_fits(rest, patch, mask)
     return allowed
 
 
-def check_room(allowed: np.ndarray, patch: int, blamed: np.ndarray) -> None:
+def check_patch_fits(allowed: np.ndarray, patch: int, culprit: np.ndarray) -> None:
     if not usable_centres(allowed, patch // 2).any():
         extent = (
             f"leaves no {patch}×{patch} patch to copy" if allowed.any() else "covers everything"
         )
-        raise PictureError(f"The mask {extent}. Make it smaller, or invert it.", blamed)
+        raise PictureError(f"The mask {extent}. Make it smaller, or invert it.", culprit)
 
 
-def stretched(styles: Sequence[np.ndarray], allowed: Sequence[np.ndarray]) -> list[np.ndarray]:
+def stretch_contrast(
+    styles: Sequence[np.ndarray], allowed: Sequence[np.ndarray]
+) -> list[np.ndarray]:
     """Spread the usable values over 0 to 1, so that a faint 16-bit map can be matched as bytes."""
     where = [mask[..., None] for mask in allowed]
     low = min(style.min(where=mask, initial=1) for style, mask in zip(styles, where, strict=True))

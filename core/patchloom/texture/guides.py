@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputError, PictureError
-from patchloom.geometry.pictures import size_text
-from patchloom.patches.features import stack
-from patchloom.texture.maps import checked, looks
+from patchloom.imaging.image import size_text
+from patchloom.patches.features import stack_features
+from patchloom.texture.maps import check_map, matching_features
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,11 +38,11 @@ def guided_features(
     layers = [[*styles, np.zeros((*shape, styles[0].shape[2]), np.uint8)]]
     weights = [1 / styles[0].shape[2]]
     for guide in guides:
-        pictures = _checked(guide, styles, shape)
+        images = _checked(guide, styles, shape)
         if guide.weight > 0:
-            layers.append(looks(pictures))
+            layers.append(matching_features(images))
             weights.append(guide.weight / layers[-1][0].shape[2])
-    *examples, target = (stack(own, weights) for own in zip(*layers, strict=True))
+    *examples, target = (stack_features(own, weights) for own in zip(*layers, strict=True))
     return examples, target, math.sqrt(weights[0] / max(weights))
 
 
@@ -54,7 +54,7 @@ def _checked(
         raise InputError(f"A guide's weight is {guide.weight}; give zero or more.")
     if len(sources) != len(styles):
         raise InputError(f"A guide needs one source for each of the {len(styles)} examples.")
-    pictures = [checked(picture, "guide") for picture in (*sources, guide.target)]
+    images = [check_map(image, "guide") for image in (*sources, guide.target)]
     for source, style in zip(sources, styles, strict=True):
         if source.shape[:2] != style.shape[:2]:
             raise PictureError(
@@ -69,4 +69,4 @@ def _checked(
             " All target guides must have the output's size.",
             guide.target,
         )
-    return pictures
+    return images

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import PictureError
-from patchloom.geometry.pictures import (
-    as_fractions,
+from patchloom.imaging.image import (
+    check_image,
     has_alpha,
-    shaped,
     size_text,
+    to_float,
     to_srgb,
     with_channels,
 )
@@ -18,48 +18,46 @@ _BRIGHTEST = 99.5
 """The percentile of a float map that matches as white, so that a few sparks do not dim the rest."""
 
 
-def checked(picture: np.ndarray, role: str) -> np.ndarray:
+def check_map(image: np.ndarray, role: str) -> np.ndarray:
     """Return a map as `(height, width, channels)`."""
-    values = shaped(picture, f"The {role}")
-    if picture.dtype.kind == "f" and not np.isfinite(picture).all():
+    values = check_image(image, f"The {role}")
+    if image.dtype.kind == "f" and not np.isfinite(image).all():
         y, x, _ = np.argwhere(~np.isfinite(values))[0]
         raise PictureError(
             f"The {role} holds NaN or infinity, first at x={x}, y={y}. Replace those pixels.",
-            picture,
+            image,
         )
     return values
 
 
-def checked_mask(mask: np.ndarray, picture: np.ndarray) -> np.ndarray:
+def check_mask(mask: np.ndarray, image: np.ndarray) -> np.ndarray:
     if mask.dtype != bool or mask.ndim != 2:
         raise PictureError("A mask must be a (height, width) array of bool.", mask)
-    if mask.shape != picture.shape[:2]:
+    if mask.shape != image.shape[:2]:
         raise PictureError(
-            f"The mask is {size_text(mask)}, but its picture is {size_text(picture)}. "
+            f"The mask is {size_text(mask)}, but its picture is {size_text(image)}. "
             "Save the mask at the picture's size.",
             mask,
         )
     return mask
 
 
-def alike(pictures: Sequence[np.ndarray]) -> list[np.ndarray]:
+def unify_channels(images: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Give maps the same channels, as float32 fractions."""
-    colours = max(picture.shape[2] - has_alpha(picture) for picture in pictures)
-    channels = colours + any(map(has_alpha, pictures))
-    return [with_channels(as_fractions(picture), channels) for picture in pictures]
+    colours = max(image.shape[2] - has_alpha(image) for image in images)
+    channels = colours + any(map(has_alpha, images))
+    return [with_channels(to_float(image), channels) for image in images]
 
 
-def looks(pictures: Sequence[np.ndarray]) -> list[np.ndarray]:
+def matching_features(images: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Return what is matched of maps that are compared with each other: float32 from 0 to 1.
 
     Floats are taken as linear, brought into range together, and given the sRGB curve. Colour is
     multiplied by alpha. Channels that add nothing, such as an opaque alpha, are dropped.
     """
-    results = alike(pictures)
+    results = unify_channels(images)
     colours = slice(results[0].shape[2] - has_alpha(results[0]))
-    floats = [
-        r[..., colours] for r, p in zip(results, pictures, strict=True) if p.dtype.kind == "f"
-    ]
+    floats = [r[..., colours] for r, p in zip(results, images, strict=True) if p.dtype.kind == "f"]
     low = min([0.0, *(float(values.min()) for values in floats)])
     high = max([1.0, *(float(np.percentile(values, _BRIGHTEST)) for values in floats)])
     for values in floats:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.pictures import as_fractions, from_fractions, has_alpha, window
-from patchloom.texture.carrying import carried, normal_origin
-from patchloom.texture.maps import checked
-from patchloom.texture.seams import RINGS, faded_step
+from patchloom.imaging.image import bounding_slices, from_float, has_alpha, to_float
+from patchloom.texture.apply_nnf import apply_nnf, normal_origin
+from patchloom.texture.maps import check_map
+from patchloom.texture.seam_blend import RINGS, membrane_correction
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,30 +32,32 @@ class Texture:
 
         With several examples, give one map for each. A map may have any resolution and type, and
         the result keeps both: for a map twice as wide as its example, it is twice as wide as
-        `picture`. Normal maps are recognised, and their vectors keep their length.
+        `image`. Normal maps are recognised, and their vectors keep their length.
         """
         if len(maps) != len(self._examples):
             raise InputError(f"Give one map for each of the {len(self._examples)} examples.")
-        shaped = [checked(picture, "map") for picture in maps]
+        checked = [check_map(image, "map") for image in maps]
         if self._hole is None:
             sizes = np.array([example.shape[:2] for example in self._examples])
-            result = carried(shaped, self._field, sizes, self._wrap, np.result_type(*maps))
+            result = apply_nnf(checked, self._field, sizes, self._wrap, np.result_type(*maps))
         else:
-            result = self._repainted(shaped[0], _covered(self._hole, shaped[0].shape))
-        return result[..., 0] if all(picture.ndim == 2 for picture in maps) else result
+            result = self._repainted(checked[0], _resize_mask(self._hole, checked[0].shape))
+        return result[..., 0] if all(image.ndim == 2 for image in maps) else result
 
-    def _repainted(self, picture: np.ndarray, hole: np.ndarray) -> np.ndarray:
-        result = picture.copy()
+    def _repainted(self, image: np.ndarray, hole: np.ndarray) -> np.ndarray:
+        result = image.copy()
         if hole.any():
-            part, sizes = window(hole, RINGS), np.array([self._field.shape])
-            fill = carried([picture], self._field, sizes, self._wrap, np.dtype(np.float32), part)
-            old, hole = as_fractions(picture[part]), hole[part]
+            roi = bounding_slices(hole, RINGS)
+            sizes = np.array([self._field.shape])
+            fill = apply_nnf([image], self._field, sizes, self._wrap, np.dtype(np.float32), roi)
+            old = to_float(image[roi])
+            hole = hole[roi]
             if (
                 np.isnan(normal_origin([fill[hole][None]]))
-                and (2 * np.array(picture.shape[:2]) >= sizes).all()
+                and (2 * np.array(image.shape[:2]) >= sizes).all()
             ):
                 _hide_seam(fill, old, hole)
-            np.copyto(result[part], from_fractions(fill, picture.dtype), where=hole[..., None])
+            np.copyto(result[roi], from_float(fill, image.dtype), where=hole[..., None])
         return result
 
 
@@ -66,14 +68,15 @@ def _hide_seam(fill: np.ndarray, old: np.ndarray, hole: np.ndarray) -> None:
     if has_alpha(fill):
         step *= np.minimum(old[..., -1:], fill[..., -1:]).clip(0, 1)
     both = np.concatenate([fill[hole], old[~hole]])[:, colours]
-    shifted = fill[..., colours] + faded_step(step, hole)
+    shifted = fill[..., colours] + membrane_correction(step, hole)
     fill[..., colours] = np.clip(shifted, both.min(axis=0), both.max(axis=0))
 
 
-def _covered(hole: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _resize_mask(hole: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Return the pixels of a map of another size that overlap the hole."""
     for axis in (0, 1):
-        have, want = hole.shape[axis], shape[axis]
+        have = hole.shape[axis]
+        want = shape[axis]
         if have != want:
             first = np.arange(want) * have // want
             last = (np.arange(1, want + 1) * have - 1) // want

@@ -4,8 +4,8 @@ import colorsys
 
 import numpy as np
 
-from patchloom.geometry.mesh import lengths, turned
-from patchloom.geometry.pictures import to_linear, to_srgb
+from patchloom.geometry.meshes.mesh import lengths, transform_vectors
+from patchloom.imaging.image import to_linear, to_srgb
 
 _TO_XYZ = np.array([[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0178, 0.1095, 0.8727]])
 """From linear sRGB, over the white point D65."""
@@ -39,7 +39,7 @@ _DYE_JITTER = 0.025, 0.2
 
 
 def to_lab(colours: np.ndarray) -> np.ndarray:
-    xyz = turned(to_linear(colours), _TO_XYZ.astype(colours.dtype))
+    xyz = transform_vectors(to_linear(colours), _TO_XYZ.astype(colours.dtype))
     x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 4 / 29).T
     return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)], axis=-1)
 
@@ -63,7 +63,8 @@ def luma(colours: np.ndarray) -> np.ndarray:
 
 def dominant_colour(colours: np.ndarray) -> np.ndarray:
     """Find the mode by mean shift, from the median."""
-    colour, some = np.median(colours, axis=0), colours[:: len(colours) // 1000 + 1]
+    colour = np.median(colours, axis=0)
+    some = colours[:: len(colours) // 1000 + 1]
     for _ in range(4):
         distances = colour_distance(some, colour)
         colour = np.average(some, axis=0, weights=np.exp((distances.min() - distances) / 8))
@@ -113,8 +114,11 @@ def dyed_cloth(colours: np.ndarray, fabric: np.ndarray, dye: np.ndarray) -> np.n
 
     The change fades out over more distance than it moves, so that noise is never amplified.
     """
-    fabric, dye = fabric.astype(np.float32), dye.astype(np.float32)
-    offsets, before, after = colours - fabric, fabric + _BLACK_LEVEL, dye + _BLACK_LEVEL
+    fabric = fabric.astype(np.float32)
+    dye = dye.astype(np.float32)
+    offsets = colours - fabric
+    before = fabric + _BLACK_LEVEL
+    after = dye + _BLACK_LEVEL
     shade = (luma(offsets) / luma(before))[:, None]
     contrast = min(1.3 * luma(before) / luma(after), np.float32(1))
     tint = offsets - shade * before

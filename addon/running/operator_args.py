@@ -1,0 +1,77 @@
+"""What an operator was asked for, as plain values that outlive an undo."""
+
+import shutil
+import tempfile
+from collections.abc import Generator, Mapping
+from functools import cached_property
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import bpy
+
+Steps = Generator[Any, Any, None]
+"""An operator's work. It gathers from the file first, and changes it last, without a pause.
+
+It yields `(stage, done)` to let Blender draw, or a `Task`, whose result it is sent. The user may
+undo or delete anything during a task, so only an `IDRef` may stand for a data block across one.
+"""
+
+LEVELS = ("DRAFT", "GOOD", "BEST")
+Qualities = Mapping[str, tuple[Any, Any, Any]]
+"""For each property that Quality sets: its value at each level."""
+
+
+class OperatorArgs:
+    """Has an attribute for each of the operator's properties. Data blocks go by `name_full`.
+
+    A property that the caller left out follows `quality` if that is given, or else `settings`.
+    """
+
+    def __init__(self, job: Any, properties: Any, settings: Any = None) -> None:
+        names = list(job.__annotations__)
+        self.given = {name for name in names if properties.is_property_set(name, ghost=False)}
+        self.from_panel = settings is not None
+        self.reports: list[tuple[str, str]] = []
+        self._values = {}
+        for name in names:
+            follows = self.from_panel and name in type(settings).__annotations__
+            owner = settings if follows and name not in self.given else properties
+            self._values[name] = _plain(getattr(owner, name))
+        for name in job.qualities.keys() - self.given if "quality" in self.given else ():
+            self._values[name] = job.qualities[name][LEVELS.index(properties.quality)]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("_values", ()):
+            raise AttributeError(name)
+        return self._values[name]
+
+    def inform(self, text: str) -> None:
+        self.reports.append(("INFO", text))
+
+    def warn(self, text: str) -> None:
+        self.reports.append(("WARNING", text))
+
+    def fail(self, text: str) -> None:
+        self.reports.append(("ERROR", text))
+
+    @cached_property
+    def scratch(self) -> Path:
+        """A folder that lasts until `close`."""
+        folder = bpy.app.tempdir if Path(bpy.app.tempdir).is_dir() else None
+        return Path(tempfile.mkdtemp(prefix="patchloom_", dir=folder or None))
+
+    def close(self) -> None:
+        if "scratch" in vars(self):
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bpy.types.bpy_prop_collection):
+        return [
+            SimpleNamespace(**{key: getattr(e, key) for key in ("name", *type(e).__annotations__)})
+            for e in value
+        ]
+    if isinstance(value, bpy.types.ID):
+        return value.name_full
+    return "" if value is None else value

@@ -1,0 +1,1 @@
+"""Cameras, and the photos and footage that belong to them."""

@@ -1,0 +1,125 @@
+"""Blender's images as maps with their stored values, and new images of the same kind."""
+
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.imaging.image import from_float, to_float, with_channels
+
+from .colour import srgb_space
+from .pixels import decode_heic, packed_image, read_buffer, read_srgb_floats
+
+_RAW_ALPHA = "CHANNEL_PACKED"
+_SUFFIXES = {
+    "TIFF": ".tif",
+    "TARGA": ".tga",
+    "TARGA_RAW": ".tga",
+    "BMP": ".bmp",
+    "HDR": ".hdr",
+    "OPEN_EXR": ".exr",
+}
+"""The formats that a result keeps. Lossy ones become PNG, so that it is not compressed again."""
+
+
+class NativeImage(NamedTuple):
+    """An image's values, and how Blender must read them to show the same colours."""
+
+    name: str
+    pixels: np.ndarray
+    colour_space: str | None
+    """`None` for the scene's linear space."""
+    alpha_mode: str
+    suffix: str
+    """Of the format in which a result is kept."""
+
+
+def read_native(image: bpy.types.Image) -> NativeImage:
+    if image.source not in {"FILE", "GENERATED"}:
+        raise InputError(f"{image.name}: use a single image, not a UDIM set, sequence or render.")
+    if (pixels := decode_heic(image)) is not None:
+        return NativeImage(image.name, pixels, srgb_space(), image.alpha_mode, ".png")
+    if image.is_float and (image.is_dirty or image.source == "GENERATED"):
+        return _unsaved_floats(image)
+    if image.is_float:
+        pixels = _stored_floats(image)
+    else:
+        pixels = from_float(read_buffer(image), np.dtype(np.uint8))
+    is_grey = image.depth == (32 if image.is_float else 8) and not image.is_dirty
+    suffix = _SUFFIXES.get(image.file_format) if image.source == "FILE" else None
+    return NativeImage(
+        image.name,
+        np.ascontiguousarray(pixels[..., :1]) if is_grey else pixels,
+        image.colorspace_settings.name,
+        image.alpha_mode,
+        suffix or (".exr" if pixels.dtype.kind == "f" else ".png"),
+    )
+
+
+def _unsaved_floats(image: bpy.types.Image) -> NativeImage:
+    """These exist only as Blender holds them: linear and premultiplied, unless they are data."""
+    space = image.colorspace_settings
+    alpha_mode = image.alpha_mode
+    if image.source == "FILE" and image.file_format == "PNG":
+        pixels = from_float(read_srgb_floats(image), np.dtype(np.uint16))
+        name = space.name if space.is_data else srgb_space()
+        return NativeImage(image.name, pixels, name, alpha_mode, ".png")
+    if space.is_data:
+        return NativeImage(image.name, read_buffer(image), space.name, alpha_mode, ".exr")
+    alpha_mode = "PREMUL" if alpha_mode == "STRAIGHT" else alpha_mode
+    return NativeImage(image.name, read_buffer(image), None, alpha_mode, ".exr")
+
+
+def _stored_floats(image: bpy.types.Image) -> np.ndarray:
+    """Return the file's values in the file's type, which Blender does not tell but they show."""
+    raw = image.copy()
+    try:
+        if not image.packed_file:  # A linked image's path is relative to its library.
+            raw.filepath_raw = bpy.path.abspath(image.filepath, library=image.library)
+        raw.colorspace_settings.is_data = True
+        raw.alpha_mode = _RAW_ALPHA
+        pixels = read_buffer(raw)
+    finally:
+        bpy.data.images.remove(raw)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if image.file_format == "OPEN_EXR":
+            halves = pixels.astype(np.float16)
+            return halves if np.array_equal(halves, pixels) else pixels
+        levels = from_float(pixels, np.dtype(np.uint16))
+    is_16_bit = image.file_format == "TIFF" and np.abs(to_float(levels) - pixels).max() < 2e-7
+    return levels if is_16_bit or image.file_format == "PNG" else pixels
+
+
+def new_native_image(name: str, pixels: bytes | np.ndarray, like: NativeImage) -> bpy.types.Image:
+    """Make a packed image that Blender reads as it reads `like`, from a file's bytes or values."""
+    if isinstance(pixels, bytes):
+        image = packed_image(name, pixels, like.suffix)
+    else:
+        image = _packed_exr(name, pixels)
+    image.colorspace_settings.name = like.colour_space or _scene_linear_space()
+    image.alpha_mode = like.alpha_mode
+    image.use_half_precision = like.pixels.dtype == np.float16
+    image.use_fake_user = True
+    return image
+
+
+def _scene_linear_space() -> str:
+    image = bpy.data.images.new("Patchloom", 1, 1, float_buffer=True)
+    name = image.colorspace_settings.name
+    bpy.data.images.remove(image)
+    return name
+
+
+def _packed_exr(name: str, pixels: np.ndarray) -> bpy.types.Image:
+    """Let Blender encode deep values, where it has no OpenImageIO module for us to do so."""
+    values = with_channels(to_float(pixels), 4)
+    height, width, _ = values.shape
+    clear = bool(values[..., 3].min() < 1)
+    image = bpy.data.images.new(name, width, height, alpha=clear, float_buffer=True)
+    # Packed as data, so that no value is converted on the way into the file.
+    image.colorspace_settings.is_data = True
+    image.alpha_mode = _RAW_ALPHA
+    image.pixels.foreach_set(values[::-1].ravel())
+    image.pack()
+    return image

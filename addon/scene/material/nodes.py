@@ -1,0 +1,133 @@
+"""The nodes and images of a material, and a copy of it that uses others."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..image.colour import scene_to_rec709_matrix
+
+PRINCIPLED = {
+    "colour": "Base Color",
+    "metallic": "Metallic",
+    "roughness": "Roughness",
+    "alpha": "Alpha",
+    "normal": "Normal",
+    "emission": "Emission Color",
+}
+"""The Principled BSDF's input for each of our maps."""
+
+_Node = Any
+_COLOUR_INPUTS = ("Base Color", "Color")
+
+
+def _upstream(sockets: Iterable[Any]) -> list[_Node]:
+    """Return the nodes that feed some inputs, nearest first, with those inside groups."""
+    found: list[_Node] = []
+    waiting = list(sockets)
+    while waiting:
+        for link in waiting.pop(0).links:
+            node = link.from_node
+            if node not in found and not link.is_muted:
+                found.append(node)
+                waiting += node.inputs
+                if node.type == "GROUP" and node.node_tree:
+                    waiting += _outputs(node.node_tree)
+    return found
+
+
+def _outputs(tree: bpy.types.NodeTree) -> list[Any]:
+    ends = (n for n in tree.nodes if n.type in {"OUTPUT_MATERIAL", "GROUP_OUTPUT"})
+    return [
+        socket
+        for node in ends
+        if node.is_active_output or getattr(node, "target", "ALL") != "ALL"
+        for socket in node.inputs
+    ]
+
+
+def _images(nodes: Iterable[_Node]) -> list[bpy.types.Image]:
+    return list(dict.fromkeys(n.image for n in nodes if n.type == "TEX_IMAGE" and n.image))
+
+
+def with_nodes(owner: bpy.types.Material | bpy.types.World) -> bpy.types.NodeTree:
+    if bpy.app.version < (5,):  # From then on they are always in use.
+        owner.use_nodes = True
+    return owner.node_tree
+
+
+def node_of_type(nodes: Iterable[_Node], kind: str) -> _Node:
+    """Find one of Blender's default nodes. Their names depend on the user's language."""
+    return next(node for node in nodes if node.type == kind)
+
+
+def bare_material(name: str) -> bpy.types.Material:
+    material = bpy.data.materials.new(name)
+    with_nodes(material).nodes.clear()
+    return material
+
+
+def add_node(material: bpy.types.Material, kind: str, column: float, row: int = 0) -> _Node:
+    node = material.node_tree.nodes.new(f"ShaderNode{kind}")
+    node.location = (220 * column, -200 * row)
+    return node
+
+
+def add_colour_grid(material: bpy.types.Material) -> Any:
+    """Add the nodes that read a volume's `color`, which is linear Rec. 709. Return their output."""
+    grid = add_node(material, "Attribute", 0)
+    grid.attribute_name = "color"
+    matrix = scene_to_rec709_matrix()
+    if matrix is None:
+        return grid.outputs["Color"]
+    link = material.node_tree.links.new
+    grid.location.x -= 440
+    combine = add_node(material, "CombineXYZ", 0)
+    combine.label = "Rec. 709 to Scene"
+    for axis, row in enumerate(np.linalg.inv(matrix)):
+        dot = add_node(material, "VectorMath", -1, axis)
+        dot.operation = "DOT_PRODUCT"
+        dot.inputs[1].default_value = row
+        link(grid.outputs["Color"], dot.inputs[0])
+        link(dot.outputs["Value"], combine.inputs[axis])
+    return combine.outputs[0]
+
+
+def shader_nodes(material: bpy.types.Material) -> list[_Node]:
+    return _upstream(_outputs(material.node_tree)) if material.node_tree else []
+
+
+def shader_images(material: bpy.types.Material) -> list[bpy.types.Image]:
+    """Return the images that feed a material's output, the one that best shows its look first."""
+    nodes = shader_nodes(material)
+    shaders = (n for n in nodes if n.type.startswith("BSDF") or n.type == "EMISSION")
+    colours = _images(_upstream(s for n in shaders for s in n.inputs if s.name in _COLOUR_INPUTS))
+    return sorted(
+        _images(nodes),
+        key=lambda i: (i not in colours, i.colorspace_settings.is_data, -i.size[0] * i.size[1]),
+    )
+
+
+def rewired_copy(
+    material: bpy.types.Material, images: Mapping[bpy.types.Image, bpy.types.Image]
+) -> bpy.types.Material:
+    """Copy a material, and the node groups that hold any of the images, with those replaced."""
+    copies: dict[bpy.types.NodeTree, bpy.types.NodeTree] = {}
+
+    def holds_any(tree: bpy.types.NodeTree) -> bool:
+        return any(image in images for image in _images(_upstream(_outputs(tree))))
+
+    def rewire(tree: bpy.types.NodeTree) -> bpy.types.NodeTree:
+        for node in tree.nodes:
+            if node.type == "TEX_IMAGE" and node.image in images:
+                node.image = images[node.image]
+            elif node.type == "GROUP" and node.node_tree and holds_any(node.node_tree):
+                if node.node_tree not in copies:
+                    copies[node.node_tree] = rewire(node.node_tree.copy())
+                node.node_tree = copies[node.node_tree]
+        return tree
+
+    copy = material.copy()
+    rewire(copy.node_tree)
+    return copy

@@ -1,0 +1,1 @@
+"""Temporary scenes, in which Blender's operators and renderers leave the user's scene alone."""

@@ -1,0 +1,84 @@
+"""Rendering the user's scene without touching its settings."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.formats.image.depth import read_depth
+
+from ..image.view_transform import use_srgb_display
+
+
+@contextlib.contextmanager
+def temp_scene_copy(scene: bpy.types.Scene) -> Iterator[bpy.types.Scene]:
+    """Give a copy of a scene that shares its objects, and renders whole, plain frames to PNG."""
+    temp_scene = scene.copy()
+    try:
+        temp_scene.timeline_markers.clear()  # They would choose the camera.
+        render = temp_scene.render
+        render.use_border = render.use_multiview = render.use_stamp = False
+        render.use_compositing = render.use_sequencer = render.use_motion_blur = False
+        render.image_settings.color_management = "FOLLOW_SCENE"
+        use_srgb_display(temp_scene)
+        choose_format(temp_scene, "IMAGE", "PNG", "8")
+        yield temp_scene
+    finally:
+        bpy.data.scenes.remove(temp_scene)
+
+
+def choose_format(temp_scene: bpy.types.Scene, media: str, kind: str, bits: str) -> None:
+    output = temp_scene.render.image_settings
+    if hasattr(output, "media_type"):  # From Blender 5 on.
+        output.media_type = media
+    output.file_format = kind
+    output.color_mode = "RGBA"
+    output.color_depth = bits
+
+
+def render_still(temp_scene: bpy.types.Scene, picture: Path) -> Path:
+    """Render a scratch scene into a file, at the frame of the context's scene."""
+    temp_scene.render.filepath = str(picture)
+    temp_scene.render.use_file_extension = False
+    temp_scene.render.image_settings.compression = 0
+    try:
+        bpy.ops.render.render(write_still=True, scene=temp_scene.name)
+    except RuntimeError as error:
+        raise InputError(f"Blender could not render: {str(error).strip()}") from error
+    return picture
+
+
+def render_result() -> bpy.types.Image:
+    return next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
+
+
+def render_with_depth(temp_scene: bpy.types.Scene, layer: str, picture: Path) -> np.ndarray:
+    """Render one view layer of a `temp_scene_copy` into a PNG file, and return its depth pass."""
+    _need_openimageio()
+    for each in temp_scene.view_layers:
+        each.use = each.use_pass_z = each.name == layer
+    passes = picture.with_suffix(".passes.exr")
+    render_still(temp_scene, picture)
+    try:
+        choose_format(temp_scene, "MULTI_LAYER_IMAGE", "OPEN_EXR_MULTILAYER", "32")
+        temp_scene.render.image_settings.exr_codec = "NONE"
+        render_result().save_render(str(passes), scene=temp_scene)
+        return read_depth(passes)
+    finally:
+        choose_format(temp_scene, "IMAGE", "PNG", "8")
+        passes.unlink(missing_ok=True)
+
+
+def _need_openimageio() -> None:
+    from importlib.util import find_spec
+
+    if not find_spec("OpenImageIO") and hasattr(bpy.utils, "expose_bundled_modules"):
+        bpy.utils.expose_bundled_modules()
+    if not find_spec("OpenImageIO"):
+        raise InputError(
+            "This build of Blender has no OpenImageIO module to read a depth pass with. "
+            "Save the render and its depth as images, and choose those."
+        )

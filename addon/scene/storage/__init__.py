@@ -1,0 +1,1 @@
+"""What lives in or beside the .blend, and references to it."""

@@ -1,0 +1,1 @@
+"""Stage 1: from a stored depth map to a complete RGB-D frame."""

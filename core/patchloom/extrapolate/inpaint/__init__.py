@@ -1,0 +1,1 @@
+"""Stage 4: disocclusion inpainting, for what no frame shows."""

@@ -1,0 +1,1 @@
+"""Stage 3: filling disocclusions with what other frames show."""

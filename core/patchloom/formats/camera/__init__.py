@@ -1,0 +1,1 @@
+"""Camera files. Every reader returns `transforms_json.Frame`."""

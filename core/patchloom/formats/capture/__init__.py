@@ -1,0 +1,1 @@
+"""Photos and footage with their cameras, masks and depth."""

@@ -1,0 +1,88 @@
+"""Where a capture's pictures, masks and clean plates lie, when its camera file does not say."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from patchloom.formats.files import find_file
+from patchloom.formats.image.rgba import SUFFIXES
+
+PICTURES = (*SUFFIXES, ".exr")
+MASK_FOLDERS = ("masks", "mask", "silhouettes", "mattes", "alpha")
+PLATE_FOLDERS = ("plates", "plate")
+_PHOTO_FOLDERS = ("images", "input", "photos", "visualize", "image", "imgs", "img", "rgb")
+_OTHER_WORDS = ("mask", "silhouette", "matte", "alpha", "plate", "depth", "normal")
+"""A folder with one of these in its name holds no photos."""
+
+
+def list_folder(folder: Path) -> list[Path]:
+    """Return what a folder holds, but for hidden files; nothing, if it cannot be read."""
+    try:
+        return sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    except (OSError, ValueError):
+        return []
+
+
+def pictures_in(folder: Path) -> list[Path]:
+    return [
+        file for file in list_folder(folder) if file.suffix.lower() in PICTURES and file.is_file()
+    ]
+
+
+def find_image(path: Path) -> Path | None:
+    """Find a picture whose path may lack its suffix, or be spelt in another case."""
+    return find_file(path, ("", *PICTURES, ".npy"))
+
+
+def _photo_folders(start: Path, levels: int) -> Iterator[Path]:
+    start = start.resolve()
+    homes = [start, *start.parents][:levels]
+    for home in homes:
+        inside = {entry.name.lower(): entry for entry in list_folder(home)}
+        yield from (inside[name] for name in _PHOTO_FOLDERS if name in inside)
+        yield home
+        yield from (entry for name, entry in inside.items() if name.startswith("images"))
+    for home in homes[:-1] if levels > 2 else homes:
+        for entry in list_folder(home):
+            if not any(word in entry.name.lower() for word in _OTHER_WORDS) and entry.is_dir():
+                yield entry
+
+
+def picture_folder(start: Path, names: Sequence[str], levels: int) -> Path:
+    """Return the nearest folder that holds some of `names`, up to `levels` above `start`.
+
+    Failing that, return the nearest folder of photos that goes by a usual name.
+    """
+    folders = list(_photo_folders(start, levels))
+    some = names[:: 1 + len(names) // 8]
+    holding = (f for f in folders if any(find_image(f / name) for name in some))
+    usual = (f for f in folders if f.name.lower() in _PHOTO_FOLDERS or f == folders[0])
+    return next(holding, None) or next((f for f in usual if pictures_in(f)), start)
+
+
+def photos_alone(folder: Path) -> tuple[Path, list[Path]]:
+    """Return the folder of a capture's photos, and those photos, in subfolders too."""
+    for home in (*(e for e in list_folder(folder) if e.name.lower() in _PHOTO_FOLDERS), folder):
+        inner = [e for e in list_folder(home) if not any(w in e.name.lower() for w in _OTHER_WORDS)]
+        if found := pictures_in(home) or [file for e in inner for file in pictures_in(e)]:
+            return home, found
+    return folder, []
+
+
+def find_sidecar(photo: Path, folder: Path) -> Path | None:
+    """Find a photo's mask or plate: `a.png`, `a.jpg.png` or `a_mask.png` for `a.jpg`."""
+    names = (
+        photo.name,
+        photo.stem,
+        f"{photo.stem}_mask",
+        f"{photo.stem}.mask",
+        f"mask_{photo.stem}",
+    )
+    places = (home / name for home in (folder / photo.parent.name, folder) for name in names)
+    return next((file for place in places if (file := find_image(place)) and file != photo), None)
+
+
+def find_sidecar_nearby(photo: Path, folder_names: Sequence[str]) -> Path | None:
+    """As `find_sidecar`, in a folder with one of these names beside the photo or above it."""
+    homes = photo.absolute().parents[:3]
+    folders = (e for home in homes for e in list_folder(home) if e.name.lower() in folder_names)
+    return next((file for folder in folders if (file := find_sidecar(photo, folder))), None)

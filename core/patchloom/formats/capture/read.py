@@ -1,0 +1,33 @@
+"""The cameras of a camera file, and the pictures that it lists."""
+
+from pathlib import Path
+
+from patchloom.formats.camera.detect import read_frames
+from patchloom.formats.files import PathLike
+from patchloom.formats.image.rgba import picture_size
+from patchloom.geometry.camera import Camera
+
+_FILE_KEYS = ("file_path", "mask_path", "depth_file_path")
+
+
+def read_cameras(path: PathLike, size: tuple[int, int] | None = None) -> list[Camera]:
+    """Read cameras alone.
+
+    Each has the size that the file states, else that of its picture, else `size` (width, height).
+    """
+    cameras = []
+    for frame in read_frames(Path(path)):
+        own = frame.size
+        if own is None and (picture := frame.file("file_path")):
+            own = picture_size(picture)
+        own = own or size
+        if own is None:
+            raise frame.error("there is neither a size nor a picture. Give w and h.")
+        cameras.append(frame.camera(*own))
+    return cameras
+
+
+def listed_pictures(path: PathLike) -> list[Path]:
+    """Return the photos, masks and depth maps that a camera file names, as far as they exist."""
+    files = (frame.file(key) for frame in read_frames(Path(path)) for key in _FILE_KEYS)
+    return [file for file in files if file]

@@ -1,0 +1,43 @@
+"""Depth maps."""
+
+from pathlib import Path
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.formats.files import PathLike, unreadable
+from patchloom.formats.image.maps import read_channels
+from patchloom.formats.npy import READ_ERRORS
+from patchloom.imaging.image import has_alpha
+
+
+def read_depth(path: PathLike) -> np.ndarray:
+    """Read a picture or a .npy file as stored, `(height, width)`. Clear pixels are zero."""
+    path = Path(path)
+    if path.suffix.lower() == ".npy":
+        return _read_array(path)
+    picture = read_channels(path, "depth")
+    if picture.shape[2] > 2 and picture.dtype.kind == "u":
+        gaps = np.abs(picture[..., 0].astype(np.int32) - picture[..., 2])
+        if gaps.mean() > 0.02 * np.iinfo(picture.dtype).max:
+            raise InputError(f"{path}: this picture is in colour. Give the grey depth map.")
+    depth = picture[..., 0].copy()
+    if has_alpha(picture):
+        depth[picture[..., -1] == 0] = 0
+    return depth
+
+
+def _read_array(path: Path) -> np.ndarray:
+    try:
+        stored = np.lib.format.open_memmap(path, "r")
+    except OSError as error:
+        raise unreadable(path, error) from error
+    except READ_ERRORS as error:
+        raise InputError(f"{path}: this is not a NumPy array of numbers. Save it again.") from error
+    depth = np.array(stored)
+    depth = depth.squeeze() if depth.ndim > 2 else depth
+    if depth.ndim != 2 or depth.dtype.kind not in "uif":
+        raise InputError(
+            f"{path}: it holds {depth.dtype} {depth.shape}, not (height, width) numbers."
+        )
+    return depth

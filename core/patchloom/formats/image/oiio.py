@@ -1,0 +1,160 @@
+"""Pictures of more than 8 bits, through OpenImageIO."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from PIL import Image
+
+from patchloom.errors import InputError
+from patchloom.formats.files import atomic_path, unreadable
+from patchloom.formats.image.pillow import open_image
+from patchloom.formats.image.profiles import PROFILE_KEYS, pixels_to_srgb
+from patchloom.imaging.image import apply_orientation, has_alpha
+from patchloom.limits import check_picture, too_many_pixels
+
+Role = Literal["colour", "data", "depth"]
+"""What a file is read for. Only colour is converted from the file's colour space."""
+
+_BITS_PER_SAMPLE = 258
+"""A TIFF tag."""
+
+
+def oiio_format(path: Path) -> str | None:
+    """Return the format of a file that Pillow would cut to 8 bits or refuse, by its content."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(26)
+    except OSError as error:
+        raise unreadable(path, error) from error
+    if head.startswith(b"\x89PNG"):
+        return "png" if head[24:25] == b"\x10" and head[25:] != b"\0" else None
+    if head.startswith((b"II", b"MM")):
+        try:
+            with open_image(path) as image:
+                bits = np.max(image.getexif().get(_BITS_PER_SAMPLE, 1))
+                return "tif" if bits > 8 or is_large_tiff(image) else None
+        except InputError:
+            return "tif"
+    return {b"v/": "exr", b"#?": "hdr"}.get(head[:2])
+
+
+def is_large_tiff(image: Image.Image) -> bool:
+    """Pillow's TIFF decoder applies Pillow's size limit, which only a global setting lifts."""
+    return image.width * image.height > (Image.MAX_IMAGE_PIXELS or np.inf)
+
+
+def _library(path: Path) -> Any:
+    try:
+        import OpenImageIO
+    except ImportError as error:
+        raise InputError(
+            f"{path}: 16-bit and float files need OpenImageIO, which this Python lacks. "
+            "Use the add-on's operators, or the `patchloom` command that pip installs."
+        ) from error
+    return OpenImageIO
+
+
+def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
+    """Return the part of a file, and its channels, that hold the picture or else the depth."""
+    parts: list[list[list[str]]] = []
+    while file.seek_subimage(len(parts), 0):
+        parts.append([name.lower().split(".")[-2:] for name in file.spec().channelnames])
+    file.geterror()
+    file.seek_subimage(0, 0)
+    for part, names in enumerate(parts if depth else ()):
+        for channel, name in enumerate(names):
+            if name[0] == "depth" or (name == ["z"] and ["x"] not in names):
+                return part, [channel]
+    for prefix in ([], ["combined"]):
+        for part, names in enumerate(parts):
+            wanted = [names.index([*prefix, c]) for c in "rgba" if [*prefix, c] in names]
+            if len(wanted) >= 3:
+                return part, wanted
+    return 0, list(range(len(parts[0])))
+
+
+def _open(path: Path, kind: str) -> Any:
+    oiio = _library(path)
+    wishes = oiio.ImageSpec()
+    wishes.attribute("oiio:UnassociatedAlpha", 1)
+    file = oiio.ImageInput.open(str(path), wishes)
+    if file is None:
+        cause = " ".join(oiio.geterror().split())
+        if "exceeds the" in cause:  # Its own limit, which is the machine's memory.
+            raise too_many_pixels(path)
+        raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
+    return file
+
+
+def attribute_names(path: Path, kind: str) -> set[str]:
+    """Return the names of the metadata in a file's header."""
+    file = _open(path, kind)
+    try:
+        return {attribute.name for attribute in file.spec().extra_attribs}
+    finally:
+        file.close()
+
+
+def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
+    file = _open(path, kind)
+    depth = role == "depth"
+    try:
+        part, wanted = _layer(file, depth)
+        spec = file.spec(part, 0)
+        if depth and spec.channelnames[wanted[0]].lower().split(".")[-2:-1] == ["combined"]:
+            raise InputError(f"{path}: there is no depth pass. Render with Passes > Data > Z.")
+        if len(wanted) > 4 or spec.deep:
+            raise InputError(f"{path}: save one flat layer of this file, of up to four channels.")
+        check_picture(spec.width, spec.height * spec.depth, 2 * spec.nchannels, path)
+        types = {"uint8": "uint8", "uint16": "uint16", "half": "half"}
+        stored = types.get(str(spec.channelformat(wanted[0])), "float")
+        pixels = file.read_image(part, 0, 0, spec.nchannels, stored)
+        if pixels is None:
+            cause = " ".join(file.geterror().split())
+            raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
+        pixels = np.atleast_3d(pixels)[..., wanted]
+        if kind == "exr":
+            pixels = _in_display_window(pixels, spec, path)
+        if role == "colour":
+            # In OpenImageIO 3.0.6, asking an attribute itself for a profile's bytes crashes.
+            tags = {key: spec.getattribute(key) for key in PROFILE_KEYS}
+            pixels = pixels_to_srgb(pixels, tags, path)
+        return apply_orientation(pixels, spec.get_int_attribute("Orientation", 1))
+    finally:
+        file.close()
+
+
+def _in_display_window(pixels: np.ndarray, spec: Any, path: Path) -> np.ndarray:
+    """Crop an EXR's data window to its display window, and pad it with zeros."""
+    if spec.roi == spec.roi_full:
+        return pixels
+    check_picture(spec.full_width, spec.full_height, pixels[0, 0].nbytes, path)
+    result = np.zeros((spec.full_height, spec.full_width, pixels.shape[2]), pixels.dtype)
+    left, top = spec.x - spec.full_x, spec.y - spec.full_y
+    source = pixels[max(-top, 0) :, max(-left, 0) :]
+    target = result[max(top, 0) :, max(left, 0) :]
+    height, width = np.minimum(source.shape[:2], target.shape[:2])
+    target[:height, :width] = source[:height, :width]
+    return result
+
+
+def write_oiio(path: Path, picture: np.ndarray) -> None:
+    oiio = _library(path)
+    height, width, channels = picture.shape
+    spec = oiio.ImageSpec(
+        width,
+        height,
+        channels,
+        {"float16": "half", "float32": "float"}.get(picture.dtype.name, "uint16"),
+    )
+    spec.channelnames = tuple(("Y", "YA", "RGB", "RGBA")[channels - 1])
+    spec.alpha_channel = channels - 1 if has_alpha(picture) else -1
+    spec.attribute("oiio:UnassociatedAlpha", 1)
+    with atomic_path(path) as temporary:
+        file = oiio.ImageOutput.create(path.suffix.lower()[1:])
+        written = file.open(str(temporary), spec) and file.write_image(
+            np.ascontiguousarray(picture)
+        )
+        if not (file.close() and written):
+            raise InputError(f"{path}: cannot be written ({' '.join(file.geterror().split())}).")

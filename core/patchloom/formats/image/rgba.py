@@ -1,0 +1,123 @@
+"""Image files as 8-bit sRGB with alpha."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from patchloom.errors import InputError
+from patchloom.formats.files import PathLike, atomic_write
+from patchloom.formats.image.oiio import is_large_tiff, oiio_format, read_oiio
+from patchloom.formats.image.pillow import open_image
+from patchloom.formats.image.png import encode_png
+from patchloom.formats.image.profiles import image_to_srgb
+from patchloom.imaging.image import check_image, to_rgba
+
+SUFFIXES = (
+    *(".png", ".jpg", ".jpeg", ".heic", ".heif", ".hif", ".avif"),
+    *(".tif", ".tiff", ".webp", ".tga", ".bmp", ".ppm", ".pgm"),
+)
+_ORIENTATION = 0x0112
+
+
+def read_image(path: PathLike) -> np.ndarray:
+    """Read a picture as `(height, width, 4)` uint8 RGBA in sRGB, upright as its EXIF says."""
+    path = Path(path)
+    if kind := _beyond_pillow(path):
+        return to_rgba(read_oiio(path, kind, "colour"))
+    with open_image(path) as stored:
+        return _rgba(image_to_srgb(ImageOps.exif_transpose(stored), stored.info, path))
+
+
+def read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
+    """As `read_image`, at an upright size. A JPEG is decoded no larger than that takes."""
+    if _beyond_pillow(path):
+        return _rgba(_scaled(Image.fromarray(read_image(path)), size))
+    with open_image(path) as stored:
+        stored.draft(None, size[::-1] if _orientation(stored) > 4 else size)
+        image = ImageOps.exif_transpose(stored)
+        if image.mode not in ("RGB", "RGBA"):  # Scaling changes the mode that the profile is for.
+            return _rgba(_scaled(image_to_srgb(image, stored.info, path), size))
+        return _rgba(image_to_srgb(_scaled(image, size), stored.info, path))
+
+
+def _scaled(image: Image.Image, size: tuple[int, int]) -> Image.Image:
+    if image.size == size:
+        return image
+    if image.mode != "RGB" or image.has_transparency_data:
+        image = Image.fromarray(_rgba(image))
+        if image.getchannel("A").getextrema() == (255, 255):
+            image = image.convert("RGB")
+    return image.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
+
+
+def picture_size(path: Path) -> tuple[int, int]:
+    """Return the upright width and height, from the header where that will do."""
+    if kind := _beyond_pillow(path):
+        height, width = read_oiio(path, kind, "data").shape[:2]
+        return width, height
+    with open_image(path) as stored:
+        return stored.size[::-1] if _orientation(stored) > 4 else stored.size
+
+
+def orientation_of(path: Path) -> int:
+    """Return the EXIF orientation, from 1 to 8."""
+    if _beyond_pillow(path):
+        return 1
+    with open_image(path) as stored:
+        return _orientation(stored)
+
+
+def _orientation(image: Image.Image) -> int:
+    if image.format == "TIFF":  # Pillow turns these as it opens them.
+        return 1
+    # Asking a PNG would decode all of it, in case the EXIF stands at its end, where few put it.
+    has_exif = image.format != "PNG" or "exif" in image.info
+    orientation = image.getexif().get(_ORIENTATION) if has_exif else 1
+    return orientation if isinstance(orientation, int) and 1 <= orientation <= 8 else 1
+
+
+def _beyond_pillow(path: Path) -> str | None:
+    kind = oiio_format(path)
+    if kind == "tif":
+        with contextlib.suppress(InputError), open_image(path) as stored:
+            return kind if stored.mode == "F" or is_large_tiff(stored) else None
+    return None if kind == "png" else kind
+
+
+def decode_image(
+    data: bytes, name: str, size: tuple[int, int] | None = None, ignore_alpha: bool = False
+) -> np.ndarray:
+    """Decode a picture as Blender does, to uint8 RGBA: with neither its EXIF nor its profile.
+
+    Blender cannot show HEIC, so that is converted to sRGB as everywhere else.
+    """
+    with open_image(Path(name), data) as stored:
+        stored.draft(None, size)
+        image = image_to_srgb(stored, stored.info, name) if stored.format == "HEIF" else stored
+        if ignore_alpha:
+            image = Image.fromarray(_rgba(image)[..., :3])
+        return _rgba(_scaled(image, size or stored.size))
+
+
+def decode_texture(data: bytes, name: str) -> np.ndarray:
+    """Decode a glTF image to uint8 RGB or RGBA. glTF says to ignore its profile."""
+    with open_image(Path(name), data) as stored:
+        is_rgb = stored.mode == "RGB" and not stored.has_transparency_data
+        return np.asarray(stored) if is_rgb else _rgba(stored)
+
+
+def _rgba(image: Image.Image) -> np.ndarray:
+    if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
+        grey = np.asarray(image) * np.float32(255 if image.mode == "F" else 1 / 257)
+        image = Image.fromarray(np.clip(grey + 0.5, 0, 255).astype(np.uint8))
+    return np.array(image.convert("RGBA"))
+
+
+def write_image(path: PathLike, pixels: np.ndarray) -> None:
+    """Write a picture as a PNG: of 16 bits if it is uint16, and else of 8."""
+    pixels = check_image(pixels)
+    data = encode_png(to_rgba(pixels) if pixels.dtype.kind == "f" else pixels)
+    with atomic_write(Path(path)) as file:
+        file.write(data)

@@ -1,0 +1,132 @@
+"""Writing a mesh as a new GLB, and the stamp that tells what a GLB was made from."""
+
+import json
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from patchloom.formats.files import PathLike, atomic_write
+from patchloom.formats.mesh.gltf_data import INDICES, VERTICES, Gltf
+from patchloom.formats.mesh.gltf_materials import Lookup, add_material
+from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths, normalize
+from patchloom.imaging.image import to_bytes
+
+_STAMP_VERSION = 1
+_UNLIT = "KHR_materials_unlit"
+
+
+def write_mesh(path: PathLike, mesh: Mesh) -> None:
+    """Write a mesh with its UVs, normals and maps as GLB."""
+    with atomic_write(Path(path)) as file:
+        file.write(glb_bytes(mesh))
+
+
+def glb_bytes(mesh: Mesh, unlit: bool = False) -> bytes:
+    gltf = to_gltf(mesh)
+    if unlit:
+        gltf.tree["extensionsUsed"] = [_UNLIT]
+        for material in gltf.tree["materials"]:
+            material["extensions"] = {_UNLIT: {}}
+    return gltf.to_glb()
+
+
+def to_gltf(mesh: Mesh) -> Gltf:
+    """Make a document in which part `n` is node `n`, and the only primitive of mesh `n`."""
+    scene = {"nodes": list(range(len(mesh.parts)))}
+    gltf = Gltf(
+        {"asset": {"version": "2.0", "generator": "Patchloom"}, "scene": 0, "scenes": [scene]}, []
+    )
+    materials: dict[object, int] = {}
+    for part in mesh.parts:
+        uv_sets, lookups = _uv_sets(part)
+        primitive = _primitive(gltf, part, uv_sets)
+        if part.maps:
+            key = id(part.maps), bool(uv_sets), *lookups.values()
+            if key not in materials:
+                name = part.material or f"{Path(mesh.name).stem} skin"
+                materials[key] = add_material(gltf, part.maps, name, bool(uv_sets), lookups)
+            primitive["material"] = materials[key]
+        number = gltf.add("meshes", {"name": part.name, "primitives": [primitive]})
+        gltf.add("nodes", {"name": part.name, "mesh": number})
+    return gltf
+
+
+def _uv_sets(part: Part) -> tuple[list[np.ndarray], dict[str, Lookup]]:
+    """Return the distinct UVs of a part, its own first, and how each map is looked up."""
+    uv_sets = [] if part.uv is None else [part.uv]
+    lookups = {}
+    for name in part.maps:
+        uv, wrap, nearest = part.sampler(name)
+        if uv is None:
+            continue
+        equal = (n for n, known in enumerate(uv_sets) if known is uv or np.array_equal(known, uv))
+        number = next(equal, len(uv_sets))
+        if number == len(uv_sets):
+            uv_sets.append(uv)
+        lookups[name] = Lookup(number, (wrap[0], wrap[1]), nearest)
+    return uv_sets, lookups
+
+
+def _primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray]) -> dict:
+    values: dict[str, np.ndarray] = {}
+    if part.normals is not None:  # Scans have normals that are NaN or zero, which glTF forbids.
+        flat = normalize(area_vectors(part.corners))
+        flat[lengths(flat) < 0.5] = (0, 1, 0)
+        normals = normalize(np.nan_to_num(part.normals, posinf=0, neginf=0))
+        values["NORMAL"] = np.where(
+            lengths(normals)[..., None] > 0.5, normals, flat[:, None]
+        ).astype("f4")
+    for number, uv in enumerate(uv_sets):
+        values[f"TEXCOORD_{number}"] = gltf_uv(uv)
+    if part.tints is not None:
+        values["COLOR_0"] = to_bytes(np.nan_to_num(part.tints))
+    corners, faces = split_vertices(np.asarray(part.faces), *values.values())
+    positions = np.asarray(part.vertices, np.float32)[np.ravel(part.faces)[corners]]
+    attributes = {"POSITION": gltf.add_accessor(positions, VERTICES, bounds=True)}
+    for name, per_corner in values.items():
+        rows = per_corner.reshape(-1, per_corner.shape[2])[corners]
+        attributes[name] = gltf.add_accessor(rows, VERTICES, normalized=name == "COLOR_0")
+    return {"attributes": attributes, "indices": add_indices(gltf, faces)}
+
+
+def gltf_uv(uv: np.ndarray) -> np.ndarray:
+    """glTF's V points down."""
+    return np.nan_to_num(uv * (1, -1) + (0, 1), posinf=0, neginf=0).astype(np.float32)
+
+
+def add_indices(gltf: Gltf, faces: np.ndarray) -> int:
+    return gltf.add_accessor(
+        faces.reshape(-1, 1).astype("u2" if faces.max() < 65535 else "u4"), INDICES
+    )
+
+
+def split_vertices(faces: np.ndarray, *per_corner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """glTF has values per vertex. Return a corner for each vertex needed, and the new faces."""
+    rows = np.dstack([faces[..., None], *per_corner]).reshape(faces.size, -1)
+    order = np.lexsort(rows.T[::-1])
+    first = np.concatenate([[True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)])
+    numbers = np.empty(len(rows), np.int64)
+    numbers[order] = np.cumsum(first) - 1
+    return order[first], numbers.reshape(-1, 3)
+
+
+def write_stamp(gltf: Gltf, inputs: str) -> None:
+    """Note a digest of what the file was made from, for `read_stamp` to find."""
+    asset = gltf.tree.setdefault("asset", {"version": "2.0"})
+    extras = asset.get("extras", {})
+    extras = extras if isinstance(extras, dict) else {"original": extras}
+    asset["extras"] = extras | {"patchloom": {"version": _STAMP_VERSION, "inputs": inputs}}
+
+
+def read_stamp(path: Path) -> str | None:
+    """Return the digest in a whole GLB that we wrote, and `None` for any other file or none."""
+    try:
+        with path.open("rb") as file:
+            _, _, size, length, _ = struct.unpack("<5I", file.read(20))
+            if size != path.stat().st_size or length > size:
+                return None
+            found = json.loads(file.read(length))["asset"]["extras"]["patchloom"]
+        return found["inputs"] if found["version"] == _STAMP_VERSION else None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError, struct.error):
+        return None

@@ -1,0 +1,137 @@
+"""Giving a glTF document new materials and UVs, and leaving all else in it as it was."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from patchloom.formats.mesh.glb_write import add_indices, gltf_uv, split_vertices, write_stamp
+from patchloom.formats.mesh.gltf_data import VERTICES, Gltf
+from patchloom.formats.mesh.gltf_materials import add_material
+from patchloom.formats.mesh.gltf_read import triangles
+from patchloom.geometry.meshes.mesh import Mesh
+
+_SHEET = "patchloom_part"
+"""On a primitive until it gets its material: the number of its part."""
+
+
+class TargetFile(NamedTuple):
+    """A document, the mesh that it shows, and how the two relate.
+
+    Attributes
+    ----------
+    primitives
+        Per part: the index of its glTF mesh, and of its primitive in that.
+    mirrored
+        Per part: whether its triangles have the file's corners in reverse.
+    """
+
+    gltf: Gltf
+    mesh: Mesh
+    primitives: list[tuple[int, int]]
+    mirrored: list[bool]
+
+    def repeats(self) -> np.ndarray:
+        """Return, per face, whether it is a further instance, which shares the first's material."""
+        firsts: dict[tuple[int, int], int] = {}
+        is_repeat = [firsts.setdefault(one, n) != n for n, one in enumerate(self.primitives)]
+        return np.repeat(is_repeat, [len(part.faces) for part in self.mesh.parts])
+
+    def digest(self) -> str:
+        total = hashlib.sha256(json.dumps(self.gltf.tree).encode())
+        for view in self.gltf.views:
+            total.update(view)
+        return total.hexdigest()
+
+
+class Template:
+    """A document that waits only for each variant's maps.
+
+    Parameters
+    ----------
+    masks
+        Per part: which faces get a new material. The others become a primitive of their own.
+    uvs
+        Per part: fresh `(f, 3, 2)` UVs, or `None` to keep the first set. Fresh ones become the
+        first set, and the file's own move up by one.
+    """
+
+    def __init__(
+        self, file: TargetFile, masks: Sequence[np.ndarray], uvs: Sequence[np.ndarray | None]
+    ) -> None:
+        self._gltf = gltf = file.gltf.copy()
+        for number, (mesh, place) in enumerate(file.primitives):
+            if not (mask := masks[number]).any():
+                continue
+            primitives = gltf.tree["meshes"][mesh]["primitives"]
+            primitive = primitives[place]
+            faces = triangles(gltf, primitive)
+            uv = uvs[number]
+            if not mask.all():
+                primitives.append(json.loads(json.dumps(primitive)))
+                _set_faces(gltf, primitives[-1], faces[~mask])
+                _set_faces(gltf, primitive, faces[mask])
+            if uv is not None:
+                _set_uv(
+                    gltf, primitive, faces[mask], uv[mask, :: -1 if file.mirrored[number] else 1]
+                )
+            _bare(primitive)
+            primitive[_SHEET] = number
+        gltf.prune()
+
+    def glb(self, maps: Sequence[Mapping[str, np.ndarray] | None], name: str, inputs: str) -> bytes:
+        """Return the file with each part's maps, stamped with a digest of its `inputs`."""
+        gltf = self._gltf.copy()
+        materials = dict[int, int]()
+        for primitive in gltf.primitives():
+            if _SHEET in primitive and (own := maps[primitive.pop(_SHEET)]) is not None:
+                if id(own) not in materials:
+                    suffix = f" {len(materials) + 1}" if materials else ""
+                    materials[id(own)] = add_material(gltf, own, f"{name} skin{suffix}")
+                primitive["material"] = materials[id(own)]
+        write_stamp(gltf, inputs)
+        return gltf.to_glb()
+
+
+def _tables(primitive: Any) -> list[dict[str, int]]:
+    """Return the attributes, and those of each morph target."""
+    return [primitive["attributes"], *primitive.get("targets", ())]
+
+
+def _set_faces(gltf: Gltf, primitive: Any, faces: np.ndarray) -> None:
+    primitive["indices"] = add_indices(gltf, faces)
+    primitive.pop("mode", None)
+
+
+def _set_uv(gltf: Gltf, primitive: Any, faces: np.ndarray, uv: np.ndarray) -> None:
+    """Split the vertices along the new seams, in every attribute and morph target."""
+    uv = gltf_uv(uv)
+    corners, split = split_vertices(faces, uv)
+    sources = faces.ravel()[corners]
+    for table in _tables(primitive):
+        given = dict(table)
+        table.clear()
+        for name, number in given.items():
+            if name == "TANGENT" and len(given) > 1:  # It belongs to the old UVs.
+                continue
+            if name.startswith("TEXCOORD_"):
+                name = f"TEXCOORD_{int(name.removeprefix('TEXCOORD_')) + 1}"
+            normalized = gltf.tree["accessors"][number].get("normalized", False)
+            values = gltf.raw(number)[sources]
+            table[name] = gltf.add_accessor(values, VERTICES, normalized, bounds=name == "POSITION")
+    primitive["attributes"]["TEXCOORD_0"] = gltf.add_accessor(uv.reshape(-1, 2)[corners], VERTICES)
+    _set_faces(gltf, primitive, split)
+
+
+def _bare(primitive: Any) -> None:
+    """Take off all that would colour a primitive. Its vertex colours stay, under other names."""
+    primitive.pop("material", None)
+    extensions = primitive.get("extensions", {})
+    extensions.pop("KHR_materials_variants", None)
+    if not extensions:
+        primitive.pop("extensions", None)
+    for table in _tables(primitive):
+        for name in [name for name in table if name.startswith("COLOR_")]:
+            table[f"_{name}"] = table.pop(name)

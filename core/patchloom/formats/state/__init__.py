@@ -1,0 +1,1 @@
+"""Our own stored formats: models and checkpoints."""

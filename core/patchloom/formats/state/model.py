@@ -1,0 +1,147 @@
+"""The model file: a .npz of plain arrays, described in docs/formats.md."""
+
+import json
+import math
+import zipfile
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.formats.files import PathLike, atomic_write, unreadable
+from patchloom.formats.npy import READ_ERRORS
+from patchloom.freeview.model import Model, Photo
+from patchloom.geometry.camera import Camera
+from patchloom.geometry.voxels.grid import Grid
+from patchloom.geometry.voxels.volume import EMPTY, SOLID, Volume
+from patchloom.limits import TooLarge, require_memory
+
+FORMAT = "patchloom-model"
+VERSION = 1
+
+_MAX_GRID_SIDE = 1100
+_CAMERA_KEYS = ("name", "focal", "centre", "orthographic")
+
+
+class _NewerFormat(Exception):
+    pass
+
+
+def save_model(path: PathLike, model: Model) -> None:
+    """Write a model. The file appears whole or not at all."""
+    with atomic_write(Path(path)) as file:
+        write_model(file, model)
+
+
+def load_model(path: PathLike) -> Model:
+    """Read a model written by this or any earlier release."""
+    try:
+        with Path(path).open("rb") as file:
+            return read_model(file, str(path))
+    except OSError as error:
+        raise unreadable(Path(path), error) from error
+
+
+def write_model(file: BinaryIO, model: Model) -> None:
+    grid = model.volume.grid
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": model.method,
+        "grid": {"origin": grid.origin.tolist(), "spacing": grid.spacing, "shape": grid.shape},
+    }
+    arrays = {
+        "stored": np.packbits(model.volume.stored),
+        "values": model.volume.values.astype("<f2"),
+    }
+    for group, photos in (("photos", model.photos), ("infills", model.infills)):
+        header[group] = [
+            {key: getattr(photo.camera, key) for key in _CAMERA_KEYS}
+            | {"pose": photo.camera.pose.tolist()}
+            | ({"full_size": photo.full_size} if photo.full_size else {})
+            for photo in photos
+        ]
+        arrays |= {f"{group}_{number}": photo.pixels for number, photo in enumerate(photos)}
+    text = json.dumps(header, default=lambda value: value.tolist())  # NumPy's scalars and arrays.
+    # As `numpy.savez_compressed`, but at a level that is several times faster, and with no dates.
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in {"header": np.frombuffer(text.encode(), np.uint8), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_model(file: BinaryIO, name: str) -> Model:
+    """Read a model from an open file, which messages call `name`."""
+    try:
+        if not zipfile.is_zipfile(file):
+            raise ValueError("it is not a whole .npz archive")
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as arrays:
+            size = sum(member.file_size for member in arrays.zip.infolist())
+            require_memory(size, f"{name}: the model", "Carve it at a lower resolution.")
+            return _parse(arrays)
+    except TooLarge:
+        raise
+    except _NewerFormat as error:
+        raise InputError(
+            f"{name}: the model has format {error}, and this Patchloom reads up to {VERSION}. "
+            "Update Patchloom."
+        ) from error
+    except READ_ERRORS as error:
+        cause = error.args[0] if error.args else type(error).__name__
+        raise InputError(
+            f"{name}: this is a damaged model, or no model at all ({cause}). Carve it again."
+        ) from error
+
+
+def _parse(arrays: Any) -> Model:
+    header = json.loads(arrays["header"].tobytes())
+    if header["format"] != FORMAT:
+        raise ValueError(f"its format is {header['format']!r}")
+    if header["version"] > VERSION:
+        raise _NewerFormat(header["version"])
+    photos, infills = (
+        tuple(_photo(entry, arrays[f"{group}_{n}"]) for n, entry in enumerate(header[group]))
+        for group in ("photos", "infills")
+    )
+    if not photos:
+        raise ValueError("it holds no photos")
+    return Model(str(header["method"]), photos, _volume(header["grid"], arrays), infills)
+
+
+def _photo(entry: dict[str, Any], pixels: np.ndarray) -> Photo:
+    (fx, fy), (cx, cy) = (map(float, entry[key]) for key in ("focal", "centre"))
+    camera = Camera(
+        width=pixels.shape[1],
+        height=pixels.shape[0],
+        focal=(fx, fy),
+        centre=(cx, cy),
+        pose=entry["pose"],
+        orthographic=bool(entry["orthographic"]),
+        name=str(entry["name"]),
+    )
+    width, height = map(int, entry.get("full_size", (0, 0)))
+    photo = Photo(camera, np.ascontiguousarray(pixels), (width, height) if width else None)
+    if not pixels[..., 3].any():
+        raise ValueError(f"the photo {camera.name} is empty")
+    return photo
+
+
+def _volume(entry: dict[str, Any], arrays: Any) -> Volume:
+    """Check everything that the kernels take on trust."""
+    origin = np.array(entry["origin"], np.float64).reshape(3)
+    spacing = float(entry["spacing"])
+    shape = tuple(map(int, entry["shape"]))
+    if len(shape) != 3 or not all(2 <= side <= _MAX_GRID_SIDE for side in shape):
+        raise ValueError(f"its grid has the shape {shape}")
+    if not (np.isfinite(origin).all() and 0 < spacing < math.inf):
+        raise ValueError("its grid has no place or size")
+    stored = np.unpackbits(arrays["stored"])
+    voxels = np.flatnonzero(stored[: math.prod(shape)].view(bool))
+    values = np.ascontiguousarray(arrays["values"], np.float32)
+    if not 0 <= len(stored) - math.prod(shape) < 8 or values.shape != (len(voxels), 4):
+        raise ValueError("its voxels do not fit its grid")
+    if not (len(values) and values.min() >= EMPTY and values.max() <= SOLID):
+        raise ValueError("its voxels are missing or out of range")
+    return Volume(Grid(origin, spacing, shape), voxels, values)

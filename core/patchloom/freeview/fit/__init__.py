@@ -1,0 +1,1 @@
+"""Stage 3: opacity and colour of the voxels, as a radiance field without view dependence."""

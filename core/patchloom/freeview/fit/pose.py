@@ -1,0 +1,103 @@
+"""Camera refinement: aligning each photo with the model's render, by Lucas-Kanade."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.errors import InputWarning
+from patchloom.freeview.fit.rays import reduced
+from patchloom.freeview.model import Photo
+from patchloom.geometry.camera import Camera
+from patchloom.geometry.voxels.render import Render, render
+from patchloom.geometry.voxels.volume import Volume
+from patchloom.imaging.image import bounding_slices
+
+_ROUNDS = 3
+_BLUR = 1.0
+_DAMPING = 0.02
+_FEWEST_PIXELS = 400
+_NOTABLE = 0.012
+"""A correction by this share of the model's size is worth a warning."""
+_LEAST_SHIFT, _LEAST_GAIN = 0.25, 0.15
+"""A camera moves only if it is off by this many voxels, and loses this share of its photo's error.
+So sound cameras stay exactly where they are, and hold the model in place."""
+
+
+def refine_pose(photo: Photo, volume: Volume) -> Photo:
+    """Return the photo with its camera moved to where the render matches it better, if anywhere."""
+    camera, image = reduced(photo, volume.grid, 1)
+    if np.count_nonzero(image[..., 3]) < _FEWEST_PIXELS or min(image.shape[:2]) < 8:
+        return photo
+    rows, columns = bounding_slices(image[..., 3] > 0, margin=6)
+    image = image[rows, columns]
+    camera = camera.cropped(columns.start, rows.start, *image.shape[1::-1])
+    model = render(volume, camera)
+    if np.count_nonzero(model.colour[..., 3] > 0.5) < _FEWEST_PIXELS:
+        return photo
+    pose = camera.pose @ np.linalg.inv(_correction(volume, camera, model, image))
+    corrected = dataclasses.replace(camera, pose=pose)
+    if not _shift(camera, corrected, volume) > _LEAST_SHIFT:
+        return photo
+    moved = render(volume, corrected)
+    before, after = (np.square(r.colour - image).sum() for r in (model, moved))
+    if after >= (1 - _LEAST_GAIN) * before:
+        return photo
+    return dataclasses.replace(photo, camera=dataclasses.replace(photo.camera, pose=pose))
+
+
+def warn_of_moved_cameras(before: Sequence[Photo], after: Sequence[Photo], volume: Volume) -> None:
+    for old, new in zip(before, after, strict=True):
+        if _shift(old.camera, new.camera, volume) > _NOTABLE * max(volume.grid.shape):
+            message = f"{old.camera.name}: its camera was badly placed, and has been moved."
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _shift(camera: Camera, other: Camera, volume: Volume) -> float:
+    """Return by how many voxels the model moves in the picture, on average."""
+    if camera is other or not len(volume.voxels):
+        return 0.0
+    points = volume.grid.points(volume.voxels[:: 1 + len(volume.voxels) // 1000])
+    shifts = np.linalg.norm(other.project(points)[0] - camera.project(points)[0], axis=1)
+    return float(np.mean(shifts) * camera.pixel_size(volume.grid.centre) / volume.grid.spacing)
+
+
+def _correction(volume: Volume, camera: Camera, model: Render, image: np.ndarray) -> np.ndarray:
+    """Return the change of camera coordinates that takes the render to the picture (Lucas-Kanade).
+
+    Points shift across the view by an affine function of their position. Its eight numbers cover
+    small errors of position, rotation and focal lengths alike.
+    """
+    y, x = np.nonzero(model.colour[..., 3] > 0.02)
+    origins, directions = camera.moved(volume.grid.from_world).rays(np.column_stack([x, y]) + 0.5)
+    to_camera = np.linalg.solve(camera.pose, volume.grid.to_world)
+    points = (origins + directions * model.depths[y, x, 1:2]) @ to_camera[:3, :3].T
+    points += to_camera[:3, 3]
+    # Centred and scaled, so that one damping suits all eight numbers.
+    normalise = np.column_stack([np.eye(3), -points.mean(axis=0)]) / points.std(axis=0).max()
+    normalise = np.vstack([normalise, (0, 0, 0, 1)])
+    basis = np.column_stack([points, np.ones(len(points))]) @ normalise.T
+    basis = basis if camera.orthographic else basis / points[:, 2:]
+
+    ours, theirs = (ndimage.gaussian_filter(p, (_BLUR, _BLUR, 0)) for p in (model.colour, image))
+    down, across = (
+        slope[y, x, :, None] * basis[:, None] for slope in np.gradient(ours, axis=(0, 1))
+    )
+    # A ninth number, not applied, takes up an outline that is too fat or thin in every photo.
+    fatness = np.hypot(across[..., 3:], down[..., 3:])
+    jacobian = np.concatenate([across, down, fatness], axis=-1).reshape(-1, 9)
+    # einsum, because a sum that BLAS splits over threads would depend on their number.
+    normal = np.einsum("ni,nj->ij", jacobian, jacobian)
+    normal += np.diag([_DAMPING * np.trace(normal) / 9] * 8 + [0]) + 1e-30 * np.eye(9)
+    shift = np.zeros((2, 4))
+    for _ in range(_ROUNDS):
+        where = np.array([y, x]) + np.einsum("ak,nk->an", shift[::-1], basis)
+        planes = np.moveaxis(theirs, -1, 0)
+        there = [ndimage.map_coordinates(p, where, order=1, mode="nearest") for p in planes]
+        error = (ours[y, x] - np.column_stack(there)).ravel()
+        shift += np.linalg.solve(normal, np.einsum("ni,n->i", jacobian, error))[:8].reshape(2, 4)
+    change = np.eye(4)
+    change[:2] += shift @ normalise / np.array(camera.focal)[:, None]
+    return change

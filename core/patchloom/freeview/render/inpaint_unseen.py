@@ -1,0 +1,170 @@
+"""Texture for the parts of a model that no photo sees well.
+
+The fit leaves such parts a smooth blur. We look at them from a few directions, and rebuild what we
+see from the photos' patches, guided by that blur. This is done once and kept with the model, so the
+texture stays on the surface as the camera moves, and any frame can be rendered on its own.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from patchloom.freeview.fit.rays import reduced
+from patchloom.freeview.model import Photo
+from patchloom.freeview.render.residual_blend import ResidualImage, blend_residuals, residual_image
+from patchloom.geometry.camera import Camera, fibonacci_sphere
+from patchloom.geometry.voxels.render import Render, render
+from patchloom.geometry.voxels.volume import Volume
+from patchloom.imaging.image import bounding_slices, premultiply, resize, to_bytes, unpremultiply
+from patchloom.patches.features import Source, dilate, stack_features
+from patchloom.patches.patchmatch import PatchMatch, SearchParams
+from patchloom.patches.pyramid import build_pyramid, upsample_nnf
+from patchloom.patches.voting import vote
+from patchloom.progress import Progress
+
+_DIRECTIONS = 14
+_MOST_INFILLS = 4
+_MOST_EXAMPLES = 8
+_LEAST_UNSEEN = 0.02
+"""A direction gets an infill if this share of what it shows is still unseen."""
+_UNSEEN, _SEEN = 0.05, 0.35
+"""The infill fades out between these sums of the photos' visibilities."""
+_SMALLEST_PIXEL = 0.7
+_PROBE_PIXEL = 4.0
+"""Both in voxels."""
+
+_RADIUS = 3
+_LEVELS = 3
+_ROUNDS = 3
+_GUIDE_WEIGHT = 0.5
+_GUIDE_BLUR = 3.0
+
+
+def inpaint_unseen(
+    volume: Volume, photos: Sequence[Photo], seed: int, progress: Progress
+) -> tuple[Photo, ...]:
+    """Return pictures of the unseen parts, whose alpha tells how strongly they apply."""
+    stage = "Texturing what no photo sees"
+    grid = volume.grid
+    progress(stage, 0)
+    photos = [
+        Photo(camera, unpremultiply(image))
+        for camera, image in (reduced(p, grid, 1) for p in photos)
+    ]
+    photos = [photo for photo in photos if photo.pixels[..., 3].any()]
+    residuals = [residual_image(volume, photo) for photo in photos]
+    pixel = max(
+        min((p.camera.pixel_size(grid.centre) for p in photos), default=0),
+        _SMALLEST_PIXEL * grid.spacing,
+    )
+
+    probes = []
+    for direction in fibonacci_sphere(_DIRECTIONS):
+        camera = grid.camera_along(direction, _PROBE_PIXEL * grid.spacing)
+        model = render(volume, camera)
+        unseen = _unseen(model, blend_residuals(volume, residuals, camera, model)[1])
+        probes.append((direction, camera, model, unseen / max(model.colour[..., 3].sum(), 1)))
+
+    infills: list[Photo] = []
+    overlays: list[ResidualImage] = []
+    while len(infills) < _MOST_INFILLS:
+        progress(stage, (1 + len(infills)) / (1 + _MOST_INFILLS))
+        left = [
+            (unseen * (blend_residuals(volume, overlays, camera, model)[1] < _SEEN)).sum()
+            for _, camera, model, unseen in probes
+        ]
+        if max(left) < _LEAST_UNSEEN:
+            break
+        camera = grid.camera_along(probes.pop(int(np.argmax(left)))[0], pixel)
+        infill = _infill(volume, photos, residuals, overlays, camera, seed)
+        if infill is None:
+            break
+        infills.append(infill)
+        overlays.append(residual_image(volume, infill, overlay=True))
+    return tuple(infills)
+
+
+def _unseen(model: Render, seen: np.ndarray) -> np.ndarray:
+    return np.clip((_SEEN - seen) / (_SEEN - _UNSEEN), 0, 1) * (model.colour[..., 3] > 0.25)
+
+
+def _infill(
+    volume: Volume,
+    photos: Sequence[Photo],
+    residuals: Sequence[ResidualImage],
+    overlays: Sequence[ResidualImage],
+    camera: Camera,
+    seed: int,
+) -> Photo | None:
+    model = render(volume, camera)
+    detail, seen = blend_residuals(volume, residuals, camera, model)
+    strength = to_bytes(ndimage.gaussian_filter(_unseen(model, seen), 1.0))
+    known = unpremultiply(
+        model.colour + detail + blend_residuals(volume, overlays, camera, model)[0]
+    )
+    centre = volume.grid.centre
+    heading = camera.pose[:3, 2]
+    nearest = sorted(photos, key=lambda photo: -photo.camera.direction_to(centre) @ heading)
+    examples = [
+        _example(photo, photo.camera.pixel_size(centre) / camera.pixel_size(centre))
+        for photo in nearest[:_MOST_EXAMPLES]
+    ]
+    image = (
+        _synthesize(known, strength / np.float32(255), examples, seed) if strength.any() else None
+    )
+    if image is None:
+        return None
+    pixels = np.dstack([to_bytes(image), strength]) * (strength > 0)[..., None]
+    return Photo(camera, pixels)
+
+
+def _example(photo: Photo, zoom: float) -> np.ndarray:
+    image = premultiply(photo.pixels[bounding_slices(photo.pixels[..., 3] > 0)])
+    width, height = (max(round(side * min(zoom, 2)), 1) for side in image.shape[1::-1])
+    return unpremultiply(resize(image, width, height))
+
+
+def _colour_and_guide(pixels: np.ndarray) -> np.ndarray:
+    """Return RGB, blurred RGB and alpha, with the object's colours carried on past its edge."""
+    image = premultiply(pixels)
+    blurred = ndimage.gaussian_filter(image, (_GUIDE_BLUR, _GUIDE_BLUR, 0))
+    guide = blurred[..., :3] / np.maximum(blurred[..., 3:], 1e-6)
+    alpha = image[..., 3:]
+    return np.dstack([image[..., :3] + guide * (1 - alpha), guide, alpha])
+
+
+def _synthesize(
+    known: np.ndarray, strength: np.ndarray, examples: Sequence[np.ndarray], seed: int
+) -> np.ndarray | None:
+    """Search and vote, coarse to fine. Returns RGB, or `None` if no patch fits on the object."""
+    weights = (1, _GUIDE_WEIGHT)
+    pyramids = [build_pyramid(_colour_and_guide(example), _LEVELS) for example in examples]
+    targets = build_pyramid(np.dstack([_colour_and_guide(known), strength]), _LEVELS)
+    search: PatchMatch | None = None
+    result = None
+    for level in reversed(range(_LEVELS)):
+        images = [levels[level] for levels in pyramids]
+        target = targets[level]
+        solid = [image[..., 6] > 0.9 for image in images]
+        if not any(
+            ndimage.minimum_filter(m, 2 * _RADIUS + 1, mode="constant").any() for m in solid
+        ):
+            search = result = None
+            continue
+        source = Source(
+            [stack_features([p[..., :3], p[..., 3:6]], weights) for p in images], _RADIUS, solid
+        )
+        colours = source.atlas([p[..., :3] for p in images])
+        mix = target[..., 7:]
+        start = upsample_nnf(search.nnf, search.source, source, target.shape) if search else None
+        search = PatchMatch(source, target.shape, seed, dilate(mix[..., 0] > 0, _RADIUS), start)
+        # A narrow vote keeps the grain of the photos, which a full one would average away.
+        result = target[..., :3] if start is None else vote(colours, search.nnf, 1)
+        for _ in range(_ROUNDS):
+            mixed = target[..., :3] + (result - target[..., :3]) * mix
+            features = stack_features([mixed, target[..., 3:6]], weights)
+            for _ in range(2):
+                search.sweep(features, SearchParams(window=64))
+            result = vote(colours, search.nnf, _RADIUS, sigma=1.2)
+    return result

@@ -1,0 +1,1 @@
+"""Triangle meshes: topology, UVs, rasterisation, nearest points and simplification."""

@@ -1,0 +1,1 @@
+"""Voxel grids and sparse volumes: ray marching, TSDF fusion and isosurfaces."""

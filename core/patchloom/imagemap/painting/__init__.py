@@ -1,0 +1,1 @@
+"""Transferring examples' materials through a registration, varying them, and baking textures."""

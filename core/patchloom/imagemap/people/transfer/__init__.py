@@ -1,0 +1,1 @@
+"""Texturing a `Figure` from examples: fit each region, select sources, read layers, composite."""

@@ -1,0 +1,43 @@
+"""Matrices between linear RGB spaces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+Chromaticities = Sequence[float]
+"""CIE x and y of red, green, blue and white: eight numbers."""
+
+REC_709 = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
+DISPLAY_P3 = (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.3127, 0.3290)
+REC_2020 = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, 0.3127, 0.3290)
+ACES_AP0 = (0.7347, 0.2653, 0.0, 1.0, 0.0001, -0.0770, 0.32168, 0.33767)
+ACES_AP1 = (0.713, 0.293, 0.165, 0.830, 0.128, 0.044, 0.32168, 0.33767)
+
+_BRADFORD = np.array(
+    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
+)
+"""From XYZ to the cone responses in which one white is adapted to another."""
+
+
+def rgb_to_xyz(chromaticities: Chromaticities) -> np.ndarray:
+    x, y = np.reshape(chromaticities, (4, 2)).T
+    xyz = np.array([x, y, 1 - x - y])
+    primaries = xyz[:, :3]
+    white = xyz[:, 3] / y[3]
+    return primaries * np.linalg.solve(primaries, white)
+
+
+def rgb_to_rec709(to_xyz: np.ndarray) -> np.ndarray:
+    """Return the matrix to linear Rec. 709 for a space's matrix to XYZ. White stays white."""
+    target = rgb_to_xyz(REC_709)
+    gains = (_BRADFORD @ target.sum(axis=1)) / (_BRADFORD @ to_xyz.sum(axis=1))
+    return np.linalg.solve(_BRADFORD @ target, gains[:, None] * (_BRADFORD @ to_xyz))
+
+
+def transform_colours(colours: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return a float32 copy of `(..., 3 or 4)` linear colours, with a 3×3 matrix applied."""
+    result = np.array(colours, np.float32)
+    red, green, blue = np.moveaxis(result[..., :3], -1, 0).copy()
+    for channel, row in enumerate(matrix.astype(np.float32)):
+        result[..., channel] = row[0] * red + row[1] * green + row[2] * blue
+    return result

@@ -1,0 +1,82 @@
+"""Reading a picture between its pixels."""
+
+import numpy as np
+
+from patchloom.native.compiling import inline, kernel
+from patchloom.native.simd import Lanes, float4, lane, load4, store
+from patchloom.native.threads import parallel_for
+
+
+def bilinear(image: np.ndarray, xy: np.ndarray, wrap: bool = False) -> np.ndarray:
+    """Read `(height, width, channels)` at `(..., 2)` pixel positions, as float32 in its own range.
+
+    Beyond its edges the picture repeats if it `wrap`s; else its edges do.
+    """
+    flat = np.ascontiguousarray(xy, np.float32).reshape(-1, 2)
+    stored = np.ascontiguousarray(image, np.uint8 if image.dtype == np.uint8 else np.float32)
+    values = np.empty((len(flat), image.shape[2]), np.float32)
+    parallel_for(_bilinear, len(flat), 65536, stored, flat, wrap, values)
+    return values.reshape(*xy.shape[:-1], image.shape[2])
+
+
+def bicubic(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """As `bilinear` without wrapping, but sharper (Catmull-Rom), for four channels of float32."""
+    flat = np.ascontiguousarray(xy, np.float32).reshape(-1, 2)
+    values = np.empty((len(flat), 4), np.float32)
+    parallel_for(_bicubic, len(flat), 65536, np.ascontiguousarray(image, np.float32), flat, values)
+    return values.reshape(*xy.shape[:-1], 4)
+
+
+@inline
+def _cubic_weights(t: float) -> Lanes:
+    return (
+        (float4(-0.5, 1.5, -1.5, 0.5) * t + float4(1, -2.5, 2, -0.5)) * t + float4(-0.5, 0, 0.5, 0)
+    ) * t + float4(0, 1, 0, 0)
+
+
+@kernel
+def _bicubic(start: int, stop: int, image: np.ndarray, xy: np.ndarray, values: np.ndarray) -> None:
+    height, width = image.shape[:2]
+    for number in range(start, stop):
+        x, y = xy[number, 0] - 0.5, xy[number, 1] - 0.5
+        if not abs(x) + abs(y) < 1e9:
+            x = y = 0.0
+        left, top = int(np.floor(x)), int(np.floor(y))
+        across = _cubic_weights(x - left)
+        down = _cubic_weights(y - top)
+        accum = float4(0, 0, 0, 0)
+        for j in range(4):
+            row = min(max(top + j - 1, 0), height - 1) * width
+            for i in range(4):
+                colour = load4(image, 4 * (row + min(max(left + i - 1, 0), width - 1)))
+                accum = accum + colour * (lane(across, i) * lane(down, j))
+        store(values, 4 * number, accum)
+
+
+@kernel
+def _bilinear(
+    start: int, stop: int, image: np.ndarray, xy: np.ndarray, wrap: bool, values: np.ndarray
+) -> None:
+    height, width, channels = image.shape
+    for number in range(start, stop):
+        x, y = xy[number, 0] - 0.5, xy[number, 1] - 0.5
+        if not abs(x) + abs(y) < 1e9:
+            x = y = 0.0
+        left, top = int(np.floor(x)), int(np.floor(y))
+        across = x - left
+        down = y - top
+        right = left + 1
+        bottom = top + 1
+        if not (left >= 0 and right < width and top >= 0 and bottom < height):
+            if wrap:
+                left = left % width
+                right = right % width
+                top = top % height
+                bottom = bottom % height
+            else:
+                left, right = min(max(left, 0), width - 1), min(max(right, 0), width - 1)
+                top, bottom = min(max(top, 0), height - 1), min(max(bottom, 0), height - 1)
+        for c in range(channels):
+            upper = image[top, left, c] * (1 - across) + image[top, right, c] * across
+            lower = image[bottom, left, c] * (1 - across) + image[bottom, right, c] * across
+            values[number, c] = upper * (1 - down) + lower * down

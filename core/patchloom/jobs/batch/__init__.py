@@ -1,0 +1,1 @@
+"""Texturing many mesh files, in local processes or on Dask."""

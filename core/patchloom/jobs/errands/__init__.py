@@ -1,5 +1,0 @@
-"""What a host program, such as Blender, has done for it in a `Worker` or in its own process.
-
-An errand takes and returns plain data, and leaves the host nothing slow to do: pictures come back
-encoded. Its module imports Numba and SciPy only once it runs, so that the host need not.
-"""

@@ -1,0 +1,1 @@
+"""The worker process: `client` is its owner's end, and `main` its own."""

@@ -1,0 +1,51 @@
+"""Hiding the seam of an inpainted hole with a smooth membrane, interpolated by push-pull."""
+
+import numpy as np
+
+from patchloom.patches.features import NO_MATCH, dilate
+from patchloom.patches.pyramid import downsample, upsample
+
+RINGS = 3
+"""The step is measured on this many rings around the hole. Their median ignores a thin fringe."""
+_MOST_LEVELS = 4
+_FULL_REACH = 0.7
+"""The step is made up in full wherever at least this much of a ring's weight arrives."""
+
+
+def extend_nnf(nnf: np.ndarray, hole: np.ndarray, size: tuple[int, ...], rings: int) -> np.ndarray:
+    """Return the hole's part of a field into a picture of `size`, continued `rings` pixels beyond.
+
+    The step is measured against this: the search's own matches out there follow the picture.
+    """
+    nnf = np.where(hole, nnf, NO_MATCH)
+    for _ in range(rings):
+        for turned, step in ((nnf, size[1]), (nnf.T, 1)):
+            before = turned.copy()
+            np.copyto(turned[1:], before[:-1] + step, where=(turned[1:] < 0) & (before[:-1] >= 0))
+            np.copyto(turned[:-1], before[1:] - step, where=(turned[:-1] < 0) & (before[1:] >= 0))
+    return nnf.clip(NO_MATCH, size[0] * size[1] - 1)
+
+
+def membrane_correction(step: np.ndarray, hole: np.ndarray) -> np.ndarray:
+    """Return what to add to a fill, given the picture minus the fill on the rings around it.
+
+    It fades to nothing within about 16 pixels, so the inside stays a true copy.
+    """
+    spreads = []
+    inner = hole
+    for ring in range(1, RINGS + 1):
+        outer = dilate(hole, ring)
+        weight = (outer & ~inner)[..., None].astype(np.float32)
+        spread = _push_pull(np.dstack([step * weight, weight]), weight, _MOST_LEVELS)
+        spreads.append(spread[..., :-1] / np.maximum(spread[..., -1:], _FULL_REACH))
+        inner = outer
+    return sum(spreads) - np.max(spreads, axis=0) - np.min(spreads, axis=0)
+
+
+def _push_pull(sums: np.ndarray, weights: np.ndarray, levels: int) -> np.ndarray:
+    """Push-pull: where there is too little weight, take the next coarser level's value."""
+    if levels < 0:
+        return np.zeros_like(sums)
+    # A line keeps its weight.
+    coarse = _push_pull(2 * downsample(sums), 2 * downsample(weights), levels - 1)
+    return sums / np.maximum(weights, 1) + upsample(coarse, sums.shape) * np.maximum(1 - weights, 0)

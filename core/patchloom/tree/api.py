@@ -1,0 +1,62 @@
+"""From one or two pictures to a volume: the public call."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from patchloom.errors import InputError
+from patchloom.limits import require_memory
+from patchloom.progress import Progress, silent, subrange
+from patchloom.tree.branches.pipeline import grow_branches
+from patchloom.tree.cutout import cut_out
+from patchloom.tree.options import TreeOptions
+from patchloom.tree.silhouette import align_silhouettes
+from patchloom.tree.volume import Tree
+
+_BYTES_PER_VOXEL = {"best": 3, "okabe": 12, "tomography": 7}
+
+
+def grow_tree(
+    pictures: Sequence[np.ndarray],
+    options: TreeOptions | None = None,
+    *,
+    masks: Sequence[np.ndarray | None] | None = None,
+    progress: Progress = silent,
+) -> Tree:
+    """Make a volume of a tree from its picture from -Y, and perhaps a second from +X.
+
+    Parameters
+    ----------
+    pictures
+        Each `(height, width)` or `(height, width, 1 to 4)`: uint8 or uint16 in sRGB, or linear
+        floats with premultiplied alpha. One without alpha needs a plain background, or a mask.
+    masks
+        For each picture, `None` or `(height, width)` that is true or 1 on the tree.
+    """
+    options = options or TreeOptions()
+    if isinstance(pictures, np.ndarray) or len(pictures) not in (1, 2):
+        raise InputError("Give a list of one picture of the tree, or of two.")
+    if masks and len(masks) != len(pictures):
+        raise InputError("Give a mask for each picture, or for none.")
+    progress("Cutting out", 0)
+    cutouts = [cut_out(*pair) for pair in zip(pictures, masks or [None] * 2, strict=False)]
+    silhouettes = align_silhouettes(cutouts, options.resolution)
+    rng = np.random.default_rng(options.seed)
+    width, height = silhouettes[0].alpha.shape
+    need = width * width * height * _BYTES_PER_VOXEL[options.method]
+    require_memory(need, f"A tree of resolution {options.resolution}", "Lower that.")
+    if options.method == "best":
+        depths, colours = grow_branches(silhouettes, rng, subrange(progress, 0.1, 1))
+    else:
+        from patchloom.tree.okabe.method import (
+            okabe_volume,
+            tomography_volume,  # SciPy's optimisers are slow to import.
+        )
+
+        is_okabe = options.method == "okabe"
+        depths, colours = (
+            okabe_volume(silhouettes, rng, progress) if is_okabe else tomography_volume(silhouettes)
+        )
+    spacing = options.height / depths.shape[2]
+    depths /= spacing
+    return Tree(depths, colours, spacing)

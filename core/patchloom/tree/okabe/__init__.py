@@ -1,0 +1,1 @@
+"""Methods `okabe` and `tomography`, and textures from Gram matrices."""

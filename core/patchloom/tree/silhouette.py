@@ -1,0 +1,98 @@
+"""Pictures at the volume's resolution, aligned by root and height."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from patchloom.imaging.image import bounding_slices, fill_nearest
+
+
+class Silhouette(NamedTuple):
+    """Opacity, and sRGB colour that goes on beyond the outline, both from 0 to 1."""
+
+    alpha: np.ndarray
+    colours: np.ndarray
+
+
+class Trunk(NamedTuple):
+    """The bare trunk: its middle in each row from the root up, its radius and colour."""
+
+    middles: np.ndarray
+    radius: float
+    colour: np.ndarray
+
+
+def align_silhouettes(cutouts: Sequence[np.ndarray], resolution: int) -> list[Silhouette]:
+    """Return portraits of one shape, whose longer side is `resolution`."""
+    cropped = [cutout[bounding_slices(cutout[..., 3] > 0)] for cutout in cutouts]
+    roots = [_find_root(image[..., 3]) for image in cropped]
+    reach = max(
+        max(root, p.shape[1] - root) / len(p) for root, p in zip(roots, cropped, strict=True)
+    )
+    height = max(min(int(resolution / (2 * reach)), resolution), 2)
+    width = min(int(np.ceil(2 * reach * height)) + 2, resolution)
+    width = max(width, resolution // 8)
+    return [_resample(p, root, width, height) for root, p in zip(roots, cropped, strict=True)]
+
+
+def _find_root(alpha: np.ndarray) -> float:
+    """Return the middle of the most solid thing near the bottom."""
+    coverage = alpha[-max(len(alpha) // 30, 1) :].mean(axis=0)
+    runs, _ = ndimage.label(coverage > 0.4 * coverage.max())
+    return float(
+        np.flatnonzero(runs == np.bincount(runs, coverage * (runs > 0)).argmax()).mean() + 0.5
+    )
+
+
+def _resample(image: np.ndarray, root: float, width: int, height: int) -> Silhouette:
+    half = width * len(image) / height / 2
+    margin = int(half) + 1
+    weighted = np.dstack([image[..., :3] * image[..., 3:], image[..., 3]])
+    planes = np.moveaxis(np.pad(weighted, ((0, 0), (margin, margin), (0, 0))), -1, 0)
+    box = (margin + root - half, 0, margin + root + half, len(image))
+    method = Image.Resampling.BOX if height < len(image) else Image.Resampling.BILINEAR
+    small = np.dstack(
+        [np.asarray(Image.fromarray(p).resize((width, height), method, box)) for p in planes]
+    )
+    small = small[::-1].swapaxes(0, 1)
+    alpha = np.ascontiguousarray(small[..., 3].clip(0, 1))
+    colours = (small[..., :3] / np.maximum(alpha[..., None], 1e-6)).clip(0, 1)
+    return Silhouette(alpha, fill_nearest(colours, alpha >= min(0.1, alpha.max())))
+
+
+def find_trunk(silhouette: Silhouette) -> Trunk:
+    """Follow the trunk up until it forks, or widens into the crown."""
+    alpha, colours = silhouette
+    middle = (len(alpha) - 1) / 2
+    middles = list[float]()
+    radii = list[float]()
+    below = np.zeros(len(alpha), bool)
+    for row in alpha.T:
+        runs, _ = ndimage.label(row > 0.3)
+        if not runs.any():
+            if middles:
+                middles.append(middle)
+                continue
+            break
+        filled = np.flatnonzero(runs)
+        run = runs == runs[filled[np.abs(filled - middle).argmin()]]
+        radius = row[run].sum() / 2
+        if len(radii) > 2 and np.count_nonzero(np.bincount(runs[below])[1:] > 0.4 * radii[-1]) > 1:
+            break
+        below = run
+        if radius > (1.7 * np.median(radii) + 0.5 if len(radii) > 2 else 0.12 * max(alpha.shape)):
+            break
+        middle = float(np.flatnonzero(run).mean())
+        middles.append(middle)
+        radii.append(radius)
+    rows = np.array(middles or [middle])
+    bark = np.median(colours[rows.round().astype(int), np.arange(len(rows))], axis=0)
+    return Trunk(rows, float(np.median(radii or [0.01 * max(alpha.shape)])), bark)
+
+
+def bark_similarity(silhouette: Silhouette, trunk: Trunk) -> np.ndarray:
+    """Return, from 0 to 1, how near each pixel's colour is to the trunk's."""
+    return np.exp(-((silhouette.colours - trunk.colour) ** 2).sum(axis=2) / 0.03)
