@@ -7,7 +7,16 @@ OUT_OF_MEMORY = "Out of memory. Lower the resolution or the size."
 
 
 class InputError(ValueError):
-    """A file, array or option cannot be used. The message names it, the cause and the remedy."""
+    """A file, array or option cannot be used. The message names it, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     TextureOptions(patch=4)
+    ... except InputError as error:
+    ...     print(error)
+    patch is 4; give an odd number, such as 5.
+    """
 
 
 class PictureError(InputError):
@@ -19,7 +28,17 @@ class PictureError(InputError):
 
 
 class InputWarning(UserWarning):
-    """The job went on, but perhaps not as its caller meant."""
+    """The job went on, but perhaps not as its caller meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> wall = read_map("wall.png")
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     unchanged = fill_hole(wall, np.zeros(wall.shape[:2], bool))
+    >>> caught[0].category is InputWarning
+    True
+    """
 
 
 def warn_of_unread(name: object, features: Collection[str]) -> None:
@@ -30,4 +49,15 @@ def warn_of_unread(name: object, features: Collection[str]) -> None:
 
 
 class Cancelled(Exception):
-    """Raise this from a progress callback to stop the job."""
+    """Raise this from a progress callback to stop the job.
+
+    Examples
+    --------
+    >>> def stop(stage, done):
+    ...     raise Cancelled
+    >>> try:
+    ...     grow_texture(read_map("wall.png"), progress=stop)
+    ... except Cancelled:
+    ...     print("stopped")
+    stopped
+    """

@@ -1,11 +1,14 @@
 """Options described once, on a dataclass, for the Python call, the command line and Blender."""
 
 import dataclasses
+import inspect
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from patchloom.errors import InputError
+
+Options = TypeVar("Options", bound=type)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +40,23 @@ def seed_option(**spec: Any) -> Any:
 def describe(options_type: type) -> list[tuple[str, Any, Spec]]:
     """List the name, default and description of each option."""
     return [(f.name, f.default, f.metadata["spec"]) for f in dataclasses.fields(options_type)]
+
+
+def documented(options_type: Options) -> Options:
+    """Write the options into the class's docstring as its Parameters, after the first line."""
+    summary, _, rest = inspect.cleandoc(options_type.__doc__ or "").partition("\n\n")
+    lines = [summary, "", "Parameters", "----------"]
+    for name, default, spec in describe(options_type):
+        lines.append(f"{name} : {type(default).__name__}, default {default!r}")
+        lines.append(f"    {spec.help}.")
+        if spec.low is not None:
+            lines.append(f"    From {spec.low} to {spec.high} {spec.unit}".rstrip() + ".")
+        if spec.methods:
+            lines.append(f"    Only for {', '.join(spec.methods)}.")
+        for choice, meaning in (spec.choices or {}).items():
+            lines += ["", f"    - `{choice}`: {meaning}"]
+    options_type.__doc__ = "\n".join([*lines, "", rest])
+    return options_type
 
 
 def gather(options_type: Any, holder: object) -> Any:

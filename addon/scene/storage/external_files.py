@@ -70,7 +70,7 @@ def point(block: Any, path: Path, directory: str) -> None:
 def _free(folder: Path, name: str, endings: list[str]) -> list[Path]:
     clean = bpy.path.clean_name(name)[:60]
     taken = f"_*{Path(endings[0]).suffix}" if endings[0].startswith("_") else endings[0]
-    stems = (f"{clean}{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+    stems = (f"{clean}-{n}" if n > 1 else clean for n in itertools.count(1))
     stem = next(stem for stem in stems if not any(folder.glob(glob.escape(stem) + taken)))
     return [folder / f"{stem}{ending}" for ending in endings]
 

@@ -38,6 +38,12 @@ class ImageSequence:
                     raise InputError(f"{image.name}: the sequence has no file for frame {frame}.")
                 self.files.append(files[frame + shift])
 
+    @property
+    def first_file(self) -> Path | None:
+        if self.files:
+            return self.files[0]
+        return file_of(self._image) if self._image.filepath else None
+
     def name(self, index: int) -> str:
         return self.files[index].name if self.files else self._image.name
 

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import bpy
-import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.extrapolate.depth.encoding import DepthEncoding, detect_encoding
+from patchloom.extrapolate.depth.encoding import DepthEncoding, detect_encoding, kind_of_file
 from patchloom.extrapolate.options import ExtrapolateOptions
 from patchloom.geometry.camera import Camera
 from patchloom.jobs.tasks import extrapolate as tasks
@@ -49,7 +48,7 @@ def move_camera(args: OperatorArgs, context: bpy.types.Context) -> Steps:
             for name in (args.image, args.depth)
         )
         size = picture.picture(0).size
-        encoding = _coding(args, depth.depth(0))
+        encoding = _encoding(args, depth)
         sources, cameras = yield from follow(lambda camera: photo_camera(context, camera, *size))
         shot = yield from from_images(picture, depth, [c for _, c in sources], args.scratch)
     else:
@@ -62,8 +61,14 @@ def move_camera(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield from deliver(args, "extrapolate", name, frames, files)
 
 
-def _coding(args: OperatorArgs, first: np.ndarray) -> DepthEncoding:
-    kind = "distance" if args.depth_kind == "auto" and first.dtype.kind == "f" else args.depth_kind
+def _encoding(args: OperatorArgs, depth: ImageSequence) -> DepthEncoding:
+    first = depth.depth(0)
+    if file := depth.first_file:
+        kind = kind_of_file(args.depth_kind, file)
+    elif args.depth_kind == "auto" and first.dtype.kind == "f":
+        kind = "distance"  # Floats that were made in Blender are a depth pass.
+    else:
+        kind = args.depth_kind
     encoding = detect_encoding(first, kind, args.depth_scale, (args.near, args.far))
     if encoding.kind == "inverse" and args.far <= args.near:
         raise InputError("Farthest must be more than Nearest.")

@@ -35,7 +35,7 @@ def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
 
     files, width = yield Task(tasks.grow, (sides, options, args.variants, args.scratch))
 
-    numbers = [f" {number + 1}" * (len(files) > 1) for number in range(len(files))]
+    numbers = [(f" {number + 1}" if len(files) > 1 else "") for number in range(len(files))]
     endings = [f"{number.replace(' ', '_')}.vdb" for number in numbers]
     paths = yield from external_files.place(files, external_files.TREES, name, endings)
     scene = context.scene
@@ -55,4 +55,4 @@ def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         made.location = root
         made.location.x += step * width
         collection.objects.link(made)
-    args.inform(f"Grew {len(paths)} tree{'s' * (len(paths) > 1)}")
+    args.inform(f"Grew {len(paths)} tree{'s' if len(paths) > 1 else ''}")

@@ -100,8 +100,8 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
         [file for path in arguments.cameras or () for file in listed_pictures(path)],
     )
     count = len(stems) - finished
-    earlier = f", after {finished} of an earlier run" * bool(finished)
-    terminal.say(f"Wrote {count} frame{'s' * (count > 1)} to {arguments.output}{earlier}")
+    earlier = f", after {finished} of an earlier run" if finished else ""
+    terminal.say(f"Wrote {count} frame{'s' if count > 1 else ''} to {arguments.output}{earlier}")
 
 
 def _listed(frames: "ShotFiles", files: list[Path]) -> Plan:

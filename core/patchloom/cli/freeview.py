@@ -109,4 +109,4 @@ def _view(arguments: argparse.Namespace, terminal: Terminal) -> None:
     for number, (camera, file) in enumerate(zip(cameras, files, strict=True)):
         progress = subrange(terminal.progress, number / len(files), (number + 1) / len(files))
         patchloom.write_image(file, patchloom.view(model, camera, options, progress=progress))
-    terminal.say(f"Wrote {len(files)} view{'s' * (len(files) > 1)} to {arguments.output}")
+    terminal.say(f"Wrote {len(files)} view{'s' if len(files) > 1 else ''} to {arguments.output}")

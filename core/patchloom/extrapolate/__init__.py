@@ -1,4 +1,6 @@
-"""New camera angles for footage with depth.
+"""New camera angles for footage with depth: depth-image-based rendering (DIBR).
 
-All modules here work on nearness (see `frustum`) and on premultiplied sRGB floats.
+`pipeline` runs the default method's stages: `depth`, `warp`, `temporal` and `inpaint`.
+`choi` replaces the last two. All work on inverse depth (see `reprojection`), and on premultiplied
+sRGB floats.
 """

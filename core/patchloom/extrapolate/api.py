@@ -20,16 +20,31 @@ def extrapolate_shot(
     *,
     progress: Progress = silent,
 ) -> Iterator[NewView]:
-    """Yield a shot from other cameras, one view for each camera, in their order.
+    """Render footage with depth from other cameras, and inpaint the disocclusions.
 
     Parameters
     ----------
-    frames
+    frames : sequence of DepthFrame
         In the order of time. Only a few are held at once, so a sequence that reads each frame when
         it is asked for, as `read_shot` gives, can be of any length.
-    cameras
+    cameras : sequence of Camera
         One for each frame, or any number for a single frame. An entry may be a list of cameras,
         such as two eyes, whose views then agree with each other.
+    options : ExtrapolateOptions, optional
+        The method.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    iterator of NewView
+        One view for each camera, in their order. Each is computed when it is asked for.
+
+    Examples
+    --------
+    >>> views = extrapolate_shot(read_shot("shot/source.json"), read_cameras("shot/target.json"))
+    >>> len(list(views))
+    3
     """
     shot = Shot(frames, [[c] if isinstance(c, Camera) else list(c) for c in cameras])
     method = method_for(shot, options or ExtrapolateOptions())

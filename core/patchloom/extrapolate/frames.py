@@ -26,6 +26,13 @@ class DepthFrame:
     depth
         The distance along the camera's axis, at any resolution of the picture's shape. Zero and
         NaN are unknown, and infinity is sky.
+
+    Examples
+    --------
+    >>> camera = Camera(width=64, height=48, focal=(50, 50), centre=(32, 24), pose=np.eye(4))
+    >>> wall = DepthFrame(camera, np.zeros((48, 64, 3), np.uint8), np.full((48, 64), 2.5))
+    >>> wall.depth.shape
+    (48, 64)
     """
 
     camera: Camera
@@ -69,6 +76,13 @@ class NewView:
         float32, along the new camera's axis, and filled like the picture. Sky is infinity.
     holes
         A mask of what this frame of the source does not show.
+
+    Examples
+    --------
+    >>> views = extrapolate_shot(read_shot("shot/source.json"), read_cameras("shot/target.json"))
+    >>> first = next(views)
+    >>> first.holes.shape == first.depth.shape == first.pixels.shape[:2]
+    True
     """
 
     camera: Camera

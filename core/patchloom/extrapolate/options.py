@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from patchloom.options import check, option, seed_option
+from patchloom.options import check, documented, option, seed_option
 
 DEPTH_KINDS = {
     "auto": "Tell from the first frame, in which the bottom and the middle are usually nearest",
@@ -11,9 +11,16 @@ DEPTH_KINDS = {
 }
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ExtrapolateOptions:
-    """How `extrapolate_shot` fills what the source camera does not show."""
+    """How `extrapolate_shot` fills what the source camera does not show.
+
+    Examples
+    --------
+    >>> ExtrapolateOptions(seed=3).method
+    'best'
+    """
 
     method: str = option(
         "best",

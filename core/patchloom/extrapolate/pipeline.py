@@ -1,4 +1,4 @@
-"""The default method: real background where any frame has it, and else one that is made up once."""
+"""The default method: warp, fill from other frames, and inpaint the rest once."""
 
 import numpy as np
 
@@ -13,12 +13,16 @@ from patchloom.extrapolate.temporal.background_cache import (
     trim_cloud,
 )
 from patchloom.extrapolate.temporal.motion_mask import AnalysedFrame, analyse_frame, free_space_of
-from patchloom.extrapolate.temporal.object_tracking import HiddenParts
-from patchloom.extrapolate.temporal.point_cloud import EMPTY, splat, unproject
+from patchloom.extrapolate.temporal.point_cloud import splat, unproject
 from patchloom.extrapolate.warp.boundary_matting import Layers, split_layers
 from patchloom.extrapolate.warp.resample import Warp, composite_boundaries, warp_frame
+from patchloom.geometry.farthest_points import farthest_points
 
 _EXTREME_VIEWS = 6
+"""Of a still, this many of the outermost views are inpainted first."""
+_HOLE_LEAD = 2
+_SURFACE_LEAD = 4
+"""In tolerances: how far in front a point must be, to cover a hole's filling or a warped pixel."""
 
 
 class CachedBackgroundMethod:
@@ -57,7 +61,7 @@ class CachedBackgroundMethod:
     def _inpaint_lookahead(self, later: int, analysed: AnalysedFrame, step: int) -> None:
         """Fill a much later frame first, so that holes are made up whole, not sliver by sliver."""
         layers = split_layers(analysed.rgbd, analysed.free_space.tolerance)
-        context = FrameContext(analysed, analysed.moving, HiddenParts(self._cache.previous, EMPTY))
+        context = FrameContext(analysed, self._cache.previous)
         for camera in self._shot.source(
             later, (analysed.rgbd, analysed.free_space.tolerance)
         ).cameras:
@@ -67,60 +71,54 @@ class CachedBackgroundMethod:
         """As `_inpaint_lookahead`, with the outermost views."""
         layers = split_layers(source.rgbd, source.tolerance)
         analysed = analyse_frame(source.rgbd, free_space_of(source.rgbd, source.tolerance), [])
-        context = FrameContext(analysed, analysed.moving)
+        context = FrameContext(analysed)
         cameras = [c for s in range(len(self._shot)) for c in self._shot.source(s).cameras]
         if step == 0 and len(cameras) > 1:
             positions = np.array([camera.position for camera in cameras])
-            distances = np.linalg.norm(positions - source.rgbd.camera.position, axis=1)
-            for _ in range(min(_EXTREME_VIEWS, len(cameras))):
-                chosen = int(distances.argmax())
+            count = min(_EXTREME_VIEWS, len(cameras))
+            for chosen in farthest_points(positions, count, source.rgbd.camera.position)[0]:
                 self._fill_disocclusions(warp_frame(layers, cameras[chosen]), context, step)
-                distances = np.minimum(
-                    distances, np.linalg.norm(positions - positions[chosen], axis=1)
-                )
         return layers, context
 
     def _fill_disocclusions(self, warped: Warp, context: FrameContext, step: int) -> RGBDFrame:
+        """Disocclusion filling: from other frames, then by inpainting, which the cache keeps."""
         cache = self._cache
-        free_space = context.analysed.free_space
-        rgbd = RGBDFrame(
-            warped.rgbd.camera, warped.rgbd.colours.copy(), warped.rgbd.inv_depth.copy()
-        )
-        _composite_cloud(cache.observed, rgbd, warped, context.analysed)
-        _composite_cloud(cache.inpainted, rgbd, warped, context.analysed, holes_only=True)
-        tracked = _composite_cloud(context.movers.present, rgbd, warped, context.analysed)
+        source = context.analysed
+        camera, colours, inv_depth = warped.rgbd
+        rgbd = RGBDFrame(camera, colours.copy(), inv_depth.copy())
+
+        _composite_cloud(cache.observed, rgbd, warped, source)
+        _composite_cloud(cache.inpainted, rgbd, warped, source, holes_only=True)
+        tracked = _composite_cloud(context.tracked, rgbd, warped, source)
         missing = np.isneginf(rgbd.inv_depth)
+        moving = source.moving.take(warped.origin) & ~warped.holes
+        if moving.any():
+            untracked = warped.holes & ~missing
+            untracked.flat[tracked] = False
+            missing.flat[_behind_moving_objects(rgbd, warped, source, untracked, moving)] = True
+        if not missing.any():
+            return rgbd
 
-        # Scenery must not show where a thing that moves goes on behind another.
-        moving = context.analysed.moving.take(warped.origin) & ~warped.holes
-        dynamic = moving | (context.moves_later.take(warped.origin) & ~warped.holes)
-        if dynamic.any():
-            uncertain = warped.holes & ~missing
-            uncertain.flat[tracked] = False
-            uncertain.flat[
-                splat(
-                    context.movers.absent,
-                    rgbd.camera,
-                    warped.holes,
-                    warped.tolerance,
-                    context.analysed,
-                ).pixels
-            ] = False
-            first = extrapolate_background(
-                warped.rgbd, warped.holes, warped.tolerance, free_space, (uncertain, dynamic)
-            )
-            covered = first.inv_depth > rgbd.inv_depth.flat[first.pixels] + 4 * warped.tolerance
-            missing.flat[first.pixels[covered & dynamic.flat[first.boundary_pixel]]] = True
+        estimate = extrapolate_background(rgbd, missing, warped.tolerance, source.free_space)
+        inpaint(rgbd, estimate, self._seed)
 
-        if missing.any():
-            estimate = extrapolate_background(rgbd, missing, warped.tolerance, free_space)
-            inpaint(rgbd, estimate, self._seed)
-            missing.flat[estimate.pixels[moving.flat[estimate.boundary_pixel]]] = False
-            inpainted = np.concatenate([cache.inpainted, unproject(rgbd, missing, step)])
-            cache.inpainted = trim_cloud(
-                inpainted, step, 2 * max(missing.size, free_space.max_inv_depth.size)
-            )
+        static = missing.copy()
+        static.flat[estimate.pixels[moving.flat[estimate.boundary_pixel]]] = False
+        cloud = np.concatenate([cache.inpainted, unproject(rgbd, static, step)])
+        cache.inpainted = trim_cloud(cloud, step, 2 * max(static.size, source.moving.size))
         return rgbd
+
+
+def _behind_moving_objects(
+    filled: RGBDFrame, warped: Warp, source: AnalysedFrame, among: np.ndarray, moving: np.ndarray
+) -> np.ndarray:
+    """Return the flat pixels of `among` where a moving object goes on, in front of the cache."""
+    estimate = extrapolate_background(
+        warped.rgbd, warped.holes, warped.tolerance, source.free_space, (among, moving)
+    )
+    lead = _SURFACE_LEAD * warped.tolerance
+    in_front = estimate.inv_depth > filled.inv_depth.flat[estimate.pixels] + lead
+    return estimate.pixels[in_front & moving.flat[estimate.boundary_pixel]]
 
 
 def _composite_cloud(
@@ -130,12 +128,11 @@ def _composite_cloud(
     source: AnalysedFrame,
     holes_only: bool = False,
 ) -> np.ndarray:
-    """Draw a cloud into a plate where it is clearly in front, and return those pixels."""
+    """Draw a cloud into a frame where it is clearly in front, and return those pixels."""
     pixels, colours, inv_depth = splat(cloud, rgbd.camera, warped.holes, warped.tolerance, source)
-    required_lead = (
-        np.where(warped.holes.flat[pixels], 2, 1e30 if holes_only else 4) * warped.tolerance
-    )
-    in_front = inv_depth > rgbd.inv_depth.flat[pixels] + required_lead
+    outside_holes = 1e30 if holes_only else _SURFACE_LEAD
+    lead = np.where(warped.holes.flat[pixels], _HOLE_LEAD, outside_holes) * warped.tolerance
+    in_front = inv_depth > rgbd.inv_depth.flat[pixels] + lead
     rgbd.colours.reshape(-1, 4)[pixels[in_front]] = colours[in_front]
     rgbd.inv_depth.flat[pixels[in_front]] = inv_depth[in_front]
     return pixels[in_front]

@@ -15,14 +15,14 @@ _DISCONTINUITY_PIXELS = 1.5
 
 
 def projection_matrix(camera: Camera) -> np.ndarray:
-    """Return the matrix from a world point to a multiple of `(x, y, nearness, 1)`."""
+    """Return the matrix from a world point to a multiple of `(x, y, inverse depth, 1)`."""
     matrix = camera.projection.copy()
     matrix[2] = -matrix[2] if camera.orthographic else (0, 0, 0, 1)
     return matrix
 
 
 def reprojection_matrix(source: Camera, target: Camera) -> np.ndarray:
-    """Return the matrix from one camera's `(x, y, nearness, 1)` to a multiple of another's."""
+    """Return the matrix from one camera's `(x, y, inverse depth, 1)` to a multiple of another's."""
     return projection_matrix(target) @ np.linalg.inv(projection_matrix(source))
 
 
@@ -34,7 +34,7 @@ def to_depth(inv_depth: np.ndarray, camera: Camera) -> np.ndarray:
 
 
 def disparity_range(inv_depth: np.ndarray) -> float:
-    """Return the range of a picture's nearness, without its outliers. It is above zero."""
+    """Return the range of a picture's inverse depth, without its outliers. It is above zero."""
     step = max(1, int(inv_depth.size**0.5) // 128)
     values = inv_depth[::step, ::step]
     values = values[np.isfinite(values)]
@@ -45,7 +45,7 @@ def disparity_range(inv_depth: np.ndarray) -> float:
 
 
 def discontinuity_threshold(inv_depth: np.ndarray, source: Camera, targets: list[Camera]) -> float:
-    """Return the step in nearness that tears the picture open for one of the targets."""
+    """Return the step in inverse depth that opens a disocclusion in one of the targets."""
     depth_range = disparity_range(inv_depth)
     middle = float(np.median(inv_depth[np.isfinite(inv_depth)][::17]))
     across = np.indices((3, 3)).reshape(2, -1).T * (source.width / 2, source.height / 2)
@@ -64,7 +64,9 @@ def discontinuity_threshold(inv_depth: np.ndarray, source: Camera, targets: list
 
 @inline
 def reproject(matrix: np.ndarray, x: float, y: float, z: float, w: float) -> tuple[float, ...]:
-    """Return `(x, y, nearness)` and one over the multiple, which is negative behind the camera."""
+    """Return `(x, y, inverse depth)` and one over the multiple, which is negative behind the
+    camera.
+    """
     scale = 1 / (matrix[3, 0] * x + matrix[3, 1] * y + matrix[3, 2] * z + matrix[3, 3] * w)
     return (
         (matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z + matrix[0, 3] * w) * scale,
@@ -78,7 +80,7 @@ def reproject(matrix: np.ndarray, x: float, y: float, z: float, w: float) -> tup
 def reproject_to_pixel(
     matrix: np.ndarray, x: float, y: float, z: float, w: float, shape: tuple[int, ...]
 ) -> tuple[int, float]:
-    """Return the flat index of a point's pixel, or -1 outside the picture, and its nearness."""
+    """Return a point's flat pixel index, or -1 outside the picture, and its inverse depth."""
     u, v, inv_depth, scale = reproject(matrix, x, y, z, w)
     if scale > 0 and 0 <= u < shape[1] and 0 <= v < shape[0]:
         return int(v) * shape[1] + int(u), inv_depth

@@ -22,7 +22,7 @@ _BYTES_PER_PIXEL = 150
 
 
 class SourceFrame(NamedTuple):
-    """A step's frame, the cameras to render it from, and the step in nearness that tears it."""
+    """A step's frame, the cameras to render it from, and its threshold for discontinuities."""
 
     rgbd: RGBDFrame
     cameras: list[Camera]
@@ -59,7 +59,7 @@ class Shot:
         return len(self.cameras)
 
     def source(self, step: int, known: tuple[RGBDFrame, float] | None = None) -> SourceFrame:
-        """`known` is the step's plate and tolerance, if the caller still has them."""
+        """`known` is the step's frame and tolerance, if the caller still has them."""
         rgbd, threshold = known or self._still or self._load(step)
         if self.is_still:
             self._still = rgbd, threshold

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -27,22 +28,58 @@ from patchloom.native.threads import parallel_for
 from patchloom.progress import Progress, silent
 
 _MOST_RESOLUTION = 320
+"""Voxels across the TSDF. It bounds the memory of fine models."""
 _SURFACE_VIEWS = 48
+"""The depth maps that are fused into it."""
 _BYTES_PER_TEXEL = 40
 _MOST_PHOTOS = 48
+"""The photos that are baked, spread around the object."""
 _FILLING_VIEWS = 14
+"""The model's own views that are baked too."""
 _FILLING_WEIGHT = 0.05
 """Of the model's own views, which give what the photos see badly or not at all."""
 _SLACK = 1.5
 """Voxels by which a texel may lie behind what a camera sees."""
 
 
+class _SourceView(NamedTuple):
+    projection: np.ndarray
+    rays: np.ndarray
+    """As `Camera.ray_matrix`."""
+    image: np.ndarray
+    """Premultiplied float32 `(height, width, 4)`."""
+    depths: np.ndarray
+    """The mesh's z-buffer."""
+    slack: float
+    """How far behind that a texel still counts in full."""
+    weight: float
+
+
 def export_mesh(
     model: Model, options: ExportOptions | None = None, *, progress: Progress = silent
 ) -> Mesh:
-    """Return a model's surface with UVs and a `colour` map, in the cameras' own coordinates.
+    """Return a model's surface, with a texture baked from its photos.
 
-    The map holds the photos' light, so it is meant to be shown unlit.
+    Parameters
+    ----------
+    model : Model
+        From `carve` or `load_model`.
+    options : ExportOptions, optional
+        The size of the mesh and of its texture.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Mesh
+        One part with UVs and a `colour` map, in the cameras' world. The map holds the photos'
+        light, so it is meant to be shown unlit.
+
+    Examples
+    --------
+    >>> mesh = export_mesh(load_model("model.npz"), ExportOptions(faces=500, texture_size=64))
+    >>> mesh.parts[0].maps["colour"].shape[:2]
+    (64, 64)
     """
     options = options or ExportOptions()
     need = options.texture_size**2 * _BYTES_PER_TEXEL
@@ -78,20 +115,15 @@ def export_mesh(
         grid = model.volume.grid
         slack = _SLACK * max(grid.spacing, photo.camera.pixel_size(grid.centre))
         slack *= float(np.linalg.norm(camera.projection[2, :3]))
-        seen = (camera.projection, camera.ray_matrix, _z_buffer(camera, points - points[0], faces))
-        image = premultiply(photo.pixels)
-        parallel_for(
-            _accumulate_texels,
-            len(sums),
-            1 << 16,
-            positions,
-            facing,
-            *seen,
-            slack,
-            image,
-            weight,
-            sums,
+        source = _SourceView(
+            projection=camera.projection,
+            rays=camera.ray_matrix,
+            image=premultiply(photo.pixels),
+            depths=_z_buffer(camera, points - points[0], faces),
+            slack=slack,
+            weight=weight,
         )
+        parallel_for(_accumulate_texels, len(sums), 1 << 16, positions, facing, source, sums)
     colour = texels.picture(to_bytes(sums[:, :3] / sums[:, 3:]))
     return Mesh([dataclasses.replace(part, maps={"colour": colour})], "model")
 
@@ -128,15 +160,14 @@ def _accumulate_texels(
     stop: int,
     positions: np.ndarray,
     facing: np.ndarray,
-    projection: np.ndarray,
-    rays: np.ndarray,
-    depths: np.ndarray,
-    slack: float,
-    image: np.ndarray,
-    weight: float,
+    source: _SourceView,
     sums: np.ndarray,
 ) -> None:
-    """Add the pixels that show each texel, the more the more squarely they face it."""
+    """Add the pixels that show each texel, weighted by how squarely they face it.
+
+    `positions` and the normals `facing` are `(texels, 3)`, and `sums` is `(texels, 4)`.
+    """
+    projection, rays, image, depths, slack, weight = source
     height, width = depths.shape
     for texel in range(start, stop):
         u, v, depth, _ = project(

@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patchloom.errors import InputError
-from patchloom.freeview.domain.base import VisualHull
+from patchloom.freeview.domain.base import ReconstructionDomain
 from patchloom.freeview.domain.box import Box
+from patchloom.freeview.domain.build import domain_from_masks, domain_from_stereo
 from patchloom.freeview.fit.optimize import fit_volume
 from patchloom.freeview.fit.photo_hull import colour_hull
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import CarveOptions
-from patchloom.freeview.prepare.photos import prepared
+from patchloom.freeview.prepare.masks import find_masks, require_two
+from patchloom.freeview.prepare.undistort import undistort_photos
 from patchloom.freeview.render.inpaint_unseen import inpaint_unseen
 from patchloom.geometry.voxels.grid import Grid
-from patchloom.limits import require_memory
+from patchloom.geometry.voxels.volume import Volume
+from patchloom.limits import check_photos, require_memory
 from patchloom.progress import Progress, silent, subrange
 
 _BYTES_PER_CELL = 5
@@ -37,9 +40,21 @@ def carve(
 
     Parameters
     ----------
-    box
-        Only what is inside is kept: two opposite corners, or the 4×4 matrix that places a cube
-        from -1 to 1. Photos without masks get a box about their subject unless one is given.
+    photos : sequence of Photo
+        With masks as alpha, or else opaque.
+    options : CarveOptions, optional
+        The method and the resolution.
+    box : array_like, optional
+        Only what is inside is kept: two opposite corners `(2, 3)` in world units, or the 4×4 matrix
+        that places a cube from -1 to 1. Photos without masks get a box about their subject unless
+        one is given.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Model
+        For `view`, `export` and `save_model`.
 
     Raises
     ------
@@ -48,28 +63,57 @@ def carve(
 
     Examples
     --------
-    >>> model = carve(read_capture("capture"), CarveOptions(resolution=128))  # doctest: +SKIP
+    >>> photos = read_capture("capture/transforms_train.json")
+    >>> model = carve(photos, CarveOptions(resolution=32))
+    >>> len(model.photos) == len(photos)
+    True
     """
     options = options or CarveOptions()
     limits = None if box is None else Box.of(box)
-    photos, domain = prepared(photos, options, limits, subrange(progress, 0, 0.3))
-    building = subrange(progress, 0.03 if isinstance(domain, VisualHull) else 0.3, 0.85)
-    if options.method == "refined":
-        volume, photos = fit_volume(photos, domain, options, building)
+    is_refined = options.method == "refined"
+    progress("Finding the object", 0)
+    require_two(photos)
+    check_photos(len(photos), "The capture")
+
+    photos = undistort_photos(photos, options.resolution)
+    masked = find_masks(photos, options.masks, limits is not None, subrange(progress, 0, 0.09))
+
+    domain: ReconstructionDomain
+    if masked:
+        photos, domain = domain_from_masks(masked, tolerant=is_refined)
     else:
-        grid = Grid.around(*domain.bounds, options.resolution, margin=2)
-        need = math.prod(grid.shape) * _BYTES_PER_CELL
-        require_memory(need, "A model of this resolution", "Lower the resolution.")
-        tolerance = options.tolerance if options.method == "photo-hull" else math.inf
-        volume = colour_hull(photos, grid, domain.allowed(grid, 0), tolerance, building)
-    if limits and isinstance(domain, VisualHull):
+        stereo = subrange(progress, 0.03, 0.3)
+        photos, domain = domain_from_stereo(photos, limits, options.seed, stereo)
+
+    fitting = subrange(progress, 0.03 if masked else 0.3, 0.85)
+    if is_refined:
+        volume, photos = fit_volume(photos, domain, options, fitting)
+    else:
+        volume = _carve_hull(photos, domain, options, fitting)
+    if limits and masked:
         volume = limits.cropped(volume)
+    volume = _as_stored(volume)
+
+    infills = inpaint_unseen(volume, photos, options.seed, subrange(progress, 0.85, 1))
+    return Model(options.method, tuple(photos), volume, infills)
+
+
+def _carve_hull(
+    photos: Sequence[Photo], domain: ReconstructionDomain, options: CarveOptions, progress: Progress
+) -> Volume:
+    """The methods `photo-hull` and `visual-hull`."""
+    grid = Grid.around(*domain.bounds, options.resolution, margin=2)
+    need = math.prod(grid.shape) * _BYTES_PER_CELL
+    require_memory(need, "A model of this resolution", "Lower the resolution.")
+    tolerance = options.tolerance if options.method == "photo-hull" else math.inf
+    return colour_hull(photos, grid, domain.allowed(grid, 0), tolerance, progress)
+
+
+def _as_stored(volume: Volume) -> Volume:
+    """Round to the file's precision, so that saving a model does not change its views."""
     if not len(volume.voxels):
         raise InputError(
             "Nothing is left of the model: the photos agree on no voxel. Check the masks and the "
             "cameras, or raise the resolution or the photo hull's tolerance."
         )
-    # The file's precision, so that a model gives the same views before and after it is saved.
-    volume = dataclasses.replace(volume, values=volume.values.astype(np.float16).astype(np.float32))
-    infills = inpaint_unseen(volume, photos, options.seed, subrange(progress, 0.85, 1))
-    return Model(options.method, tuple(photos), volume, infills)
+    return dataclasses.replace(volume, values=volume.values.astype(np.float16).astype(np.float32))

@@ -20,6 +20,12 @@ class Photo:
         Where there is no mask, alpha is 255 everywhere.
     full_size
         The width and height that it was taken at, if it has been scaled down since.
+
+    Examples
+    --------
+    >>> camera = Camera(width=64, height=48, focal=(50, 50), centre=(32, 24), pose=np.eye(4))
+    >>> int(Photo(camera, np.full((48, 64, 4), 255, np.uint8)).mask.sum())
+    3072
     """
 
     camera: Camera
@@ -44,6 +50,12 @@ class Model:
     """All that `view` needs. Get one from `carve` or `load_model`.
 
     `photos` (without lens distortion) and `method` are public; the other attributes may change.
+
+    Examples
+    --------
+    >>> model = load_model("model.npz")
+    >>> model.method
+    'refined'
     """
 
     method: str

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from patchloom.options import check, option, seed_option
+from patchloom.options import check, documented, option, seed_option
 
 MOST_MEGAPIXELS = 160
 """All the photos of a model together keep no more."""
@@ -10,9 +10,16 @@ MOST_MEGAPIXELS = 160
 _SAWADA = ("sawada",)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CarveOptions:
-    """How `carve` builds a model."""
+    """How `carve` builds a model.
+
+    Examples
+    --------
+    >>> CarveOptions(resolution=128).method
+    'refined'
+    """
 
     method: str = option(
         "refined",
@@ -57,9 +64,16 @@ class CarveOptions:
         check(self)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ViewOptions:
-    """How `view` makes a picture. The defaults for `sawada` are the paper's."""
+    """How `view` makes a picture. The defaults for `sawada` are the paper's.
+
+    Examples
+    --------
+    >>> ViewOptions(method="sawada").patch
+    41
+    """
 
     method: str = option(
         "best",
@@ -113,9 +127,16 @@ class ViewOptions:
         check(self)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ExportOptions:
-    """How `export_mesh` makes a mesh."""
+    """How `export_mesh` makes a mesh.
+
+    Examples
+    --------
+    >>> ExportOptions(faces=10_000).texture_size
+    2048
+    """
 
     faces: int = option(60_000, "Most triangles of a mesh", low=100, high=2_000_000)
     texture_size: int = option(

@@ -17,6 +17,7 @@ from patchloom.progress import Progress, silent
 
 _MOST_SUPERSAMPLING = 4
 _MOST_SAMPLES = 4e6
+"""Bounds the time of supersampling, which is at most `_MOST_SUPERSAMPLING` a side."""
 _BYTES_PER_PIXEL = 60
 
 _residual_cache: weakref.WeakKeyDictionary[Model, tuple[list[ResidualImage], list[ResidualImage]]]
@@ -30,10 +31,27 @@ def view(
 
     The first `best` view of a model also prepares its photos, which takes a render of each.
 
+    Parameters
+    ----------
+    model : Model
+        From `carve` or `load_model`.
+    camera : Camera
+        In the world of the model's photos. It sets the picture's size.
+    options : ViewOptions, optional
+        The method.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
     Returns
     -------
     numpy.ndarray
         `(height, width, 4)` uint8: sRGB with straight alpha, top row first.
+
+    Examples
+    --------
+    >>> model = load_model("model.npz")
+    >>> view(model, model.photos[0].camera.resized(80, 60)).shape
+    (60, 80, 4)
     """
     options = options or ViewOptions()
     size = camera.width * camera.height * _BYTES_PER_PIXEL

@@ -30,6 +30,13 @@ class Camera:
         the ideal lens without it; `geometry.lens` moves pictures between the two.
     name
         What messages and output files call this camera.
+
+    Examples
+    --------
+    >>> camera = Camera(width=640, height=480, focal=(500, 500), centre=(320, 240), pose=np.eye(4))
+    >>> pixel, depth = camera.project(np.array([0.2, 0.0, 2.0]))
+    >>> pixel.tolist(), float(depth)
+    ([370.0, 240.0], 2.0)
     """
 
     width: int

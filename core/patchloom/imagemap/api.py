@@ -23,6 +23,7 @@ from patchloom.native.threads import parallel_map
 from patchloom.progress import Progress, silent, subrange
 
 _NEAREST_PEOPLE = 6
+"""The default for `nearest`. A crowd needs more examples to choose from than one fish does."""
 _BYTES_PER_TEXEL = 25
 _BYTES_PER_FACE = 300
 
@@ -38,19 +39,35 @@ def texture_mesh(
 ) -> Mesh:
     """Texture a mesh from textured meshes of its kind.
 
-    The result has the target's parts, vertices and faces, with `uv` and `maps`. Parts that lie in
-    one texture share their `maps`. Where only some of a part's faces are locked, they become a part
-    of their own, after the others.
-
     Parameters
     ----------
-    examples
+    target : Mesh
+        It needs no UVs.
+    examples : Examples or sequence of Mesh
         For more than one call, prepare them once as `Examples`.
-    variant
+    options : ImageMapOptions, optional
+        The texture's size in pixels, the variety and the method.
+    variant : int, optional
         With the seed and the target's name, it picks one individual. Variant 0 from a single
         example is always that example's look, unchanged.
-    steer
+    steer : sequence of Steer, optional
         Corrections of regions, choices of examples, and locks.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Mesh
+        The target's parts, vertices and faces, with `uv` and `maps`. Parts that lie in one texture
+        share their `maps`. Where only some of a part's faces are locked, they become a part of
+        their own, after the others.
+
+    Examples
+    --------
+    >>> examples = [read_mesh("examples/perch.glb")]
+    >>> made = texture_mesh(read_mesh("bare/carp.glb"), examples, ImageMapOptions(size=64))
+    >>> made.parts[0].maps["colour"].shape[:2]
+    (64, 64)
     """
     options = options or ImageMapOptions()
     if variant < 0:
@@ -65,10 +82,26 @@ def texture_mesh(
 
 
 def find_regions(mesh: Mesh, steer: Sequence[Steer] = ()) -> np.ndarray:
-    """Return the name of each face's region, through all parts in order.
+    """Segment a mesh into the regions that a `Steer` can name.
 
-    A person has `face`, `hair`, `eyes`, `teeth`, `hands`, `arms`, `legs`, `top`, `sleeves`,
-    `trousers` and `shoes`. Anything else has `body`, `head`, `tail`, `legs`, `fins` and `horns`.
+    Parameters
+    ----------
+    mesh : Mesh
+        Only its geometry counts.
+    steer : sequence of Steer, optional
+        Corrections to apply.
+
+    Returns
+    -------
+    numpy.ndarray
+        `(faces,)` names, through all parts in order. A person has `face`, `hair`, `eyes`, `teeth`,
+        `hands`, `arms`, `legs`, `top`, `sleeves`, `trousers` and `shoes`. Anything else has `body`,
+        `head`, `tail`, `legs`, `fins` and `horns`.
+
+    Examples
+    --------
+    >>> "shoes" in find_regions(read_mesh("crowd/Stout.glb"))
+    True
     """
     regions = Regions(mesh.at_rest(), corrections(mesh, steer), locked=locked_parts(mesh, steer))
     return np.array(REGIONS)[regions.labels]

@@ -26,7 +26,9 @@ MAX_DISTANCE = 0.25
 _HIDDEN_PENALTY = 0.3**2
 """An example's inner faces count as this much farther."""
 _QUICK_SAMPLES = 512
+"""The points by which examples are ranked before any is registered."""
 _FEATURE_WEIGHT = 0.25
+"""Of normals and thickness against position, in that ranking."""
 _STRETCH_COST = 0.09
 """Added to a distance, times the squared logarithm of how far proportions differ."""
 _ROTATION_COST = 1.05
@@ -82,7 +84,21 @@ class Fit(NamedTuple):
 
 
 class Examples:
-    """Textured meshes, made ready for `texture_mesh` with these options. It can be pickled."""
+    """Textured meshes, analysed once for any number of `texture_mesh` calls. It can be pickled.
+
+    Parameters
+    ----------
+    meshes : sequence of Mesh
+        Things of one kind, each with a `colour` map or tints.
+    options : ImageMapOptions, optional
+        The options that `texture_mesh` will be given.
+
+    Examples
+    --------
+    >>> examples = Examples([read_mesh("examples/perch.glb"), read_mesh("examples/tang.glb")])
+    >>> len(examples)
+    2
+    """
 
     def __init__(self, meshes: Sequence[Mesh], options: ImageMapOptions | None = None) -> None:
         if not len(meshes):

@@ -18,10 +18,13 @@ from patchloom.imagemap.registration.point_cloud import PointCloud
 
 _SAMPLES = 12_000
 _TIPS = 16
+"""The geodesic extremities that are tried as the ends of limbs."""
 _RING = 0.04
+"""The geodesic width of the level sets whose girth is compared."""
 _JUMP = 2.0
 """A limb ends where its girth exceeds this many times its mean so far."""
 _SHORTEST = 0.15
+"""The least geodesic length of a limb."""
 _HEAD_LENGTH = 0.2
 """As a fraction of the way from the nose to the farthest point, where no neck says otherwise."""
 _FLAT = 0.76
@@ -29,6 +32,7 @@ _FLAT = 0.76
 _BLEND = 0.3
 """A limb fades into the body over this fraction of its length, to each side of its root."""
 _GAP = 0.05
+"""Shells that are this near count as joined."""
 
 
 class Limb(NamedTuple):

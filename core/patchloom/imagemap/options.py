@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-from patchloom.options import check, option, seed_option
+from patchloom.options import check, documented, option, seed_option
 
 
 class Preset(NamedTuple):
@@ -38,9 +38,16 @@ def _nearest(default: str) -> Any:
     )
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DepthMapOptions:
-    """How `image_map` works."""
+    """How `image_map` works.
+
+    Examples
+    --------
+    >>> DepthMapOptions(preset="fish").seed
+    0
+    """
 
     preset: str = _preset()
     nearest: int = _nearest("the preset's")
@@ -53,9 +60,16 @@ class DepthMapOptions:
         check(self)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ImageMapOptions:
-    """How `texture_mesh` works."""
+    """How `texture_mesh` works.
+
+    Examples
+    --------
+    >>> ImageMapOptions(size=512, variety=0).method
+    'best'
+    """
 
     size: int = option(
         1024, "Width and height of each texture, in pixels", unit="pixels", low=16, high=8192

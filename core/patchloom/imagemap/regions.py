@@ -12,7 +12,9 @@ from patchloom.imagemap.region_names import EYES, FACE, OTHER, PERSON, REGIONS, 
 from patchloom.imagemap.registration.point_cloud import normalise
 from patchloom.native.threads import lazy
 
-_FACE_SCALE, _EYE_SCALE, _TEETH_SCALE = 2.5, 2.5, 0.5
+_FACE_SCALE = 2.5
+_EYE_SCALE = 2.5
+_TEETH_SCALE = 0.5
 """How large fresh UVs lay these out, against the rest of a person."""
 
 

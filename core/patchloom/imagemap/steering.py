@@ -27,6 +27,13 @@ class Steer:
         and suffix, or its index.
     lock
         Whether they keep the material and the UVs that they have.
+
+    Examples
+    --------
+    >>> target = read_mesh("crowd/Stout.glb")
+    >>> shins = find_regions(target) == "legs"
+    >>> "legs" in find_regions(target, [Steer(shins, region="trousers")])
+    False
     """
 
     where: str | np.ndarray

@@ -3,7 +3,7 @@
 import numpy as np
 
 from patchloom.native.compiling import inline, kernel
-from patchloom.native.simd import Lanes, float4, lane, load4, store
+from patchloom.native.simd import float4, load4, store
 from patchloom.native.threads import parallel_for
 
 
@@ -28,10 +28,14 @@ def bicubic(image: np.ndarray, xy: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _cubic_weights(t: float) -> Lanes:
+def catmull_rom_weights(t: float) -> tuple[float, ...]:
+    """Return the weights of four samples, for a position `t` of 0 to 1 between the middle two."""
     return (
-        (float4(-0.5, 1.5, -1.5, 0.5) * t + float4(1, -2.5, 2, -0.5)) * t + float4(-0.5, 0, 0.5, 0)
-    ) * t + float4(0, 1, 0, 0)
+        t * (t * (1 - 0.5 * t) - 0.5),
+        t * t * (1.5 * t - 2.5) + 1,
+        t * (t * (2 - 1.5 * t) + 0.5),
+        t * t * (0.5 * t - 0.5),
+    )
 
 
 @kernel
@@ -42,14 +46,14 @@ def _bicubic(start: int, stop: int, image: np.ndarray, xy: np.ndarray, values: n
         if not abs(x) + abs(y) < 1e9:
             x = y = 0.0
         left, top = int(np.floor(x)), int(np.floor(y))
-        across = _cubic_weights(x - left)
-        down = _cubic_weights(y - top)
+        across = catmull_rom_weights(x - left)
+        down = catmull_rom_weights(y - top)
         accum = float4(0, 0, 0, 0)
         for j in range(4):
             row = min(max(top + j - 1, 0), height - 1) * width
             for i in range(4):
                 colour = load4(image, 4 * (row + min(max(left + i - 1, 0), width - 1)))
-                accum = accum + colour * (lane(across, i) * lane(down, j))
+                accum = accum + colour * (across[i] * down[j])
         store(values, 4 * number, accum)
 
 

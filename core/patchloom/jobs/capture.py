@@ -24,18 +24,33 @@ def read_capture(
     megapixels: float = 500,
     progress: Progress = silent,
 ) -> list[Photo]:
-    """Read the photos, masks and cameras of a camera file or its folder, or of photos alone.
+    """Read the photos, masks and cameras of a capture.
 
     Photos that are listed but absent give an `InputWarning`, and the rest are read.
 
     Parameters
     ----------
-    masks
+    path : path-like
+        A transforms.json, a COLMAP model, projection matrices, or a folder that holds one of these.
+        A folder of photos alone needs the `colmap` extra, for structure from motion.
+    masks : path-like, optional
         A folder of masks named after the photos, in place of those that the capture has.
-    plate
+    plate : path-like, optional
         A picture of the scene without the object, or a folder of one for each photo.
-    megapixels
+    megapixels : float, optional
         Photos that together have more than this are scaled down, and their cameras with them.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    list of Photo
+        For `carve`.
+
+    Examples
+    --------
+    >>> read_capture("capture/transforms_train.json")[0].pixels.shape[2]
+    4
     """
     path = Path(path)
     try:

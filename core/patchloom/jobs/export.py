@@ -25,9 +25,24 @@ def export(
     *,
     progress: Progress = silent,
 ) -> None:
-    """Write a .glb with an unlit texture, or a .vdb with the grids `density` and `color`.
+    """Write a model as a mesh or a volume.
 
     In Blender, either lands where the capture's cameras saw the object.
+
+    Parameters
+    ----------
+    path : path-like
+        A .glb, which gets an unlit texture, or a .vdb, which gets the grids `density` and `color`.
+    model : Model
+        From `carve` or `load_model`.
+    options : ExportOptions, optional
+        The size of a mesh and of its texture.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Examples
+    --------
+    >>> export("model.vdb", load_model("model.npz"))
     """
     path = Path(path)
     if path.suffix.lower() not in (".glb", ".vdb"):

@@ -76,7 +76,11 @@ class ShotRun:
         return start
 
     def _files(self, step: int) -> list[Path]:
-        ends = [self.suffix] + ["_depth.exr"] * self.depth + ["_holes.png"] * self.holes
+        ends = [self.suffix]
+        if self.depth:
+            ends.append("_depth.exr")
+        if self.holes:
+            ends.append("_holes.png")
         return [self.folder / f"{stem}{end}" for stem in self.stems[step] for end in ends]
 
     def _check(self, keep: Sequence[Path]) -> None:

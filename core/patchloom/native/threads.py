@@ -24,7 +24,18 @@ _limit: ContextVar[int] = ContextVar("patchloom_threads", default=0)
 
 @contextlib.contextmanager
 def use_threads(count: int) -> Iterator[None]:
-    """Run the jobs inside the `with` block on `count` threads; 0 means one per core."""
+    """Set the number of threads for the jobs inside a `with` block.
+
+    Parameters
+    ----------
+    count : int
+        0 means one per core. Results do not depend on it.
+
+    Examples
+    --------
+    >>> with use_threads(1):
+    ...     texture = grow_texture(read_map("wall.png"))
+    """
     if not 0 <= count <= MAX_THREADS:
         raise InputError(f"threads is {count}; give 1 to {MAX_THREADS}, or 0 for every core.")
     token = _limit.set(count)

@@ -1,5 +1,7 @@
-"""The patch engine: for each patch of a target, find a like patch in some source pictures.
+"""The patch engine: for each patch of a target, find a similar patch in some source pictures.
 
-Matching runs on uint8 features with their weights folded in (`features`). Its result is a field
-(`search`), through which full-precision pictures are then copied or averaged (`voting`).
+`patchmatch` finds a nearest-neighbour field on uint8 `features`, through which `voting` copies or
+averages full-precision pictures. Three searches serve what small, whole patches cannot:
+`fft_search` for large blocks, `sparse_search` for the surroundings of a disocclusion, and
+`template_search` for a partly occluded object.
 """

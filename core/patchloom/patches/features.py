@@ -7,6 +7,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.imaging.image import to_bytes
+from patchloom.imaging.morphology import dilate
 from patchloom.native.threads import parallel_for
 from patchloom.patches.distance import CHUNK, padded_bytes
 
@@ -102,16 +103,3 @@ def usable_centres(allowed: np.ndarray, radius: int) -> np.ndarray:
     inner = tuple(slice(radius, max(side - radius, 0)) for side in allowed.shape)
     usable[inner] = allowed.all() or ~dilate(~allowed, radius)[inner]
     return usable
-
-
-def dilate(mask: np.ndarray, radius: int, wrap: bool = False) -> np.ndarray:
-    """Return the centres of the patches that touch a mask."""
-    mask = np.pad(mask, radius, "wrap" if wrap else "constant")
-    for _ in range(2):
-        covered = 1  # Each pixel stands for this many, from itself down.
-        while covered < 2 * radius + 1:
-            step = min(covered, 2 * radius + 1 - covered)
-            mask = mask[:-step] | mask[step:]
-            covered = covered + step
-        mask = mask.T
-    return mask

@@ -11,6 +11,7 @@ from patchloom.patches.features import Source
 _THREADED_FROM = 128**2
 """Smaller transforms take less time than handing them to a thread."""
 _EDGE_GAIN = 2.0
+"""The weight of the high-pass channel, which keeps blocks' edges in line."""
 _COST_FLOOR = 0.02
 """Added to each cost, as a share of the variance, so that factors also part perfect matches."""
 

@@ -16,11 +16,20 @@ import numpy as np
 from patchloom.native.threads import parallel_map
 from patchloom.patches.distance import padded_bytes
 from patchloom.patches.features import NO_MATCH, Source
-from patchloom.patches.patchmatch_kernels import CELL_BITS, sweep_band, update_usage
+from patchloom.patches.patchmatch_kernels import (
+    CELL_BITS,
+    Band,
+    SourceAtlas,
+    Sweep,
+    sweep_band,
+    update_usage,
+)
 
 _BAND_ROWS = 16
 _TURNS = 2
-_UNIFORM_BAND_ROWS, _UNIFORM_TURNS = 8, 6
+"""Bands of `_BAND_ROWS` are swept in this many turns: the even ones, then the odd."""
+_UNIFORM_BAND_ROWS = 8
+_UNIFORM_TURNS = 6
 """Bands of one turn do not see what the others use up, so with uniformity there are more turns."""
 
 
@@ -171,16 +180,30 @@ class PatchMatch:
             (_UNIFORM_BAND_ROWS, _UNIFORM_TURNS) if self._usage_weight else (_BAND_ROWS, _TURNS)
         )
         rows = max(rows, params.reach, source.radius if write else 0)
-        key = int(self._rng.integers(2**62))
-        shared = (
-            *(source.bytes, source.usable, source.centres, source.width, source.channels),
-            *(source.radius, params.neighbours, params.radii, params.global_samples),
-            *(key, forward, write, self._wrap, self._usage_weight, self.nnf, self.cost),
+        atlas = SourceAtlas(
+            source.bytes,
+            source.usable,
+            source.centres,
+            source.width,
+            source.channels,
+            source.radius,
+        )
+        sweep = Sweep(
+            neighbours=params.neighbours,
+            global_samples=params.global_samples,
+            radii=params.radii,
+            key=int(self._rng.integers(2**62)),
+            forward=forward,
+            write=write,
+            wrap=self._wrap,
+            usage_weight=self._usage_weight,
         )
 
         def band(start: int) -> int:
             stop = min(start + rows, height)
-            return sweep_band(start, stop, *canvas(start, stop), self._usage.copy(), *shared)
+            pixels, top = canvas(start, stop)
+            own = Band(start, stop, pixels, top, self._usage.copy())
+            return sweep_band(own, atlas, sweep, self.nnf, self.cost)
 
         starts = list(range(0, height, rows))
         # Where rows wrap, the last two bands (one may be thin) touch the first.

@@ -1,8 +1,11 @@
 """The kernels of `patchmatch`: NNF propagation and random search over a band of rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.native.compiling import inline, kernel
+from patchloom.native.indexing import fast_divmod
 from patchloom.native.rng import rand_int, splitmix64
 from patchloom.patches.distance import NO_LIMIT, patch_distance
 
@@ -10,11 +13,44 @@ CELL_BITS = 2
 """How much the source is used is counted in cells of 4×4 patch centres."""
 
 
-@inline
-def fast_divmod(index: int, width: int) -> tuple[int, int]:
-    """`divmod`, by a multiplication that the compiler can take out of a loop."""
-    row = int((index + 0.5) * (1 / width))
-    return row, index - row * width
+class Band(NamedTuple):
+    """The rows of the target that one call sweeps."""
+
+    start: int
+    stop: int
+    pixels: np.ndarray
+    """Flat uint8 features. If the target wraps, they have a margin of a patch's radius."""
+    top: int
+    """The target's row at which `pixels` begins."""
+    usage: np.ndarray
+    """This band's own int32 copy of the matches per cell of the source."""
+
+
+class SourceAtlas(NamedTuple):
+    pixels: np.ndarray
+    """Flat uint8 features."""
+    usable: np.ndarray
+    """Flat bool: whether the patch about a pixel may be matched."""
+    centres: np.ndarray
+    """The flat indices of those pixels."""
+    width: int
+    channels: int
+    radius: int
+
+
+class Sweep(NamedTuple):
+    neighbours: np.ndarray
+    """`(n, 2)` rows and columns back along the sweep, to propagate from."""
+    global_samples: int
+    radii: np.ndarray
+    """Of the random search's windows, in pixels."""
+    key: int
+    """Of the random numbers."""
+    forward: bool
+    write: bool
+    """Whether each match's centre is copied into the band, for later patches to see."""
+    wrap: bool
+    usage_weight: float
 
 
 @inline
@@ -34,108 +70,110 @@ def update_usage(old: np.ndarray, new: np.ndarray, source_width: int, usage: np.
                     usage[_cell(old[y, x], source_width)] -= 1
 
 
+@inline
+def _propagate(
+    nnf: np.ndarray, y: int, x: int, step: tuple[int, int], source_width: int, wrap: bool
+) -> int:
+    """NNF propagation: return the match of the pixel `step` back, moved on by `step`, or -1."""
+    height, width = nnf.shape
+    dy, dx = step
+    if 0 <= y - dy < height and 0 <= x - dx < width:
+        match = nnf[y - dy, x - dx]
+    elif wrap:
+        match = nnf[(y - dy) % height, (x - dx) % width]
+    else:
+        return -1
+    return match + dy * source_width + dx if match >= 0 else -1
+
+
+@inline
+def _random_search(centre: int, radius: int, bits: int, height: int, width: int) -> int:
+    """Return a random pixel of the source within `radius` of `centre`."""
+    y, x = fast_divmod(centre, width)
+    top = max(y - radius, 0)
+    bottom = min(y + radius + 1, height)
+    left = max(x - radius, 0)
+    right = min(x + radius + 1, width)
+    row = top + rand_int(bits, bottom - top)
+    column = left + rand_int(bits >> 31, right - left)
+    return row * width + column
+
+
 @kernel
 def sweep_band(
-    start: int,
-    stop: int,
-    target: np.ndarray,
-    target_top: int,
-    usage: np.ndarray,
-    source: np.ndarray,
-    usable: np.ndarray,
-    centres: np.ndarray,
-    source_width: int,
-    channels: int,
-    radius: int,
-    neighbours: np.ndarray,
-    radii: np.ndarray,
-    global_samples: int,
-    key: int,
-    forward: bool,
-    write: bool,
-    wrap: bool,
-    usage_weight: float,
-    nnf: np.ndarray,
-    cost: np.ndarray,
+    band: Band, source: SourceAtlas, sweep: Sweep, nnf: np.ndarray, cost: np.ndarray
 ) -> int:
-    """`target` starts at row `target_top`. If it wraps, it has a margin of `radius` all round."""
+    """Improve the band's rows of `nnf` and `cost`, and return how many matches changed."""
     height, width = nnf.shape
-    source_height = len(usable) // source_width
-    margin = radius if wrap else 0
+    radius = source.radius
+    channels = source.channels
+    source_height = len(source.usable) // source.width
+    margin = radius if sweep.wrap else 0
     stride = (width + 2 * margin) * channels
-    source_stride = source_width * channels
-    sign = 1 if forward else -1
+    source_stride = source.width * channels
+    sign = 1 if sweep.forward else -1
+    first_global = len(sweep.neighbours)
+    first_local = first_global + sweep.global_samples
     changed = 0
-    for row in range(stop - start):
-        y = start + row if forward else stop - 1 - row
+    for row in range(band.stop - band.start):
+        y = band.start + row if sweep.forward else band.stop - 1 - row
         up = min(radius, y + margin)
         rows = up + 1 + min(radius, height - 1 - y + margin)
         for column in range(width):
-            x = column if forward else width - 1 - column
-            best = before = nnf[y, x]
+            x = column if sweep.forward else width - 1 - column
+            before = nnf[y, x]
             if before < 0:
                 continue
             left = min(radius, x + margin)
             row_bytes = (left + 1 + min(radius, width - 1 - x + margin)) * channels
-            corner = (y - up - target_top) * stride + (x + margin - left) * channels
+            corner = (y - up - band.top) * stride + (x + margin - left) * channels
             corner_offset = up * source_stride + left * channels
+            best = before
             best_cost = NO_LIMIT
-            bits = key + y * width + x
+            bits = sweep.key + y * width + x
             tried = -1
-            if usage_weight:
-                usage[_cell(before, source_width)] -= 1
-            # The pixel's own match, its neighbours', the leaps, then the shrinking windows.
-            for trial in range(-1, len(neighbours) + global_samples + len(radii)):
+            if sweep.usage_weight:
+                band.usage[_cell(before, source.width)] -= 1
+            # One loop serves all kinds of candidate, so that `patch_distance` is inlined once.
+            for trial in range(-1, first_local + len(sweep.radii)):
                 if trial < 0:
                     candidate = before
-                elif trial < len(neighbours):
-                    dy, dx = sign * neighbours[trial, 0], sign * neighbours[trial, 1]
-                    if 0 <= y - dy < height and 0 <= x - dx < width:
-                        neighbour_match = nnf[y - dy, x - dx]
-                    else:
-                        neighbour_match = nnf[(y - dy) % height, (x - dx) % width] if wrap else -1
-                    candidate = neighbour_match + dy * source_width + dx
-                    if (
-                        neighbour_match < 0
-                        or candidate == tried
-                        or not 0 <= candidate < len(usable)
-                    ):
+                elif trial < first_global:
+                    step = (sign * sweep.neighbours[trial, 0], sign * sweep.neighbours[trial, 1])
+                    candidate = _propagate(nnf, y, x, step, source.width, sweep.wrap)
+                    if candidate == tried or not 0 <= candidate < len(source.usable):
                         continue
-                elif trial < len(neighbours) + global_samples:
+                elif trial < first_local:
                     bits = splitmix64(bits)
-                    candidate = centres[rand_int(bits, len(centres))]
+                    candidate = source.centres[rand_int(bits, len(source.centres))]
                 else:
-                    best_y, best_x = fast_divmod(best, source_width)
                     bits = splitmix64(bits)
-                    reach = radii[trial - len(neighbours) - global_samples]
-                    top, bottom = max(best_y - reach, 0), min(best_y + reach + 1, source_height)
-                    first = max(best_x - reach, 0)
-                    last = min(best_x + reach + 1, source_width)
-                    candidate = (top + rand_int(bits, bottom - top)) * source_width
-                    candidate += first + rand_int(bits >> 31, last - first)
-                if trial >= 0 and (candidate == best or not usable[candidate]):
+                    window = sweep.radii[trial - first_local]
+                    candidate = _random_search(best, window, bits, source_height, source.width)
+                if trial >= 0 and (candidate == best or not source.usable[candidate]):
                     continue
                 tried = candidate
-                usage_penalty = (
-                    int(usage_weight * usage[_cell(candidate, source_width)]) if usage_weight else 0
-                )
+                penalty = 0
+                if sweep.usage_weight:
+                    penalty = int(sweep.usage_weight * band.usage[_cell(candidate, source.width)])
                 distance = patch_distance(
-                    target, corner, stride,
-                    source, candidate * channels - corner_offset, source_stride,
-                    rows, row_bytes, best_cost - usage_penalty,
+                    band.pixels, corner, stride,
+                    source.pixels, candidate * channels - corner_offset, source_stride,
+                    rows, row_bytes, best_cost - penalty,
                 )  # fmt: skip
-                if distance + usage_penalty < best_cost:
+                if distance + penalty < best_cost:
                     best = candidate
-                    best_cost = distance + usage_penalty
+                    best_cost = distance + penalty
                     cost[y, x] = distance
                     if best_cost == 0:
                         break
             nnf[y, x] = best
-            changed += best != before
-            if usage_weight:
-                usage[_cell(best, source_width)] += 1
-            if write:
-                centre = (y - target_top) * stride + x * channels
+            if best != before:
+                changed += 1
+            if sweep.usage_weight:
+                band.usage[_cell(best, source.width)] += 1
+            if sweep.write:
+                centre = (y - band.top) * stride + x * channels
                 for channel in range(channels):
-                    target[centre + channel] = source[best * channels + channel]
+                    band.pixels[centre + channel] = source.pixels[best * channels + channel]
     return changed

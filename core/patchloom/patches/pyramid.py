@@ -33,7 +33,7 @@ def build_pyramid(image: np.ndarray, levels: int) -> list[np.ndarray]:
 def upsample_nnf(
     nnf: np.ndarray, coarse: Source, fine: Source, shape: tuple[int, ...], wrap: bool = False
 ) -> np.ndarray:
-    """Carry a field to the next finer level, whose target has `shape`, as a start for `Search`."""
+    """Carry a field to the next finer level, whose target has `shape`, to start PatchMatch."""
     start = np.empty(shape[:2], np.int32)
     # An odd side loses a line where it wraps. Shifting all that hangs together with that edge moves
     # the slip from a straight line to seams that are there anyway.

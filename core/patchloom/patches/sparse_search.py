@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.native.compiling import inline, kernel
-from patchloom.native.simd import dot, float4, lane, load4, store
+from patchloom.native.simd import Lanes, dot, float4, lane, load4, store
 from patchloom.native.threads import parallel_for
 
 MATCHES_PER_BLOCK = 6
+"""Several are kept, since each may be masked at some of the block's pixels."""
 _BIAS_COMPENSATION = 0.7
 """The share of an even difference of colour or depth that is taken off the copy, and so is free."""
 _MASKED_COST = 0.08
 """The squared difference of a sample that falls on something that may not be copied."""
+_MIN_SAMPLES = 8
+"""A block with fewer usable samples around it gets no match."""
 _REACH = 48
 """In coarse pixels."""
-_DISTANCE_PENALTY = 0.3
-"""A match at the end of the reach costs this share more."""
 _NUMBERS = np.arange(320) * 197 % 320
 _TURNS = _NUMBERS * np.pi * (3 - 5**0.5)
 _DISC = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)]) * ((_NUMBERS[:, None] + 0.5) / 320) ** 0.6
@@ -29,14 +30,14 @@ _DISC = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)]) * ((_NUMBERS[:, None] 
 
 
 class MaskedImage(NamedTuple):
-    """Four float32 features, and each pixel's nearness, which is infinity if it is not known."""
+    """float32 `(height, width, 4)` features, and inverse depth, which is infinity if unknown."""
 
     features: np.ndarray
     usable: np.ndarray
 
 
 class Blocks(NamedTuple):
-    """For each piece: some of its pixels as `(y, x)`, its surroundings' radius, and its limit."""
+    """For each block: some of its pixels as `(y, x)`, its surroundings' radius, and its limit."""
 
     probes: np.ndarray
     radii: np.ndarray
@@ -44,8 +45,7 @@ class Blocks(NamedTuple):
 
 
 class Matches(NamedTuple):
-    """For each piece, `MATCHES_PER_BLOCK` offsets with their mean squared differences and
-    corrections.
+    """For each block, `MATCHES_PER_BLOCK` offsets, their mean squared differences and biases.
 
     `variances` is what the surroundings' own mean would leave.
     """
@@ -56,13 +56,20 @@ class Matches(NamedTuple):
     variances: np.ndarray
 
 
+class _Levels(NamedTuple):
+    fine: MaskedImage
+    coarse: MaskedImage
+    step: int
+    """The width of a coarse pixel, in fine ones."""
+
+
 def match_blocks(fine: MaskedImage, blocks: Blocks, step: int) -> Matches:
     """`step` is the width of a coarse pixel."""
     height, width = (max(side // step, 1) for side in fine.usable.shape)
     coarse = MaskedImage(
         np.empty((height, width, 4), np.float32), np.empty((height, width), np.float32)
     )
-    parallel_for(_downsample, height, 32, *fine, step, *coarse)
+    parallel_for(_downsample, height, 32, _Levels(fine, coarse, step))
     shape = (len(blocks.radii), MATCHES_PER_BLOCK)
     found = Matches(
         np.zeros((*shape, 2), np.int64),
@@ -73,22 +80,17 @@ def match_blocks(fine: MaskedImage, blocks: Blocks, step: int) -> Matches:
 
     def some(start: int, stop: int) -> None:
         samples = np.empty((2, len(_DISC), 2), np.int64)
-        _search_blocks(start, stop, *fine, *coarse, step, *blocks, samples, *found)
+        _search_blocks(start, stop, _Levels(fine, coarse, step), blocks, samples, found)
 
     parallel_for(some, shape[0], 8)
     return found
 
 
 @kernel
-def _downsample(
-    start: int,
-    stop: int,
-    features: np.ndarray,
-    usable: np.ndarray,
-    step: int,
-    means: np.ndarray,
-    max_inv_depth: np.ndarray,
-) -> None:
+def _downsample(start: int, stop: int, levels: _Levels) -> None:
+    features, usable = levels.fine
+    means, max_inv_depth = levels.coarse
+    step = levels.step
     height, width = usable.shape
     for y in range(start, stop):
         for x in range(max_inv_depth.shape[1]):
@@ -108,143 +110,141 @@ def _is_usable(usable: np.ndarray, y: int, x: int, limit: float) -> bool:
 
 @inline
 def _masked_ssd(
-    features: np.ndarray,
-    usable: np.ndarray,
-    samples: np.ndarray,
-    dy: int,
-    dx: int,
-    limit: float,
-    bound: float,
-) -> tuple[float, object]:
+    image: MaskedImage, samples: np.ndarray, dy: int, dx: int, limit: float, bound: float
+) -> tuple[float, Lanes]:
     """Return the mean squared and the mean difference. Give up once `bound` looks out of reach."""
-    width = usable.shape[1]
+    width = image.usable.shape[1]
     squares = np.float32(0)
     accum = float4(0, 0, 0, 0)
     for n in range(len(samples)):
-        y, x = samples[n, 0], samples[n, 1]
-        if _is_usable(usable, y + dy, x + dx, limit):
-            change = load4(features, 4 * (y * width + x)) - load4(
-                features, 4 * ((y + dy) * width + x + dx)
-            )
+        y = samples[n, 0]
+        x = samples[n, 1]
+        if _is_usable(image.usable, y + dy, x + dx, limit):
+            here = load4(image.features, 4 * (y * width + x))
+            change = here - load4(image.features, 4 * ((y + dy) * width + x + dx))
             squares = squares + dot(change, change)
             accum = accum + change
         else:
             squares += np.float32(_MASKED_COST)
-        if n & 7 == 7 and squares - _BIAS_COMPENSATION * dot(accum, accum) / (n + 1) > bound * (
-            n + 12
-        ):
-            return np.inf, accum
+        if n % 8 == 7:
+            so_far = squares - _BIAS_COMPENSATION * dot(accum, accum) / (n + 1)
+            if so_far > bound * (n + 12):
+                return np.inf, accum
     mean = accum / len(samples)
     return squares / len(samples) - _BIAS_COMPENSATION * dot(mean, mean), mean
 
 
+@inline
+def _sample_surroundings(
+    levels: _Levels, blocks: Blocks, block: int, samples: np.ndarray
+) -> tuple[int, float]:
+    """Put a block's usable surroundings into `samples`. Return their count and their variance."""
+    fine, coarse, step = levels
+    centre = blocks.probes[block, blocks.probes.shape[1] // 2]
+    limit = blocks.limits[block]
+    count = 0
+    accum = float4(0, 0, 0, 0)
+    squares = 0.0
+    for n in range(len(_DISC)):
+        y = int(centre[0] + 0.5 + blocks.radii[block] * _DISC[n, 0])
+        x = int(centre[1] + 0.5 + blocks.radii[block] * _DISC[n, 1])
+        if not _is_usable(fine.usable, y, x, limit):
+            continue
+        if not _is_usable(coarse.usable, y // step, x // step, limit):
+            continue
+        samples[0, count, 0] = y
+        samples[0, count, 1] = x
+        samples[1, count, 0] = y // step
+        samples[1, count, 1] = x // step
+        value = load4(fine.features, 4 * (y * fine.usable.shape[1] + x))
+        accum = accum + value
+        squares += dot(value, value)
+        count += 1
+    return count, squares / count - dot(accum, accum) / count**2
+
+
+@inline
+def _can_copy(usable: np.ndarray, probes: np.ndarray, dy: int, dx: int, limit: float) -> bool:
+    """Return whether all of a block's probes, or all but one, land on usable pixels."""
+    masked = 0
+    for n in range(len(probes)):
+        if not _is_usable(usable, probes[n, 0] + dy, probes[n, 1] + dx, limit):
+            masked += 1
+            if masked > 1:
+                return False
+    return True
+
+
+@inline
+def _search_coarse(
+    levels: _Levels, blocks: Blocks, block: int, samples: np.ndarray, out: Matches
+) -> None:
+    """Try every coarse offset, nearest rows first, and keep the best that are not neighbours."""
+    step = levels.step
+    probes = blocks.probes[block]
+    limit = blocks.limits[block]
+    costs = out.costs[block]
+    offsets = out.offsets[block]
+    worst = 0
+    for turn in range(2 * _REACH + 1):
+        dy = turn // 2 if turn % 2 == 0 else -(turn + 1) // 2
+        for dx in range(-_REACH, _REACH + 1):
+            if not _can_copy(levels.fine.usable, probes, dy * step, dx * step, limit):
+                continue
+            cost, _ = _masked_ssd(levels.coarse, samples, dy, dx, limit, costs[worst])
+            if not cost < costs[worst]:
+                continue
+            slot = worst
+            for k in range(MATCHES_PER_BLOCK):
+                apart = max(abs(offsets[k, 0] - dy), abs(offsets[k, 1] - dx))
+                if costs[k] < np.inf and apart <= 2:
+                    slot = k
+            if cost < costs[slot]:
+                costs[slot] = cost
+                offsets[slot, 0] = dy
+                offsets[slot, 1] = dx
+                for k in range(MATCHES_PER_BLOCK):
+                    if costs[k] > costs[worst]:
+                        worst = k
+
+
+@inline
+def _refine(levels: _Levels, limit: float, block: int, samples: np.ndarray, out: Matches) -> None:
+    """Turn coarse offsets into fine ones, by a 3×3 search whose stride halves."""
+    costs = out.costs[block]
+    offsets = out.offsets[block]
+    for k in range(MATCHES_PER_BLOCK):
+        if costs[k] == np.inf:
+            continue
+        costs[k] = np.inf
+        y = offsets[k, 0] * levels.step
+        x = offsets[k, 1] * levels.step
+        stride = max(levels.step // 2, 1)
+        while stride:
+            for dy in (y, y + stride, y - stride):
+                for dx in (x, x + stride, x - stride):
+                    cost, mean = _masked_ssd(levels.fine, samples, dy, dx, limit, costs[k])
+                    if cost < costs[k]:
+                        costs[k] = cost
+                        offsets[k, 0] = dy
+                        offsets[k, 1] = dx
+                        for channel in range(4):
+                            bias = _BIAS_COMPENSATION * lane(mean, channel)
+                            out.corrections[block, k, channel] = bias
+            y = offsets[k, 0]
+            x = offsets[k, 1]
+            stride //= 2
+
+
 @kernel
 def _search_blocks(
-    start: int,
-    stop: int,
-    features: np.ndarray,
-    usable: np.ndarray,
-    coarse_features: np.ndarray,
-    coarse_usable: np.ndarray,
-    step: int,
-    probes: np.ndarray,
-    radii: np.ndarray,
-    limits: np.ndarray,
-    samples: np.ndarray,
-    offsets: np.ndarray,
-    costs: np.ndarray,
-    corrections: np.ndarray,
-    variances: np.ndarray,
+    start: int, stop: int, levels: _Levels, blocks: Blocks, samples: np.ndarray, out: Matches
 ) -> None:
+    """`samples` is scratch of shape `(2, n, 2)`: rows and columns on the fine and coarse level."""
     for block in range(start, stop):
-        block_probes = probes[block]
-        limit = limits[block]
-        count = 0
-        accum = float4(0, 0, 0, 0)
-        squares = 0.0
-        for n in range(len(_DISC)):
-            y = int(block_probes[len(block_probes) // 2, 0] + 0.5 + radii[block] * _DISC[n, 0])
-            x = int(block_probes[len(block_probes) // 2, 1] + 0.5 + radii[block] * _DISC[n, 1])
-            if _is_usable(usable, y, x, limit) and _is_usable(
-                coarse_usable, y // step, x // step, limit
-            ):
-                samples[0, count, 0] = y
-                samples[0, count, 1] = x
-                samples[1, count, 0] = y // step
-                samples[1, count, 1] = x // step
-                value = load4(features, 4 * (y * usable.shape[1] + x))
-                accum = accum + value
-                squares = squares + dot(value, value)
-                count = count + 1
-        if count < 8:
+        count, variance = _sample_surroundings(levels, blocks, block, samples)
+        if count < _MIN_SAMPLES:
             continue
-        variances[block] = squares / count - dot(accum, accum) / count**2
-        best = costs[block]
-        best_offsets = offsets[block]
-        worst = 0
-
-        for turn in range(2 * _REACH + 1):
-            dy = (turn + 1) // 2 * (1 - turn % 2 * 2)
-            for dx in range(-_REACH, _REACH + 1):
-                masked = 0
-                for n in range(len(block_probes)):
-                    masked += not _is_usable(
-                        usable,
-                        block_probes[n, 0] + dy * step,
-                        block_probes[n, 1] + dx * step,
-                        limit,
-                    )
-                    if masked > 1:
-                        break
-                if masked > 1:
-                    continue
-                penalty = 1 + _DISTANCE_PENALTY * np.sqrt(dy * dy + dx * dx) / _REACH
-                cost, _ = _masked_ssd(
-                    coarse_features,
-                    coarse_usable,
-                    samples[1, :count],
-                    dy,
-                    dx,
-                    limit,
-                    best[worst] / penalty,
-                )
-                if cost * penalty < best[worst]:
-                    slot = worst  # A neighbour of a kept match is the same match.
-                    for k in range(MATCHES_PER_BLOCK):
-                        if (
-                            best[k] < np.inf
-                            and max(abs(best_offsets[k, 0] - dy), abs(best_offsets[k, 1] - dx)) <= 2
-                        ):
-                            slot = k
-                    if cost * penalty < best[slot]:
-                        best[slot] = cost * penalty
-                        best_offsets[slot, 0] = dy
-                        best_offsets[slot, 1] = dx
-                        for k in range(MATCHES_PER_BLOCK):
-                            worst = k if best[k] > best[worst] else worst
-
-        for k in range(MATCHES_PER_BLOCK):
-            if best[k] == np.inf:
-                continue
-            best[k] = np.inf
-            y = best_offsets[k, 0] * step
-            x = best_offsets[k, 1] * step
-            stride = max(step // 2, 1)
-            while stride:
-                for trial in range(9):
-                    dy = y + stride * ((trial // 3 + 1) % 3 - 1)
-                    dx = x + stride * ((trial + 1) % 3 - 1)
-                    cost, mean = _masked_ssd(
-                        features, usable, samples[0, :count], dy, dx, limit, best[k]
-                    )
-                    if cost < best[k]:
-                        best[k] = cost
-                        best_offsets[k, 0] = dy
-                        best_offsets[k, 1] = dx
-                        for channel in range(4):
-                            corrections[block, k, channel] = _BIAS_COMPENSATION * lane(
-                                mean, channel
-                            )
-                y = best_offsets[k, 0]
-                x = best_offsets[k, 1]
-                stride = stride // 2
+        out.variances[block] = variance
+        _search_coarse(levels, blocks, block, samples[1, :count], out)
+        _refine(levels, blocks.limits[block], block, samples[0, :count], out)

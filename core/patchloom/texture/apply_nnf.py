@@ -2,20 +2,51 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from patchloom.imaging.image import from_float, has_alpha, resize
 from patchloom.native.compiling import inline, kernel
+from patchloom.native.indexing import fast_divmod
 from patchloom.native.simd import Lanes, concat, float4, lane, load4, split, store
 from patchloom.native.threads import parallel_for
-from patchloom.patches.patchmatch_kernels import fast_divmod
 from patchloom.texture.maps import unify_channels
 
 SIGMA = 0.9
 """The width of the last vote, in pixels of the example."""
 _UNIT_TOLERANCE = 0.1
+"""A vector whose length is this near 1 may be a normal."""
 _FAINT_ALPHA = 1e-6
+"""The weight of a transparent pixel's colour, which keeps a mean of such pixels defined."""
+
+
+class _Field(NamedTuple):
+    nnf: np.ndarray
+    source_width: int
+    """Of the atlas that it indexes."""
+    step_y: float
+    step_x: float
+    """From the result's pixels to the field's."""
+    wrap: bool
+
+
+class _MapAtlas(NamedTuple):
+    """One map of each example, from top to bottom."""
+
+    pixels: np.ndarray
+    """float32 `(height, width, 4)`."""
+    tops: np.ndarray
+    """`(examples + 1, 2)`: each one's first row in the field's atlas, and in this one."""
+    sizes: np.ndarray
+    """`(examples, 2)`: their heights and widths here."""
+    scale_y: float
+    scale_x: float
+    """From an example's pixels to its map's."""
+    alpha: int
+    """The channel that is alpha, or -1."""
+    origin: float
+    """As `normal_origin` returns it."""
 
 
 def apply_nnf(
@@ -42,12 +73,14 @@ def apply_nnf(
     shape = np.maximum(np.rint(nnf.shape * scale), 1).astype(int)
     ys, xs = (range(side)[cut] for side, cut in zip(shape, part, strict=True))
     result = np.empty((len(ys), len(xs), channels), dtype)
-    layout = (nnf, int(sizes[:, 1].max()), tops, own, *scale, *(nnf.shape / shape), wrap)
-    meaning = (channels - 1 if has_alpha(result) else -1, normal_origin(maps))
+    step_y, step_x = nnf.shape / shape
+    field = _Field(nnf, int(sizes[:, 1].max()), step_y, step_x, wrap)
+    alpha = channels - 1 if has_alpha(result) else -1
+    source = _MapAtlas(atlas, tops, own, scale[0], scale[1], alpha, normal_origin(maps))
 
     def rows(start: int, stop: int) -> None:
         band = np.empty((stop - start, len(xs), 4), np.float32)
-        _apply_rows(ys[start], xs[0], atlas, *layout, *meaning, band)
+        _apply_rows(ys[start], xs[0], field, source, band)
         result[start:stop] = from_float(band[..., :channels], dtype)
 
     parallel_for(rows, len(ys), 32)
@@ -112,8 +145,8 @@ def _bilinear(
     if down < 1e-6 and across < 1e-6:
         return load4(atlas, at)
     sums = concat(float4(0, 0, 0, 0), float4(0, 0, 0, 0))
-    for j in range(1 + (down >= 1e-6)):
-        for i in range(1 + (across >= 1e-6)):
+    for j in range(2 if down >= 1e-6 else 1):
+        for i in range(2 if across >= 1e-6 else 1):
             weight = (down if j else 1 - down) * (across if i else 1 - across)
             sums = _add(
                 sums, load4(atlas, at + 4 * (j * atlas.shape[1] + i)), weight, alpha, origin
@@ -122,24 +155,10 @@ def _bilinear(
 
 
 @kernel
-def _apply_rows(
-    start: int,
-    left: int,
-    atlas: np.ndarray,
-    nnf: np.ndarray,
-    field_width: int,
-    tops: np.ndarray,
-    sizes: np.ndarray,
-    scale_y: float,
-    scale_x: float,
-    step_y: float,
-    step_x: float,
-    wrap: bool,
-    alpha: int,
-    origin: float,
-    band: np.ndarray,
-) -> None:
-    """`scale` takes an example's pixels to its map's, and `step` the result's to the field's."""
+def _apply_rows(start: int, left: int, field: _Field, source: _MapAtlas, band: np.ndarray) -> None:
+    """Vote 3×3 matches into `band`, float32 `(rows, columns, 4)`, at row `start`, column `left`."""
+    nnf, field_width, step_y, step_x, wrap = field
+    atlas, tops, sizes, scale_y, scale_x, alpha, origin = source
     height, width = nnf.shape
     sharpness = 0.5 / SIGMA**2
     for row in range(len(band)):

@@ -24,6 +24,13 @@ class Guide:
         A map of the output's size.
     weight
         Scales this guide's mean squared difference against the example's 1.
+
+    Examples
+    --------
+    >>> guide = Guide(read_map("regions.png"), read_map("plan.png"), weight=2)
+    >>> guided = grow_texture(read_map("wall.png"), guides=[guide]).picture
+    >>> guided.shape[:2] == guide.target.shape[:2]
+    True
     """
 
     source: np.ndarray | Sequence[np.ndarray]

@@ -6,8 +6,9 @@ import numpy as np
 
 from patchloom.errors import InputWarning, PictureError
 from patchloom.imaging.image import bounding_slices, size_text, to_bytes, transparency_mask
+from patchloom.imaging.morphology import dilate
 from patchloom.limits import require_memory
-from patchloom.patches.features import NO_MATCH, dilate, usable_centres
+from patchloom.patches.features import NO_MATCH, usable_centres
 from patchloom.progress import Progress, silent
 from patchloom.texture.examples import allowed_masks, check_patch_fits, stretch_contrast
 from patchloom.texture.maps import check_map, check_mask, matching_features
@@ -34,21 +35,37 @@ def fill_hole(
     avoid: np.ndarray | None = None,
     progress: Progress = silent,
 ) -> Texture:
-    """Repaint a hole from the rest of a picture. Every other pixel stays bit for bit.
+    """Inpaint a hole from the rest of a picture. Every other pixel stays bit for bit.
 
     Parameters
     ----------
-    picture
+    picture : numpy.ndarray
         `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats.
-    hole
-        A bool mask of the pixels to repaint. By default, those that are not opaque.
-    avoid
-        A bool mask of further pixels that must not be copied from.
+    hole : numpy.ndarray, optional
+        `(height, width)` bool: the pixels to repaint. By default, those that are not opaque.
+    options : FillOptions, optional
+        The patch size and the effort.
+    avoid : numpy.ndarray, optional
+        `(height, width)` bool: further pixels that must not be copied from.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Texture
+        Its `picture` is the result, and `carry` fills the same hole in other maps.
 
     Warns
     -----
     InputWarning
         If the hole is empty. The picture is then returned unchanged.
+
+    Examples
+    --------
+    >>> wall = read_map("wall.png")
+    >>> hole = read_map("scratch.png")[..., 0] > 127
+    >>> np.array_equal(fill_hole(wall, hole).picture[~hole], wall[~hole])
+    True
     """
     options = options or FillOptions()
     checked = check_map(picture, "picture")

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.imaging.image import bounding_slices
-from patchloom.patches.features import NO_MATCH, Source, dilate, usable_centres
+from patchloom.imaging.morphology import dilate
+from patchloom.patches.features import NO_MATCH, Source, usable_centres
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.pyramid import downsample, upsample_nnf
 from patchloom.patches.voting import vote

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from patchloom.options import check, option, seed_option
+from patchloom.options import check, documented, option, seed_option
 
 
 def _patch(default: int) -> Any:
@@ -23,9 +23,16 @@ def _effort() -> Any:
     )
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TextureOptions:
-    """How `grow_texture` works."""
+    """How `grow_texture` works.
+
+    Examples
+    --------
+    >>> TextureOptions(tile=True).patch
+    5
+    """
 
     tile: bool = option(False, "Make a new texture whose opposite edges join")
     seamless: bool = option(
@@ -45,9 +52,16 @@ class TextureOptions:
         check(self)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FillOptions:
-    """How `fill_hole` works."""
+    """How `fill_hole` works.
+
+    Examples
+    --------
+    >>> FillOptions(margin=2).patch
+    7
+    """
 
     margin: int = option(
         0, "Pixels by which the hole is widened first", unit="pixels", low=0, high=256

@@ -9,7 +9,8 @@ doi:10.1145/383259.383296.
 
 import numpy as np
 
-from patchloom.patches.features import NO_MATCH, Source, dilate
+from patchloom.imaging.morphology import dilate
+from patchloom.patches.features import NO_MATCH, Source
 from patchloom.patches.fft_search import BlockSearch, detail_gradients, with_detail_channel
 from patchloom.progress import Progress, preview
 
@@ -31,7 +32,8 @@ _SYNTHESIZED_WEIGHT = 0.4
 """When filling, what earlier blocks laid down counts this much against the picture's own pixels."""
 _GRADIENT_WEIGHT = 10.0
 """When filling, how much a block's grain must be that of its place: not smoother, nor turned."""
-_DISTANCE_PENALTY, _REUSE_PENALTY = 1.0, 0.3
+_DISTANCE_PENALTY = 1.0
+_REUSE_PENALTY = 0.3
 """When filling, how much better a block must match from across the picture, or to be used again."""
 
 

@@ -14,7 +14,14 @@ from patchloom.texture.seam_blend import RINGS, membrane_correction
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Texture:
-    """What `grow_texture` and `fill_hole` return: use `picture` and `carry`."""
+    """What `grow_texture` and `fill_hole` return: use `picture` and `carry`.
+
+    Examples
+    --------
+    >>> texture = grow_texture(read_map("wall.png"), size=(160, 96))
+    >>> texture.carry(read_map("wall_normal.png")).shape[:2]
+    (96, 160)
+    """
 
     _examples: tuple[np.ndarray, ...]
     _field: np.ndarray

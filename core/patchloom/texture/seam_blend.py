@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from patchloom.patches.features import NO_MATCH, dilate
+from patchloom.imaging.morphology import dilate
+from patchloom.patches.features import NO_MATCH
 from patchloom.patches.pyramid import downsample, upsample
 
 RINGS = 3

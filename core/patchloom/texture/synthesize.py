@@ -34,16 +34,34 @@ def grow_texture(
     avoid: np.ndarray | Sequence[np.ndarray] | None = None,
     progress: Progress = silent,
 ) -> Texture:
-    """Make a new texture from one or more examples.
+    """Synthesise a new texture from one or more examples.
 
     Parameters
     ----------
-    examples
-        Maps: `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats.
-    size
-        The output's `(width, height)`. By default the target guides', or else the first example's.
-    avoid
-        For each example, a bool mask of the pixels that must not be used.
+    examples : numpy.ndarray or sequence of numpy.ndarray
+        Each `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats.
+    options : TextureOptions, optional
+        Tiling, the patch size and the effort.
+    size : tuple of int, optional
+        The output's `(width, height)` in pixels. By default the target guides', or else the first
+        example's.
+    guides : sequence of Guide, optional
+        Maps that say what goes where.
+    avoid : numpy.ndarray or sequence of numpy.ndarray, optional
+        For each example, `(height, width)` bool: the pixels that must not be used.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Texture
+        Its `picture` is the result, and `carry` lays out other maps alike.
+
+    Examples
+    --------
+    >>> tile = grow_texture(read_map("wall.png"), TextureOptions(tile=True), size=(192, 128))
+    >>> tile.picture.shape[:2]
+    (128, 192)
     """
     options = options or TextureOptions()
     examples = (examples,) if isinstance(examples, np.ndarray) else tuple(examples)

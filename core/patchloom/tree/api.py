@@ -27,11 +27,26 @@ def grow_tree(
 
     Parameters
     ----------
-    pictures
+    pictures : sequence of numpy.ndarray
         Each `(height, width)` or `(height, width, 1 to 4)`: uint8 or uint16 in sRGB, or linear
         floats with premultiplied alpha. One without alpha needs a plain background, or a mask.
-    masks
+    options : TreeOptions, optional
+        The height in metres, the resolution and the method.
+    masks : sequence of numpy.ndarray, optional
         For each picture, `None` or `(height, width)` that is true or 1 on the tree.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Tree
+        For `write_tree`.
+
+    Examples
+    --------
+    >>> tree = grow_tree([read_map("oak.png")], TreeOptions(height=12, resolution=32))
+    >>> round(tree.spacing * tree.density.shape[2], 3)
+    12.0
     """
     options = options or TreeOptions()
     if isinstance(pictures, np.ndarray) or len(pictures) not in (1, 2):

@@ -5,11 +5,12 @@ from scipy import ndimage
 
 from patchloom.errors import PictureError
 from patchloom.imaging.image import check_image, fill_nearest, size_text, to_float, to_srgb_float
-from patchloom.patches.features import dilate
+from patchloom.imaging.morphology import dilate
 
 _PLAIN = 0.05
 """A background is plain if most of the border is within this of a smooth gradient."""
 _FAINT = 0.08
+"""Alpha below this is noise."""
 
 
 def cut_out(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

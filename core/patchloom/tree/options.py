@@ -2,12 +2,19 @@
 
 import dataclasses
 
-from patchloom.options import check, option, seed_option
+from patchloom.options import check, documented, option, seed_option
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TreeOptions:
-    """How `grow_tree` makes a volume."""
+    """How `grow_tree` makes a volume.
+
+    Examples
+    --------
+    >>> TreeOptions(height=12).resolution
+    256
+    """
 
     height: float = option(
         8.0, "From the root to the top, in metres", unit="metres", low=0.001, high=10000
@@ -28,9 +35,16 @@ class TreeOptions:
         check(self)
 
 
+@documented
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GramOptions:
-    """How `gram_texture` makes a texture."""
+    """How `gram_texture` makes a texture.
+
+    Examples
+    --------
+    >>> GramOptions(filters=32).seed
+    0
+    """
 
     patch: int = option(
         7, "The width of a filter, in pixels", unit="pixels", low=3, high=31, odd=True

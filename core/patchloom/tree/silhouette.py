@@ -26,7 +26,7 @@ class Trunk(NamedTuple):
 
 
 def align_silhouettes(cutouts: Sequence[np.ndarray], resolution: int) -> list[Silhouette]:
-    """Return portraits of one shape, whose longer side is `resolution`."""
+    """Return silhouettes of one shape, whose longer side is `resolution`."""
     cropped = [cutout[bounding_slices(cutout[..., 3] > 0)] for cutout in cutouts]
     roots = [_find_root(image[..., 3]) for image in cropped]
     reach = max(

@@ -22,6 +22,12 @@ class Tree:
         uint8 `(x, y, z, 3)`: sRGB.
     spacing
         A voxel's side in metres.
+
+    Examples
+    --------
+    >>> tree = grow_tree([read_map("oak.png")], TreeOptions(resolution=32))
+    >>> tree.picture(azimuth=45).shape[2]
+    4
     """
 
     density: np.ndarray

@@ -3,6 +3,8 @@
 `frames` lists the stack's layers in the order of time, and `now` is a place in that list.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.native.compiling import inline, kernel
@@ -10,12 +12,28 @@ from patchloom.native.simd import dot, load4
 
 HOLE, FORE_BORDER, FOREGROUND, FILLED, BACKGROUND = range(5)
 """Kinds of pixel. `FILLED` is for the present frame; in earlier ones, that is background."""
-RADIUS, DURATION = 4, 3
+RADIUS = 4
+DURATION = 3
 """The space-time patch is 9×9×7."""
 NODE = 8
 """A node of the patch graph stands for this many pixels each way."""
 
 _SIGMA_COLOUR = 900
+"""The fall-off of an edge's weight with the squared difference of colour."""
+
+
+class SpaceTime(NamedTuple):
+    """The frames around the present. The images are `(slots, height, width)`."""
+
+    frames: np.ndarray
+    """Their slots, in the order of time."""
+    now: int
+    """The present's place in `frames`."""
+    lab: np.ndarray
+    inv_depth: np.ndarray
+    kinds: np.ndarray
+    confidence: np.ndarray
+    depth_range: float
 
 
 @inline
@@ -37,17 +55,12 @@ def _slope(
 def update_priorities(
     rows: tuple[int, int],
     columns: tuple[int, int],
-    frames: np.ndarray,
-    now: int,
-    lab: np.ndarray,
-    inv_depth: np.ndarray,
-    kinds: np.ndarray,
-    confidence: np.ndarray,
-    depth_range: float,
+    stack: SpaceTime,
     confidences: np.ndarray,
     priorities: np.ndarray,
 ) -> None:
     """Give the fill front its confidence × structure × evenness of depth, and other pixels -1."""
+    frames, now, lab, inv_depth, kinds, confidence, depth_range = stack
     _, height, width = kinds.shape
     present = frames[now]
     for y in range(max(rows[0], 0), min(rows[1], height)):
@@ -79,18 +92,16 @@ def update_priorities(
                         if kinds[frame, v, u] < FILLED:
                             continue
                         accum += confidence[frame, v, u]
-                        low, high = (
-                            min(low, inv_depth[frame, v, u]),
-                            max(high, inv_depth[frame, v, u]),
-                        )
+                        low = min(low, inv_depth[frame, v, u])
+                        high = max(high, inv_depth[frame, v, u])
                         if time == now and max(abs(v - y), abs(u - x)) <= 2:
                             isophote = _slope(lab, kinds, present, v, u, 0, 1) * normal_y
                             isophote -= _slope(lab, kinds, present, v, u, 1, 0) * normal_x
                             structure = max(structure, abs(isophote))
             structure /= max(np.sqrt(normal_y**2 + normal_x**2), 1.0)
-            evenness = max(1 - (high - low) / depth_range, 0.01) * (
-                kinds[present, y, x] != FORE_BORDER
-            )
+            evenness = max(1 - (high - low) / depth_range, 0.01)
+            if kinds[present, y, x] == FORE_BORDER:
+                evenness = 0.0
             confidences[y, x] = accum / count
             priorities[y, x] = (accum / count + 1e-6) * (structure + 0.01) * evenness
 

@@ -26,11 +26,15 @@ from patchloom.extrapolate.warp.boundary_matting import split_layers
 from patchloom.extrapolate.warp.resample import Warp, composite_boundaries, warp_frame
 from patchloom.imaging.image import to_lab
 
-_BEFORE, _AFTER, _SIDE = 5, 4, 100
+_BEFORE = 5
+_AFTER = 4
+_SIDE = 100
 """The subgraph: frames before and after the present, and pixels each way."""
-_NEARBY, _PATCHES = 20, 24
+_NEARBY = 20
+_PATCHES = 24
 """A factorisation serves up to so many patches, within so many pixels."""
-_FEWEST, _MOST = 56, 72
+_FEWEST = 56
+_MOST = 72
 """Nodes to search. Those more likely background than not are taken, within these numbers.
 
 They are from the present frame, the one before, and the subgraph's ends: the others add little.
@@ -131,11 +135,11 @@ class _FrameStack:
             self.kinds = np.pad(self.kinds, more, constant_values=FOREGROUND)
 
     def fill(self, step: int, steps: range, warped: Warp) -> tuple[RGBDFrame, np.ndarray]:
-        """Fill a step's holes. Return the plate, and each pixel's confidence."""
+        """Fill a step's holes. Return the frame, and each pixel's confidence."""
         frames = np.array([self.steps[s] for s in steps])
         now = steps.index(step)
         priorities, confidences = np.zeros((2, *self.kinds.shape[1:]), np.float32)
-        stack = (
+        stack = kernels.SpaceTime(
             frames,
             now,
             self.lab,
@@ -146,7 +150,7 @@ class _FrameStack:
         )
         height, width = warped.holes.shape
         priorities[...] = -1
-        kernels.update_priorities((0, height), (0, width), *stack, confidences, priorities)
+        kernels.update_priorities((0, height), (0, width), stack, confidences, priorities)
         while priorities.flat[first := int(priorities.argmax())] >= 0:
             y, x = divmod(first, priorities.shape[1])
             graph = _PatchGraph(self, frames, y, x)
@@ -164,7 +168,7 @@ class _FrameStack:
                 self._copy(frames, (now, y, x), graph, confidences[y, x])
                 rows = (y - reach, min(y + reach + 1, height))
                 columns = (x - reach, min(x + reach + 1, width))
-                kernels.update_priorities(rows, columns, *stack, confidences, priorities)
+                kernels.update_priorities(rows, columns, stack, confidences, priorities)
         at = (frames[now], slice(height), slice(width))
         self.kinds[at][warped.holes] = BACKGROUND
         return RGBDFrame(warped.rgbd.camera, self.colours[at], self.inv_depth[at]), self.confidence[
@@ -234,7 +238,7 @@ class _PatchGraph:
     def candidates(
         self, position: tuple[int, int, int], least: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the likeliest nodes of a kind for a patch, their chances and their nearness."""
+        """Return a patch's likeliest nodes of a kind, with probabilities and inverse depths."""
         now, y, x = position
         rows, columns = self._middles
         distances = (rows - y) ** 2 + (columns - x) ** 2 + 100 * (self._nodes[:, 0] - now) ** 2

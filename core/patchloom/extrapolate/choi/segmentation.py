@@ -7,10 +7,12 @@ from patchloom.extrapolate.choi.random_walker import probabilities
 from patchloom.extrapolate.reprojection import disparity_range
 from patchloom.extrapolate.warp.boundary_matting import Layers
 from patchloom.extrapolate.warp.resample import Warp
-from patchloom.patches.features import dilate
+from patchloom.imaging.morphology import dilate
 
 EPSILON = 1e-6
+"""Added to every weight, so that the graph stays connected."""
 _SIGMA_DEPTH = 80
+"""The fall-off of an edge's weight with the step in depth."""
 _MOST_NODES = 50_000
 """A larger picture is segmented on every n-th pixel."""
 

@@ -4,23 +4,22 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.extrapolate.reprojection import disparity_range
+from patchloom.imaging.morphology import dilate, max_filter
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import dot, load4
-from patchloom.native.threads import parallel_for
-from patchloom.patches.features import dilate
 
 _EDGE = 0.08
-"""The share of the picture's range of nearness that makes a step an edge beyond doubt."""
+"""The share of the picture's range of inverse depth that makes a step an edge beyond doubt."""
 _HARD = 0.6
 """Edges are hard if one pixel usually takes this much of the step."""
 _OPEN_SKY = 0.04
 """Unknown depth this many picture widths from any known is taken to be far away."""
-_COLOUR_COST, _INV_DEPTH_COST = 60.0, 6.0
-"""In pixels of path: for crossing from black to white, and for starting at the nearest depth."""
+_COLOUR_COST = 60.0
+"""In pixels of path, for crossing from black to white."""
 
 
 def complete_depth(inv_depth: np.ndarray, colours: np.ndarray) -> np.ndarray:
-    """Fill the NaNs of a nearness map, and cut ramps between surfaces down to steps.
+    """Fill the NaNs of a inverse depth map, and cut ramps between surfaces down to steps.
 
     Each such pixel joins the surface that it reaches across the least change of colour.
     """
@@ -30,35 +29,11 @@ def complete_depth(inv_depth: np.ndarray, colours: np.ndarray) -> np.ndarray:
         far = inv_depth[known].min()
         inv_depth = inv_depth.copy()
         inv_depth[~dilate(known, max(2, round(_OPEN_SKY * inv_depth.shape[1])))] = far
-        inv_depth = _geodesic_fill(inv_depth, colours, depth_range)
+        inv_depth = _geodesic_fill(inv_depth, colours)
     ramps = _soft_edges(inv_depth, depth_range)
     if ramps.any() and not ramps.all():
-        inv_depth = _geodesic_fill(
-            np.where(ramps, np.float32(np.nan), inv_depth), colours, depth_range
-        )
+        inv_depth = _geodesic_fill(np.where(ramps, np.float32(np.nan), inv_depth), colours)
     return inv_depth
-
-
-def max_filter(values: np.ndarray, radius: int) -> np.ndarray:
-    """Return the largest value in the square around each pixel."""
-    result = np.empty_like(values)
-
-    def band(start: int, stop: int) -> None:
-        top = max(start - radius, 0)
-        reach = 0
-        rows = values[top : stop + radius]
-        while step := min(reach + 1, radius - reach):
-            wider = rows.copy()
-            reach = reach + step
-            np.maximum(wider[step:], rows[:-step], out=wider[step:])
-            np.maximum(wider[:-step], rows[step:], out=wider[:-step])
-            rows = wider.copy()
-            np.maximum(rows[:, step:], wider[:, :-step], out=rows[:, step:])
-            np.maximum(rows[:, :-step], wider[:, step:], out=rows[:, :-step])
-        result[start:stop] = rows[start - top : stop - top]
-
-    parallel_for(band, len(values), max(128, 8 * radius))
-    return result
 
 
 def _soft_edges(inv_depth: np.ndarray, depth_range: float) -> np.ndarray:
@@ -77,17 +52,13 @@ def _soft_edges(inv_depth: np.ndarray, depth_range: float) -> np.ndarray:
     return (rise > _EDGE * depth_range) & (slope > 0.2 * rise / reach) & (rise > 0.45 * wider)
 
 
-def _geodesic_fill(inv_depth: np.ndarray, colours: np.ndarray, depth_range: float) -> np.ndarray:
+def _geodesic_fill(inv_depth: np.ndarray, colours: np.ndarray) -> np.ndarray:
     unknown = ~np.isfinite(inv_depth)
-    # What has no depth was most often in a scanner's shadow, so the far side has a head start.
-    cost = (inv_depth - np.nanmin(inv_depth)) * np.float32(_INV_DEPTH_COST / depth_range)
-    cost[unknown] = np.inf
+    cost = np.where(unknown, np.float32(np.inf), np.float32(0))
     inv_depth = inv_depth.copy()
     pixels = np.flatnonzero(unknown)
-    for sweep in range(4):
-        _geodesic_sweep(
-            np.ascontiguousarray(pixels[:: 1 - sweep % 2 * 2]), colours, cost, inv_depth
-        )
+    for order in (pixels, pixels[::-1].copy()) * 2:
+        _geodesic_sweep(order, colours, cost, inv_depth)
     return inv_depth
 
 

@@ -1,6 +1,7 @@
 """From the numbers in a depth map to distances."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 
@@ -31,11 +32,16 @@ class DepthEncoding:
         if self.kind == "distance":
             return np.where(values >= SKY, np.inf, values * np.float32(self.unit))
         high, low = self.stored
-        inv_depth, far = self.distances
+        near, far = self.distances
         if not (np.isfinite(values) & (values != 0)).any():
             return np.zeros_like(values)
-        inverse = 1 / far + (values - low) * ((1 / inv_depth - 1 / far) / ((high - low) or 1))
+        inverse = 1 / far + (values - low) * ((1 / near - 1 / far) / ((high - low) or 1))
         return 1 / np.maximum(inverse, 0.1 / SKY)
+
+
+def kind_of_file(kind: str, file: Path) -> str:
+    """Resolve `auto` where the format decides: renderers write distances into EXR files."""
+    return "distance" if kind == "auto" and file.suffix.lower() == ".exr" else kind
 
 
 def detect_encoding(

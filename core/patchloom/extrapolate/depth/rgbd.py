@@ -14,12 +14,25 @@ from patchloom.imaging.image import from_float, resize, to_float, to_linear, to_
 from patchloom.imaging.sampling import bilinear
 
 
+class RGBD(NamedTuple):
+    """An `RGBDFrame` without its camera, as kernels take it."""
+
+    colours: np.ndarray
+    inv_depth: np.ndarray
+
+
 class RGBDFrame(NamedTuple):
-    """What a camera without distortion sees: float32 colours and nearness."""
+    """What a camera without distortion sees."""
 
     camera: Camera
     colours: np.ndarray
+    """float32 `(height, width, 4)`: sRGB, premultiplied."""
     inv_depth: np.ndarray
+    """float32 `(height, width)`: 1 / depth, or minus depth for an orthographic camera."""
+
+    @property
+    def arrays(self) -> RGBD:
+        return RGBD(self.colours, self.inv_depth)
 
 
 def to_rgbd(frame: DepthFrame) -> RGBDFrame:

@@ -13,31 +13,28 @@ from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.reprojection import reproject_to_pixel, reprojection_matrix
 from patchloom.extrapolate.temporal.motion_mask import FreeSpace
 from patchloom.native.compiling import inline, kernel
+from patchloom.native.indexing import fast_divmod
 from patchloom.native.rng import rand_float, splitmix64
 from patchloom.native.simd import dot, float4, load4, store
 from patchloom.native.threads import parallel_for, parallel_map
 
 _STEPS = [
-    (0, 1),
-    (1, 3),
-    (1, 2),
-    (1, 1),
-    (2, 1),
-    (3, 1),
-    (1, 0),
-    (3, -1),
-    (2, -1),
-    (1, -1),
-    (1, -2),
-    (1, -3),
-]
+    (0, 1), (1, 3), (1, 2), (1, 1), (2, 1), (3, 1),
+    (1, 0), (3, -1), (2, -1), (1, -1), (1, -2), (1, -3),
+]  # fmt: skip
 _RAYS = np.array([*_STEPS, *np.negative(_STEPS)])
+"""24 directions, each as a step of whole rows and columns."""
+_PROBES = (0.1, 0.25, 0.45, 0.7, 1.0)
+"""Where the picture is sampled beyond a ray's hit, as fractions of the distance looked at."""
+_PAST_BOUNDARY = 4
+"""In pixels: a surface must also be occluded this far into the hole, or it ended at the hole."""
+_JITTERED_TAPS = 3
+_HIT_WEIGHT = 0.3
+"""A ray's colour averages its hit, at this weight, and `_JITTERED_TAPS` random pixels near it."""
 _MISMATCH_VARIANCE = 0.05
 """The squared difference that stands for another surface, or for none."""
 _SMOOTH_VARIANCE = 0.01
 """Up to about this squared difference along a ray, its colour is carried on, not averaged."""
-_FRAME_EDGE_WEIGHT = 30.0
-"""A surface that the frame's edge cut off is this much likelier to go on than a hidden one."""
 
 
 class BackgroundEstimate(NamedTuple):
@@ -48,7 +45,7 @@ class BackgroundEstimate(NamedTuple):
     pixels
         Its flat index.
     limit
-        The nearness from which on a surface is foreground to it.
+        The inverse depth from which on a surface is foreground to it.
     boundary_pixel
         The flat index of the pixel whose surface it carries on.
     blur
@@ -64,6 +61,31 @@ class BackgroundEstimate(NamedTuple):
     boundary_pixel: np.ndarray
     blur: np.ndarray
     distance: np.ndarray
+
+
+class _Target(NamedTuple):
+    """The warped frame."""
+
+    colours: np.ndarray
+    inv_depth: np.ndarray
+    holes: np.ndarray
+    tolerance: float
+
+
+class _Occluders(NamedTuple):
+    """The source's `FreeSpace`, with the matrix that reprojects the target's pixels into it."""
+
+    matrix: np.ndarray
+    max_inv_depth: np.ndarray
+    tolerance: float
+
+
+class _Rays(NamedTuple):
+    """Scratch for one pixel, with an entry for each ray."""
+
+    weights: np.ndarray
+    inv_depths: np.ndarray
+    variances: np.ndarray
 
 
 def extrapolate_background(
@@ -91,26 +113,25 @@ def extrapolate_background(
         asked = asked[np.append(only[1], False)[hits[:, asked]].any(axis=0)]
         pixels = pixels[asked]
         hits = hits.take(asked, axis=1)
-    inv_depth, limit, blur, distance = np.empty((4, len(pixels)), np.float32)
-    boundary_pixel = np.empty(len(pixels), np.int32)
+    count = len(pixels)
     result = BackgroundEstimate(
-        pixels,
-        np.empty((len(pixels), 4), np.float32),
-        inv_depth,
-        limit,
-        boundary_pixel,
-        blur,
-        distance,
+        pixels=pixels,
+        colours=np.empty((count, 4), np.float32),
+        inv_depth=np.empty(count, np.float32),
+        limit=np.empty(count, np.float32),
+        boundary_pixel=np.empty(count, np.int32),
+        blur=np.empty(count, np.float32),
+        distance=np.empty(count, np.float32),
     )
-    shared = (hits, rgbd.colours, rgbd.inv_depth, holes, tolerance)
-    seen = (reprojection_matrix(rgbd.camera, source.camera), source.max_inv_depth, source.tolerance)
-    parallel_for(
-        lambda start, stop: _blend_rays(
-            start, stop, *shared, *seen, np.empty((3, len(hits))), *result
-        ),
-        len(pixels),
-        2048,
-    )
+    target = _Target(rgbd.colours, rgbd.inv_depth, holes, tolerance)
+    matrix = reprojection_matrix(rgbd.camera, source.camera)
+    occluders = _Occluders(matrix, source.max_inv_depth, source.tolerance)
+
+    def blend(start: int, stop: int) -> None:
+        scratch = _Rays(*np.empty((3, len(hits))))
+        _blend_rays(start, stop, hits, target, occluders, scratch, result)
+
+    parallel_for(blend, count, 2048)
     return result
 
 
@@ -128,39 +149,24 @@ def _cast_rays(pixels: np.ndarray, slots: np.ndarray, dy: int, dx: int, hits: np
 
 
 @inline
-def _place(pixel: int, width: int) -> tuple[int, int]:
-    """Do `divmod` without its slow division."""
-    row = int((pixel + 0.5) * (1 / width))
-    return row, pixel - row * width
-
-
-@inline
-def _ray_variance(
-    colours: np.ndarray,
-    inv_depth: np.ndarray,
-    holes: np.ndarray,
-    tolerance: float,
-    y: int,
-    x: int,
-    hit: tuple[int, int],
-) -> float:
+def _ray_variance(target: _Target, y: int, x: int, hit: tuple[int, int]) -> float:
     """Return how much the picture changes further along a ray. What was even tends to stay so."""
+    colours, inv_depth, holes, tolerance = target
     height, width = holes.shape
     row, column = hit
     reach = 1.5 + 4.5 / np.sqrt((row - y) ** 2 + (column - x) ** 2)
+    at_hit = load4(colours, 4 * (row * width + column))
     accum = 0.0
-    for along in (0.1, 0.25, 0.45, 0.7, 1.0):
+    for along in _PROBES:
         v = int(row + 0.5 + along * reach * (row - y))
         u = int(column + 0.5 + along * reach * (column - x))
         if 0 <= v < height and 0 <= u < width and not holes[v, u]:
-            change = load4(colours, 4 * (v * width + u)) - load4(
-                colours, 4 * (row * width + column)
-            )
+            change = load4(colours, 4 * (v * width + u)) - at_hit
             rise = abs(inv_depth[v, u] - inv_depth[row, column]) / tolerance
             accum += dot(change, change) + _MISMATCH_VARIANCE * min(rise / 10, 1.0)
         else:
             accum += _MISMATCH_VARIANCE
-    return accum / 5
+    return accum / len(_PROBES)
 
 
 @inline
@@ -183,107 +189,116 @@ def _weighted_median(weights: np.ndarray, hit_inv_depths: np.ndarray, total: flo
     return chosen
 
 
+@inline
+def _in_source(source: _Occluders, x: float, y: float, inv_depth: float) -> tuple[bool, bool]:
+    """Return whether the source would have shown a target's point, and whether it is in frame."""
+    at, reprojected = reproject_to_pixel(
+        source.matrix, x, y, inv_depth, 1.0, source.max_inv_depth.shape
+    )
+    if at < 0:
+        return False, False
+    return source.max_inv_depth.flat[at] <= reprojected + source.tolerance, True
+
+
+@inline
+def _weigh_rays(
+    y: int, x: int, hits: np.ndarray, target: _Target, source: _Occluders, rays: _Rays
+) -> tuple[float, float]:
+    """Fill `rays` for one pixel. A surface that the source would have shown here gets weight 0.
+
+    Return the sum of the weights, and the nearest inverse depth that the frame's edge cut off.
+    """
+    width = target.holes.shape[1]
+    total = 0.0
+    farthest = -1
+    cut_off = -np.inf
+    for ray in range(len(hits)):
+        rays.weights[ray] = 0
+        rays.variances[ray] = _MISMATCH_VARIANCE
+        if hits[ray] < 0:
+            continue
+        row, column = fast_divmod(hits[ray], width)
+        inv_depth = target.inv_depth[row, column]
+        rays.inv_depths[ray] = inv_depth
+        if farthest < 0 or inv_depth < rays.inv_depths[farthest]:
+            farthest = ray
+        if _in_source(source, x + 0.5, y + 0.5, inv_depth)[0]:
+            continue
+        length = np.sqrt((row - y) ** 2 + (column - x) ** 2)
+        along = min(_PAST_BOUNDARY / length, 1.0)
+        u = column + 0.5 + along * (x - column)
+        v = row + 0.5 + along * (y - row)
+        is_shown, in_frame = _in_source(source, u, v, inv_depth)
+        if is_shown:
+            continue
+        if not in_frame:
+            cut_off = max(cut_off, inv_depth)
+        rays.variances[ray] = _ray_variance(target, y, x, (row, column))
+        variance = 0.3 * _SMOOTH_VARIANCE + rays.variances[ray]
+        rays.weights[ray] = 1 / (length * variance * np.sqrt(np.sqrt(variance)))
+        total += rays.weights[ray]
+    if total == 0:
+        rays.weights[farthest] = 1.0
+        total = 1.0
+    return total, cut_off
+
+
 @kernel
 def _blend_rays(
     start: int,
     stop: int,
     hits: np.ndarray,
-    known: np.ndarray,
-    known_inv_depth: np.ndarray,
-    holes: np.ndarray,
-    tolerance: float,
-    to_source: np.ndarray,
-    max_inv_depth: np.ndarray,
-    source_tolerance: float,
-    scratch: np.ndarray,
-    pixels: np.ndarray,
-    colours: np.ndarray,
-    inv_depth: np.ndarray,
-    limit: np.ndarray,
-    boundary_pixel: np.ndarray,
-    blur: np.ndarray,
-    distance: np.ndarray,
+    target: _Target,
+    source: _Occluders,
+    rays: _Rays,
+    out: BackgroundEstimate,
 ) -> None:
-    height, width = holes.shape
-    weights = scratch[0]
-    hit_inv_depths = scratch[1]
-    variances = scratch[2]
+    """`hits` is `(rays, pixels)`: the flat index at which each ray leaves the hole, or -1."""
+    height, width = target.holes.shape
     for number in range(start, stop):
-        y, x = divmod(pixels[number], width)
-        total = 0.0
-        farthest = -1
-        cut_off = -np.inf
-        for ray in range(len(hits)):
-            hit = hits[ray, number]
-            weights[ray] = 0
-            variances[ray] = _MISMATCH_VARIANCE
-            if hit < 0:
-                continue
-            row, column = _place(hit, width)
-            hit_inv_depth = hit_inv_depths[ray] = known_inv_depth[row, column]
-            if farthest < 0 or hit_inv_depth < hit_inv_depths[farthest]:
-                farthest = ray
-            # The surface must be out of sight here, and also just past the rim, or it ended there.
-            length = np.sqrt((row - y) ** 2 + (column - x) ** 2)
-            for along in (1.0, min(4 / length, 1.0)):
-                u, v = column + 0.5 + along * (x - column), row + 0.5 + along * (y - row)
-                at, reprojected = reproject_to_pixel(
-                    to_source, u, v, hit_inv_depth, 1.0, max_inv_depth.shape
-                )
-                if at >= 0 and max_inv_depth.flat[at] <= reprojected + source_tolerance:
-                    break
-            else:
-                variances[ray] = _ray_variance(
-                    known, known_inv_depth, holes, tolerance, y, x, (row, column)
-                )
-                variance = 0.3 * _SMOOTH_VARIANCE + variances[ray]
-                weights[ray] = (_FRAME_EDGE_WEIGHT if at < 0 else 1.0) / (
-                    length * variance * np.sqrt(np.sqrt(variance))
-                )
-                total = total + weights[ray]
-                cut_off = max(cut_off, hit_inv_depth) if at < 0 else cut_off
-        if total == 0:
-            weights[farthest] = total = 1.0
+        y, x = divmod(out.pixels[number], width)
+        total, cut_off = _weigh_rays(y, x, hits[:, number], target, source, rays)
 
-        chosen = _weighted_median(weights, hit_inv_depths, total)
-        inv_depth[number] = hit_inv_depths[chosen]
-        boundary_pixel[number] = hits[chosen, number]
+        chosen = _weighted_median(rays.weights, rays.inv_depths, total)
+        inv_depth = rays.inv_depths[chosen]
+        out.inv_depth[number] = inv_depth
+        out.boundary_pixel[number] = hits[chosen, number]
+
+        # Foreground begins halfway to the occluder.
         at, reprojected = reproject_to_pixel(
-            to_source, x + 0.5, y + 0.5, hit_inv_depths[chosen], 1.0, max_inv_depth.shape
+            source.matrix, x + 0.5, y + 0.5, inv_depth, 1.0, source.max_inv_depth.shape
         )
-        gap = 0.0 if at < 0 else (max_inv_depth.flat[at] - reprojected) / source_tolerance
+        gap = 0.0 if at < 0 else (source.max_inv_depth.flat[at] - reprojected) / source.tolerance
         depth_margin = max(
-            tolerance * max(1.0, gap / 2), cut_off + 3 * tolerance - hit_inv_depths[chosen]
+            target.tolerance * max(1.0, gap / 2), cut_off + 3 * target.tolerance - inv_depth
         )
-        limit[number] = hit_inv_depths[chosen] + depth_margin
+        out.limit[number] = inv_depth + depth_margin
 
-        # The further from the rim, the wider the part of it that is averaged, so nothing streaks.
+        # The further from the boundary, the wider the part of it that is averaged, against streaks.
         accum = float4(0, 0, 0, 0)
         weight_sum = 0.0
-        bits = splitmix64(pixels[number])
-        blur[number] = 0
-        distance[number] = np.inf
+        bits = splitmix64(out.pixels[number])
+        out.blur[number] = 0
+        out.distance[number] = np.inf
         for ray in range(len(hits)):
-            if weights[ray] == 0:
+            if rays.weights[ray] == 0:
                 continue
-            weight = weights[ray] / total
-            row, column = _place(hits[ray, number], width)
+            weight = rays.weights[ray] / total
+            variance = rays.variances[ray]
+            row, column = fast_divmod(hits[ray, number], width)
             length = np.sqrt((row - y) ** 2 + (column - x) ** 2)
-            reach = 2 * (length - 1) * variances[ray] / (variances[ray] + _SMOOTH_VARIANCE)
-            blur[number] = blur[number] + weight * reach
-            distance[number] = min(distance[number], length)
-            accum = accum + load4(known, 4 * hits[ray, number]) * (0.3 * weight)
-            weight_sum += 0.3 * weight
-            for _ in range(3):
+            radius = 2 * (length - 1) * variance / (variance + _SMOOTH_VARIANCE)
+            out.blur[number] += weight * radius
+            out.distance[number] = min(out.distance[number], length)
+            accum = accum + load4(target.colours, 4 * hits[ray, number]) * (_HIT_WEIGHT * weight)
+            weight_sum += _HIT_WEIGHT * weight
+            for _ in range(_JITTERED_TAPS):
                 bits = splitmix64(bits)
-                down = row + int(reach * (2 * rand_float(bits) - 1))
-                across = column + int(reach * (2 * rand_float(bits >> 24) - 1))
-                inside = 0 <= down < height and 0 <= across < width
-                if (
-                    inside
-                    and not holes[down, across]
-                    and known_inv_depth[down, across] <= hit_inv_depths[ray] + depth_margin
-                ):
-                    accum = accum + load4(known, 4 * (down * width + across)) * weight
+                v = row + int(radius * (2 * rand_float(bits) - 1))
+                u = column + int(radius * (2 * rand_float(bits >> 24) - 1))
+                if not (0 <= v < height and 0 <= u < width) or target.holes[v, u]:
+                    continue
+                if target.inv_depth[v, u] <= rays.inv_depths[ray] + depth_margin:
+                    accum = accum + load4(target.colours, 4 * (v * width + u)) * weight
                     weight_sum += weight
-        store(colours, 4 * number, accum / weight_sum)
+        store(out.colours, 4 * number, accum / weight_sum)

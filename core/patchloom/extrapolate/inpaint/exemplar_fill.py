@@ -5,6 +5,8 @@ surroundings, as on a brick wall, the copy is kept whole. Where it does not, onl
 frequencies are kept, over the extrapolated colours, so that no false shape appears.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.extrapolate.depth.rgbd import RGBDFrame
@@ -13,27 +15,66 @@ from patchloom.extrapolate.reprojection import disparity_range
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, load4, store
 from patchloom.native.threads import parallel_for
-from patchloom.patches.sparse_search import MATCHES_PER_BLOCK, Blocks, MaskedImage, match_blocks
+from patchloom.patches.sparse_search import (
+    MATCHES_PER_BLOCK,
+    Blocks,
+    MaskedImage,
+    Matches,
+    match_blocks,
+)
 
 _COARSE = 200
 """About this many coarse pixels span the picture."""
 _BLOCK_SIZE = 5
 """In coarse pixels."""
 _PROBES = 9
+"""Pixels of a block that are tested for whether a match can be copied."""
 _CRACK_WIDTH = 1.5
-"""Within this many pixels of the background, the guess will do."""
-_MIN_EXPLAINED, _FULL_EXPLAINED = 0.55, 0.85
+"""Within this many pixels of the background, the extrapolated colour is used."""
+_MIN_EXPLAINED = 0.55
+_FULL_EXPLAINED = 0.85
 """Shares of the surroundings' variance that a match explains."""
 _DETAIL = 0.22
 """Detail is what is finer than this share of the distance from the background."""
 _DEPTH_WEIGHT = 0.5
-"""The picture's range of nearness counts as this much of a colour's."""
+"""The picture's range of inverse depth counts as this much of a colour's."""
 _TURNS = np.arange(48) * np.pi * (3 - 5**0.5)
 _DISC = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)]) * (np.arange(48)[:, None] / 47) ** 0.7
+"""The blur's taps: a Vogel spiral, denser in its middle."""
+_BLEND_RADIUS = 1.5
+"""In blocks: how far from its centre a block's matches are blended in."""
+
+
+class _HolePixels(NamedTuple):
+    yx: np.ndarray
+    """`(n, 2)`."""
+    cells: np.ndarray
+    """float32 `(n, 2)`: the same positions, in blocks."""
+    limits: np.ndarray
+    """`(n,)`: the nearest inverse depth that may be copied."""
+    slots: np.ndarray
+    """For each cell of the grid of blocks: its block's number, or -1."""
+
+
+class _Exemplar(NamedTuple):
+    colours: np.ndarray
+    usable: np.ndarray
+    """Inverse depth, which is infinity in the holes."""
+    depth_unit: float
+    """The inverse depth that a feature of 1 stands for."""
+
+
+class _Copies(NamedTuple):
+    """For each pixel of the holes."""
+
+    colours: np.ndarray
+    inv_depth: np.ndarray
+    explained: np.ndarray
+    """The fraction of the surroundings' variance that its matches explain."""
 
 
 def inpaint(rgbd: RGBDFrame, estimate: BackgroundEstimate, seed: int) -> None:
-    """Fill the guessed pixels of a plate, in place."""
+    """Inpaint the pixels of `estimate` in a frame, in place."""
     _, colours, inv_depth = rgbd
     pixels = estimate.pixels
     flat = colours.reshape(-1, 4)
@@ -59,40 +100,26 @@ def inpaint(rgbd: RGBDFrame, estimate: BackgroundEstimate, seed: int) -> None:
     features[..., 3] = inv_depth * scale
     found = match_blocks(MaskedImage(features, usable), blocks, step)
 
-    copy = smooth.copy()
-    copied_inv_depth = estimate.inv_depth.copy()
-    explained = np.zeros_like(estimate.inv_depth)
     cells = ((yx + shift + 0.5) / side).astype(np.float32)
-    sources = (colours, usable, 1 / scale, slots, *found)
-    parallel_for(
-        _blend_matches,
-        len(pixels),
-        4096,
-        yx,
-        cells,
-        estimate.limit,
-        *sources,
-        copy,
-        copied_inv_depth,
-        explained,
-    )
+    hole = _HolePixels(yx, cells, estimate.limit, slots)
+    exemplar = _Exemplar(colours, usable, float(1 / scale))
+    copies = _Copies(smooth.copy(), estimate.inv_depth.copy(), np.zeros_like(estimate.inv_depth))
+    parallel_for(_blend_matches, len(pixels), 4096, hole, exemplar, found, copies)
 
     flat[pixels] = smooth
     low_band_error = _blurred(colours, inv_depth, estimate, _DETAIL * estimate.distance)
-    flat[pixels] = copy
+    flat[pixels] = copies.colours
     low_band_error -= _blurred(colours, inv_depth, estimate, _DETAIL * estimate.distance)
-    # At the rim no copy is trusted, so that no seam shows.
-    confidence = np.clip(
-        (explained - _MIN_EXPLAINED) / (_FULL_EXPLAINED - _MIN_EXPLAINED), 0, 1
-    ) * (1 - np.exp(-estimate.distance / 2))
-    flat[pixels] = copy + (1 - confidence[:, None]) * low_band_error
-    inv_depth.flat[pixels] = np.where(confidence > 0.5, copied_inv_depth, estimate.inv_depth)
+    confidence = (copies.explained - _MIN_EXPLAINED) / (_FULL_EXPLAINED - _MIN_EXPLAINED)
+    confidence = confidence.clip(0, 1)
+    flat[pixels] = copies.colours + (1 - confidence[:, None]) * low_band_error
+    inv_depth.flat[pixels] = np.where(confidence > 0.5, copies.inv_depth, estimate.inv_depth)
 
 
 def _cut_into_blocks(
     estimate: BackgroundEstimate, yx: np.ndarray, cells: np.ndarray, side: int, slots: np.ndarray
 ) -> Blocks:
-    """Make a piece of each cell that holds more than a crack, and number them in `slots`."""
+    """Make a block of each cell that holds more than a crack, and number them in `slots`."""
     numbers = cells[:, 0] * slots.shape[1] + cells[:, 1]
     order = np.argsort(numbers, kind="stable")
     used, starts, counts = np.unique(numbers[order], return_index=True, return_counts=True)
@@ -109,61 +136,48 @@ def _cut_into_blocks(
 
 @kernel
 def _blend_matches(
-    start: int,
-    stop: int,
-    yx: np.ndarray,
-    cells: np.ndarray,
-    limits: np.ndarray,
-    colours: np.ndarray,
-    usable: np.ndarray,
-    unit: float,
-    slots: np.ndarray,
-    offsets: np.ndarray,
-    costs: np.ndarray,
-    corrections: np.ndarray,
-    variances: np.ndarray,
-    copy: np.ndarray,
-    inv_depth: np.ndarray,
-    explained: np.ndarray,
+    start: int, stop: int, hole: _HolePixels, exemplar: _Exemplar, matches: Matches, out: _Copies
 ) -> None:
-    """Blend the matches of the pieces around each pixel, by far favouring the best."""
-    height, width = usable.shape
-    opaque = float4(1, 1, 1, 0)
+    """Blend the matches of the blocks around each pixel, by far favouring the best."""
+    height, width = exemplar.usable.shape
+    rows, columns = hole.slots.shape
+    rgb_only = float4(1, 1, 1, 0)
     for n in range(start, stop):
+        cell_y = hole.cells[n, 0]
+        cell_x = hole.cells[n, 1]
         accum = float4(0, 0, 0, 0)
-        weights = left_over = highest = 0.0
-        for row in range(max(int(cells[n, 0]) - 1, 0), min(int(cells[n, 0]) + 2, slots.shape[0])):
-            for column in range(
-                max(int(cells[n, 1]) - 1, 0), min(int(cells[n, 1]) + 2, slots.shape[1])
-            ):
-                block = slots[row, column]
-                close = max(
-                    1 - ((row + 0.5 - cells[n, 0]) ** 2 + (column + 0.5 - cells[n, 1]) ** 2) / 2.25,
-                    0.0,
-                )
-                for k in range(MATCHES_PER_BLOCK if block >= 0 and close > 0 else 0):
-                    y, x = yx[n, 0] + offsets[block, k, 0], yx[n, 1] + offsets[block, k, 1]
-                    if costs[block, k] == np.inf or not (0 <= y < height and 0 <= x < width):
+        weight_sum = 0.0
+        unexplained_sum = 0.0
+        highest = 0.0
+        for row in range(max(int(cell_y) - 1, 0), min(int(cell_y) + 2, rows)):
+            for column in range(max(int(cell_x) - 1, 0), min(int(cell_x) + 2, columns)):
+                block = hole.slots[row, column]
+                squared_distance = (row + 0.5 - cell_y) ** 2 + (column + 0.5 - cell_x) ** 2
+                closeness = 1 - squared_distance / _BLEND_RADIUS**2
+                if block < 0 or closeness <= 0:
+                    continue
+                for k in range(MATCHES_PER_BLOCK):
+                    cost = matches.costs[block, k]
+                    y = hole.yx[n, 0] + matches.offsets[block, k, 0]
+                    x = hole.yx[n, 1] + matches.offsets[block, k, 1]
+                    if cost == np.inf or not (0 <= y < height and 0 <= x < width):
                         continue
-                    if usable[y, x] > limits[n]:
+                    if exemplar.usable[y, x] > hole.limits[n]:
                         continue
-                    colour = load4(colours, 4 * (y * width + x))
-                    colour = (
-                        colour + load4(corrections, 4 * (block * MATCHES_PER_BLOCK + k)) * opaque
-                    )
-                    unexplained = (costs[block, k] + 1e-4) / (variances[block] + 1e-3)
-                    weight = (close / (unexplained + 0.03)) ** 4
+                    bias = load4(matches.corrections, 4 * (block * MATCHES_PER_BLOCK + k))
+                    colour = load4(exemplar.colours, 4 * (y * width + x)) + bias * rgb_only
+                    unexplained = (cost + 1e-4) / (matches.variances[block] + 1e-3)
+                    weight = (closeness / (unexplained + 0.03)) ** 4
                     accum = accum + colour * weight
-                    weights = weights + weight
-                    left_over = left_over + unexplained * weight
+                    weight_sum += weight
+                    unexplained_sum += unexplained * weight
                     if weight > highest:
                         highest = weight
-                        inv_depth[n] = min(
-                            usable[y, x] + corrections[block, k, 3] * unit, limits[n]
-                        )
-        if weights > 1e-30:
-            store(copy, 4 * n, accum / weights)
-            explained[n] = 1 - left_over / weights
+                        rise = matches.corrections[block, k, 3] * np.float32(exemplar.depth_unit)
+                        out.inv_depth[n] = min(exemplar.usable[y, x] + rise, hole.limits[n])
+        if weight_sum > 1e-30:
+            store(out.colours, 4 * n, accum / weight_sum)
+            out.explained[n] = 1 - unexplained_sum / weight_sum
 
 
 def _blurred(

@@ -11,7 +11,7 @@ from patchloom.extrapolate.temporal.motion_mask import (
     analyse_frame,
     free_space_of,
 )
-from patchloom.extrapolate.temporal.object_tracking import HiddenParts, hidden_parts
+from patchloom.extrapolate.temporal.object_tracking import hidden_parts
 from patchloom.extrapolate.temporal.point_cloud import (
     EMPTY,
     FREE_SPACE_VIOLATION,
@@ -23,13 +23,16 @@ from patchloom.extrapolate.temporal.point_cloud import (
     unproject,
 )
 
-_STRIDE, _REACH = 4, 16
+_STRIDE = 4
+_REACH = 16
 """Every fourth frame within sixteen of the present is a key: it is looked at ahead of its time."""
-_SURVEYED, _SURVEY_EVERY = 6, 96
+_SURVEYED = 6
+_SURVEY_EVERY = 96
 """Now and then, a few frames from all the rest of the shot are looked at too."""
 _MAX_POINTS_PER_PIXEL = 1.5
 """Hidden points for each pixel of the source. Beyond that, those furthest in time are forgotten."""
 _COLOUR_MISMATCH = 0.12
+"""A point whose colour is off by this much, of 1, shows something else."""
 _CUT_FRACTION = 0.3
 """If this share of the points are not where a frame shows them, there was a cut."""
 
@@ -39,15 +42,14 @@ class FrameContext(NamedTuple):
 
     Attributes
     ----------
-    moves_later
-        A mask of the source's pixels that rest now, but are gone later in the shot.
+    tracked
+        A cloud of the occluded parts of moving objects.
     lookahead_frame
         Now and then, the furthest later step that shows the same scene.
     """
 
     analysed: AnalysedFrame
-    moves_later: np.ndarray
-    movers: HiddenParts = HiddenParts(EMPTY, EMPTY)
+    tracked: np.ndarray = EMPTY
     lookahead_frame: tuple[int, AnalysedFrame] | None = None
 
 
@@ -100,24 +102,11 @@ class BackgroundCache:
                 seen = analyse_frame(self._shot.source(far).rgbd, self._free_space(far), others)
                 if self._look_ahead(analysed, far, seen, binding=False):
                     lookahead = far, seen
-        self.observed, self.inpainted = (
-            trim_cloud(cloud, step, analysed.unmixed.size)
-            for cloud in (self.observed, self.inpainted)
-        )
-        later = (
-            analyse_frame(
-                source.rgbd, analysed.free_space, [self._free_space(far) for far in survey]
-            ).moving
-            if survey
-            else np.zeros_like(analysed.unmixed)
-        )
-        others_first = sorted((key for key in keys if key != step), key=lambda key: abs(key - step))
-        return source, FrameContext(
-            analysed,
-            later,
-            hidden_parts(analysed, [self._keys[k] for k in others_first]),
-            lookahead,
-        )
+        self.observed = trim_cloud(self.observed, step, analysed.unmixed.size)
+        self.inpainted = trim_cloud(self.inpainted, step, analysed.unmixed.size)
+        by_distance = sorted((key for key in keys if key != step), key=lambda key: abs(key - step))
+        tracked = hidden_parts(analysed, [self._keys[key] for key in by_distance])
+        return source, FrameContext(analysed, tracked, lookahead)
 
     def _key_steps(self, first: int, last: int) -> list[int]:
         end = len(self._shot) - 1

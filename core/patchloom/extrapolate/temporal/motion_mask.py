@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from patchloom.extrapolate.depth.completion import max_filter
 from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.reprojection import (
     disparity_range,
@@ -18,18 +17,18 @@ from patchloom.extrapolate.reprojection import (
 )
 from patchloom.extrapolate.warp.boundary_matting import discontinuity_sides
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.morphology import dilate, max_filter
 from patchloom.native.compiling import kernel
 from patchloom.native.threads import parallel_for
-from patchloom.patches.features import dilate
 
 _CREASE = 0.1
-"""In tolerances: the bend of nearness at which a smooth surface ends."""
+"""In tolerances: the bend of inverse depth at which a smooth surface ends."""
 _DEPTH_NOISE = 0.04
 """Depth may waver by this share of its range from frame to frame, and still be at rest."""
 
 
 class FreeSpace(NamedTuple):
-    """A frame's word that space is empty in front of `max_inv_depth`, give or take `margin`."""
+    """The space that a frame shows to be empty: in front of `max_inv_depth`, beyond `margin`."""
 
     camera: Camera
     max_inv_depth: np.ndarray
@@ -38,7 +37,7 @@ class FreeSpace(NamedTuple):
 
 
 class AnalysedFrame(NamedTuple):
-    """A plate, with masks of the pixels that show one surface alone, and of those that move."""
+    """A frame, with masks of the pixels that show one surface alone, and of those that move."""
 
     rgbd: RGBDFrame
     free_space: FreeSpace

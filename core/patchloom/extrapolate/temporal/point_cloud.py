@@ -12,20 +12,21 @@ from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.reprojection import projection_matrix, reproject, reproject_to_pixel
 from patchloom.extrapolate.temporal.motion_mask import AnalysedFrame
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.morphology import dilate
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import load4, store
 from patchloom.native.threads import parallel_for
-from patchloom.patches.features import dilate
 
 RGB = slice(4, 7)
 STEP = 8
 EMPTY = np.empty((0, 9), np.float32)
 OCCLUDED, VISIBLE, FREE_SPACE_VIOLATION = range(3)
-"""What a frame says of a point: nothing, that it shows its surface, or that it sees through."""
+"""A point is behind a frame's surface or out of view, on that surface, or in front of it."""
 
 _MAX_RADIUS = 8.0
 """A point is drawn no more than this many pixels from its centre."""
 _MIN_WEIGHT = 0.12
+"""A pixel that splats cover less than this stays a hole, so outlines do not grow."""
 
 
 class Splats(NamedTuple):
@@ -34,6 +35,29 @@ class Splats(NamedTuple):
     pixels: np.ndarray
     colours: np.ndarray
     inv_depth: np.ndarray
+
+
+class _DepthTest(NamedTuple):
+    """An `AnalysedFrame` as kernels take it. The matrix projects the world into it."""
+
+    matrix: np.ndarray
+    inv_depth: np.ndarray
+    max_inv_depth: np.ndarray
+    unmixed: np.ndarray
+    tolerance: float
+    margin: float
+
+
+class _Viewport(NamedTuple):
+    matrix: np.ndarray
+    focal: float
+    holes: np.ndarray
+
+
+def _depth_test(frame: AnalysedFrame) -> _DepthTest:
+    camera, max_inv_depth, tolerance, margin = frame.free_space
+    matrix = projection_matrix(camera)
+    return _DepthTest(matrix, frame.rgbd.inv_depth, max_inv_depth, frame.unmixed, tolerance, margin)
 
 
 def unproject(rgbd: RGBDFrame, mask: np.ndarray, step: int) -> np.ndarray:
@@ -49,19 +73,10 @@ def unproject(rgbd: RGBDFrame, mask: np.ndarray, step: int) -> np.ndarray:
 def classify_visibility(
     points: np.ndarray, analysed: AnalysedFrame
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the frame's verdict on each point, and its flat pixel there or -1."""
+    """Return each point's visibility in a frame, and its flat pixel there or -1."""
     states = np.empty(len(points), np.uint8)
     pixels = np.empty(len(points), np.int32)
-    camera, max_inv_depth, tolerance, margin = analysed.free_space
-    seen = (
-        projection_matrix(camera),
-        analysed.rgbd.inv_depth,
-        max_inv_depth,
-        analysed.unmixed,
-        tolerance,
-        margin,
-    )
-    parallel_for(_classify, len(points), 65536, points, *seen, states, pixels)
+    parallel_for(_classify, len(points), 65536, points, _depth_test(analysed), states, pixels)
     return states, pixels
 
 
@@ -75,15 +90,8 @@ def splat(
     colours = np.zeros((*inv_depth.shape, 4), np.float32)
     weights = np.zeros_like(inv_depth)
     splats = np.empty((len(points), 4), np.float32)
-    free_space = source.free_space
-    seen = (
-        projection_matrix(free_space.camera),
-        source.rgbd.inv_depth,
-        free_space.max_inv_depth,
-        free_space.margin,
-    )
-    view = (projection_matrix(camera), camera.focal[0], dilate(wanted, 3))
-    parallel_for(_project_splats, len(points), 65536, points, *seen, *view, splats)
+    target = _Viewport(projection_matrix(camera), camera.focal[0], dilate(wanted, 3))
+    parallel_for(_project_splats, len(points), 65536, points, _depth_test(source), target, splats)
     _accumulate_splats(points, splats, 2 * tolerance, inv_depth, colours, weights)
     pixels = np.flatnonzero(weights > _MIN_WEIGHT)
     return Splats(
@@ -118,15 +126,11 @@ def _classify(
     start: int,
     stop: int,
     points: np.ndarray,
-    matrix: np.ndarray,
-    inv_depth: np.ndarray,
-    max_inv_depth: np.ndarray,
-    unmixed: np.ndarray,
-    tolerance: float,
-    margin: float,
+    frame: _DepthTest,
     states: np.ndarray,
     pixels: np.ndarray,
 ) -> None:
+    matrix, inv_depth, max_inv_depth, unmixed, tolerance, margin = frame
     for n in range(start, stop):
         at, point_depth = reproject_to_pixel(
             matrix, points[n, 0], points[n, 1], points[n, 2], points[n, 3], inv_depth.shape
@@ -144,34 +148,30 @@ def _project_splats(
     start: int,
     stop: int,
     points: np.ndarray,
-    to_source: np.ndarray,
-    source: np.ndarray,
-    max_inv_depth: np.ndarray,
-    margin: float,
-    to_target: np.ndarray,
-    focal: float,
-    wanted: np.ndarray,
+    source: _DepthTest,
+    target: _Viewport,
     splats: np.ndarray,
 ) -> None:
-    """Give each point its `(x, y, nearness, radius)`, with a radius of zero if it is not drawn."""
-    height, width = wanted.shape
+    """Give each point its x, y, inverse depth and radius. The radius is 0 if it is not drawn."""
+    height, width = target.holes.shape
     for n in range(start, stop):
         x, y, z, w = points[n, 0], points[n, 1], points[n, 2], points[n, 3]
-        u, v, inv_depth, scale = reproject(to_target, x, y, z, w)
+        u, v, inv_depth, scale = reproject(target.matrix, x, y, z, w)
         splats[n, 3] = 0
         if not (scale > 0 and -1 < u < width + 1 and -1 < v < height + 1):
             continue
-        at, point_depth = reproject_to_pixel(to_source, x, y, z, w, max_inv_depth.shape)
-        in_hole = wanted[min(int(v), height - 1), min(int(u), width - 1)]
-        if at < 0 or (
-            point_depth <= max_inv_depth.flat[at] + margin
-            if in_hole
-            else point_depth < source.flat[at] - margin
-        ):
+        at, in_source = reproject_to_pixel(source.matrix, x, y, z, w, source.inv_depth.shape)
+        if at < 0:
+            is_drawn = True
+        elif target.holes[min(int(v), height - 1), min(int(u), width - 1)]:
+            is_drawn = in_source <= source.max_inv_depth.flat[at] + source.margin
+        else:
+            is_drawn = in_source < source.inv_depth.flat[at] - source.margin
+        if is_drawn:
             splats[n, 0] = u - 0.5
             splats[n, 1] = v - 0.5
             splats[n, 2] = inv_depth
-            splats[n, 3] = min(max(focal * scale, 1.0), _MAX_RADIUS)
+            splats[n, 3] = min(max(target.focal * scale, 1.0), _MAX_RADIUS)
 
 
 @inline
@@ -202,11 +202,8 @@ def _accumulate_splats(
                 for x in _covering(u, radius, width):
                     weight = (1 - abs(x - u) / radius) * (1 - abs(y - v) / radius)
                     if not averaging:
-                        inv_depth[y, x] = (
-                            max(inv_depth[y, x], point_depth)
-                            if weight > _MIN_WEIGHT
-                            else inv_depth[y, x]
-                        )
+                        if weight > _MIN_WEIGHT:
+                            inv_depth[y, x] = max(inv_depth[y, x], point_depth)
                     elif abs(point_depth - inv_depth[y, x]) <= thickness:
                         at = 4 * (y * width + x)
                         store(colours, at, load4(colours, at) + load4(points, 9 * n + 4) * weight)

@@ -1,39 +1,58 @@
 """Z-buffer rasterisation of inverse depth into another camera, as a mesh cut at depth edges."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.reprojection import reproject, reprojection_matrix
 from patchloom.extrapolate.warp.boundary_matting import DOWN, RIGHT, depth_discontinuities
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.meshes.rasterize import barycentric, doubled_area, interpolate, pixel_span
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.threads import parallel_for, thread_count
 
 Corner = tuple[float, ...]
-"""In the target: x, y, nearness and one over w. Then x and y in the source."""
+"""In the target: x, y, inverse depth and one over w. Then x and y in the source."""
+
+_EDGE_SLACK = 1e-4
+"""Triangles overlap by this much, so that rounding leaves no crack between them."""
+
+
+class _DepthMesh(NamedTuple):
+    inv_depth: np.ndarray
+    """With a margin of one pixel."""
+    cuts: np.ndarray
+    """Its `depth_discontinuities`."""
+    low: np.ndarray
+    high: np.ndarray
+    """The range of each of its rows."""
+    matrix: np.ndarray
+    """4×4, to the target."""
 
 
 def rasterize_depth_mesh(
-    rgbd: RGBDFrame, camera: Camera, step: float
+    rgbd: RGBDFrame, camera: Camera, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each target pixel's nearness, and its place in the source."""
+    """Return each target pixel's inverse depth, and its place in the source."""
     inv_depth = np.full((camera.height, camera.width), -np.inf, np.float32)
     source_xy = np.zeros((*inv_depth.shape, 2), np.float32)
     padded = np.pad(rgbd.inv_depth, 1, mode="edge")
-    cuts = depth_discontinuities(padded, step)
+    cuts = depth_discontinuities(padded, tolerance)
     matrix = reprojection_matrix(rgbd.camera, camera)
-    low, high = np.fmin.reduce(padded, axis=1), np.fmax.reduce(padded, axis=1)
-    band = -(-camera.height // thread_count())
-    parallel_for(
-        _draw_rows, camera.height, band, padded, cuts, low, high, matrix, inv_depth, source_xy
-    )
+    low = np.fmin.reduce(padded, axis=1)
+    high = np.fmax.reduce(padded, axis=1)
+    mesh = _DepthMesh(padded, cuts, low, high, matrix)
+    band = math.ceil(camera.height / thread_count())
+    parallel_for(_draw_rows, camera.height, band, mesh, inv_depth, source_xy)
     return inv_depth, source_xy
 
 
 @inline
 def _corner(matrix: np.ndarray, x: float, y: float, inv_depth: float) -> Corner:
-    u, v, nearness, scale = reproject(matrix, x, y, inv_depth, 1.0)
-    return u, v, nearness, scale, float(x), float(y)
+    u, v, target_inv_depth, scale = reproject(matrix, x, y, inv_depth, 1.0)
+    return u, v, target_inv_depth, scale, float(x), float(y)
 
 
 @inline
@@ -50,45 +69,31 @@ def _draw_triangle(
     inv_depth: np.ndarray,
     source_xy: np.ndarray,
 ) -> None:
-    area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+    area = doubled_area(a, b, c)
     if not (a[3] > 0 and b[3] > 0 and c[3] > 0 and 0 < area < 1e9):
         return
-    height, width = inv_depth.shape
-    left = int(np.ceil(min(max(min(a[0], b[0], c[0]) - 0.5001, 0.0), width)))
-    top = int(np.ceil(min(max(min(a[1], b[1], c[1]) - 0.5001, 0.0), height)))
-    right = int(min(max(max(a[0], b[0], c[0]) + 0.5001, 0.0), width))
-    bottom = int(min(max(max(a[1], b[1], c[1]) + 0.5001, 0.0), height))
+    left, right = pixel_span(a[0], b[0], c[0], _EDGE_SLACK, inv_depth.shape[1])
+    top, bottom = pixel_span(a[1], b[1], c[1], _EDGE_SLACK, inv_depth.shape[0])
     for y in range(max(top, rows[0]), min(bottom, rows[1])):
         for x in range(left, right):
-            dx, dy = x + 0.5 - a[0], y + 0.5 - a[1]
-            s = (dx * (c[1] - a[1]) - dy * (c[0] - a[0])) / area
-            t = (dy * (b[0] - a[0]) - dx * (b[1] - a[1])) / area
-            here = a[2] + s * (b[2] - a[2]) + t * (c[2] - a[2])
-            if min(s, t, 1 - s - t) >= -1e-4 and here > inv_depth[y, x]:
+            u, v = barycentric(a, b, c, area, x, y)
+            here = interpolate(a, b, c, 2, u, v)
+            if min(u, v, 1 - u - v) >= -_EDGE_SLACK and here > inv_depth[y, x]:
                 inv_depth[y, x] = here
-                source_xy[y, x, 0] = a[4] + s * (b[4] - a[4]) + t * (c[4] - a[4])
-                source_xy[y, x, 1] = a[5] + s * (b[5] - a[5]) + t * (c[5] - a[5])
+                source_xy[y, x, 0] = interpolate(a, b, c, 4, u, v)
+                source_xy[y, x, 1] = interpolate(a, b, c, 5, u, v)
 
 
 @kernel
 def _draw_rows(
-    start: int,
-    stop: int,
-    source: np.ndarray,
-    cuts: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    matrix: np.ndarray,
-    inv_depth: np.ndarray,
-    source_xy: np.ndarray,
+    start: int, stop: int, mesh: _DepthMesh, inv_depth: np.ndarray, source_xy: np.ndarray
 ) -> None:
-    """Draw the cells between the centres of four pixels, into some rows of the target.
-
-    `source` has a margin of one, and each of its rows has its `low` and `high`.
-    """
+    """Draw the cells between the centres of four pixels, into some rows of the target."""
+    source, cuts, low, high, matrix = mesh
     height, width = source.shape[0] - 2, source.shape[1] - 2
     for row in range(height + 1):
         top, bottom = max(row - 0.5, 0.0), min(row + 0.5, height)
+        # Skip a row of cells whose bounding box lands wholly above or beneath these rows.
         above = beneath = True
         for corner in range(8):
             line = row + (corner & 1)
@@ -110,7 +115,8 @@ def _draw_rows(
                 _draw_triangle(a, b, c, (start, stop), inv_depth, source_xy)
                 _draw_triangle(a, c, d, (start, stop), inv_depth, source_xy)
                 continue
-            # In a torn cell each pixel draws its own quarter, and meets those that it is joined to.
+            # In a cell that is cut, each pixel draws its own quarter, and meets those that it is
+            # joined to.
             for quarter in range(4):
                 dy, dx = quarter >> 1, quarter & 1
                 here = source[row + dy, column + dx]
@@ -130,7 +136,7 @@ def _draw_rows(
                 b = _corner(matrix, column, y, (here + beside) / 2 if across else here)
                 c = _corner(matrix, column, row, accum / (1 + across + along + opposite))
                 d = _corner(matrix, x, row, (here + below) / 2 if along else here)
-                # No place in the source may round to the pixel across the tear.
+                # No place in the source may round to the pixel across the discontinuity.
                 u, v = column + 0.02 * (x - column), row + 0.02 * (y - row)
                 b, c, d = _with_source(b, u, y), _with_source(c, u, v), _with_source(d, x, v)
                 if dx != dy:

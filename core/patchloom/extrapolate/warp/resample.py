@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.extrapolate.depth.rgbd import RGBDFrame
+from patchloom.extrapolate.depth.rgbd import RGBD, RGBDFrame
 from patchloom.extrapolate.reprojection import discontinuity_threshold
 from patchloom.extrapolate.warp.boundary_matting import Layers
 from patchloom.extrapolate.warp.rasterize import rasterize_depth_mesh
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.morphology import dilate
+from patchloom.imaging.sampling import catmull_rom_weights
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import float4, load4, maximum, minimum, store
 from patchloom.native.threads import parallel_for
-from patchloom.patches.features import dilate
 
 
 class Warp(NamedTuple):
@@ -22,7 +23,7 @@ class Warp(NamedTuple):
     Attributes
     ----------
     rgbd
-        Without the fringes. In the holes, its nearness is minus infinity.
+        Without the boundary layer. In the holes, its inverse depth is minus infinity.
     origin
         Each pixel's flat index in the source, or -1.
     unseen
@@ -31,8 +32,8 @@ class Warp(NamedTuple):
         That, and the rim where the background was mixed with foreground: all that needs filling.
     boundary, alpha
         As `front` and `alpha` of `Layers`.
-    discontinuity_threshold
-        The layers', in this camera's nearness.
+    tolerance
+        The layers', in this camera's inverse depth.
     """
 
     rgbd: RGBDFrame
@@ -41,6 +42,17 @@ class Warp(NamedTuple):
     holes: np.ndarray
     boundary: RGBDFrame
     alpha: np.ndarray
+    tolerance: float
+
+
+class _Lookup(NamedTuple):
+    """A rasterised layer: what each of the target's pixels shows of it."""
+
+    drawn: np.ndarray
+    """`(height, width)` inverse depth in the target, or minus infinity."""
+    source_xy: np.ndarray
+    """`(height, width, 2)` positions in `source`."""
+    source: RGBD
     tolerance: float
 
 
@@ -59,31 +71,17 @@ def warp_frame(layers: Layers, camera: Camera) -> Warp:
     alpha = np.zeros(inv_depth.shape, np.float32)
     back = layers.back
     front = layers.front
-    parallel_for(
-        _resample_colours,
-        *(len(inv_depth), 32, inv_depth, source_xy, back.colours, back.inv_depth, layers.tolerance),
-        *(dilate(layers.mixed, 2), colours, origin),
-    )
-    parallel_for(
-        _resample_boundary,
-        *(
-            len(inv_depth),
-            64,
-            boundary_inv_depth,
-            boundary_xy,
-            front.colours,
-            front.inv_depth,
-            layers.alpha,
-        ),
-        *(layers.tolerance, boundary, alpha),
-    )
-    is_mixed = (layers.mixed & (layers.alpha > 0.1) & (front.inv_depth > back.inv_depth)).ravel()[
-        origin
-    ]
+    lookup = _Lookup(inv_depth, source_xy, back.arrays, layers.tolerance)
+    by_edge = dilate(layers.mixed, 2)
+    parallel_for(_resample_colours, len(inv_depth), 32, lookup, by_edge, colours, origin)
+    lookup = _Lookup(boundary_inv_depth, boundary_xy, front.arrays, layers.tolerance)
+    parallel_for(_resample_boundary, len(inv_depth), 64, lookup, layers.alpha, boundary, alpha)
+    was_mixed = layers.mixed & (layers.alpha > 0.1) & (front.inv_depth > back.inv_depth)
+    is_mixed = was_mixed.ravel()[origin]
     holes = unseen | (is_mixed & dilate(unseen, 2))
     holes = unseen if holes.all() else holes
     inv_depth[holes] = -np.inf
-    step = discontinuity_threshold(inv_depth, camera, [source])
+    tolerance = discontinuity_threshold(inv_depth, camera, [source])
     return Warp(
         RGBDFrame(camera, colours, inv_depth),
         origin,
@@ -91,12 +89,12 @@ def warp_frame(layers: Layers, camera: Camera) -> Warp:
         holes,
         RGBDFrame(camera, boundary, boundary_inv_depth),
         alpha,
-        step,
+        tolerance,
     )
 
 
 def composite_boundaries(warped: Warp, filled: RGBDFrame) -> RGBDFrame:
-    """Lay the outlines over a plate whose holes are filled."""
+    """Lay the outlines over a frame whose holes are filled."""
     colours = filled.colours.copy()
     inv_depth = filled.inv_depth.copy()
     boundary = warped.boundary
@@ -108,17 +106,6 @@ def composite_boundaries(warped: Warp, filled: RGBDFrame) -> RGBDFrame:
 
 
 @inline
-def _cubic(t: float) -> tuple[float, ...]:
-    """Return the four weights of Catmull and Rom."""
-    return (
-        t * (t * (1 - 0.5 * t) - 0.5),
-        t * t * (1.5 * t - 2.5) + 1,
-        t * (t * (2 - 1.5 * t) + 0.5),
-        t * t * (0.5 * t - 0.5),
-    )
-
-
-@inline
 def _clamp(value: int, size: int) -> int:
     return min(max(value, 0), size - 1)
 
@@ -127,15 +114,13 @@ def _clamp(value: int, size: int) -> int:
 def _resample_colours(
     start: int,
     stop: int,
-    drawn: np.ndarray,
-    source_xy: np.ndarray,
-    source: np.ndarray,
-    inv_depth: np.ndarray,
-    step: float,
+    lookup: _Lookup,
     by_edge: np.ndarray,
     colours: np.ndarray,
     origin: np.ndarray,
 ) -> None:
+    """Catmull-Rom, clamped against ringing. In the mask `by_edge` it reads across no depth edge."""
+    drawn, source_xy, (source, inv_depth), tolerance = lookup
     height, width = inv_depth.shape
     for y in range(start, stop):
         for x in range(drawn.shape[1]):
@@ -146,7 +131,8 @@ def _resample_colours(
             centre_x = _clamp(int(u), width)
             origin[y, x] = centre_y * width + centre_x
             left, top = int(u + 0.5) - 2, int(v + 0.5) - 2
-            across, down = _cubic(u - left - 1.5), _cubic(v - top - 1.5)
+            across = catmull_rom_weights(u - left - 1.5)
+            down = catmull_rom_weights(v - top - 1.5)
             centre = load4(source, 4 * origin[y, x])
             accum = float4(0, 0, 0, 0)
             low = centre
@@ -158,7 +144,8 @@ def _resample_colours(
                     colour = load4(source, 4 * (row * width + column))
                     if (
                         by_edge[centre_y, centre_x]
-                        and abs(inv_depth[row, column] - inv_depth[centre_y, centre_x]) > 2 * step
+                        and abs(inv_depth[row, column] - inv_depth[centre_y, centre_x])
+                        > 2 * tolerance
                     ):
                         colour = centre
                     accum = accum + colour * (across[dx] * down[dy])
@@ -170,15 +157,13 @@ def _resample_colours(
 def _resample_boundary(
     start: int,
     stop: int,
-    drawn: np.ndarray,
-    source_xy: np.ndarray,
-    source: np.ndarray,
-    inv_depth: np.ndarray,
+    lookup: _Lookup,
     source_alpha: np.ndarray,
-    step: float,
     colours: np.ndarray,
     alpha: np.ndarray,
 ) -> None:
+    """Bilinear, among the samples of one surface."""
+    drawn, source_xy, (source, inv_depth), tolerance = lookup
     height, width = inv_depth.shape
     for y in range(start, stop):
         for x in range(drawn.shape[1]):
@@ -192,7 +177,7 @@ def _resample_boundary(
             for row in range(int(v + 0.5) - 1, int(v + 0.5) + 1):
                 for column in range(int(u + 0.5) - 1, int(u + 0.5) + 1):
                     at = _clamp(row, height) * width + _clamp(column, width)
-                    if abs(inv_depth.flat[at] - centre) <= 2 * step:
+                    if abs(inv_depth.flat[at] - centre) <= 2 * tolerance:
                         weight = (1 - abs(row + 0.5 - v)) * (1 - abs(column + 0.5 - u))
                         accum = accum + load4(source, 4 * at) * weight
                         alpha_sum = alpha_sum + source_alpha.flat[at] * weight

@@ -122,7 +122,7 @@ def _rotation(quaternion: np.ndarray) -> np.ndarray:
 
 def _text_lenses(path: Path) -> Iterator[tuple[int, _Lens]]:
     for line in read_lines(path):
-        first, model, *words = *line.text.split(), *[""] * (len(line.text.split()) < 2)
+        first, model, *words = *line.text.split(), *([""] if len(line.text.split()) < 2 else [])
         number = parse_numbers([first], 1, line, "CAMERA_ID MODEL WIDTH HEIGHT PARAMS[]")[0]
         entries = {}
         if (model := model.upper()) in _MODELS:

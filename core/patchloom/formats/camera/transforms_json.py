@@ -221,7 +221,7 @@ def write_transforms(path: Path, cameras: list[Camera], folder: str = "images") 
             "file_path": f"{folder}/{camera.name}.png",
             "camera_model": "ORTHOPHOTO"
             if camera.orthographic
-            else "FULL_" * (len(camera.distortion) > 5) + "OPENCV",
+            else ("FULL_" if len(camera.distortion) > 5 else "") + "OPENCV",
             "w": camera.width,
             "h": camera.height,
             **dict(zip(("fl_x", "fl_y", "cx", "cy"), (*camera.focal, *camera.centre), strict=True)),

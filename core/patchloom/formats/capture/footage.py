@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from patchloom.errors import InputError
 from patchloom.extrapolate.camera_rig import plain_camera
-from patchloom.extrapolate.depth.encoding import detect_encoding
+from patchloom.extrapolate.depth.encoding import detect_encoding, kind_of_file
 from patchloom.extrapolate.frames import DepthFrame
 from patchloom.formats.camera.detect import read_frames
 from patchloom.formats.camera.transforms_json import Frame
@@ -31,10 +31,9 @@ class ShotFiles(Sequence[DepthFrame]):
     def __init__(self, entries: list[_FrameFiles], kind: str) -> None:
         self.entries = entries
         picture, depth, frame = entries[0]
-        is_measured = frame is not None or depth.suffix.lower() == ".exr"
-        self.encoding = detect_encoding(
-            read_depth(depth), "distance" if kind == "auto" and is_measured else kind
-        )
+        if kind == "auto" and frame is not None:
+            kind = "distance"  # A camera file's depth is in its cameras' unit.
+        self.encoding = detect_encoding(read_depth(depth), kind_of_file(kind, depth))
         self.size = picture_size(picture)
 
     def __len__(self) -> int:
@@ -64,17 +63,27 @@ class ShotFiles(Sequence[DepthFrame]):
 def read_shot(
     path: PathLike, depth: PathLike | None = None, kind: str = "auto"
 ) -> Sequence[DepthFrame]:
-    """Open footage with depth. Each frame is read when it is asked for.
+    """Open footage with depth.
 
     Parameters
     ----------
-    path
+    path : path-like
         A transforms.json with `depth_file_path`, or its folder. With `depth`: a picture, a folder
         of numbered pictures, or a name with `####`, from a camera at rest at the origin.
-    depth
+    depth : path-like, optional
         The depth maps, named in one of those three ways.
-    kind
+    kind : str, optional
         `distance`, `inverse` for the relative inverse depth of estimators, or `auto`.
+
+    Returns
+    -------
+    sequence of DepthFrame
+        Each frame is read when it is asked for.
+
+    Examples
+    --------
+    >>> len(read_shot("shot/source.json"))
+    3
     """
     return open_shot(Path(path), None if depth is None else Path(depth), kind)
 

@@ -11,9 +11,24 @@ _FILE_KEYS = ("file_path", "mask_path", "depth_file_path")
 
 
 def read_cameras(path: PathLike, size: tuple[int, int] | None = None) -> list[Camera]:
-    """Read cameras alone.
+    """Read cameras without their photos.
 
-    Each has the size that the file states, else that of its picture, else `size` (width, height).
+    Parameters
+    ----------
+    path : path-like
+        A camera file or its folder, as for `read_capture`.
+    size : tuple of int, optional
+        `(width, height)` in pixels, for cameras that have neither a stated size nor a picture.
+
+    Returns
+    -------
+    list of Camera
+        In the file's order.
+
+    Examples
+    --------
+    >>> read_cameras("capture/transforms_test.json")[0].pose.shape
+    (4, 4)
     """
     cameras = []
     for frame in read_frames(Path(path)):

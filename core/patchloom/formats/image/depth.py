@@ -12,7 +12,23 @@ from patchloom.imaging.image import has_alpha
 
 
 def read_depth(path: PathLike) -> np.ndarray:
-    """Read a picture or a .npy file as stored, `(height, width)`. Clear pixels are zero."""
+    """Read a depth map's numbers as they are stored.
+
+    Parameters
+    ----------
+    path : path-like
+        A picture or a .npy file.
+
+    Returns
+    -------
+    numpy.ndarray
+        `(height, width)`, in the file's unit and type. Transparent pixels are zero.
+
+    Examples
+    --------
+    >>> read_depth("carp.npy").ndim
+    2
+    """
     path = Path(path)
     if path.suffix.lower() == ".npy":
         return _read_array(path)

@@ -43,10 +43,25 @@ _NO_ALPHA = (".jpg", ".jpeg", ".bmp", ".hdr")
 
 
 def read_map(path: PathLike, *, colour: bool = False) -> np.ndarray:
-    """Read a picture as `(height, width, 1 to 4)` uint8, uint16, float16 or float32, as stored.
+    """Read a picture with its own channels and depth.
 
-    With `colour`, it is converted from its colour profile: integers to sRGB, and floats to linear
-    Rec. 709.
+    Parameters
+    ----------
+    path : path-like
+        A picture in any format that is read.
+    colour : bool, optional
+        Convert it from its colour profile: integers to sRGB, and floats to linear Rec. 709.
+        By default the values are as stored, which suits normals and heights.
+
+    Returns
+    -------
+    numpy.ndarray
+        `(height, width, 1 to 4)` uint8, uint16, float16 or float32, top row first.
+
+    Examples
+    --------
+    >>> read_map("wall.png", colour=True).dtype
+    dtype('uint8')
     """
     return read_channels(Path(path), "colour" if colour else "data")
 
@@ -88,10 +103,23 @@ def check_map_path(path: Path) -> None:
 
 
 def write_map(path: PathLike, picture: np.ndarray) -> None:
-    """Write a picture in the format that the suffix names, at its own depth if that can hold it.
+    """Write a picture, at its own depth if the format can hold that.
 
     Between integer and float formats, colour is converted between sRGB and linear. Losing depth or
     alpha gives an `InputWarning`.
+
+    Parameters
+    ----------
+    path : path-like
+        Its suffix names the format.
+    picture : numpy.ndarray
+        `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats.
+
+    Examples
+    --------
+    >>> write_map("height.exr", np.full((4, 6), 2.5, np.float32))
+    >>> float(read_map("height.exr").max())
+    2.5
     """
     path = Path(path)
     check_map_path(path)

@@ -22,7 +22,23 @@ _ORIENTATION = 0x0112
 
 
 def read_image(path: PathLike) -> np.ndarray:
-    """Read a picture as `(height, width, 4)` uint8 RGBA in sRGB, upright as its EXIF says."""
+    """Read a picture as 8-bit sRGB, upright as its EXIF says.
+
+    Parameters
+    ----------
+    path : path-like
+        A picture in any format that is read.
+
+    Returns
+    -------
+    numpy.ndarray
+        `(height, width, 4)` uint8 with straight alpha, top row first.
+
+    Examples
+    --------
+    >>> read_image("wall.png").shape[2]
+    4
+    """
     path = Path(path)
     if kind := _beyond_pillow(path):
         return to_rgba(read_oiio(path, kind, "colour"))
@@ -116,7 +132,21 @@ def _rgba(image: Image.Image) -> np.ndarray:
 
 
 def write_image(path: PathLike, pixels: np.ndarray) -> None:
-    """Write a picture as a PNG: of 16 bits if it is uint16, and else of 8."""
+    """Write a picture as a PNG.
+
+    Parameters
+    ----------
+    path : path-like
+        The file appears whole or not at all.
+    pixels : numpy.ndarray
+        `(height, width, 1 to 4)`, top row first. uint16 is written at 16 bits, and all else at 8.
+
+    Examples
+    --------
+    >>> write_image("black.png", np.zeros((4, 6, 3), np.uint8))
+    >>> read_image("black.png").shape
+    (4, 6, 4)
+    """
     pixels = check_image(pixels)
     data = encode_png(to_rgba(pixels) if pixels.dtype.kind == "f" else pixels)
     with atomic_write(Path(path)) as file:

@@ -17,7 +17,21 @@ _UNLIT = "KHR_materials_unlit"
 
 
 def write_mesh(path: PathLike, mesh: Mesh) -> None:
-    """Write a mesh with its UVs, normals and maps as GLB."""
+    """Write a mesh with its UVs, normals and maps.
+
+    Parameters
+    ----------
+    path : path-like
+        A .glb file.
+    mesh : Mesh
+        Its coordinates are written as they are. In glTF, Y is up.
+
+    Examples
+    --------
+    >>> write_mesh("triangle.glb", Mesh([Part(np.eye(3), np.array([[0, 1, 2]]))]))
+    >>> len(read_mesh("triangle.glb").corners)
+    1
+    """
     with atomic_write(Path(path)) as file:
         file.write(glb_bytes(mesh))
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-VERTICES, INDICES = 34962, 34963
+VERTICES = 34962
+INDICES = 34963
 """The targets of buffer views."""
 COMPONENT_TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}

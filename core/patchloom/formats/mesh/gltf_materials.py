@@ -158,7 +158,7 @@ def add_material(
         material["alphaMode"] = "BLEND" if partial > 0.1 else "MASK"
     if maps.keys() & {"colour", "alpha"}:
         if has_uv:
-            base["baseColorTexture"] = texture("colour", *["alpha"] * ("alpha" in maps))
+            base["baseColorTexture"] = texture("colour", *(["alpha"] if "alpha" in maps else []))
         else:
             base["baseColorFactor"] = [*to_linear(constant("colour")), *constant("alpha")]
     is_occlusion_apart = varies("occlusion") and lookup("occlusion") != lookup(

@@ -17,7 +17,8 @@ _GROUP = 16
 _FIFO = 16
 _BIT_WIDTHS = np.array([[0, 1, 2, 4], [1, 2, 4, 8], [0, 2, 4, 8]])
 """By a group's two header bits: for version 1's control modes 0 and 1, and for version 0."""
-_ALL_ZERO, _LITERAL = 2, 3
+_ALL_ZERO = 2
+_LITERAL = 3
 """Version 1's other control modes."""
 _NEXT, _LAST, _CURSOR, _VERTICES_PUSHED, _EDGES_PUSHED = range(5)
 """The places of the triangle decoder's variables in its state."""

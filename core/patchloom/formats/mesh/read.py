@@ -29,9 +29,24 @@ _READ_ERRORS = (LookupError, ValueError, TypeError, AttributeError, AssertionErr
 
 
 def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
-    """Read glTF, GLB, OBJ, PLY or STL, in the pose that it was saved in.
+    """Read a mesh, in the pose that it was saved in.
 
-    Without `painted`, materials and their files are left alone.
+    Parameters
+    ----------
+    path : path-like
+        A glTF, GLB, OBJ, PLY or STL file.
+    painted : bool, optional
+        If false, materials and their files are left alone.
+
+    Returns
+    -------
+    Mesh
+        In the file's own axes and unit.
+
+    Examples
+    --------
+    >>> "colour" in read_mesh("examples/perch.glb").parts[0].maps
+    True
     """
     path = Path(path)
     with _naming_damage(path):

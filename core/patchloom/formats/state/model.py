@@ -29,13 +29,41 @@ class _NewerFormat(Exception):
 
 
 def save_model(path: PathLike, model: Model) -> None:
-    """Write a model. The file appears whole or not at all."""
+    """Write a model. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    path : path-like
+        A .npz file.
+    model : Model
+        Its photos are stored too.
+
+    Examples
+    --------
+    >>> save_model("copy.npz", load_model("model.npz"))
+    """
     with atomic_write(Path(path)) as file:
         write_model(file, model)
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a model written by this or any earlier release."""
+    """Read a model written by this or any earlier release.
+
+    Parameters
+    ----------
+    path : path-like
+        A .npz file from `save_model` or `patchloom carve`.
+
+    Returns
+    -------
+    Model
+        It gives the views that it gave before it was saved.
+
+    Examples
+    --------
+    >>> load_model("model.npz").photos[0].pixels.dtype
+    dtype('uint8')
+    """
     try:
         with Path(path).open("rb") as file:
             return read_model(file, str(path))

@@ -13,7 +13,19 @@ VERSION = 1
 
 
 def write_tree(path: PathLike, tree: Tree) -> None:
-    """Write a sparse .vdb with the grids `density` and `color`, which is linear."""
+    """Write a tree as a sparse volume, with the grids `density` and `color`, which is linear.
+
+    Parameters
+    ----------
+    path : path-like
+        A .vdb file.
+    tree : Tree
+        From `grow_tree`.
+
+    Examples
+    --------
+    >>> write_tree("oak.vdb", grow_tree([read_map("oak.png")], TreeOptions(resolution=32)))
+    """
     filled = tree.density > 0
     voxels = np.argwhere(filled).astype(np.int16)
     density = SparseGrid("density", voxels + 1, tree.density[filled])

@@ -19,7 +19,7 @@ class ReconstructionDomain(Protocol):
         """The resolution at which a fit begins."""
 
     def allowed(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
-        """Return a mask of the voxels in the room, or within `slack` voxels of it."""
+        """Return a mask of the voxels in the domain, or within `slack` voxels of it."""
 
     def logits(self, points: np.ndarray) -> np.ndarray:
         """Return the opacities with which a fit begins."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera, closest_point_to_rays
+from patchloom.geometry.farthest_points import farthest_points
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.volume import Volume
 
@@ -72,10 +73,5 @@ def farthest_cameras(cameras: Sequence[Camera], count: int) -> list[int]:
     """Return the numbers of at most `count` cameras, each as far from the others as can be."""
     centre = look_at_point(cameras)
     directions = np.array([camera.direction_to(centre) for camera in cameras])
-    chosen = [0]
-    likeness = directions @ directions[0]
-    while len(chosen) < min(count, len(cameras)):
-        likeness[chosen[-1]] = np.inf
-        chosen.append(int(likeness.argmin()))
-        likeness = np.maximum(likeness, directions @ directions[chosen[-1]])
-    return sorted(chosen)
+    others, _ = farthest_points(directions[1:], min(count, len(cameras)) - 1, directions[0])
+    return [0, *sorted(number + 1 for number in others)]

@@ -28,20 +28,24 @@ from patchloom.progress import Progress
 _LEVELS = ((110, 3), (220, 2), (440, 1))
 """The square root of a picture's area, and the rounds of two sweeps at that size."""
 _MOST_SOURCES = 6
+"""The photos that each photo is matched against."""
 _BEST_ANGLE = math.radians(18)
 _NEAREST = 0.25
 """Of the distance to the subject. The farthest is infinity."""
 _TAPS = 5
 _STRIDE = 2
+"""The matching window has `_TAPS` by `_TAPS` samples, this many pixels apart."""
 _NO_MATCH = np.float32(1.3)
 _COLOUR_SPREAD = np.float32(0.15)
 _NOISE_VARIANCE = np.float32(2e-5)
 """A patch's variance counts as noise up to about here."""
-_GEOMETRIC_WEIGHT, _MAX_REPROJECTION_ERROR = np.float32(0.1), np.float32(3)
+_GEOMETRIC_WEIGHT = np.float32(0.1)
+_MAX_REPROJECTION_ERROR = np.float32(3)
 """The cost of each pixel by which another photo's depth map places a point elsewhere."""
 _CONSISTENT_PIXELS = 1.0
 """Pixels within which it confirms the point."""
 _WORST_COST = 0.75
+"""A depth that matches worse than this counts as unconfirmed."""
 
 
 class DepthMap(NamedTuple):
@@ -50,6 +54,21 @@ class DepthMap(NamedTuple):
     """`(height, width, 3)` in the world."""
     support: np.ndarray
     """How many other photos confirm each point."""
+
+
+class _Views(NamedTuple):
+    """All photos at one level, and how one of them maps into its sources."""
+
+    stack: np.ndarray
+    """float32 `(photos, height, width, 4)`: RGB and the latest inverse depth."""
+    sizes: np.ndarray
+    """`(photos, 2)`: the width and height that each fills of that."""
+    sources: np.ndarray
+    """The numbers of the photos to match against."""
+    columns: np.ndarray
+    """float32 `(sources, 4, 4)`: the transposed reprojection into each."""
+    parallax: np.ndarray
+    """For each source: this photo's pixels per unit of its inverse depth, or 0 to ignore that."""
 
 
 def depth_maps(
@@ -92,7 +111,7 @@ def _downsample(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
 
 
 def _inv_depth_matrix(camera: Camera, subject: np.ndarray) -> np.ndarray:
-    """Map the world to a multiple of `(x, y, 1, nearness)`, with nearness from 0 to 1."""
+    """Map the world to a multiple of `(x, y, 1, inverse depth)`, with inverse depth from 0 to 1."""
     x, y, depth, w = camera.projection
     distance = abs(float(camera.project(subject)[1]))
     one = np.eye(4)[3]
@@ -120,7 +139,7 @@ def _select_source_views(cameras: Sequence[Camera], subject: np.ndarray) -> list
 
 
 def _initial_planes(coarser: np.ndarray | None, camera: Camera) -> np.ndarray:
-    """Per pixel: the slopes of nearness along x and y, nearness itself, and the cost."""
+    """Per pixel: the slopes of inverse depth along x and y, inverse depth itself, and the cost."""
     if coarser is None:
         return np.full((camera.height, camera.width, 4), (0, 0, _NEAREST, 0), np.float32)
     zoom_y, zoom_x = np.divide(coarser.shape[:2], (camera.height, camera.width))
@@ -150,19 +169,20 @@ def _refine_planes(
     planes = all_planes[number]
     transfers = matrices[sources] @ np.linalg.inv(matrices[number])
     middle = np.array([*sizes[number] / 2, 1, _NEAREST])
-    # Pixels in this photo per unit of a source's nearness.
+    # Pixels in this photo per unit of a source's inverse depth.
     parallax = [_parallax(np.linalg.inv(transfer), transfer @ middle) for transfer in transfers]
     columns = np.ascontiguousarray(transfers.transpose(0, 2, 1), np.float32)
-    weights = np.array(parallax, np.float32) * (not photometric_only)
+    if photometric_only:
+        parallax = [0.0] * len(sources)
+    others = _Views(stack, sizes, sources, columns, np.array(parallax, np.float32))
     patch = np.empty((_TAPS * _TAPS, 8), np.float32)
     is_coarsest = planes.size <= 4 * 1.1 * _LEVELS[0][0] ** 2
     for sweep in range(4 if photometric_only else 2):
-        others = (stack, sizes, sources, columns, weights)
         _sweep(number, others, planes, patch, sweep, (key << 12) + number * 4 + sweep, is_coarsest)
 
 
 def _parallax(transfer: np.ndarray, point: np.ndarray) -> float:
-    """Return how fast a point moves in the other picture as its nearness changes."""
+    """Return how fast a point moves in the other picture as its inverse depth changes."""
     moved = transfer @ (point / (point[2] or 1e-30))
     with np.errstate(all="ignore"):
         speed = np.linalg.norm(transfer[:2, 3] - moved[:2] / moved[2] * transfer[2, 3]) / moved[2]
@@ -244,7 +264,7 @@ def _ncc_cost(
 
 @inline
 def _plane_cost(
-    others: tuple, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
+    others: _Views, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
 ) -> float:
     """Average over the two photos that match best; in the others the point may be hidden."""
     stack, sizes, sources, columns, parallax = others
@@ -277,25 +297,30 @@ def _plane_cost(
 @kernel
 def _sweep(
     number: int,
-    others: tuple,
+    others: _Views,
     planes: np.ndarray,
     patch: np.ndarray,
     sweep: int,
     key: int,
     is_coarsest: bool,
 ) -> None:
+    """One PatchMatch pass over `planes`. Each pixel keeps the best of its trials.
+
+    0 is its own plane. 1 and 2 propagate from its neighbours, and 3 and 4 perturb depth and slope.
+    On the coarsest level, 5 and 6 are random planes, and 7 and 8 propagate from farther back.
+    """
     height, width = planes.shape[:2]
     step = -1 if sweep % 2 else 1
     slope = np.float32(4 * _NEAREST / max(width, height))
     for count in range(height * width):
         y, x = divmod(count if step > 0 else height * width - 1 - count, width)
-        moments = _reference_patch(others[0][number], others[1][number], x, y, patch)
+        moments = _reference_patch(others.stack[number], others.sizes[number], x, y, patch)
         best = load4(planes, 4 * (y * width + x))
         least = np.float32(np.inf)
         bits = splitmix64(splitmix64(key) + count)
         for trial in range(9 if is_coarsest else 5):
             plane = best
-            if trial in (1, 2, 7, 8):  # A neighbour's plane, or that of a pixel farther back.
+            if trial in (1, 2, 7, 8):
                 back = step * (1 if trial < 3 else 5)
                 u, v = (x - back, y) if trial % 2 else (x, y - back)
                 if not (0 <= u < width and 0 <= v < height):
@@ -355,10 +380,8 @@ def _add_support(
             y = ours[row, column, 1]
             inv_depth = ours[row, column, 3]
             w = _transform_row(there, 2, x, y, inv_depth)
-            u, v = (
-                _transform_row(there, 0, x, y, inv_depth) / w,
-                _transform_row(there, 1, x, y, inv_depth) / w,
-            )
+            u = _transform_row(there, 0, x, y, inv_depth) / w
+            v = _transform_row(there, 1, x, y, inv_depth) / w
             if not (w > 0 and 0 <= u < theirs.shape[1] and 0 <= v < theirs.shape[0]):
                 continue
             plane = theirs[int(v), int(u)]

@@ -11,12 +11,15 @@ from patchloom.geometry.voxels.grid import Grid
 from patchloom.native.threads import parallel_map
 
 _RESOLUTION = 112
+"""Voxels across the hull that photos are judged by."""
 _PHOTOS_PER_OUTLIER = 4
 """With fewer photos than this for each, a majority proves nothing."""
 _MAX_REFERENCE_VIEWS = 24
+"""Bounds the time, which would grow with the square of the photos."""
 _MOST_CUT = 0.02
 """The share of the other masks that one photo may leave without anything behind them."""
-_LEAST_FILLED, _USUALLY_FILLED = 0.85, 0.95
+_LEAST_FILLED = 0.85
+_USUALLY_FILLED = 0.95
 """The share of a mask that the hull must fill, if it fills that much of the others."""
 
 CUTS = "would cut away what the others show"
@@ -77,9 +80,9 @@ def _lost_mask_fractions(
     counts: np.ndarray,
     silhouette: Silhouette,
 ) -> np.ndarray:
-    """Return, for each photo, the share of this mask that lacks a voxel because of its veto.
+    """Return, for each photo, the share of this mask that lacks a voxel because it carved that.
 
-    Each tile of the mask is charged to those who veto its least disputed voxel.
+    Each tile of the mask is charged to the photos that carve its least carved voxel.
     """
     tiles, areas = visual_hull.mask_tiles(silhouette, points, spacing)
     best = np.full(len(areas), -1)

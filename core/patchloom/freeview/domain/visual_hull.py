@@ -26,9 +26,11 @@ HALF_DIAGONAL = 3**0.5 / 2
 
 _SEARCH_RESOLUTION = 64
 _SEARCH_ROUNDS = 12
+"""The bounds are found by carving grids of `_SEARCH_RESOLUTION` in ever smaller boxes."""
 _FRAME_BAND = 3
 """A mask this many pixels from the frame counts as leaving it: masking tools clear the rim."""
-_LEAST_EXPLAINED, _WELL_EXPLAINED = 0.8, 0.96
+_LEAST_EXPLAINED = 0.8
+_WELL_EXPLAINED = 0.96
 """The shares of the masks that the hull must, and should, cover. Sound cameras give nearly all."""
 
 NO_SHARED_VOLUME = (
@@ -82,7 +84,7 @@ def carve_hull(
     """Return a mask of the voxels within `slack` voxels of all but `max_dissent` of the masks.
 
     A photo has no say about space beyond a side where the object leaves its frame. So that such
-    space does not stay solid for want of a witness, a voxel must also be in the frame of a third of
+    space does not stay solid where no photo looks, a voxel must also be in the frame of a third of
     the photos, and of two at least. Only the voxels in the mask `among` are tried, if it is given.
     """
     votes_left = np.ones(grid.shape, np.uint8) if among is None else among.astype(np.uint8)
@@ -102,28 +104,33 @@ def carved_by_view(
     return among & (votes_left == 0)
 
 
+class _View(NamedTuple):
+    """A `Silhouette` as the kernel takes it."""
+
+    projection: np.ndarray
+    """From voxel indices."""
+    slack: float
+    """In pixels, at the depth where the projection's w is 1."""
+    distance: np.ndarray
+    open_sides: np.ndarray
+    frame: np.ndarray
+
+
 def _carve(
     silhouette: Silhouette, grid: Grid, slack: float, votes_left: np.ndarray, views: np.ndarray
 ) -> None:
     local = silhouette.camera.moved(grid.from_world)
     scale = 1 / local.pixel_size(local.position + local.pose[:3, 2])
-    arguments = (local.projection, slack * scale, *silhouette[1:], votes_left, views)
-    parallel_for(_carve_slabs, grid.shape[0], 8, *arguments)
+    view = _View(local.projection, slack * scale, *silhouette[1:])
+    parallel_for(_carve_slabs, grid.shape[0], 8, view, votes_left, views)
 
 
 @kernel
 def _carve_slabs(
-    start: int,
-    stop: int,
-    projection: np.ndarray,
-    slack: float,
-    distance: np.ndarray,
-    open_sides: np.ndarray,
-    frame: np.ndarray,
-    votes_left: np.ndarray,
-    views: np.ndarray,
+    start: int, stop: int, view: _View, votes_left: np.ndarray, views: np.ndarray
 ) -> None:
-    """`slack` is in pixels, at the depth where the projection's w is 1."""
+    """Take a vote from each voxel outside the mask, and count the view for those in its frame."""
+    projection, slack, distance, open_sides, frame = view
     height, width = distance.shape
     band = _FRAME_BAND
     any_open = open_sides[0] or open_sides[1] or open_sides[2] or open_sides[3]
@@ -134,7 +141,8 @@ def _carve_slabs(
                     continue
                 x, y, depth, shrink = project(projection, i, j, k)
                 if depth <= 0:
-                    votes_left[i, j, k] -= not any_open
+                    if not any_open:
+                        votes_left[i, j, k] -= 1
                     continue
                 clamped_x = min(max(x, 0.5), width - 0.5)
                 clamped_y = min(max(y, 0.5), height - 0.5)

@@ -13,10 +13,12 @@ from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import to_bytes, to_linear, to_srgb
 from patchloom.native.threads import parallel_map
 
-_LEAST_SPREAD, _OVER_SCATTER = 0.05, 1.3
+_LEAST_SPREAD = 0.05
+_OVER_SCATTER = 1.3
 """Gloss also makes a photo brighter, but unevenly. So photos stay as they are unless their gains,
 as natural logarithms, deviate by this much, and by this many times what gains leave unexplained."""
 _MOST_GAIN = 1.5
+"""The largest correction, as a logarithm."""
 _CELLS = 24
 """Photos are compared in cubes, this many along the object."""
 _PASSES = 20

@@ -3,6 +3,8 @@
 The constants weigh the terms of one loss, which docs/free-view.md sets out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.geometry.voxels import ray_marching
@@ -26,11 +28,12 @@ ROBUST_THRESHOLD = np.float32(0.15)
 COLOUR_WEIGHT = np.float32(0.25)
 ALPHA_WEIGHT = np.float32(0.3)
 CONSISTENCY_WEIGHT = np.float32(0.07)
-"""The cost of opacity whose colour is not the pixel's: two wrongs may not mix to a right."""
+"""The cost of opacity whose colour is not the pixel's, so that wrong colours do not mix to match.
+"""
 SAMPLE_COLOUR_WEIGHT = np.float32(0.14)
 """Each sample's colour is drawn to its pixel's."""
 SPARSITY_WEIGHT = np.float32(4e-4)
-"""Opacity that a photo looks through must earn its place."""
+"""The cost of any opacity along a ray. It clears haze."""
 MIN_TRANSMITTANCE = np.float32(0.01)
 MIN_LOGIT = -6.5
 """A ray ends when less light than this is left, and passes over samples below this logit."""
@@ -46,11 +49,23 @@ BINARY_WEIGHT = 1e-5
 BINARY_PIVOT = -4.0
 """Logits are pushed away from here, so that the hidden inside turns solid and thin fog clears."""
 
-BETA1, BETA2 = 0.7, 0.99
+BETA1 = 0.7
+BETA2 = 0.99
 """Adam's β₁ and β₂."""
 
 _ONE = np.float32(1)
 _HALF = np.float32(0.5)
+
+
+class AdamState(NamedTuple):
+    neighbours: np.ndarray
+    """`(voxels, 6)` indices, or -1 where none is stored."""
+    gradients: np.ndarray
+    """int32 `(threads, voxels, 4)`, from `add_gradient`."""
+    scale: float
+    """Multiplies their sum."""
+    moments: np.ndarray
+    """float32 `(voxels, 8)`: Adam's first and second."""
 
 
 @inline
@@ -152,14 +167,15 @@ def adam_step(
     start: int,
     stop: int,
     values: np.ndarray,
-    neighbours: np.ndarray,
-    gradients: np.ndarray,
-    scale: float,
+    state: AdamState,
     rates: tuple[float, float],
-    moments: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Add the grid's terms to the rays' `gradients` times `scale`, clear those, and apply Adam."""
+    """Add the regularisers to the rays' gradients, clear those, and apply Adam.
+
+    `values` and `result` are `(voxels, 4)`: RGB and an opacity logit. `rates` are for those two.
+    """
+    neighbours, gradients, scale, moments = state
     nothing = simd.to_int(float4(0, 0, 0, 0))
     stiffness = float4(1, 1, 1, 1) / _lanes(HUBER_DELTA)
     for voxel in range(start, stop):
@@ -176,8 +192,8 @@ def adam_step(
             other = neighbours[voxel, side]
             gap = outside if other < 0 else value - load4(values, 4 * other)
             huber_sum = huber_sum + simd.minimum(simd.maximum(gap * stiffness, -1), 1)
-        push = min(max(logit - BINARY_PIVOT, -1), 1) if logit < 0 else 0.0
         grad = simd.to_float(accum) * scale + huber_sum * _lanes(SMOOTHNESS_WEIGHT)
+        push = min(max(logit - BINARY_PIVOT, -1), 1) if logit < 0 else 0.0
         grad = grad - float4(0, 0, 0, BINARY_WEIGHT * push)
 
         mean, second_moment = simd.split(load8(moments, 8 * voxel))

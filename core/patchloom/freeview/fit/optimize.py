@@ -13,11 +13,12 @@ from patchloom.freeview.fit.pose import refine_pose, warn_of_moved_cameras
 from patchloom.freeview.fit.rays import photo_rays
 from patchloom.freeview.model import Photo
 from patchloom.freeview.options import CarveOptions
-from patchloom.geometry.voxels.grid import Grid, dilate3d
+from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.render import render
 from patchloom.geometry.voxels.resample import resample
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import unpremultiply
+from patchloom.imaging.morphology import dilate3d
 from patchloom.limits import require_memory
 from patchloom.native.threads import parallel_for, parallel_map, thread_count
 from patchloom.progress import Progress, preview, subrange
@@ -30,22 +31,28 @@ _ALIGNING_LEVELS = range(80, 200)
 _PRUNE_LOGIT = -5.0
 """Space below this logit is not carried to the next level."""
 _PIXELS_PER_VOXEL = 2
+"""Photos are reduced to this at each level, since finer rays only cost time."""
 _MOST_VOXELS_PER_PIXEL = 1.25
 """Finer voxels would slip between the rays, and fray the outline."""
 
 _FIRST_STEPS = 180
 _LAST_STEPS = 130
+"""Adam's steps fall from `_FIRST_STEPS` on the coarsest level to this on the finest."""
 _LEAST_BATCH = 5000
 _BATCH_PER_AREA = 0.24
+"""Rays in a step, over the square of the resolution. There are at least `_LEAST_BATCH`."""
 _RATES = (0.07, 0.8)
 """Adam's first step for colours and for logits."""
 _LAST_RATE = 0.1
+"""Within a level, the learning rate decays to this fraction."""
 _RUN = 4
 """Rays are drawn in runs of neighbours, which share most of their voxels and so the cache."""
 _WARM_UP = 10
+"""Steps over which the rate rises, while Adam's moments are still noisy."""
 _MAX_GRADIENT_COPIES = 8
 """Each thread that adds gradients needs its own copy of them."""
 _RAYS_PER_CALL = 512
+"""Small enough that threads finish a step together."""
 _BYTES_PER_CELL = 5
 _BYTES_PER_HULL_VOXEL = 20
 
@@ -133,6 +140,7 @@ def _run_adam(
     samples = np.empty((threads, sum(volume.grid.shape) + 2, kernels.SAMPLE_FLOATS), np.float32)
     # A voxel's share of the rays falls with its area; this keeps it level with the grid's terms.
     scale = level**2 / size / kernels.FIXED_POINT
+    state = kernels.AdamState(neighbours, gradients, scale, moments)
 
     def add_gradients(
         batch: np.ndarray, key: int, values: np.ndarray, starts: Iterator[int], thread: int
@@ -151,8 +159,7 @@ def _run_adam(
             partial(add_gradients, batches[step % count], key, values, starts), range(threads)
         )
         rates = tuple(rate * _schedule(step, steps) for rate in _RATES)
-        arguments = (values, neighbours, gradients, scale, rates, moments, spare)
-        parallel_for(kernels.adam_step, len(values), 1 << 15, *arguments)
+        parallel_for(kernels.adam_step, len(values), 1 << 15, values, state, rates, spare)
         values, spare = spare, values
     volume.values[...] = values
 

@@ -8,8 +8,9 @@ from scipy.spatial import KDTree
 from patchloom.freeview.fit.rays import reduced
 from patchloom.freeview.model import Photo
 from patchloom.geometry.voxels import ray_marching
-from patchloom.geometry.voxels.grid import Grid, dilate3d, surface_voxels
+from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.volume import EMPTY, SOLID, Volume
+from patchloom.imaging.morphology import dilate3d, surface_voxels
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import lane
 from patchloom.native.threads import parallel_map, thread_count

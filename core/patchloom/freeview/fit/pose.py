@@ -16,12 +16,17 @@ from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import bounding_slices
 
 _ROUNDS = 3
+"""Gauss-Newton iterations."""
 _BLUR = 1.0
+"""In pixels. It widens the basin in which the linearisation holds."""
 _DAMPING = 0.02
+"""Levenberg's, as a fraction of the mean diagonal."""
 _FEWEST_PIXELS = 400
+"""A smaller object cannot fix a camera."""
 _NOTABLE = 0.012
 """A correction by this share of the model's size is worth a warning."""
-_LEAST_SHIFT, _LEAST_GAIN = 0.25, 0.15
+_LEAST_SHIFT = 0.25
+_LEAST_GAIN = 0.15
 """A camera moves only if it is off by this many voxels, and loses this share of its photo's error.
 So sound cameras stay exactly where they are, and hold the model in place."""
 

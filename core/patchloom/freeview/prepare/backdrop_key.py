@@ -18,18 +18,23 @@ from patchloom.errors import InputError
 from patchloom.freeview.domain import visual_hull
 from patchloom.freeview.domain.box import farthest_cameras
 from patchloom.freeview.model import Photo
-from patchloom.freeview.prepare.difference_key import remove_small_components
 from patchloom.geometry.camera import Camera
-from patchloom.geometry.voxels.grid import Grid, surface_voxels
+from patchloom.geometry.voxels.grid import Grid
 from patchloom.imaging.image import bounding_slices, resize, size_of, to_bytes
+from patchloom.imaging.matting import matte_outline, remove_small_components
+from patchloom.imaging.morphology import surface_voxels
 from patchloom.native.threads import parallel_map
 from patchloom.progress import Progress
 
-_SIDE, _FINE_SIDE = 256, 900
+_SIDE = 256
+_FINE_SIDE = 900
 """The square root of a picture's area: while the masks are found, and as they are drawn."""
 _MAX_PHOTOS = 24
+"""The photos that the hull and the object's colours are learnt from."""
 _ROUNDS = 3
+"""Of carving a hull and fitting the colour models to it."""
 _RESOLUTION = 96
+"""Voxels across that hull."""
 _MAX_GRADIENT = 0.012
 """A backdrop's colour changes by less than this from pixel to pixel, at `_SIDE`."""
 _LEAST_PLAIN = 0.6
@@ -37,9 +42,12 @@ _LEAST_PLAIN = 0.6
 _BINS = (20, 44, 44)
 _OPPONENT = np.array([[1 / 3, 1 / 3, 1 / 3], [0.5, -0.5, 0], [0.25, 0.25, -0.5]], np.float32)
 _MAX_LOG_ODDS = 4.0
-_REACHED, _ENCLOSED = -2.0, 1.0
+"""Bounds one photo's evidence, so that the others can outvote it."""
+_REACHED = -2.0
+_ENCLOSED = 1.0
 """The log odds of the object where an even path leads to the backdrop, and where none does."""
 _PATTERNED = 4.0
+"""The log odds of the object for texture amid an even backdrop."""
 _ANCHORS = 4
 _NEARBY = 0.04
 """Of the picture's size."""
@@ -101,7 +109,8 @@ def _scaled(photo: Photo, side: int) -> tuple[Camera, np.ndarray]:
 
 def _key_image(photo: Photo) -> _KeyImage:
     camera, colours = _scaled(photo, _SIDE)
-    slopes = ndimage.gaussian_gradient_magnitude(colours, 0.8, axes=(0, 1))
+    channels = np.moveaxis(colours, -1, 0)
+    slopes = np.dstack([ndimage.gaussian_gradient_magnitude(channel, 0.8) for channel in channels])
     # In a small photo the backdrop's own shading is steeper, pixel by pixel.
     steepest = _MAX_GRADIENT * _SIDE / max(math.sqrt(camera.width * camera.height), _SIDE / 2)
     steepest = max(steepest, 2 * float(np.quantile(slopes.max(axis=2), 0.15)))
@@ -147,7 +156,7 @@ class _HullSurface(NamedTuple):
 def _hull_surface(
     images: Sequence[_KeyImage], masks: Sequence[np.ndarray], max_dissent: int
 ) -> _HullSurface | None:
-    """Return the hull without its crumbs."""
+    """Return the hull without small components."""
     used = [(p.camera, mask) for p, mask in zip(images, masks, strict=True) if mask.any()]
     if len(used) < max(2, len(images) / 2):
         return None
@@ -272,31 +281,5 @@ def _alpha(hull_surface: _HullSurface, object_histogram: np.ndarray, photo: Phot
     mask = remove_small_components(
         _fit_colour_model(object_histogram, image, footprint).odds(_bins(colours)) > 0
     )
-    alpha = Image.fromarray(to_bytes(_matte(mask, colours)))
+    alpha = Image.fromarray(to_bytes(matte_outline(mask, colours)))
     return np.array(alpha.resize(size_of(photo.pixels), Image.Resampling.BILINEAR))
-
-
-def _matte(mask: np.ndarray, colours: np.ndarray) -> np.ndarray:
-    """Along the outline, give a pixel its share between the colours just inside and outside."""
-    alpha = mask.astype(np.float32)
-    if not mask.any():
-        return alpha
-    roi = bounding_slices(mask, margin=8)
-    mask = mask[roi]
-    colours = colours[roi]
-    inner = ndimage.binary_erosion(mask, iterations=2, border_value=1)
-    outer = ~ndimage.binary_dilation(mask, iterations=2)
-    band = ~(inner | outer)
-    means = []
-    for side in (inner, outer):
-        weighted = np.dstack([colours * side[..., None], side.astype(np.float32)])
-        blurred = ndimage.gaussian_filter(weighted, (2, 2, 0))[band]
-        means.append((blurred[:, :3] / np.maximum(blurred[:, 3:], 1e-9), blurred[:, 3] > 0.01))
-    (front, has_front), (back, has_back) = means
-    contrast = np.square(front - back).sum(axis=1) * (has_front & has_back)
-    opacity = ((colours[band] - back) * (front - back)).sum(axis=1) / np.maximum(contrast, 1e-9)
-    # The ends are cut off, since a shaded rim or a faint shadow is no mixture.
-    opacity = np.clip((opacity - 0.2) / 0.5, 0, 1)
-    confidence = contrast**2 / (contrast**2 + 1e-4)
-    alpha[roi][band] = confidence * opacity + (1 - confidence) * mask[band]
-    return alpha

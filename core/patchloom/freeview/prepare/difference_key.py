@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
+from patchloom.imaging.matting import remove_small_components
+
 _LEAST_DIFFERENCE = 0.045
+"""The threshold on the distance of colours, where the noise asks for no higher one."""
 _DEEPEST_SHADOW = 0.55
 """The plate's own colour, darkened down to this share, may be the object's shadow."""
 _SHARP = 0.1
 """A shadow's edge changes that share by less than this per pixel, on a picture 500 pixels wide."""
-_MIN_COMPONENT = 0.02
 
 
 def difference_mask(pixels: np.ndarray, plate: np.ndarray) -> np.ndarray:
@@ -40,15 +42,3 @@ def difference_mask(pixels: np.ndarray, plate: np.ndarray) -> np.ndarray:
     nearby = ndimage.maximum_filter(difference, 2 * round(zoom) + 1)
     edge = solid & ~ndimage.binary_erosion(solid, iterations=round(zoom), border_value=1)
     return (solid & ~(edge & (difference < 0.5 * nearby))).astype(np.uint8) * np.uint8(255)
-
-
-def remove_small_components(mask: np.ndarray) -> np.ndarray:
-    """Drop the pieces that are tiny beside the largest, and close holes that are tinier still."""
-    components, count = ndimage.label(mask)
-    if not count:
-        return mask
-    areas = np.bincount(components.ravel())
-    areas[0] = 0
-    mask = (areas >= _MIN_COMPONENT * areas.max())[components]
-    holes, _ = ndimage.label(~mask)
-    return mask | (np.bincount(holes.ravel()) < 0.05 * _MIN_COMPONENT * areas.max())[holes]

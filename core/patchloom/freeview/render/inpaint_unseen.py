@@ -17,7 +17,8 @@ from patchloom.geometry.camera import Camera, fibonacci_sphere
 from patchloom.geometry.voxels.render import Render, render
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import bounding_slices, premultiply, resize, to_bytes, unpremultiply
-from patchloom.patches.features import Source, dilate, stack_features
+from patchloom.imaging.morphology import dilate
+from patchloom.patches.features import Source, stack_features
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.pyramid import build_pyramid, upsample_nnf
 from patchloom.patches.voting import vote
@@ -25,10 +26,13 @@ from patchloom.progress import Progress
 
 _DIRECTIONS = 14
 _MOST_INFILLS = 4
+"""Of `_DIRECTIONS` views from all round, those that show most unseen surface are inpainted."""
 _MOST_EXAMPLES = 8
+"""The nearest photos, which give the patches."""
 _LEAST_UNSEEN = 0.02
 """A direction gets an infill if this share of what it shows is still unseen."""
-_UNSEEN, _SEEN = 0.05, 0.35
+_UNSEEN = 0.05
+_SEEN = 0.35
 """The infill fades out between these sums of the photos' visibilities."""
 _SMALLEST_PIXEL = 0.7
 _PROBE_PIXEL = 4.0
@@ -37,8 +41,10 @@ _PROBE_PIXEL = 4.0
 _RADIUS = 3
 _LEVELS = 3
 _ROUNDS = 3
+"""Of search and vote on each of `_LEVELS` levels, with patches of `_RADIUS` pixels."""
 _GUIDE_WEIGHT = 0.5
 _GUIDE_BLUR = 3.0
+"""In pixels. Patches also match on colours that are blurred so, at `_GUIDE_WEIGHT`."""
 
 
 def inpaint_unseen(

@@ -19,9 +19,9 @@ from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import bounding_slices, premultiply
 from patchloom.native import simd
 from patchloom.native.compiling import inline, kernel
+from patchloom.native.indexing import fast_divmod
 from patchloom.native.simd import Lanes, float4, lane, load4, load8, store
 from patchloom.native.threads import parallel_for
-from patchloom.patches.patchmatch_kernels import fast_divmod
 
 _MARGIN = 8
 """Pixels kept around a mask, where the detail takes back what the model has too much."""

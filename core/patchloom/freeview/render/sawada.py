@@ -15,12 +15,14 @@ from patchloom.freeview.options import ViewOptions
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.render import render
 from patchloom.imaging.image import premultiply, resize, to_bytes
-from patchloom.patches.features import Source, dilate
+from patchloom.imaging.morphology import dilate
+from patchloom.patches.features import Source
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.voting import copy_centres
 from patchloom.progress import Progress, silent
 
 _LEAST_ZOOM = 1.15
+"""A photo whose scale differs from the view's by this factor is resampled."""
 _LEAST_ROLL = math.radians(20)
 """Below these, resampling the photo would cost more sharpness than it gains in likeness."""
 

@@ -1,5 +1,7 @@
 """Closest-point queries on triangles, through a bounding volume hierarchy (BVH)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchloom.native.compiling import inline, kernel
@@ -48,11 +50,19 @@ def closest_on_triangle(point: Lanes, a: Lanes, b: Lanes, c: Lanes) -> tuple[flo
     return (second, 0.0, v) if second <= third else (third, 1 - w, w)
 
 
+class _Tree(NamedTuple):
+    boxes: np.ndarray
+    """float32 `(nodes, 2, 4)`: low and high corners. Node `n` has children `2n` and `2n + 1`."""
+    faces: np.ndarray
+    """float32, 16 for each slot: three corners and a normal."""
+    penalties: np.ndarray
+
+
 class TriangleBVH:
     """A tree of boxes over `(f, 3, 3)` corners.
 
-    A face counts as farther by its `toll`, and by the part of its `normal` that points against the
-    query's. Both are in squared units of length.
+    A face counts as farther by its `penalty`, and by the part of its `normal` that points against
+    the query's. Both are in squared units of length.
     """
 
     def __init__(self, corners: np.ndarray, normals: np.ndarray, penalties: np.ndarray) -> None:
@@ -69,7 +79,7 @@ class TriangleBVH:
             order = np.take_along_axis(groups, along.argsort(axis=1, kind="stable"), 1).ravel()
         self._order = order.astype(np.int32)
         self._faces = to_float4(np.concatenate([corners, normals[:, None]], axis=1)[order])
-        self._tolls = penalties[order].astype(np.float32)
+        self._penalties = penalties[order].astype(np.float32)
         leaves = self._faces[:, :3].reshape(1 << depth, -1, 4)
         self._boxes = np.zeros((2 << depth, 2, 4), np.float32)
         self._boxes[1 << depth :] = np.stack([leaves.min(axis=1), leaves.max(axis=1)], axis=1)
@@ -81,17 +91,9 @@ class TriangleBVH:
         """Return a face and `(n, 3)` weights for each point. Points in a row go fastest."""
         slots = np.empty(len(points), np.int32)
         weights = np.empty((len(points), 3), np.float32)
-        tree = self._boxes, self._faces, self._tolls
-        parallel_for(
-            _traverse,
-            len(points),
-            8192,
-            to_float4(points),
-            to_float4(normals),
-            *tree,
-            slots,
-            weights,
-        )
+        tree = _Tree(self._boxes, self._faces, self._penalties)
+        queries = (to_float4(points), to_float4(normals))
+        parallel_for(_traverse, len(points), 8192, tree, queries, slots, weights)
         return self._order[slots], weights
 
 
@@ -106,14 +108,14 @@ def _distance_to_box(point: Lanes, boxes: np.ndarray, node: int) -> float:
 def _traverse(
     start: int,
     stop: int,
-    points: np.ndarray,
-    normals: np.ndarray,
-    boxes: np.ndarray,
-    faces: np.ndarray,
-    penalties: np.ndarray,
+    tree: _Tree,
+    queries: tuple[np.ndarray, np.ndarray],
     slots: np.ndarray,
     weights: np.ndarray,
 ) -> None:
+    """`queries` are points and normals, float32 `(n, 4)` each."""
+    boxes, faces, penalties = tree
+    points, normals = queries
     leaves = len(boxes) // 2
     best = 0
     for number in range(start, stop):

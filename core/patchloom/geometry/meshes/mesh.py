@@ -34,6 +34,11 @@ class Sampler(NamedTuple):
         What lies beyond 0 and 1, along U and along V: `repeat`, `clamp` or `mirror`.
     nearest
         Whether it is read at the nearest texel, instead of bilinearly.
+
+    Examples
+    --------
+    >>> Sampler(wrap=("clamp", "mirror")).is_default
+    False
     """
 
     uv: np.ndarray | None = None
@@ -69,6 +74,12 @@ class Part:
         The name of the material that it came with.
     samplers
         By name, for the maps that have other UVs than `uv`, or are wrapped or filtered otherwise.
+
+    Examples
+    --------
+    >>> red = np.array([[[255, 0, 0]]], np.uint8)
+    >>> Part(np.eye(3), np.array([[0, 1, 2]]), maps={"colour": red}).corners.shape
+    (1, 3, 3)
     """
 
     vertices: np.ndarray
@@ -99,10 +110,18 @@ class Mesh:
 
     Attributes
     ----------
+    parts
+        A `Part` for each material.
     name
         What messages call it.
     axes
         The 3×3 matrix that placed it in that space, if its own axes are known.
+
+    Examples
+    --------
+    >>> triangle = Part(np.eye(3), np.array([[0, 1, 2]]))
+    >>> Mesh([triangle, triangle]).corners.shape
+    (2, 3, 3)
     """
 
     parts: Sequence[Part]

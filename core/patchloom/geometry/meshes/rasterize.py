@@ -8,6 +8,9 @@ from patchloom.geometry.meshes.bvh import closest_on_triangle
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import float4
 
+Vertex = tuple[float, ...]
+"""x and y in pixels, and then any attributes."""
+
 
 class Raster(NamedTuple):
     """Per pixel: a face or -1, the weights of its three corners, and its depth or infinity."""
@@ -47,25 +50,46 @@ def pixel_span(a: float, b: float, c: float, margin: float, size: int) -> tuple[
     return int(min(max(first, 0.0), size)), int(min(max(last, 0.0), size))
 
 
+@inline
+def doubled_area(a: Vertex, b: Vertex, c: Vertex) -> float:
+    """Return twice a triangle's signed area."""
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+
+
+@inline
+def barycentric(
+    a: Vertex, b: Vertex, c: Vertex, area: float, x: int, y: int
+) -> tuple[float, float]:
+    """Return the weights of `b` and `c` at a pixel's centre. `area` is from `doubled_area`."""
+    dx = x + 0.5 - a[0]
+    dy = y + 0.5 - a[1]
+    u = (dx * (c[1] - a[1]) - dy * (c[0] - a[0])) / area
+    v = (dy * (b[0] - a[0]) - dx * (b[1] - a[1])) / area
+    return u, v
+
+
+@inline
+def interpolate(a: Vertex, b: Vertex, c: Vertex, attribute: int, u: float, v: float) -> float:
+    return a[attribute] + u * (b[attribute] - a[attribute]) + v * (c[attribute] - a[attribute])
+
+
 @kernel
 def _draw_triangles(
     corners: np.ndarray, faces: np.ndarray, weights: np.ndarray, depth: np.ndarray
 ) -> None:
     for face in range(len(corners)):
-        ax, ay, az = corners[face, 0, 0], corners[face, 0, 1], corners[face, 0, 2]
-        bx, by, bz = corners[face, 1, 0], corners[face, 1, 1], corners[face, 1, 2]
-        cx, cy, cz = corners[face, 2, 0], corners[face, 2, 1], corners[face, 2, 2]
-        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        a = corners[face, 0, 0], corners[face, 0, 1], corners[face, 0, 2]
+        b = corners[face, 1, 0], corners[face, 1, 1], corners[face, 1, 2]
+        c = corners[face, 2, 0], corners[face, 2, 1], corners[face, 2, 2]
+        area = doubled_area(a, b, c)
         if not 0 < abs(area) < np.inf:
             continue
-        left, right = pixel_span(ax, bx, cx, 0.0, faces.shape[1])
-        top, bottom = pixel_span(ay, by, cy, 0.0, faces.shape[0])
+        left, right = pixel_span(a[0], b[0], c[0], 0.0, faces.shape[1])
+        top, bottom = pixel_span(a[1], b[1], c[1], 0.0, faces.shape[0])
         for y in range(top, bottom):
             for x in range(left, right):
-                dx, dy = x + 0.5 - ax, y + 0.5 - ay
-                u = (dx * (cy - ay) - dy * (cx - ax)) / area
-                v = (dy * (bx - ax) - dx * (by - ay)) / area
-                z = az + u * (bz - az) + v * (cz - az)
+                u, v = barycentric(a, b, c, area, x, y)
+                z = interpolate(a, b, c, 2, u, v)
                 if min(u, v, 1 - u - v) >= -1e-9 and z < depth[y, x]:
                     faces[y, x] = face
                     depth[y, x] = z

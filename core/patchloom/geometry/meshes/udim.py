@@ -10,6 +10,7 @@ FIRST_TILE = 1001
 COLUMNS = 10
 ROWS = 100
 _SLACK = 1e-4
+"""UVs may leave their tile by this much, through rounding."""
 
 
 def split_tiles(part: Part) -> dict[int, tuple[np.ndarray, Part]]:

@@ -13,14 +13,17 @@ from patchloom.geometry.meshes.topology import label_components
 from patchloom.imaging.image import fill_nearest
 
 _TEST_SIZE = 512
+"""Texels across the raster on which overlaps are counted."""
 _MOST_OVERLAP = 0.003
 """The share of the used texels that two faces may claim."""
 _MOST_COLLAPSED = 0.01
 """The share of the surface that may have next to no texels."""
 _LEAST_USED = 0.002
+"""UVs that cover less of the texture are a palette, not a layout."""
 _MARGIN = 1.5
 """Texels this near an island are read by bilinear filtering, so each gets its own surface point."""
-_LEAST_DENSITY, _MAX_UNDERSAMPLED = 0.2, 0.03
+_LEAST_DENSITY = 0.2
+_MAX_UNDERSAMPLED = 0.03
 """Islands are not reused if more of the surface gets less than this fraction of its texels."""
 _GAP = 1 / 256
 """Between fresh islands, as a share of the texture's side."""

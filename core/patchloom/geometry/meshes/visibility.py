@@ -8,12 +8,14 @@ from patchloom.geometry.meshes.rasterize import pixel_span
 from patchloom.native.compiling import kernel
 
 _SIZE = 320
+"""Pixels across each z-buffer."""
 _TOWARD_CUBE = [np.subtract(step, 1.0) for step in np.ndindex(3, 3, 3) if sum(step) % 2 == 0]
 _VIEWS = [
     look_at(np.zeros(3), normalize(d), np.array([0.0, 1, 0]))[:3, :3].T for d in _TOWARD_CUBE[:7]
 ]
 """Each serves a direction and its opposite: toward the faces and the corners of a cube."""
-_OWN_BIAS, _LAYER_BIAS = 2.0, 0.1
+_OWN_BIAS = 2.0
+_LAYER_BIAS = 0.1
 """How many pixels a face may lie behind the z-buffer: of its own shell, and of another."""
 
 

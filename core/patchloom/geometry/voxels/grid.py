@@ -69,34 +69,6 @@ class Grid:
         return self.origin + self.spacing * np.column_stack(np.unravel_index(voxels, self.shape))
 
 
-def _pairs(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    lead = (slice(None),) * axis
-    return (*lead, slice(None, -1)), (*lead, slice(1, None))
-
-
-def dilate3d(mask: np.ndarray, back: bool = True, forth: bool = True) -> np.ndarray:
-    """Spread a mask by one voxel, diagonals included, toward lower and toward higher indices."""
-    for axis in range(mask.ndim):
-        low, high = _pairs(axis)
-        before = mask
-        mask = mask.copy()
-        if back:
-            mask[low] |= before[high]
-        if forth:
-            mask[high] |= before[low]
-    return mask
-
-
-def surface_voxels(solid: np.ndarray) -> np.ndarray:
-    """Return the solid voxels that have a face against an empty one."""
-    exposed = np.zeros_like(solid)
-    for axis in range(3):
-        low, high = _pairs(axis)
-        exposed[low] |= ~solid[high]
-        exposed[high] |= ~solid[low]
-    return solid & exposed
-
-
 def clear_border(mask: np.ndarray) -> np.ndarray:
     """Clear the outermost layer of a mask, in place."""
     for axis in range(3):

@@ -11,18 +11,16 @@ from scipy import ndimage
 
 from patchloom.geometry.camera import fibonacci_sphere
 from patchloom.geometry.voxels.grid import Grid
-from patchloom.geometry.voxels.ray_marching import project
 from patchloom.geometry.voxels.render import render
+from patchloom.geometry.voxels.tsdf import COLOUR, DISTANCE, TSDF, WEIGHT
 from patchloom.geometry.voxels.volume import Volume
-from patchloom.native import simd
-from patchloom.native.compiling import kernel
-from patchloom.native.simd import float4, lane, load4, load8, store
-from patchloom.native.threads import parallel_for
 
 _SMOOTHING = 0.4
+"""In voxels. It takes the steps out of the fused depths."""
 _ISO_OFFSET = 0.12
 """Fusing depths thins an object, since a ray that grazes it counts as a miss."""
 _MIN_COMPONENT = 3e-4
+"""Pieces below this fraction of the volume are floaters."""
 _TRUNCATION = 2.0
 """How many of the mesh's voxels a depth counts for, on either side."""
 
@@ -38,33 +36,23 @@ class Isosurface(NamedTuple):
 def extract_isosurface(volume: Volume, resolution: int = 160, views: int = 20) -> Isosurface:
     low, high = volume.grid.corners()[[0, -1]]
     grid = Grid.around(low, high, min(resolution, max(volume.grid.shape)), margin=1)
-    sums = np.zeros((*grid.shape, 8), np.float32)
+    tsdf = TSDF(grid, _TRUNCATION, coloured=True)
     for direction in fibonacci_sphere(views):
         camera = grid.camera_along(direction, grid.spacing)
         colour, depths = render(volume, camera)
         depth = np.where(colour[..., 3] > 0.5, depths[..., 1] * volume.grid.spacing, np.inf)
-        projection = camera.projection @ grid.to_world
-        parallel_for(
-            _integrate_tsdf,
-            grid.shape[0],
-            8,
-            projection,
-            depth,
-            colour,
-            _TRUNCATION * grid.spacing,
-            sums,
-        )
+        tsdf.integrate(camera, depth, colours=colour)
     # What no view reaches is inside.
-    distance = (sums[..., 4] - 0.5) / (sums[..., 5] + 0.5)
+    distance = (tsdf.sums[..., DISTANCE] - 0.5) / (tsdf.sums[..., WEIGHT] + 0.5)
     for axis in range(3):
         np.moveaxis(distance, axis, 0)[[0, -1]] = 1
     _remove_small_components(distance)
-    points, quads, colours = _surface_net(distance, sums[..., :4])
+    points, quads, colours = _surface_net(distance, tsdf.sums[..., COLOUR])
     return Isosurface(grid.origin + grid.spacing * points, quads, colours)
 
 
 def _remove_small_components(distance: np.ndarray) -> None:
-    """Smooth a little, drop crumbs, and fill the hollows that have no way out."""
+    """Smooth a little, drop small components, and fill the hollows that have no way out."""
     ndimage.gaussian_filter(distance, _SMOOTHING, output=distance)
     distance -= _ISO_OFFSET
     components = ndimage.label(distance < 0)[0]
@@ -72,36 +60,6 @@ def _remove_small_components(distance: np.ndarray) -> None:
     distance[(components > 0) & (sizes < _MIN_COMPONENT * sizes[1:].sum())[components]] = 0.1
     outside = ndimage.label(distance >= 0)[0]
     distance[(outside > 0) & (outside != outside[0, 0, 0])] = -0.1
-
-
-@kernel
-def _integrate_tsdf(
-    start: int,
-    stop: int,
-    projection: np.ndarray,
-    depth: np.ndarray,
-    colour: np.ndarray,
-    truncation: float,
-    sums: np.ndarray,
-) -> None:
-    """Add one orthographic view to each voxel's premultiplied colour, distance and view count."""
-    height, width = depth.shape
-    for i in range(start, stop):
-        for j in range(sums.shape[1]):
-            for k in range(sums.shape[2]):
-                u, v, voxel_depth, _ = project(projection, i, j, k)
-                x, y = min(max(int(u), 0), width - 1), min(max(int(v), 0), height - 1)
-                signed_distance = (depth[y, x] - voxel_depth) / truncation
-                if signed_distance > -1:
-                    seen = load4(colour, 4 * (y * width + x))
-                    seen = seen * (lane(seen, 3) / (1 + 16 * signed_distance**4))
-                    at = 8 * ((i * sums.shape[1] + j) * sums.shape[2] + k)
-                    store(
-                        sums,
-                        at,
-                        load8(sums, at)
-                        + simd.concat(seen, float4(min(signed_distance, 1), 1, 0, 0)),
-                    )
 
 
 def _surface_net(distance: np.ndarray, colour: np.ndarray) -> Isosurface:

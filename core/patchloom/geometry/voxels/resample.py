@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from patchloom.geometry.voxels import ray_marching
-from patchloom.geometry.voxels.grid import Grid, clear_border, dilate3d
+from patchloom.geometry.voxels.grid import Grid, clear_border
 from patchloom.geometry.voxels.volume import EMPTY, OccupancyGrid, Volume
+from patchloom.imaging.morphology import dilate3d
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, lane, store
 from patchloom.native.threads import parallel_for

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from patchloom.geometry.voxels.grid import Grid, dilate3d
+from patchloom.geometry.voxels.grid import Grid
+from patchloom.imaging.morphology import dilate3d
 
 EMPTY = -12.0
 """The logit at which a voxel holds nothing."""

@@ -45,6 +45,12 @@ class ImageMap:
     objective
         The paper's target function per pixel, from 0 to 1, after each E-step. There is a list for
         each level, from coarse to fine.
+
+    Examples
+    --------
+    >>> pair = read_depth("perch.npy"), read_image("perch.png")
+    >>> np.unique(image_map(read_depth("carp.npy"), [pair]).sources).tolist()
+    [-1, 0]
     """
 
     picture: np.ndarray
@@ -60,17 +66,33 @@ def image_map(
     name: str = "The depth map",
     progress: Progress = silent,
 ) -> ImageMap:
-    """Colour a depth map from examples of its kind, as Hassner and Basri do.
+    """Colour a depth map from examples of its kind, by Hassner and Basri's hard-EM.
 
     Parameters
     ----------
-    depth
+    depth : numpy.ndarray
         `(height, width)`, growing away from the viewer, in any unit. Zero, NaN and infinity are
         the background.
-    examples
+    examples : sequence of tuple
         `(depth, image)` pairs of any sizes. To choose by hand, give only those and set `nearest`.
-    name
+    options : DepthMapOptions, optional
+        The preset of weights.
+    name : str, optional
         What a warning calls `depth`.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    ImageMap
+        The picture, and where its pixels came from.
+
+    Examples
+    --------
+    >>> depth = read_depth("carp.npy")
+    >>> pair = read_depth("perch.npy"), read_image("perch.png")
+    >>> image_map(depth, [pair]).picture.shape[:2] == depth.shape
+    True
     """
     options = options or DepthMapOptions()
     if not len(examples):

@@ -1,7 +1,7 @@
 """The paper's optimisation, on one depth map.
 
-Its D is `depth`, its I is `picture`, and its S is `depths` with `pictures`. A patch W_p is one of
-`_features`; the E-step is `PatchMatch.sweep`, and the M-step is `vote`.
+Its D is `depth`, its I is `picture`, and its S is `depths` with `pictures`. A patch W_p is cut from
+`Levels.features`; the E-step is `PatchMatch.sweep`, and the M-step is `vote`.
 """
 
 from collections.abc import Sequence
@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from patchloom.imagemap.options import Preset
 from patchloom.imaging.image import fill_nearest
+from patchloom.imaging.morphology import dilate
 from patchloom.imaging.sampling import bilinear
-from patchloom.patches.features import Source, dilate
+from patchloom.patches.features import Source
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.pyramid import build_pyramid, laplacian_pyramid, upsample, upsample_nnf
 from patchloom.patches.voting import vote

@@ -47,7 +47,7 @@ def choose_uv_layout(
     }
     parts = list(target.parts)
     if not live or (options.uvs != "fresh" and is_non_overlapping(list(live.values()))):
-        return parts, [list(live)] * bool(live)
+        return parts, ([list(live)] if live else [])
     if options.uvs == "keep" and any(part.uv is None for part in live.values()):
         raise InputError(f"{target.name}: it has no UVs to keep. Let it have fresh ones.")
     is_tried = options.uvs != "fresh" and len(live) > 1

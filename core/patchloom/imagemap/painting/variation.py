@@ -1,6 +1,6 @@
 """What sets one member of a crowd apart: its leading example, its markings and its colours.
 
-This serves all but people, whose variants are drawn in `people/casting.py`.
+This serves all but people, whose variants are drawn in `people/transfer/selection.py`.
 """
 
 from collections.abc import Sequence
@@ -20,9 +20,13 @@ _SOFTMAX_TEMPERATURE = 0.12
 """An example that is farther than the nearest by this share leads e times less often."""
 _SLIDE = 0.03
 """How far markings slide along the body, as a share of its radius."""
-_EXPOSURE, _SATURATION, _HUE, _CAST = 0.2, 0.2, 0.14, 0.06
+_EXPOSURE = 0.2
+_SATURATION = 0.2
+_HUE = 0.14
+_CAST = 0.06
 """The most that each changes: as logarithms, but hue in radians."""
 _MOTTLE = 0.09
+"""The standard deviation of the smooth change of colour over a body."""
 _MAX_COLOUR_MIX = 0.2
 """The most that another example's broad colours change the lead's, as a logarithm."""
 _STEPS = np.array([0.618034, 0.414214, 0.302776, 0.236068, 0.732051])

@@ -25,6 +25,7 @@ _MUCH_NEARER = 0.6
 _SHARP = 0.7
 """It does not leave for one with less than this fraction of the resolution."""
 _HEAD_WEIGHT = 0.2
+"""Of the head's fit against the body's, when examples are ranked."""
 _FEATHER_ROUNDS = 3
 
 _Paint = Callable[[np.ndarray, np.ndarray], np.ndarray]

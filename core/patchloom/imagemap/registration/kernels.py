@@ -1,4 +1,4 @@
-"""The kernels of `warping`.
+"""The kernels of `nonrigid_icp`.
 
 BLAS would do this too, but its rounding depends on its threads, and the fit would amplify that.
 """

@@ -37,7 +37,9 @@ WHOLE_BODY = (
     Stage(2048, 128, 5, 1e-5, 0.05, 0.05),
 )
 OVERLAP = 3.0
+"""The reach of a radial basis function, over the spacing of their centres."""
 _AFFINE_STIFFNESS = 1.0
+"""The ridge penalty on the warp's linear terms."""
 _MISFIT_REGULARIZATION = 0.6
 """Stiffness added per squared gap across the surface. Unlike shapes cannot be fitted closely, and
 trying would drag eyes and mouths out of place."""
@@ -48,7 +50,7 @@ _STEP = 0.02
 
 
 class Warp(NamedTuple):
-    """A smooth map of space: a turn, then a polynomial and bumps."""
+    """A smooth map of space: a rotation, then a polynomial and radial basis functions."""
 
     turn: np.ndarray
     polynomial: np.ndarray

@@ -13,6 +13,7 @@ from patchloom.imagemap.registration.rbf import CompactRBF
 
 _RBF_COUNT = 96
 _OVERLAP = 3.0
+"""The reach of each of `_RBF_COUNT` functions, over the spacing of their centres."""
 _RIDGES = 0.3, 0.03
 """One for each round."""
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from patchloom.geometry.farthest_points import farthest_points
 from patchloom.native.compiling import kernel
 from patchloom.native.threads import parallel_for
 
@@ -18,20 +19,12 @@ class CompactRBF(NamedTuple):
     def over(
         points: np.ndarray, count: int, overlap: float, density: np.ndarray | float = 1.0
     ) -> "CompactRBF":
-        """Put each bump at the point farthest from those before it, `overlap` times as wide.
+        """Put each centre at the point farthest from those before it, `overlap` times as wide.
 
         `density` per point makes them lie closer there.
         """
-        chosen = []
-        reaches = []
-        squares = np.einsum("ni,ni->n", points, points)
-        for _ in range(count):
-            farthest = (squares * density).argmax()
-            chosen.append(points[farthest])
-            reaches.append(max(overlap * np.sqrt(squares[farthest]), 1e-3))
-            gaps = points - chosen[-1]
-            squares = np.minimum(squares, np.einsum("ni,ni->n", gaps, gaps))
-        return CompactRBF(np.array(chosen), np.array(reaches))
+        chosen, distances = farthest_points(points, count, np.zeros(3, points.dtype), density)
+        return CompactRBF(points[chosen], np.maximum(overlap * distances.astype(float), 1e-3))
 
     def heights(self, points: np.ndarray) -> np.ndarray:
         """Return `(points, rbf)`."""

@@ -1,4 +1,5 @@
-"""A crew, as in `crew`, of the workers of a Dask scheduler. They need not share our disk.
+"""Running tasks on the workers of a Dask scheduler, as `process_pool` does. They need not share our
+disk.
 
 Each task is pinned to one worker. So only workers whose version we have checked get any, and when
 one dies we know which tasks it had. The scheduler sees only bytes and functions of Python's own

@@ -17,13 +17,23 @@ from patchloom.tree.branches.skeleton import Skeleton, nearest_ancestor
 from patchloom.tree.branches.voxelize import SOLID, Voxels, concatenate_voxels, optical_depth_of
 from patchloom.tree.silhouette import Silhouette, Trunk
 
-_LARGEST, _SMALLEST = 0.04, 0.002
+_LARGEST = 0.04
+_SMALLEST = 0.002
 """A bough's share of the picture's opacity."""
 _ROUNDS = 60
 _TRIALS = 150
+"""Random placements in each of at most `_ROUNDS` rounds."""
 _PROBES = 200
+"""The voxels of a bough that are tested against the outlines."""
 _MAX_OUTSIDE = 0.08
 """The share of a copy that may stick out of a picture's outline, to be cut off."""
+_MAX_STALK_OUTSIDE = 0.3
+"""The same for its stalk, which is thin."""
+_COPIES_PER_ROUND = 3
+"""After so many, the coverage is worked out anew."""
+_MIN_GAIN = 0.02
+_IDLE_ROUNDS = 6
+"""The search ends after this many rounds in which no copy gained `_MIN_GAIN`."""
 
 
 class Bough(NamedTuple):
@@ -65,38 +75,39 @@ def copy_boughs(
     rng: np.random.Generator,
 ) -> list[Voxels]:
     """Return boughs to add to a tree, each with a stalk to the nearest place in `wood`."""
+    if not boughs or coverage.is_full:
+        return []
     added = list[Voxels]()
     outlines = [ndimage.maximum_filter(silhouette.alpha, 2) for silhouette in silhouettes]
     weights = np.sqrt([len(bough.voxels.coords) for bough in boughs])
-    size = max(outlines[0].shape)
     idle = 0
     axes = np.array([bough.axis for bough in boughs])
     probes = np.array([_probes(bough.voxels.coords) for bough in boughs])
-    for _ in range(_ROUNDS if boughs and not coverage.is_full else 0):
+    for _ in range(_ROUNDS):
         coverage.refresh()
         chosen = rng.choice(len(boughs), _TRIALS, p=weights / weights.sum())
-        moves = _random_moves(axes[chosen], size, rng)
+        moves = _random_moves(axes[chosen], rng)
         fitting = _fraction_outside(_transform(probes[chosen], moves), outlines) <= _MAX_OUTSIDE
         chosen = chosen[fitting]
         moves = moves[fitting]
         gains = coverage.gains([boughs[number].voxels for number in chosen], moves)
         before = len(added)
         for trial in np.argsort(-gains):
-            if gains[trial] < 0.02 or len(added) == before + 3:
+            if gains[trial] < _MIN_GAIN or len(added) == before + _COPIES_PER_ROUND:
                 break
             voxels, base, _ = boughs[chosen[trial]]
             move = moves[trial]
             if coverage.gains([voxels], move[None])[0] <= 0.8 * gains[trial]:
                 continue  # An earlier copy has taken its place.
             stalk = _stalk(_transform(base[None], move)[0], wood, bark)
-            if _fraction_outside(stalk.coords, outlines) <= 0.3:
+            if _fraction_outside(stalk.coords, outlines) <= _MAX_STALK_OUTSIDE:
                 voxels = voxels._replace(coords=_transform(voxels.coords, move).astype(np.float32))
                 added.append(concatenate_voxels([limit_opacity(voxels, silhouettes), stalk]))
                 coverage.add(added[-1])
                 if coverage.is_full:
                     return added
         idle = 0 if len(added) > before else idle + 1
-        if idle == 6:
+        if idle == _IDLE_ROUNDS:
             break
     return added
 
@@ -105,8 +116,8 @@ def _probes(coords: np.ndarray) -> np.ndarray:
     return coords[np.linspace(0, len(coords) - 1, _PROBES).astype(int)]
 
 
-def _random_moves(axes: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Return 4×4 matrices that turn, mirror and scale about upright axes, and lift a little."""
+def _random_moves(axes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return 4×4 matrices that turn, mirror and scale about upright axes."""
     count = len(axes)
     turns = rng.uniform(0, math.tau, count)
     flips = rng.choice((-1, 1), count)
@@ -114,7 +125,6 @@ def _random_moves(axes: np.ndarray, size: int, rng: np.random.Generator) -> np.n
     moves = np.tile(np.eye(4), (count, 1, 1))
     moves[:, :2, :2] = np.array([[cos, -flips * sin], [sin, flips * cos]]).transpose(2, 0, 1)
     moves[:, :3, 3] = axes - _transform(axes[:, None], moves)[:, 0]
-    moves[:, 2, 3] = rng.normal(0, size / 50, count).round()
     return moves
 
 

@@ -9,18 +9,35 @@ from patchloom.tree.branches.skeleton import Skeleton, nearest_ancestor
 from patchloom.tree.silhouette import Silhouette, Trunk
 
 _TRIALS = 24
+"""Random depths that are tried for each limb's tip."""
+_TRIAL_NOISE = 0.06
+"""Added at random to each trial's cost, so that limbs inside the outline spread evenly."""
 _STEEPEST = 1.6
-"""Depth per pixel of a long limb in the open. In foliage it may point straight at the viewer."""
+"""Depth per pixel of a long limb in the open."""
+_FOLIAGE_STEEPNESS = 2
+"""In foliage a limb may gain this many times more, up to pointing at the viewer."""
 _MAIN_LIMBS = 40
+"""The largest limbs, whose depths are planned several times over."""
 _PLANS = 60
 """At a resolution of 256 or more. A preview gets fewer."""
+_LEAFY = 0.7
+_LEAFY_SAVING = 6
+"""A tree with that much foliage gets this many times fewer plans: its boughs' copies make up."""
+_SIDE_VIEW_COST = 30
+"""Of leaving a given side view's outline. Without one, the mirrored front is only a hint."""
+_MIN_DEPTH_FRACTION = 0.12
+"""At the crown's edge, a limb may still use this fraction of the crown's squared radius."""
+_BEND = 0.2
+"""The most that a limb bows in depth, as a fraction of its reach. Straight ones look like rods."""
+_BINS = 32
+"""Across the histograms of opacity by which plans are compared."""
 
 
 class _Limb(NamedTuple):
-    """Its pixels, the share of its way that each has come, and the depth that it can gain."""
+    """Its pixels, the fraction of its length at each, and the depth that it can gain."""
 
     pixels: np.ndarray
-    shares: np.ndarray
+    fractions: np.ndarray
     most: float
 
 
@@ -41,16 +58,12 @@ def assign_branch_depths(
     is_main = np.zeros(silhouette.alpha.size, bool)
     is_main[np.concatenate([limb.pixels for limb in main])] = True
     owners = nearest_ancestor(is_main, skeleton.parents)
-    # In a leafy tree, copies of its boughs make up for a poor plan.
-    count = (
-        _PLANS
-        * min(max(silhouette.alpha.shape) / 256, 1)
-        / (1 if planner.foliage_fraction < 0.7 else 6)
-    )
+    count = _PLANS * min(max(silhouette.alpha.shape) / 256, 1)
+    if planner.foliage_fraction >= _LEAFY:
+        count /= _LEAFY_SAVING
     plans = (planner.assign_depths(main, np.zeros(len(owners))) for _ in range(int(count) + 1))
-    return planner.assign_depths(
-        limbs[_MAIN_LIMBS:], min(plans, key=lambda y_of_pixel: planner.cost(y_of_pixel[owners]))
-    )
+    best = min(plans, key=lambda y_of_pixel: planner.cost(y_of_pixel[owners]))
+    return planner.assign_depths(limbs[_MAIN_LIMBS:], best)
 
 
 def _limbs(skeleton: Skeleton, shape: tuple[int, ...], trunk: Trunk) -> list[_Limb]:
@@ -59,16 +72,19 @@ def _limbs(skeleton: Skeleton, shape: tuple[int, ...], trunk: Trunk) -> list[_Li
     for pixels in skeleton.limbs:
         x, z = np.divmod(pixels, shape[1])
         # A limb keeps its parent's depth until it has left that one's wood.
-        free = ~claimed[x, z] & ((z >= len(trunk.middles)) | bool(limbs))
-        arc_length = np.cumsum(free * (1 + 2 * skeleton.foliage[pixels]))
-        steepness = _STEEPEST * np.clip(10 * arc_length[-1] / max(shape), 0.4, 1)
-        limbs.append(_Limb(pixels, arc_length / max(arc_length[-1], 1), steepness * arc_length[-1]))
-        for across, up, radius in zip(
-            x, z, skeleton.radii[pixels].round().astype(int), strict=True
-        ):
-            claimed[
-                max(across - radius, 0) : across + radius + 1, max(up - radius, 0) : up + radius + 1
-            ] = True
+        free = ~claimed[x, z]
+        if not limbs:
+            free &= z >= len(trunk.middles)
+        steps = np.where(free, 1 + _FOLIAGE_STEEPNESS * skeleton.foliage[pixels], 0)
+        arc_length = np.cumsum(steps)
+        length = arc_length[-1]
+        steepness = _STEEPEST * np.clip(10 * length / max(shape), 0.4, 1)  # Less for twigs.
+        limbs.append(_Limb(pixels, arc_length / max(length, 1), steepness * length))
+        radii = skeleton.radii[pixels].round().astype(int)
+        for across, up, radius in zip(x, z, radii, strict=True):
+            left = max(across - radius, 0)
+            bottom = max(up - radius, 0)
+            claimed[left : across + radius + 1, bottom : up + radius + 1] = True
     return limbs
 
 
@@ -104,70 +120,52 @@ class _Planner:
         )
         self._pixels = np.flatnonzero(alpha)
         across, up = np.nonzero(side)
-        self._wanted = self._plan(across, up, side[across, up])
+        self._wanted = self._histogram(across, up, side[across, up])
 
-    def _plan(self, across: np.ndarray, up: np.ndarray, mass: np.ndarray) -> np.ndarray:
-        counts = np.histogram2d(across, up, 32, [(0, self._size)] * 2, weights=mass)[0]
+    def _histogram(self, across: np.ndarray, up: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        counts = np.histogram2d(across, up, _BINS, [(0, self._size)] * 2, weights=mass)[0]
         return ndimage.gaussian_filter(counts, 1.0)
 
     def cost(self, y_of_pixel: np.ndarray) -> float:
         """Return how unlike the picture the opacity is spread, from the side and the corners."""
         x, z = np.divmod(self._pixels, self._alpha.shape[1])
         y = y_of_pixel[self._pixels]
-        corners = (
-            []
-            if self._has_side
-            else [(x - self._middle + arc_length * y) / 2**0.5 for arc_length in (-1, 1)]
-        )
-        plans = (self._plan(seen + self._middle, z, self._alpha[x, z]) for seen in (y, *corners))
-        return sum(float(np.abs(plan - self._wanted).sum()) ** 2 for plan in plans)
+        views = [y]
+        if not self._has_side:
+            views += [(x - self._middle + sign * y) / 2**0.5 for sign in (-1, 1)]
+        mass = self._alpha[x, z]
+        histograms = (self._histogram(across + self._middle, z, mass) for across in views)
+        return sum(float(np.abs(found - self._wanted).sum()) ** 2 for found in histograms)
 
     def assign_depths(self, limbs: list[_Limb], y_of_pixel: np.ndarray) -> np.ndarray:
-        """Give some limbs their depths, each by the best of a few trials."""
-        rng = self._rng
-        middle = self._middle
-        tips = np.full((len(limbs), 3), 1e6)
-        for number, (pixels, fractions, most) in enumerate(limbs):
+        """Give some limbs their depths, each by a trial that stays inside the side's outline."""
+        outside_cost = _SIDE_VIEW_COST if self._has_side else 1 + 3 * self.foliage_fraction
+        for pixels, fractions, most in limbs:
             x, z = np.divmod(pixels, self._alpha.shape[1])
-            base = y_of_pixel[self._parents[pixels[0]]]
-            is_stem = self._parents[pixels[0]] == pixels[0]
-            # A limb in foliage stays inside the crown. One in the open may reach further.
-            inside = np.sqrt(
-                np.maximum(
-                    self._crown_radius[z] ** 2 - (x - middle) ** 2,
-                    0.12 * self._crown_radius[z] ** 2,
-                )
-            )
-            beyond = min(max(0.9 * self._max_radius[z[-1]], abs(base) + 0.4 * most), middle)
-            half = inside[-1] + (beyond - inside[-1]) * (1 - self.foliage_fraction)
-            low, high = np.clip((-half, half), base - most, base + most)
-            ends = rng.uniform(low, high, (_TRIALS, 1))
-            bends = (
-                rng.uniform(-1, 1, (_TRIALS, 1))
-                * min(0.3 * most, inside.mean())
-                * (0.3 + 0.45 * self.foliage_fraction)
-            )
-            trials = base + (ends - base) * fractions + bends * np.sin(np.pi * fractions)
+            parent = self._parents[pixels[0]]
+            base = y_of_pixel[parent]
+            reach = self._reach(x[-1], z[-1], abs(base) + 0.4 * most)
+            low, high = np.clip((-reach, reach), base - most, base + most)
+            tips = self._rng.uniform(low, high, (_TRIALS, 1))
+            bends = self._rng.uniform(-1, 1, (_TRIALS, 1)) * _BEND * min(most, reach)
+            trials = base + (tips - base) * fractions + bends * np.sin(np.pi * fractions)
+            is_stem = parent == pixels[0]
             if is_stem and not self._has_side:
                 trials = (0.5 - 0.3 * self.foliage_fraction) * trials + self._sway(z)
 
-            # Take a trial inside the side's outline, whose tip is far from the others.
-            columns = np.clip(trials + middle + 0.5, 0, len(self._alpha) - 1).astype(int)
-            costs = self._outside_distance[columns, z].mean(axis=1) * (
-                30 if self._has_side else 1 + 3 * self.foliage_fraction
-            )
-            ends = np.column_stack(
-                [np.full(_TRIALS, 0.4 * x[-1]), trials[:, -1], np.full(_TRIALS, 0.7 * z[-1])]
-            )
-            tip_distances = (
-                np.linalg.norm(ends[:, None] - tips[: number + 1], axis=2).min(axis=1) / self._size
-            )
-            chosen = np.argmax(
-                np.minimum(tip_distances, 0.15) * rng.uniform(0.6, 1, _TRIALS) - costs
-            )
-            y_of_pixel[pixels] = trials[chosen]
-            tips[number] = ends[chosen]
+            columns = np.clip(trials + self._middle + 0.5, 0, len(self._alpha) - 1).astype(int)
+            costs = outside_cost * self._outside_distance[columns, z].mean(axis=1)
+            costs += self._rng.uniform(0, _TRIAL_NOISE, _TRIALS)
+            y_of_pixel[pixels] = trials[costs.argmin()]
         return y_of_pixel
+
+    def _reach(self, x: int, z: int, at_least: float) -> float:
+        """Return the depth that a tip may have: inside a round crown, or more if that is bare."""
+        squared_radius = self._crown_radius[z] ** 2
+        chord = max(squared_radius - (x - self._middle) ** 2, _MIN_DEPTH_FRACTION * squared_radius)
+        in_crown = np.sqrt(chord)
+        in_the_open = min(max(0.9 * self._max_radius[z], at_least), self._middle)
+        return in_crown + (in_the_open - in_crown) * (1 - self.foliage_fraction)
 
     def _sway(self, heights: np.ndarray) -> np.ndarray:
         """Bend the trunk in depth about as much as it bends in the picture."""

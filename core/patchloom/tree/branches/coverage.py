@@ -123,10 +123,10 @@ def _gain(
             across, up = _project(views[view], coords[n])
             if 0 <= across < width - 1 and -1 < up < height:
                 x, z = np.uint32(across), np.uint32(max(up, 0))
-                is_new = seen[view, x, z] != trial
+                weight = 1.0 if seen[view, x, z] != trial else 0.0  # Each pixel counts once.
                 seen[view, x, z] = trial
-                accum += is_new * value[view, x, z] * (1 - covered[view, x, z])
-                count += is_new
+                accum += weight * value[view, x, z] * (1 - covered[view, x, z])
+                count += weight
     return accum / count
 
 

@@ -10,9 +10,9 @@ from patchloom.tree.branches.voxelize import optical_depth_of
 from patchloom.tree.silhouette import Silhouette
 
 
-def remove_excess_opacity(depths: np.ndarray, portrait: Silhouette) -> None:
+def remove_excess_opacity(depths: np.ndarray, silhouette: Silhouette) -> None:
     """Thin out each ray that is more opaque than its pixel."""
-    wanted = np.where(portrait.alpha > 0.9, np.inf, optical_depth_of(portrait.alpha))
+    wanted = np.where(silhouette.alpha > 0.9, np.inf, optical_depth_of(silhouette.alpha))
     depths *= np.minimum(wanted / np.maximum(depths.sum(axis=1), 1e-6), 1).astype(np.float32)[
         :, None
     ]

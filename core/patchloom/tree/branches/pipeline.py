@@ -15,12 +15,17 @@ from patchloom.tree.branches.skeleton import extract_skeleton
 from patchloom.tree.branches.voxelize import SHADE, Voxels, concatenate_voxels, voxelize
 from patchloom.tree.silhouette import Silhouette, find_trunk
 
-_ROUNDS, _ATTEMPTS = 3, 2
+_ROUNDS = 3
+_ATTEMPTS = 2
 """The tree most like the picture in silhouette is kept. Each round adapts the next one's tufts."""
 _PREVIEW = 100
 """Up to this resolution, one attempt is made."""
 _TUFT = 1 / 75
 """The first attempt's width of a tuft of foliage, in picture sizes."""
+_AREA_WEIGHT = 6
+"""Of a view's missing area, against the logarithm of its outline's length."""
+_MAX_TUFT_STEP = 0.6
+"""The most that a round changes the tufts' width, as a logarithm."""
 
 
 def grow_branches(
@@ -28,7 +33,6 @@ def grow_branches(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each voxel's optical depth and colour."""
     front = silhouettes[0]
-    side = silhouettes[1] if silhouettes[1:] else None
     width, height = front.alpha.shape
     tuft = _TUFT * max(width, height)
     least = np.inf
@@ -39,10 +43,12 @@ def grow_branches(
         trees = parallel_map(partial(_grow_candidate, silhouettes, max(tuft, 2.0)), rngs)
         ragged = [np.log(coverage.outline_ratio()) for _, coverage in trees]
         for (grown, coverage), log_ratios in zip(trees, ragged, strict=True):
-            if (cost := np.mean(log_ratios**2 + (6 * coverage.missing_area()) ** 2)) < least:
+            if (
+                cost := np.mean(log_ratios**2 + (_AREA_WEIGHT * coverage.missing_area()) ** 2)
+            ) < least:
                 parts = grown
                 least = cost
-        tuft *= np.exp(np.clip(2 * np.mean(ragged), -0.6, 0.6))
+        tuft *= np.exp(np.clip(2 * np.mean(ragged), -_MAX_TUFT_STEP, _MAX_TUFT_STEP))
         del trees
 
     progress("Matching the picture", 0.9)
@@ -50,6 +56,16 @@ def grow_branches(
     colours = np.zeros((*optical_depth.shape, 3), np.uint8)
     for voxels in parts:
         _write_voxels(voxels, optical_depth, colours)
+    _match_views(optical_depth, colours, silhouettes)
+    return optical_depth, colours
+
+
+def _match_views(
+    optical_depth: np.ndarray, colours: np.ndarray, silhouettes: Sequence[Silhouette]
+) -> None:
+    """Make the volume show the pictures, in place. The front is matched last, and so wins."""
+    front = silhouettes[0]
+    side = silhouettes[1] if silhouettes[1:] else None
     views = [(optical_depth, colours, front)]
     if side:
         views.insert(
@@ -64,7 +80,6 @@ def grow_branches(
     )
     for view in views:
         match_input_views.project_colours(*view)
-    return optical_depth, colours
 
 
 def _grow_candidate(

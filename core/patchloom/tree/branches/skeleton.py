@@ -15,6 +15,7 @@ from patchloom.tree.silhouette import Silhouette, Trunk
 _TWIG = 3e-4
 """A pixel is on a limb if it carries this share of the square that the picture fits in."""
 _GAP_COST = 12.0
+"""Of a path's step over an empty pixel. It is finite, so that loose twigs get a parent."""
 
 
 class Skeleton(NamedTuple):

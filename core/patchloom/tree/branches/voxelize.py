@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from patchloom.imaging.image import to_bytes
 from patchloom.tree.branches.skeleton import Skeleton
@@ -13,6 +14,14 @@ SOLID = 3.0
 """The optical depth of one voxel of wood or leaf."""
 SHADE = 0.4
 """Twigs inside the crown are this much as bright as the trunk."""
+_BARK_SIMILARITY = 0.3
+"""A pixel outside foliage that is this like the trunk in colour shows bark."""
+_TUFT_FOLIAGE = 0.2
+"""From this much foliage on, pixels join tufts. Others follow their own twig."""
+_TUFT_SQUARED_RADIUS = 0.33
+"""In tufts' widths. Neighbouring tufts then just overlap."""
+_RELIEF = 0.25
+"""In tufts' widths: how far a pixel stands out for being a standard deviation brighter."""
 
 
 class Voxels(NamedTuple):
@@ -48,7 +57,9 @@ def voxelize(
     Foliage is cut into lumps about `tuft` pixels wide.
     """
     height = silhouette.alpha.shape[1]
-    is_bark = (bark_similarity(silhouette, trunk) > 0.3).ravel() & (skeleton.foliage < 0.5)
+    is_bark = (bark_similarity(silhouette, trunk) > _BARK_SIMILARITY).ravel() & (
+        skeleton.foliage < 0.5
+    )
     is_bark |= (np.arange(len(is_bark)) % height < len(trunk.middles)) & (skeleton.foliage == 0)
     wood = _wood(silhouette, trunk, skeleton, y_of_pixel, is_bark)
     covered = np.zeros(silhouette.alpha.shape, bool)
@@ -89,7 +100,7 @@ def _wood(
             z + ball[:, 2] + np.round(radius * (1 - np.cos(turn)) * (np.abs(turn) > 1)).astype(int)
         )
         hidden = ~is_bark[pixels[some], None] & (
-            (skeleton.foliage[pixels[some], None] > 0.2) | (radius >= 2)
+            (skeleton.foliage[pixels[some], None] > _TUFT_FOLIAGE) | (radius >= 2)
         )
         bare = len(trunk.middles)
         rows = np.where(
@@ -130,37 +141,29 @@ def _leaves(
     width, height = silhouette.alpha.shape
     x, z = np.divmod(pixels, height)
     flatness = _flatness(silhouette, skeleton)
-    seeds, distances = _tufts(silhouette, pixels, side * np.array([flatness, 1 / flatness]), rng)
-    foliage = skeleton.foliage[seeds]
-    in_tuft = foliage > 0.2
+    tuft_size = side * np.array([flatness, 1 / flatness])
+    seeds, distances = _tufts(silhouette.alpha.shape, pixels, tuft_size, rng)
+    in_tuft = skeleton.foliage[seeds] > _TUFT_FOLIAGE
     owners = skeleton.owners[np.where(in_tuft, seeds, pixels)]
 
+    # Half the thickness along the ray: of the outline inflated to a circle, or of the tuft's ball.
     clearance = np.minimum(skeleton.clearance, 0.8 * side).reshape(width, height)
     ridge = ndimage.maximum_filter(clearance, int(side) | 1)
-    half = np.sqrt(clearance * (2 * ridge - clearance))[x, z]
-    half = np.where(
-        in_tuft,
-        np.minimum(
-            half * flatness + 0.5,
-            np.sqrt(np.maximum(0.33 - distances**2, 0.01)) * side * flatness,
-        ),
-        half,
-    )
+    inflated = np.sqrt(clearance * (2 * ridge - clearance))[x, z]
+    ball = np.sqrt(np.maximum(_TUFT_SQUARED_RADIUS - distances**2, 0.01)) * side * flatness
+    half = np.where(in_tuft, np.minimum(inflated * flatness + 0.5, ball), inflated)
+
     # What is lit stands out, and what is in shadow lies deep.
     light = silhouette.colours.mean(axis=2)
     relief = (light - ndimage.gaussian_filter(light, side))[x, z]
-    relief *= (
-        0.25 * side / (relief.std() + 0.02) * np.clip(2 * half / side, 0, 1) if len(pixels) else 0
-    )
-    scatter = rng.normal(0, 0.6 * side, silhouette.alpha.size)[seeds] * foliage * in_tuft
+    if len(pixels):
+        relief *= _RELIEF * side / (relief.std() + 0.02) * np.clip(2 * half / side, 0, 1)
     counts = np.maximum(np.round(2 * half), 1).astype(int)
-    fronts = np.round(y_of_pixel[owners] + scatter - relief - (counts - 1) / 2)
+    fronts = np.round(y_of_pixel[owners] - relief - (counts - 1) / 2)
 
     which, steps = _runs(counts)
     coords = np.column_stack([x[which] - (width - 1) / 2, fronts[which] + steps, z[which]])
-    # The colour slides along the picture with depth, so that a lump has texture on its sides too.
-    slide = np.where(x[which] > width / 2, -steps, steps)
-    colours = to_bytes(silhouette.colours[(x[which] + slide).clip(0, width - 1), z[which]])
+    colours = to_bytes(silhouette.colours[x, z])[which]
     thickness = optical_depth_of(silhouette.alpha[x, z])[which].astype(np.float32)
     return Voxels(coords.astype(np.float32), thickness, colours, owners[which])
 
@@ -177,21 +180,14 @@ def _flatness(silhouette: Silhouette, skeleton: Skeleton) -> float:
 
 
 def _tufts(
-    silhouette: Silhouette, pixels: np.ndarray, side: np.ndarray, rng: np.random.Generator
+    shape: tuple[int, ...], pixels: np.ndarray, size: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pixel's seed, nearest to it in place and colour, and how many tufts off."""
-    shape = np.array(silhouette.alpha.shape)
-    cells = np.moveaxis(np.indices((shape / side).astype(int) + 3), 0, -1) - 1
-    seeds = ((cells + rng.random(cells.shape)) * side).astype(int).clip(0, shape - 1)
+    """Return each pixel's Voronoi seed on a jittered grid, and its distance in tufts."""
+    cells = np.indices((shape / size).astype(int) + 3).reshape(2, -1).T - 1
+    seeds = ((cells + rng.random(cells.shape)) * size).astype(int).clip(0, np.subtract(shape, 1))
     coords = np.column_stack(np.divmod(pixels, shape[1]))
-    around = (coords / side).astype(int)[:, None] + np.indices((3, 3)).reshape(2, -1).T
-    candidates = seeds[around[..., 0], around[..., 1]]
-    flat = candidates[..., 0] * shape[1] + candidates[..., 1]
-    colours = silhouette.colours.reshape(-1, 3)
-    distances = np.linalg.norm((candidates - coords[:, None]) / side, axis=2)
-    costs = distances + 2 * np.linalg.norm(colours[flat] - colours[pixels, None], axis=2)
-    best = np.arange(len(pixels)), costs.argmin(axis=1)
-    return flat[best], distances[best]
+    distances, nearest = KDTree(seeds / size).query(coords / size)
+    return seeds[nearest, 0] * shape[1] + seeds[nearest, 1], distances
 
 
 def _runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

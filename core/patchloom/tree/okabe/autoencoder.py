@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 _STEPS = 400
 _BATCH = 256
 _RATE = 0.004
+"""Adam's, over `_STEPS` steps of `_BATCH` patches."""
 
 
 def patches_of(image: np.ndarray, side: int, wrap: bool = False) -> np.ndarray:

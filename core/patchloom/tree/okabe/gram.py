@@ -7,8 +7,8 @@ import numpy as np
 
 from patchloom.errors import InputError, PictureError
 from patchloom.imaging.image import from_float, to_float
+from patchloom.imaging.morphology import dilate
 from patchloom.native.compiling import kernel
-from patchloom.patches.features import dilate
 from patchloom.progress import Progress, silent
 from patchloom.tree.okabe.autoencoder import learn_filters, patches_of
 from patchloom.tree.okabe.lbfgs import minimize_lbfgs
@@ -134,14 +134,29 @@ def gram_texture(
     *,
     progress: Progress = silent,
 ) -> np.ndarray:
-    """Make a tiling texture from noise, with the statistics of filters learnt from an example.
+    """Make a tiling texture from noise, with the Gram matrices of filters learnt from an example.
 
     Parameters
     ----------
-    example
+    example : numpy.ndarray
         `(height, width)` or `(height, width, 1 to 4)`, of uint8, uint16 or floats.
-    size
-        The result's `(width, height)`; by default the example's.
+    size : tuple of int, optional
+        The result's `(width, height)` in pixels; by default the example's.
+    options : GramOptions, optional
+        The number of filters and of iterations.
+    progress : callable, optional
+        Called with the stage's name and the fraction done. It may raise `Cancelled`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The texture, with the example's type.
+
+    Examples
+    --------
+    >>> swatch = read_map("wall.png")[:48, :48]
+    >>> gram_texture(swatch, (40, 32), GramOptions(filters=16, iterations=10)).shape[:2]
+    (32, 40)
     """
     options = options or GramOptions()
     values = np.nan_to_num(to_float(np.atleast_3d(example)))

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 _MEMORY = 8
+"""The steps that approximate the Hessian."""
 _FIRST_STEP = 0.02
 """The root mean square of the first change."""
 

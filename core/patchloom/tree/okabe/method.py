@@ -1,4 +1,7 @@
-"""Tree volumes from sparse views (Okabe).
+"""Tree volumes from sparse views .
+
+Okabe, "疎な多視点画像からの樹木のボリュームモデリング" (Volume modelling of trees from sparse
+multi-view images; in Japanese).
 
 Here a picture is the plain sum along its rays. The paper's pictures are renders in which branches
 are brighter than leaves; a photo is made into one by its likeness to the trunk's colour.
@@ -25,7 +28,8 @@ _CAMERAS = np.array([15, 105, 60, 150, 30, 120, 75, 165, 45, 135])
 """Azimuths between the given two. Opposite cameras see the same."""
 _LEVELS = (([(7, 128)], 60, 30), ([(13, 128), (3, 32)], 20, 12))
 """At half and at full resolution: filter banks, cameras visited, and steps of synthesis at each."""
-_ALPHA, _BETA = 1.4, 0.05
+_ALPHA = 1.4
+_BETA = 0.05
 """How much of a difference is swept back, and how much each ray then loses."""
 
 

@@ -13,9 +13,11 @@ STEP = 0.004
 """Between the stations at which rings are scored, as a fraction of stature."""
 STATIONS = np.arange(-1, 1, STEP)
 _SECTORS = 16
+"""Around a limb. A ring scores by how many of them have a crease."""
 _SLANT = 5
 """A ring may wander over this many stations."""
-_FAINT, _SHARP = 0.12, 0.5
+_FAINT = 0.12
+_SHARP = 0.5
 """Concave angles in radians that count as no crease and as a whole one."""
 
 

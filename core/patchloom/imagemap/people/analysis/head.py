@@ -14,11 +14,14 @@ from patchloom.imagemap.people.analysis.tpose import rotation_between
 # Lengths are fractions of stature.
 _CHIN_Y = 0.86
 _NOSE_Y = 0.91
+"""This and `_CHIN_Y` are heights in the T-pose, as fractions of the stature."""
 _NOSE_SPREAD = 0.03
+"""The standard deviation of the prior on the nose's height."""
 _PIXEL = 0.001
 _EYEBALL = 0.009, 0.03
 """The least and the greatest width."""
 _TOUCH = 0.004
+"""Shells whose boxes are this near hang together."""
 
 
 class Head(NamedTuple):

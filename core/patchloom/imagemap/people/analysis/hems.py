@@ -23,7 +23,9 @@ from patchloom.imagemap.people.analysis.cylinders import Cylinder, Neck
 from patchloom.imagemap.people.analysis.head import Head
 
 _SAMPLES = 20_000
-_CUFF, _HEM, _SHOE_TOP = 0.4, 0.6, 0.45
+_CUFF = 0.4
+_HEM = 0.6
+_SHOE_TOP = 0.45
 """The least ring scores. A cuff is a small step, and the crotch alone scores 0.5 on a leg."""
 _WRIST_CUFF = 0.3
 """A bare wrist scores below 0.2, and the faintest cuffs about 0.5."""
@@ -40,6 +42,7 @@ _WAIST_Y = 0.55
 _TROUSER_Y = 0.055
 _SHOE_Y = 0.045
 _NECKLINE = 0.075
+"""These five place the borders where no hem is modelled, as fractions of the stature."""
 
 
 class Charts(NamedTuple):

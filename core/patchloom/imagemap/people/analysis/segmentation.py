@@ -30,6 +30,7 @@ from patchloom.imagemap.region_names import (
 _CREASE_ANGLE = 0.35
 """The cost of cutting an edge falls as a Gaussian of its concave angle, this wide in radians."""
 _LEAST_COST = 0.02
+"""Of cutting even the sharpest crease, so that a border stays short."""
 _PULL = 6.0
 """The cost per area of a wrong label at the band's edge. A smooth edge costs 1 per length."""
 _MODELLED = 0.55

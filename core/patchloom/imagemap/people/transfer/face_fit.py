@@ -21,6 +21,7 @@ _STAGES = (
     Stage(3000, 160, 3, 1e-6, 0.1, 0.3),
 )
 _OVERLAP = 2.5
+"""The reach of a radial basis function, over the spacing of their centres."""
 _ELSEWHERE = 0.04
 """The density of samples on skull and neck, against the middle of the face."""
 

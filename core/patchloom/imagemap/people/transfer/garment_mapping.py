@@ -22,10 +22,17 @@ from patchloom.imagemap.region_names import SHOES, TOP, TROUSERS
 _MARGIN = 0.005
 """Cloth is read no nearer to its border than this."""
 _CUFF = 0.02
+"""The length at a garment's end that is never stretched or repeated."""
 _MOST_STRETCH = 1.5
+"""Beyond this factor, a garment is repeated in mirror image."""
 _MOST_SQUEEZE = 1.3
+"""Beyond this factor, it is cut off."""
 _SHORTEST = 0.015
-_SLEEVE_ROOT, _CHEST_Y, _CROTCH_Y, _SOLE_Y, _NECK_ROOT = 0.11, 0.7, 0.47, 0.02, 0.24
+_SLEEVE_ROOT = 0.11
+_CHEST_Y = 0.7
+_CROTCH_Y = 0.47
+_SOLE_Y = 0.02
+_NECK_ROOT = 0.24
 """Where garments stay in place."""
 
 

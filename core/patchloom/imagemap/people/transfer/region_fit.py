@@ -32,7 +32,8 @@ Mapping3D = Callable[[np.ndarray], np.ndarray]
 FACING_PENALTY = 0.02**2
 """A face that looks the opposite way counts as this much farther."""
 _SAMPLES = 1200
-_NECK_WIDTHS, _NECK_COST = (0.57, 0.66), 0.8
+_NECK_WIDTHS = (0.57, 0.66)
+_NECK_COST = 0.8
 """Most women's necks are narrower and most men's wider. This keeps stubble and make-up in place."""
 _HAND_UNIT = 0.04
 _HAND_STAGES = Stage(250, 6, 5, 1e-2, 0.2, 0.5), Stage(500, 24, 5, 3e-4, 0.12, 0.3)

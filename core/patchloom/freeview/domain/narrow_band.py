@@ -1,10 +1,4 @@
-"""TSDF fusion of stereo depth maps, for photos without masks.
-
-The truncated signed distance field gives a narrow band about the surface, which the fit then fills.
-
-Curless and Levoy, "A volumetric method for building complex models from range images", 1996,
-doi:10.1145/237170.237269.
-"""
+"""The domain for photos without masks: a narrow band about a TSDF of their stereo depth maps."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -18,27 +12,33 @@ from patchloom.errors import InputError
 from patchloom.freeview.domain.box import Box, farthest_cameras, in_frame, look_at_point
 from patchloom.freeview.domain.mvs import DepthMap, depth_maps
 from patchloom.freeview.model import Photo
-from patchloom.geometry.voxels.grid import Grid, clear_border, dilate3d
-from patchloom.geometry.voxels.ray_marching import project
+from patchloom.geometry.voxels.grid import Grid, clear_border
 from patchloom.geometry.voxels.render import render
+from patchloom.geometry.voxels.tsdf import DISTANCE, SUPPORT, TSDF, WEIGHT
 from patchloom.geometry.voxels.volume import EMPTY, SOLID, Volume
 from patchloom.imaging.image import size_of, to_bytes
-from patchloom.native.compiling import kernel
-from patchloom.native.threads import parallel_for, parallel_map
+from patchloom.imaging.morphology import dilate3d
+from patchloom.native.threads import parallel_map
 from patchloom.progress import Progress
 
 _MOST_PHOTOS = 32
+"""The photos that get a depth map, spread around the object."""
 _RESOLUTION = 128
+"""Voxels across the TSDF. The fit adds the finer detail."""
 _TRUNCATION = 4.0
-"""Voxels on either side of a depth that it speaks for."""
+"""In voxels."""
 _WEIGHTS = np.array([0.12, 0.6, 1.0], np.float32)
 """Of a depth that no, one or more other photos confirm."""
 _LEAST_WEIGHT = 0.3
-_GAP_SIGMA, _GAP_WEIGHT = 4.0, 12.0
+"""A voxel with less fused weight is unknown."""
+_GAP_SIGMA = 4.0
+_GAP_WEIGHT = 12.0
 """The voxels over which the surface is carried into a gap, and the weight that it has there."""
-_FRONT, _BACK = 0.5, -0.75
-"""The shell's two sides, in bands."""
+_FRONT = 0.5
+_BACK = -0.75
+"""The band's two sides, as truncated signed distances."""
 _STEEPNESS = 16.0
+"""The fit starts with opacity logits that rise by this much over one truncation."""
 _FARTHEST = 0.6
 """The subject lies within this share of the cameras' distance from where they look."""
 _NOTHING_FOUND = (
@@ -50,11 +50,11 @@ _NOTHING_FOUND = (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class NarrowBand:
-    """A thin layer about the surface: the room that a model without masks may fill."""
+    """A thin layer about the surface: the voxels that a model without masks may fill."""
 
     grid: Grid
     distance: np.ndarray
-    """To the surface in bands, negative behind it."""
+    """To the surface in truncations, negative behind it."""
     layer: np.ndarray
     box: Box
     coarsest = 128
@@ -97,7 +97,7 @@ def fuse_narrow_band(
     """Find the surface inside a box, or about the point that the cameras look at."""
     cameras = [photo.camera for photo in photos]
     subject = box.matrix[:3, 3] if box else look_at_point(cameras)
-    nothing = InputError(_NOTHING_FOUND.format(where=" inside the box" * bool(box)))
+    nothing = InputError(_NOTHING_FOUND.format(where=" inside the box" if box else ""))
     if np.mean([camera.project(subject)[1] > 1e-9 for camera in cameras]) < 0.5:
         raise nothing
     chosen = [photos[number] for number in farthest_cameras(cameras, _MOST_PHOTOS)]
@@ -105,20 +105,16 @@ def fuse_narrow_band(
     if (box := box or _bounding_box(maps, subject)) is None:
         raise nothing
     grid = Grid.around(*box.bounds, _RESOLUTION, margin=2)
-    sums = np.zeros((*grid.shape, 3), np.float32)
+    tsdf = TSDF(grid, _TRUNCATION)
     for camera, points, support in maps:
-        depth = camera.project(points)[1]
-        weight = _WEIGHTS[np.minimum(support, 2)]
-        projection = camera.projection @ grid.to_world
-        truncation = _TRUNCATION * grid.spacing
-        # In the camera's units of depth, which a scaled pose changes.
-        truncation *= float(np.linalg.norm(camera.projection[2, :3]))
-        parallel_for(_integrate_tsdf, grid.shape[0], 8, projection, depth, weight, truncation, sums)
-    sums = ndimage.gaussian_filter(sums, (0.6, 0.6, 0.6, 0))
-    sums[..., :2] += _GAP_WEIGHT * _fill_gaps(sums)
-    distance = sums[..., 0] / np.maximum(sums[..., 1], 1e-9)
-    distance[sums[..., 1] < 1e-3] = -1
-    layer = _band_mask(distance, box.cut(grid, sums[..., 1] > _LEAST_WEIGHT), sums[..., 2])
+        tsdf.integrate(camera, camera.project(points)[1], _WEIGHTS[np.minimum(support, 2)])
+    sums = ndimage.gaussian_filter(tsdf.sums[..., :3], (0.6, 0.6, 0.6, 0))
+    sums[..., [DISTANCE, WEIGHT]] += _GAP_WEIGHT * _fill_gaps(sums)
+    distance = sums[..., DISTANCE] / np.maximum(sums[..., WEIGHT], 1e-9)
+    distance[sums[..., WEIGHT] < 1e-3] = -1
+    layer = _band_mask(
+        distance, box.cut(grid, sums[..., WEIGHT] > _LEAST_WEIGHT), sums[..., SUPPORT]
+    )
     if not layer.any():
         raise nothing
     return NarrowBand(grid, distance, layer, box)
@@ -130,10 +126,10 @@ def _fill_gaps(sums: np.ndarray) -> np.ndarray:
     Blurring alone would draw the distances toward zero. So each voxel near the surface offers its
     tangent plane, and the planes are blurred.
     """
-    distance = sums[..., 0] / np.maximum(sums[..., 1], 1e-9)
+    distance = sums[..., DISTANCE] / np.maximum(sums[..., WEIGHT], 1e-9)
     slopes = np.gradient(distance)
     is_plane = np.abs(_TRUNCATION * np.sqrt(sum(slope**2 for slope in slopes)) - 1.3) < 0.8
-    weight = np.minimum(sums[..., 2], 1) * (is_plane & (np.abs(distance) < 0.4))
+    weight = np.minimum(sums[..., SUPPORT], 1) * (is_plane & (np.abs(distance) < 0.4))
     coords = np.indices(distance.shape, np.float32, sparse=True)
 
     def blurred(values: np.ndarray | float) -> np.ndarray:
@@ -143,7 +139,7 @@ def _fill_gaps(sums: np.ndarray) -> np.ndarray:
     total, extrapolated, *tilts = parallel_map(blurred, [1.0, offset, *slopes])
     extrapolated += sum(tilt * place for tilt, place in zip(tilts, coords, strict=True))
     extrapolated /= np.maximum(total, 1e-9)
-    total *= (extrapolated > -1) * np.clip(1 - sums[..., 2], 0, 1)
+    total *= (extrapolated > -1) * np.clip(1 - sums[..., SUPPORT], 0, 1)
     return np.stack([np.minimum(extrapolated, 1) * total, total], axis=-1)
 
 
@@ -173,29 +169,3 @@ def _band_mask(distance: np.ndarray, known: np.ndarray, confirmed: np.ndarray) -
     for _ in range(3):
         keep = dilate3d(keep)
     return clear_border(keep & known & (distance < _FRONT) & (distance > _BACK))
-
-
-@kernel
-def _integrate_tsdf(
-    start: int,
-    stop: int,
-    projection: np.ndarray,
-    depth: np.ndarray,
-    weight: np.ndarray,
-    truncation: float,
-    sums: np.ndarray,
-) -> None:
-    """Add a depth map to each voxel's weighted distance, weight, and confirmed depths nearby."""
-    height, width = depth.shape
-    for i in range(start, stop):
-        for j in range(sums.shape[1]):
-            for k in range(sums.shape[2]):
-                u, v, voxel_depth, _ = project(projection, i, j, k)
-                if voxel_depth > 0 and 0 <= u < width and 0 <= v < height:
-                    signed_distance = (depth[int(v), int(u)] - voxel_depth) / truncation
-                    depth_weight = weight[int(v), int(u)]
-                    # A guess clears nothing.
-                    if signed_distance > -1 and (signed_distance < 1 or depth_weight > 0.5):
-                        sums[i, j, k, 0] += depth_weight * min(signed_distance, 1.0)
-                        sums[i, j, k, 1] += depth_weight
-                        sums[i, j, k, 2] += signed_distance < 1 and depth_weight > 0.5
