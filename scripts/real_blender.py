@@ -45,7 +45,7 @@ class RealBlender:
         print(self.run("--version").splitlines()[0], "has installed", archive.name)
 
     def examples(self) -> None:
-        manual = [sys.executable, str(ROOT / "tests/manual.py"), str(self.work)]
+        manual = [sys.executable, str(ROOT / "tests/support/manual.py"), str(self.work)]
         subprocess.run(manual, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
         for script in sorted(self.work.glob("*-*.py")):
             self.run("-b", "--python-exit-code", "1", "--python", script.name)

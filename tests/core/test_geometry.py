@@ -3,14 +3,18 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial.distance import cdist
 
 import dimple
 from patchloom import InputError
 from patchloom.geometry import lens
-from patchloom.geometry.voxels.grid import Grid, dilate3d, surface_voxels
+from patchloom.geometry.farthest_points import farthest_points
+from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.isosurface import extract_isosurface
 from patchloom.geometry.voxels.render import render
+from patchloom.geometry.voxels.tsdf import COLOUR, DISTANCE, SUPPORT, TSDF, WEIGHT
 from patchloom.geometry.voxels.volume import Volume
+from patchloom.imaging.morphology import dilate3d, surface_voxels
 
 SHEAR = np.array([[1.5, 0.2, 0, 1], [0, 0.7, 0.1, -2], [0.3, 0, -1.1, 0.5], [0, 0, 0, 1]])
 
@@ -111,3 +115,32 @@ def test_distortion_moves_a_dot_where_opencvs_formula_puts_it():
     )
     back = lens.undistort_image(bent, camera)
     assert ndimage.center_of_mass(back[..., 3]) == pytest.approx((39.5, 149.5), abs=0.1)
+
+
+def test_each_farthest_point_is_the_farthest_from_all_before_it():
+    points = np.random.default_rng(0).normal(size=(40, 3))
+    points[1] = points[0]
+    chosen, distances = farthest_points(points, 40, np.ones(3))
+    assert sorted(chosen) == list(range(40))
+    for count, distance in enumerate(distances):
+        before = np.vstack([np.ones(3), points[chosen[:count]]])
+        assert distance == pytest.approx(cdist(points, before).min(axis=1).max())
+
+
+@pytest.mark.parametrize("coloured", [False, True])
+def test_a_fused_plane_has_its_signed_distances(coloured):
+    grid = Grid.around(-np.ones(3), np.ones(3), 16, margin=1)
+    camera = grid.camera_along(np.array([1.0, 0, 0]), grid.spacing)
+    shape = (camera.height, camera.width)
+    depth = np.full(shape, camera.project(np.array([0.3, 0, 0]))[1])
+    red = np.tile(np.float32([1, 0, 0, 1]), (*shape, 1)) if coloured else None
+    field = TSDF(grid, 3, coloured)
+    field.integrate(camera, depth, np.full(shape, 0.75, np.float32), red)
+    sums = field.sums[:, 8, 8]
+    x = grid.origin[0] + grid.spacing * np.arange(len(sums))
+    distance = (0.3 - x) / (3 * grid.spacing)
+    assert np.allclose(sums[:, WEIGHT], np.where(distance > -1, 0.75, 0))
+    assert np.allclose(sums[:, DISTANCE], sums[:, WEIGHT] * np.minimum(distance, 1), atol=1e-5)
+    assert np.array_equal(sums[:, SUPPORT], np.abs(distance) < 1)
+    if coloured:
+        assert np.allclose(sums[np.abs(distance).argmin(), COLOUR], [1, 0, 0, 1], atol=0.02)

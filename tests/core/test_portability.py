@@ -5,6 +5,17 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 CHECKED = {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}
+KERNEL_TESTS = (
+    "test_properties.py",
+    "test_patches.py",
+    "test_geometry.py",
+    "test_triangles.py",
+    "formats/test_meshopt.py",
+    "freeview/test_gradients.py",
+    "freeview/test_viewing.py",
+    "texture/test_synthesis.py",
+    "extrapolate/test_warping.py",
+)
 
 
 def python(tmp_path, *words):
@@ -13,20 +24,7 @@ def python(tmp_path, *words):
 
 
 def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
-    files = [
-        HERE / f"test_{name}.py"
-        for name in (
-            "properties",
-            "patches",
-            "meshopt",
-            "geometry",
-            "descent",
-            "viewing",
-            "textures",
-            "triangles",
-            "warping",
-        )
-    ]
+    files = [HERE / name for name in KERNEL_TESTS]
     result = python(
         tmp_path,
         "-m",

@@ -12,7 +12,6 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import patchloom
-from patchloom.extrapolate.depth.completion import max_filter
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.formats.image.png import encode_png
 from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
@@ -21,6 +20,7 @@ from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.render import render
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.imagemap.registration.kernels import least_squares, mutual_nearest
+from patchloom.imaging.morphology import max_filter
 from patchloom.patches.features import Source
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.voting import vote

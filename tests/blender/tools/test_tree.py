@@ -7,7 +7,7 @@ import pytest
 
 import patchloom
 from addon.scene.image.pixels import new_image
-from benchmarks import likeness
+from benchmarks.tree import likeness
 from patchloom.formats.volume.vdb import SparseGrid, write_vdb
 from patchloom.imaging.image import to_linear
 from samples.sapling import sapling

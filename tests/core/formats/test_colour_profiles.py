@@ -14,7 +14,7 @@ from patchloom import InputError, InputWarning, read_capture, read_depth, read_i
 from patchloom.cli import main
 from patchloom.formats.image.rgba import read_scaled
 
-FILES = Path(__file__).parents[1] / "files"
+FILES = Path(__file__).parents[2] / "files"
 COLOURS = np.uint8([[[200, 90, 60], [90, 170, 110], [128, 128, 128], [255, 255, 255]]])
 IN_SRGB = 255 * icc.p3_as_srgb(COLOURS / 255)
 

@@ -141,3 +141,16 @@ def test_bad_input_changes_nothing(scene, footage, change, message):
     with pytest.raises(RuntimeError, match=message):
         bpy.ops.patchloom.extrapolate(**NAMES | change)
     assert len(bpy.data.images) == 2
+
+
+def test_relative_depth_in_a_float_tiff_is_read_as_the_command_reads_it(scene, footage, tmp_path):
+    inverse = np.linspace(0.1, 1, 96, dtype=np.float32)[:, None].repeat(128, axis=1)
+    patchloom.write_map(tmp_path / "estimate.tif", inverse)
+    frames = patchloom.read_shot(tmp_path / "images/take2_0001.png", tmp_path / "estimate.tif")
+    assert frames.encoding.kind == "inverse"
+    bpy.data.images.load(str(tmp_path / "estimate.tif"))
+    results = []
+    for kind in ("auto", "inverse"):
+        bpy.ops.patchloom.extrapolate(**NAMES | {"depth": "estimate.tif"}, depth_kind=kind)
+        results.append(read_pixels(scene.patchloom_extrapolate.result))
+    assert np.array_equal(*results)

@@ -22,7 +22,7 @@ from samples.sapling import sapling
 
 EXAMPLES = {
     f"{page.stem}-{number}.{language.replace('python', 'py')}": text.replace("\\\n", "")
-    for page in sorted(Path(__file__).parents[1].glob("docs/*.md"))
+    for page in sorted(Path(__file__).parents[2].glob("docs/*.md"))
     for number, (language, text) in enumerate(
         re.findall(r"```(python|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     )

@@ -87,7 +87,8 @@ def test_a_step_is_adam_on_the_summed_gradients_and_the_grids_terms(volume):
     expected = values - lanes((0.01, 0.5)) * mean / (np.sqrt(power) + 1e-6)
 
     result = np.empty_like(values)
-    d.adam_step(0, 24, values, volume.neighbours(), gradients, 1e-5, (0.01, 0.5), moments, result)
+    state = d.AdamState(volume.neighbours(), gradients, 1e-5, moments)
+    d.adam_step(0, 24, values, state, (0.01, 0.5), result)
     assert result == pytest.approx(expected, abs=1e-5)
     assert not gradients.any()
 

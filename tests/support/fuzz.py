@@ -1,4 +1,4 @@
-"""Fuzz our readers with atheris: `python tests/fuzz.py CORPUS [libFuzzer's flags]`.
+"""Fuzz our readers with atheris: `python tests/support/fuzz.py CORPUS [libFuzzer's flags]`.
 
 An input is one byte that picks the reader, and then its file.
 """

@@ -3,6 +3,7 @@
 import dataclasses
 import gc
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +14,11 @@ import patchloom
 from patchloom import ExtrapolateOptions, extrapolate_shot
 from patchloom.extrapolate.choi import random_walker, segmentation
 from patchloom.extrapolate.depth.rgbd import to_rgbd
+from patchloom.extrapolate.pipeline import CachedBackgroundMethod
+from patchloom.extrapolate.shot import Shot
 from patchloom.extrapolate.warp.boundary_matting import split_layers
 from patchloom.extrapolate.warp.resample import warp_frame
+from patchloom.formats.state.checkpoint import load_checkpoint
 from stage import BLUE, Card, camera, crossing, frame, psnr
 
 
@@ -169,3 +173,18 @@ def test_a_real_stereo_pair(data, method, least):
         frames[0], pixels=patchloom.read_image(folder / "view5.png")[..., :3]
     )
     assert psnr(view, truth) > least
+
+
+def test_a_checkpoint_of_format_1_resumes():
+    """format_1.npz holds the state after six steps of this shot."""
+    small = {"width": 48, "height": 36, "focal": (45, 45), "centre": (24, 18)}
+    frames = [frame(camera(**small), Card(x)) for x in np.linspace(-0.8, 0.8, 8)]
+    shot = Shot(frames, [[camera(0.4, **small)]] * 8)
+    step, state = load_checkpoint(Path(__file__).with_name("format_1.npz"), "a crossing card")
+    whole, resumed, cold = (CachedBackgroundMethod(shot, 0) for _ in range(3))
+    expected = [whole.views(number)[0] for number in range(step + 1)][-1]
+    expected = dataclasses.replace(expected, pixels=expected.pixels[..., :3])
+    resumed.restore(state)
+    assert resumed.state().keys() == state.keys()
+    ours, without = (psnr(m.views(step)[0], expected, expected.holes) for m in (resumed, cold))
+    assert ours > max(30, without + 3)

@@ -8,9 +8,9 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import patchloom
+from benchmarks.imagemap.people import face_psnr
+from benchmarks.imagemap.people import wrong_limbs as wrong_on_real_limbs
 from benchmarks.meshes import colours
-from benchmarks.people import face_psnr
-from benchmarks.people import wrong_limbs as wrong_on_real_limbs
 from patchloom import ImageMapOptions, InputError, InputWarning, Mesh, Part, Steer, find_regions
 from patchloom.geometry.meshes.bvh import TriangleBVH
 from patchloom.geometry.meshes.mesh import area_vectors, lengths, select_faces, uv_areas

@@ -113,7 +113,7 @@ def test_using_us_changes_no_setting_of_another_library():
         "before = settings()\n"
         "import patchloom\n"
         "for name in patchloom.__all__: getattr(patchloom, name)\n"
-        f"patchloom.read_image({str(Path(__file__).parents[1] / 'files/p3_turned.heic')!r})\n"
+        f"patchloom.read_image({str(Path(__file__).parents[2] / 'files/p3_turned.heic')!r})\n"
         "print(settings() ^ before)"
     )
     assert python(program) == "set()"

@@ -226,7 +226,7 @@ def test_faces_cannot_mark_an_image_that_is_projected(plane):
 
 
 def test_heic_is_imported_and_also_works_where_blender_has_failed_to_open_it(scene):
-    file = Path(__file__).parents[1] / "files/p3_turned.heic"
+    file = Path(__file__).parents[2] / "files/p3_turned.heic"
     bpy.ops.patchloom.import_heic(filepath=str(file))
     assert np.array_equal(read_pixels(scene.patchloom_texture.result), read_image(file))
     unread = bpy.data.images.load(str(file))

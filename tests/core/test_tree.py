@@ -5,7 +5,7 @@ from scipy import ndimage, optimize
 
 import patchloom
 import swatches
-from benchmarks import likeness
+from benchmarks.tree import likeness
 from patchloom import GramOptions, InputError, TreeOptions, grow_tree
 from patchloom.cli import main
 from patchloom.tree.okabe import autoencoder, gram, tomography
