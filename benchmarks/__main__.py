@@ -1,63 +1,66 @@
-"""Measure Patchloom, put the figures into docs/figures.md, and keep the pictures for looking at."""
+"""Measure Patchloom, and keep the pictures for looking at.
+
+The default parts rewrite docs/figures.md and the README's figures. Experiments only print.
+"""
 
 import argparse
 import os
 import sys
+import time
 from pathlib import Path
 
-from benchmarks import (
-    captures,
-    crowds,
-    depth_maps,
-    engine,
-    exports,
-    extension,
-    extrapolate,
-    freeview,
-    imagemap,
-    kernels,
-    orbit,
-    page,
-    people,
-    scale,
-    texture,
-    trees,
-)
+from benchmarks import extension, extrapolate, page, scale, texture
+from benchmarks.engine import kernels, patchmatch
+from benchmarks.freeview import captures, exports, orbit, views
+from benchmarks.imagemap import crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
+from benchmarks.tree import volumes
 from patchloom.native.threads import use_threads
 
-PARTS = {
-    "engine": engine.measure,
+ON_THE_PAGE = {
+    "commands": scale.measure_commands,
+    "captures": views.measure,
+    "exports": exports.measure,
+    "guided": texture.measure_guided,
+    "fill": texture.measure_fill,
+    "fish": fish.measure,
+    "people": people.measure,
+    "pairs": extrapolate.measure_pairs,
+    "shot": extrapolate.measure_shot,
+    "extension": extension.measure,
+}
+EXPERIMENTS = {
+    "engine": patchmatch.measure,
     "kernels": kernels.measure,
-    "captures": freeview.measure,
+    "scale": scale.measure,
+    "capture-methods": views.measure_methods,
     "camera-files": captures.measure_files,
     "fox": captures.measure_fox,
     "many-photos": captures.measure_many,
-    "exports": exports.measure,
     "angles": orbit.measure_angles,
     "shimmer": orbit.measure_shimmer,
-    "guided": texture.measure_guided,
-    "fill": texture.measure_fill,
     "tiles": texture.measure_tiles,
     "depth-maps": depth_maps.measure,
-    "meshes": imagemap.measure,
-    "people": people.measure,
+    "meshes": fish.measure_methods,
     "people-time": people.measure_time,
     "people-renders": people.render_crowd,
     "crowds": crowds.measure,
-    "pairs": extrapolate.measure_pairs,
-    "shot": extrapolate.measure_shot,
+    "shot-methods": extrapolate.measure_shot_methods,
     "shot-time": extrapolate.measure_time,
     "shot-memory": extrapolate.measure_memory,
-    "trees": trees.measure,
-    "okabe": trees.measure_okabe,
-    "turntables": trees.render_turntables,
-    "scale": scale.measure,
-    "extension": extension.measure,
+    "trees": volumes.measure,
+    "okabe": volumes.measure_okabe,
+    "turntables": volumes.render_turntables,
 }
+PARTS = ON_THE_PAGE | EXPERIMENTS
 
 parser = argparse.ArgumentParser(prog="run bench", description=__doc__)
-parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
+parser.add_argument(
+    "parts",
+    nargs="*",
+    metavar="PART",
+    help=f"default: {', '.join(ON_THE_PAGE)}; experiments: {', '.join(EXPERIMENTS)}",
+)
 parser.add_argument("--data", type=Path, default=os.environ.get("PATCHLOOM_DATA"))
 parser.add_argument("--output", type=Path, default=Path("out/bench"))
 parser.add_argument("--threads", type=int, default=2)
@@ -67,7 +70,8 @@ if unknown := set(arguments.parts) - PARTS.keys():
 
 has_missed = False
 measured = page.commit()
-for name in arguments.parts or PARTS:
+start = time.monotonic()
+for name in arguments.parts or ON_THE_PAGE:
     bench = Bench(arguments.data, arguments.output.resolve(), arguments.threads)
     bench.output.mkdir(parents=True, exist_ok=True)
     bench.say(f"`./run bench {name}` at {measured}: {page.hardware(bench.threads)}.")
@@ -76,7 +80,11 @@ for name in arguments.parts or PARTS:
             PARTS[name](bench)
     except NoData as missing:
         bench.say(f"Not measured: {missing}")
-    else:
-        page.rewrite(page.PAGE, name, bench.finish())
-        has_missed |= bench.has_missed
+        continue
+    block = bench.finish()
+    has_missed |= bench.has_missed
+    if name in ON_THE_PAGE:
+        page.rewrite(page.PAGE, name, block)
+        page.rewrite(page.README, "headlines", page.headlines(page.PAGE))
+print(f"That took {(time.monotonic() - start) / 60:.1f} minutes.")
 sys.exit(has_missed)

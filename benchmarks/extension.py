@@ -42,9 +42,13 @@ def measure(bench: Bench) -> None:
         (tool, *(f"{runs[tool]['seconds']:.1f}" for runs in (first, again)), f"{held[tool]:.2f}")
         for tool in TOOLS
     ]
-    heads = ("Sample, at Draft", "first, s", "after a restart, s", "longest hold, s")
+    heads = ("sample at Draft", "first, s", "after a restart, s", "longest hold, s")
     bench.table(f"Blender {OWN}", heads, rows)
-    bench.at_most("the largest zip, MB", max(_zip_megabytes()), 200 - _PYCOLMAP_MEGABYTES)
+    largest = max(_zip_megabytes())
+    bench.say(
+        f"Enabling takes at most {max(enabling):.2f} s. The largest zip has {largest:.0f} MB."
+    )
+    bench.at_most("the largest zip, MB", largest, 200 - _PYCOLMAP_MEGABYTES)
     bench.at_most("the slowest first result, s", max(r["seconds"] for r in first.values()), 45)
     bench.at_most("the longest hold of the UI thread, s", max(held.values()), 0.2)
     bench.at_most("enabling, s", max(enabling), 0.2)

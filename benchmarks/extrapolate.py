@@ -47,7 +47,7 @@ def measure_pairs(bench: Bench) -> None:
         (name, *(f"{psnr:.2f} / {ssim:.3f} / {inside:.1f}" for psnr, ssim, _, inside in row))
         for name, row in zip((*_SCENES, "mean"), (*figures, figures.mean(axis=0)), strict=True)
     ]
-    bench.table("Stereo pairs: PSNR / SSIM / PSNR in the holes", ("Scene", *_METHODS), cells)
+    bench.table("PSNR / SSIM / PSNR in the holes", ("scene", *_METHODS), cells)
     bench.at_least("stereo pairs, PSNR", figures[:, 0, 0].mean(), 24.5)
     bench.at_least("stereo pairs, SSIM", figures[:, 0, 1].mean(), 0.875)
 
@@ -79,48 +79,65 @@ def _flicker(pictures: np.ndarray, holes: np.ndarray) -> np.ndarray:
 
 
 def measure_shot(bench: Bench) -> None:
-    for name, drift in (("drifting", 0.8), ("fixed", 0.0)):
-        folder = _rendered(bench, 48, 512, drift)
-        truth = np.array(
-            [patchloom.read_image(file) for file in sorted((folder / "target").iterdir())]
-        )
-        views = _made(folder, "best")
-        holes = np.array([view.holes for view in views])
-        opened = [np.where(v.holes[..., None], np.uint8(0), v.pixels[..., :3]) for v in views]
-        results = {
-            "best": [view.pixels for view in views],
-            "choi": [view.pixels for view in _made(folder, "choi")],
-            "pypatchmatch": [
-                patch_match.inpaint(picture, mask * np.uint8(255), patch_size=3)
-                for picture, mask in zip(opened, holes, strict=True)
-            ],
-            "biharmonic": [
-                to_bytes(inpaint_biharmonic(picture, mask, channel_axis=2))
-                for picture, mask in zip(opened, holes, strict=True)
-            ],
-            "farther edge": [_farther_edge(view) for view in views],
-        }
-        psnr = {}
-        flicker = {}
-        for method, pictures in results.items():
-            psnr[method] = np.mean(
-                [_psnr(*frame) for frame in zip(pictures, truth, holes, strict=True)]
-            )
-            flicker[method] = np.abs(
-                _flicker(np.array(pictures), holes) - _flicker(truth, holes)
-            ).mean()
-        cells = [(method, f"{psnr[method]:.2f}", f"{flicker[method]:.2f}") for method in results]
-        title = f"The courtyard from a {name} camera, {holes.mean():.0%} holes"
-        bench.table(title, ("Method", "PSNR in the holes", "flicker"), cells)
-        lead = psnr["best"] - max(value for method, value in psnr.items() if method not in _METHODS)
-        bench.at_least(f"{name} shot, dB in the holes above the best baseline", float(lead), 4)
-        bench.at_least(
-            f"{name} shot, pypatchmatch's flicker over ours",
-            flicker["pypatchmatch"] / flicker["best"],
-            6,
-        )
-        sheet = [[results["best"][n], results["choi"][n], truth[n]] for n in (2, 18, 26, 45)]
-        contact_sheet(sheet, bench.output / f"courtyard {name}.png")
+    psnr, flicker = _measure_shot(bench, "drifting", ("pypatchmatch", "farther edge"))
+    bench.headline(
+        f"In a shot from a moved camera, holes reach {psnr['best']:.1f} dB with flicker "
+        f"{flicker['best']:.1f}; pypatchmatch has {psnr['pypatchmatch']:.1f} dB and "
+        f"{flicker['pypatchmatch']:.1f}."
+    )
+
+
+def measure_shot_methods(bench: Bench) -> None:
+    for camera in ("drifting", "fixed"):
+        _measure_shot(bench, camera, ("choi", *_PEERS))
+
+
+def _opened(view: "patchloom.NewView") -> np.ndarray:
+    return np.where(view.holes[..., None], np.uint8(0), view.pixels[..., :3])
+
+
+_PEERS = {
+    "pypatchmatch": lambda v: patch_match.inpaint(
+        _opened(v), v.holes * np.uint8(255), patch_size=3
+    ),
+    "biharmonic": lambda v: to_bytes(inpaint_biharmonic(_opened(v), v.holes, channel_axis=2)),
+    "farther edge": _farther_edge,
+}
+"""Each fills the holes of one frame of our warp."""
+
+
+def _measure_shot(
+    bench: Bench, camera: str, others: tuple[str, ...]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the PSNR in the holes and the flicker, of `best` and the other methods."""
+    folder = _rendered(bench, 48, 512, 0.8 if camera == "drifting" else 0.0)
+    truth = np.array([patchloom.read_image(file) for file in sorted((folder / "target").iterdir())])
+    views = _made(folder, "best")
+    holes = np.array([view.holes for view in views])
+    results = {"best": [view.pixels for view in views]}
+    for method in others:
+        if method in _PEERS:
+            results[method] = list(map(_PEERS[method], views))
+        else:
+            results[method] = [view.pixels for view in _made(folder, method)]
+    psnr = {}
+    flicker = {}
+    for method, pictures in results.items():
+        frames = zip(pictures, truth, holes, strict=True)
+        psnr[method] = float(np.mean([_psnr(*frame) for frame in frames]))
+        changes = _flicker(np.array(pictures), holes) - _flicker(truth, holes)
+        flicker[method] = float(np.abs(changes).mean())
+    cells = [(method, f"{psnr[method]:.2f}", f"{flicker[method]:.2f}") for method in results]
+    title = f"A {camera} camera, {holes.mean():.0%} holes"
+    bench.table(title, ("method", "PSNR in the holes", "flicker"), cells)
+    lead = psnr["best"] - max(psnr[method] for method in others if method in _PEERS)
+    bench.at_least(f"{camera} shot, dB in the holes above the best baseline", lead, 4)
+    calm = flicker["pypatchmatch"] / flicker["best"]
+    bench.at_least(f"{camera} shot, pypatchmatch's flicker over ours", calm, 6)
+    ours = [results[method] for method in _METHODS if method in results]
+    sheet = [[*(pictures[n] for pictures in ours), truth[n]] for n in (2, 18, 26, 45)]
+    contact_sheet(sheet, bench.output / f"courtyard {camera}.png")
+    return psnr, flicker
 
 
 def _to_and_fro(folder: Path, count: int) -> tuple[Path, Path]:

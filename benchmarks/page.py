@@ -1,4 +1,4 @@
-"""The page of figures, in which each part of the benchmarks owns one block."""
+"""The page of figures, in which each default part owns one block, and the README's headlines."""
 
 import platform
 import re
@@ -10,6 +10,7 @@ import llvmlite.binding
 from patchloom.formats.files import atomic_write
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/figures.md"
+README = PAGE.parents[1] / "README.md"
 
 
 def hardware(threads: int) -> str:
@@ -24,13 +25,13 @@ def hardware(threads: int) -> str:
 
 
 def commit() -> str:
-    """Name the commit that is checked out, and say if anything but this page differs from it."""
+    """Name the commit that is checked out, and say if anything but the figures differs from it."""
 
     def git(*words: str) -> str:
         return subprocess.check_output(["git", *words], cwd=PAGE.parent, text=True).strip()
 
     try:
-        changed = git("status", "--porcelain", "--", ":/", f":(exclude){PAGE.name}")
+        changed = git("status", "--porcelain", "--", ":/", f":!{PAGE.name}", f":!../{README.name}")
         return f"commit {git('rev-parse', '--short', 'HEAD')}{' with changes' if changed else ''}"
     except (OSError, subprocess.CalledProcessError):
         return "an unknown commit"
@@ -44,3 +45,12 @@ def rewrite(page: Path, part: str, block: str) -> None:
         raise LookupError(f"{page} has no block for {part}.")
     with atomic_write(page) as file:
         file.write(f"{before}{mark}{block}\n{end}{after}".encode())
+
+
+def headlines(page: Path) -> str:
+    """Return the page's headlines as a list, each with the commit that its part measured."""
+    items = []
+    for block in re.findall(r"<!-- \S+ -->\n(.*?)<!-- end -->", page.read_text("utf-8"), re.DOTALL):
+        if stamp := re.search(r" at (.*?): ", block):
+            items += [f"- {text} ({stamp[1]})" for text in re.findall(r"(?m)^> (.*)", block)]
+    return "\n".join(items)

@@ -1,4 +1,4 @@
-"""Collecting figures, and judging them against their targets."""
+"""Collecting figures. Tables go to the page, and verdicts against targets only to the terminal."""
 
 import dataclasses
 import os
@@ -30,9 +30,13 @@ class Bench:
         print(f"{text}\n", flush=True)
         self._lines.append(text)
 
+    def headline(self, text: str) -> None:
+        """Say the part's main result in one sentence, which the README repeats."""
+        self.say(f"> {text}")
+
     def table(self, title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        lines = [heads, ["---"] * len(heads), *rows]
-        self.say(f"**{title}**\n\n" + "\n".join(f"| {' | '.join(map(str, r))} |" for r in lines))
+        """`title` becomes the head of the first column."""
+        self.say(_markdown([f"{title}: {heads[0]}", *heads[1:]], rows))
 
     def at_least(self, what: str, value: float, target: float) -> None:
         self._judge(what, value, f"≥ {target:g}", value >= target)
@@ -48,15 +52,20 @@ class Bench:
         return any(row[-1] != "met" for row in self._targets)
 
     def finish(self) -> str:
-        """Return all that was said, and the targets, as Markdown."""
+        """Print the targets, and return all that was said as Markdown."""
         if self._targets:
-            self.table("Targets", ("What", "Measured", "Target", "Verdict"), self._targets)
+            print(_markdown(("What", "Measured", "Target", "Verdict"), self._targets), end="\n\n")
         return "\n\n".join(self._lines)
 
     def command(self, *arguments: object) -> tuple[float, float]:
         """Run `patchloom` as a process of its own; return its seconds and its peak GiB."""
         words = [*map(str, arguments), "--threads", str(self.threads), "--quiet"]
         return timed_process([sys.executable, "-m", "patchloom", *words])
+
+
+def _markdown(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [heads, ["---"] * len(heads), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 # A child starts with its parent's peak memory, so a small process in between does the measuring.

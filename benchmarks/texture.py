@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 import patchloom
-from benchmarks.engine import nearest_distances, patches_of
+from benchmarks.engine.patchmatch import nearest_distances, patches_of
 from benchmarks.report import Bench, NoData, timed_process
 
 _CASES = {
@@ -60,6 +60,7 @@ def measure_guided(bench: Bench) -> None:
     if not os.environ.get("EBSYNTH"):
         raise NoData("set EBSYNTH to the path of an ebsynth binary.")
     rows = []
+    gains = []
     os.environ["OMP_NUM_THREADS"] = str(bench.threads)
     for name, (style, guides, weight, patch, uniformity, speed_up) in _CASES.items():
         folder = bench.find(f"guided/{name}")
@@ -81,10 +82,14 @@ def measure_guided(bench: Bench) -> None:
         errors = [patch_error(source, np.dstack([o, *targets]), patch // 2) for o in outputs]
         sharp = [sharpness(output) for output in outputs]
         rows.append((name, *(f"{a:.2f} / {b:.2f}" for a, b in (times, errors, sharp))))
-        bench.at_least(f"{name}, speed over EbSynth's", times[1] / times[0], speed_up)
+        gains.append(times[1] / times[0])
+        bench.at_least(f"{name}, speed over EbSynth's", gains[-1], speed_up)
         bench.at_most(f"{name}, patch distance over EbSynth's", errors[0] / errors[1], 1.05)
         bench.at_least(f"{name}, sharpness over EbSynth's", sharp[0] / sharp[1], 0.95)
-    bench.table("Guided: Patchloom / EbSynth", ("Case", "s", "patch distance", "sharpness"), rows)
+    bench.headline(
+        f"Guided synthesis is {min(gains):.1f}× to {max(gains):.1f}× as fast as EbSynth on the CPU."
+    )
+    bench.table("Patchloom / EbSynth", ("case", "s", "patch distance", "sharpness"), rows)
 
 
 def measure_fill(bench: Bench) -> None:
@@ -119,9 +124,7 @@ def measure_fill(bench: Bench) -> None:
         [bench.command("fill", out / "tiny.png", "-o", out / "tiny-ours.png")[0] for _ in range(5)]
     )
     rows.append(("one pixel of 32², for the start-up alone", f"{floor:.2f}", ""))
-    bench.table(
-        "Fill: Patchloom / pypatchmatch", ("Picture", "s", "sharpness over the truth's"), rows
-    )
+    bench.table("Patchloom / pypatchmatch", ("picture", "s", "sharpness over the truth's"), rows)
 
 
 def wrap_step(picture: np.ndarray) -> float:

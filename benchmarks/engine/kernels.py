@@ -1,4 +1,9 @@
-"""The hot kernels on one core, against what that core can move and compute."""
+"""The hot kernels on one core, against what that core can move and compute.
+
+A kernel's limit is its work, counted from its source, at the best rate that one core reaches in the
+same run. A vector is 256 bits, and the rate of operations is that of multiply-adds, so a share may
+pass 100%. Kernels that gather stay far from their limit, because each address waits for a load.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,7 +12,7 @@ import numba
 import numpy as np
 
 import patchloom
-from benchmarks.engine import distance_seconds, fastest
+from benchmarks.engine.patchmatch import distance_seconds, fastest
 from benchmarks.report import Bench
 from patchloom.freeview.fit import kernels
 from patchloom.freeview.fit.rays import photo_rays
@@ -101,8 +106,8 @@ def _free_view() -> Iterator[Run]:
     )
     yield Run("the fit's gradient", "sample", 482, "bytes in cache", seconds)
 
-    state = volume.neighbours(), gradient, 1.0, (0.1, 0.1), np.ones((side**3, 8), "f4"), values + 0
-    seconds = _per(side**3, kernels.adam_step, 0, side**3, values, *state)
+    state = kernels.AdamState(volume.neighbours(), gradient, 1.0, np.ones((side**3, 8), "f4"))
+    seconds = _per(side**3, kernels.adam_step, 0, side**3, values, state, (0.1, 0.1), values.copy())
     yield Run("the fit's step", "voxel", 184, "bytes in memory", seconds)
 
     layers = [residual_blend.residual_image(volume, photo)] * 8

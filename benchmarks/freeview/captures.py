@@ -1,4 +1,8 @@
-"""Captures as people have them: other camera files, no masks, faults, and many large photos."""
+"""Captures as people have them: other camera files, no masks, faults, and many large photos.
+
+The fox is from NVIDIA's instant-ngp: 9 frames without masks, and 4 held out. It is scored inside an
+outline of its head and neck, where a gap counts as white.
+"""
 
 import dataclasses
 import shutil

@@ -21,9 +21,25 @@ _CLASSES: dict[str, tuple[str, list[tuple[float, ...]]]] = {
 
 
 def measure(bench: Bench) -> None:
+    fish = [patchloom.read_mesh(bench.find(f"meshes/fish/{name}.glb")) for name in FISH]
+    scores = _against_truth(bench, fish, ("best",)).reshape(-1, 2)
+    rows = [
+        (method, f"{own.mean():.1f}", f"{own.min():.1f}")
+        for method, own in zip(("best", "nearest point"), scores.T, strict=True)
+    ]
+    bench.table(f"{len(scores)} bent fish", ("method", "mean dB", "least dB"), rows)
+
+
+def measure_methods(bench: Bench) -> None:
     files = [bench.find(f"meshes/fish/{name}.glb") for name in FISH]
     _time(bench, files)
-    _against_truth(bench, [patchloom.read_mesh(file) for file in files])
+    fish = [patchloom.read_mesh(file) for file in files]
+    rows = [
+        (name, *(f"{s.mean():.1f} ({s.min():.1f})" for s in some.T))
+        for name, some in zip(FISH, _against_truth(bench, fish, ("best", "hassner")), strict=True)
+    ]
+    heads = "fish", "best", "hassner", "nearest point"
+    bench.table(f"Mean (and least) dB of {_BENDS} bends", heads, rows)
     for name, (pattern, directions) in _CLASSES.items():
         meshes = [patchloom.read_mesh(file) for file in sorted(bench.find("meshes").glob(pattern))]
         _leave_one_out(bench, name, meshes, directions)
@@ -57,29 +73,25 @@ def _nearest_point(target: Mesh, example: Mesh, *where: np.ndarray) -> np.ndarra
     return colours(example, *triangles.nearest(points, 0 * points))
 
 
-def _against_truth(bench: Bench, fish: list[Mesh]) -> None:
-    scores = np.empty((len(fish), _BENDS, 3))
+def _against_truth(bench: Bench, fish: list[Mesh], methods: tuple[str, ...]) -> np.ndarray:
+    """Return dB by fish, bend and method. The baseline comes after the methods."""
+    scores = np.empty((len(fish), _BENDS, len(methods) + 1))
     for number, seed in np.ndindex(scores.shape[:2]):
         original = fish[number]
         target = bent(fish[number], _BENDS * number + seed)
         where = scattered(target, 100_000)
         results = [
             colours(patchloom.texture_mesh(target, [original], options), *where)
-            for options in (patchloom.ImageMapOptions(method=m) for m in ("best", "hassner"))
+            for options in (patchloom.ImageMapOptions(method=m) for m in methods)
         ]
         errors = np.array([*results, _nearest_point(target, original, *where)])
         scores[number, seed] = -10 * np.log10(
             ((errors - colours(original, *where)) ** 2).mean((1, 2))
         )
-    rows = [
-        (name, *(f"{s.mean():.1f} ({s.min():.1f})" for s in some.T))
-        for name, some in zip(FISH, scores, strict=True)
-    ]
-    heads = "fish", "best", "hassner", "nearest point"
-    bench.table(f"Stretched and bent: mean (and least) dB of {_BENDS}", heads, rows)
     bench.at_least("bent fish, the least dB", scores[..., 0].min(), 25)
-    lead = (scores[..., 0] - scores[..., 2]).min()
+    lead = (scores[..., 0] - scores[..., -1]).min()
     bench.at_least("bent fish, the least dB above nearest point", lead, 0)
+    return scores
 
 
 def _leave_one_out(bench: Bench, name: str, meshes: list[Mesh], directions: list) -> None:

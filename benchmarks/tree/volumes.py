@@ -1,4 +1,8 @@
-"""Trees: time, memory, likeness from other sides, and turntables to look at."""
+"""Trees: time, memory, likeness from other sides, and turntables to look at.
+
+The cut-outs are by Trigger Rally's artists. `best` chooses its result by area and outline length,
+so those figures prove little. Gram distance mostly weighs the amount of ink. Look at `turntables`.
+"""
 
 import time
 from pathlib import Path
@@ -6,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import patchloom
-from benchmarks import likeness
 from benchmarks.meshes import contact_sheet
 from benchmarks.report import Bench
+from benchmarks.tree import likeness
 
 _THIN = ("crooked-tree2", "palm-tree2")
 _VIEWS = ((0, 3), (50, 8), (100, 3), (215, 8), (30, 85))

@@ -1,4 +1,8 @@
-"""Camera paths around the sample scenes, against their true renders from Cycles."""
+"""Camera paths around the sample scenes, against their true renders from Cycles.
+
+Shimmer is the RMS of the view's change from frame to frame, less that change in Cycles' renders. It
+includes their noise. A pop shows as a worst step well above the median.
+"""
 
 import time
 from itertools import pairwise

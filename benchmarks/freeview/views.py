@@ -1,4 +1,4 @@
-"""Every method on the two captures, each run as the command that a user would type."""
+"""Held-out views of two captures, each run as the command that a user would type."""
 
 from pathlib import Path
 
@@ -16,13 +16,21 @@ _RUNS = {
 
 
 def measure(bench: Bench) -> None:
+    _measure(bench, {"refined": ("best",)})
+
+
+def measure_methods(bench: Bench) -> None:
+    _measure(bench, _RUNS)
+
+
+def _measure(bench: Bench, runs: dict[str, tuple[str, ...]]) -> None:
     captures = {name: bench.find(f"captures/{name}") for name in ("lego", "bird")}
     _compile(bench, captures["lego"])
+    rows = []
     for name, capture in captures.items():
         cameras = capture / "transforms_test.json"
-        rows = []
         truths = patchloom.read_capture(cameras)
-        for carving, viewings in _RUNS.items():
+        for carving, viewings in runs.items():
             model = bench.output / name / f"{carving}.npz"
             carve_time, peak = bench.command("carve", capture, "-o", model, "--method", carving)
             for viewing in viewings:
@@ -34,15 +42,19 @@ def measure(bench: Bench) -> None:
                 each = [scores(view, t.pixels) for view, t in zip(views, truths, strict=True)]
                 mean = np.mean(each, axis=0)
                 per_view = seconds / len(truths)
-                carve_cells = (f"{carve_time:.1f}", f"{peak:.2f}")
-                rows.append((carving, viewing, *cells(*mean), *carve_cells, f"{per_view:.2f}"))
+                costs = (f"{carve_time:.1f}", f"{peak:.2f}", f"{per_view:.2f}")
+                rows.append((name, f"{carving}, {viewing}", *cells(*mean), *costs))
                 if carving == "refined" or viewing == "sawada":
                     _judge(bench, name, viewing, mean, per_view)
-            if (name, carving) == ("lego", "refined"):
-                bench.at_most("carve lego, s", carve_time, 20)
-                bench.at_most("carve lego, GiB", peak, 2)
-        heads = ("carve", "view", "PSNR", "SSIM", "FLIP", "carve, s", "carve, GiB", "s per view")
-        bench.table(f"{name}: {len(truths)} held-out views", heads, rows)
+                if (name, carving, viewing) == ("lego", "refined", "best"):
+                    bench.headline(
+                        f"From 8 photos of lego, held-out views reach {mean[0]:.2f} dB, "
+                        f"after {carve_time:.0f} s of carving."
+                    )
+                    bench.at_most("carve lego, s", carve_time, 20)
+                    bench.at_most("carve lego, GiB", peak, 2)
+    heads = ("capture", "methods", "PSNR", "SSIM", "FLIP", "carve, s", "carve, GiB", "s per view")
+    bench.table("Held-out views", heads, rows)
 
 
 def _judge(bench: Bench, name: str, viewing: str, mean: np.ndarray, seconds: float) -> None:

@@ -34,4 +34,4 @@ def measure(bench: Bench) -> None:
         )
         if kind == "glb":
             bench.at_least("lego as a mesh, PSNR", mean[0], 23)
-    bench.table("lego", ("Export", "views", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"), rows)
+    bench.table("lego", ("export", "views", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"), rows)

@@ -89,27 +89,28 @@ def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
 
 
 def measure(bench: Bench) -> None:
-    """Constants were chosen on the even people, in the order of their names."""
+    """Score the odd people, in the order of their names. Constants were chosen on the even."""
     files = _files(bench)
-    people = parallel_map(patchloom.read_mesh, files)
-    rows = []
-    for half, name in enumerate(("used for tuning", "the others")):
-        group = people[half::2]
-        pairs = list(itertools.permutations(range(len(group)), 2))
-        faces = np.array(parallel_map(lambda p, g=group: face_psnr(g[p[0]], g[p[1]], p[0]), pairs))  # type: ignore[misc]
-        others = [people[1 - half :: 2][:_EXAMPLES] for _ in group]
-        hems = 100 * np.array(
-            [wrong_limbs(*pair, n) for n, pair in enumerate(zip(group, others, strict=True))]
-        )
-        rows.append(
-            (
-                name,
-                f"{faces.mean():.1f} ({faces.min():.1f})",
-                f"{hems.mean():.1f} ({hems.max():.1f})",
-            )
-        )
-    heads = "six people", "face, mean (least) dB of 30 pairs", "limbs wrong, mean (most) %"
-    bench.table("Shuffled triangles at 1024²", heads, rows)
+    group = parallel_map(patchloom.read_mesh, files[1::2])
+    examples = parallel_map(patchloom.read_mesh, files[::2][:_EXAMPLES])
+    pairs = list(itertools.permutations(range(len(group)), 2))
+    faces = np.array(parallel_map(lambda p: face_psnr(group[p[0]], group[p[1]], p[0]), pairs))
+    hems = 100 * np.array([wrong_limbs(person, examples, n) for n, person in enumerate(group)])
+
+    folder = bench.output / "people"
+    shutil.rmtree(folder, ignore_errors=True)
+    bodies = files[1::2] + _files(bench, "people_a_pose")
+    words = *bodies, "--examples", *files[::2][:_EXAMPLES], "-o", folder
+    seconds, peak = bench.command("imagemap", *words, "--variants", 9, "--size", 512)
+    bench.headline(
+        f"{9 * len(bodies)} clothed people at 512², from {len(bodies)} bodies, "
+        f"take {seconds:.0f} s, and {peak:.2f} GiB in the largest process."
+    )
+    rows = [
+        (f"face, dB over {len(pairs)} pairs", f"{faces.mean():.1f}", f"{faces.min():.1f}"),
+        ("limbs wrong, %", f"{hems.mean():.1f}", f"{hems.max():.1f}"),
+    ]
+    bench.table("Six people at 1024²", ("measure", "mean", "worst"), rows)
     bench.at_least("face, mean dB", faces.mean(), 26)
     bench.at_least("face, least dB", faces.min(), 23)
     bench.at_most("limbs with skin or cloth wrong, %", hems.mean(), 4)
@@ -149,7 +150,7 @@ def measure_time(bench: Bench) -> None:
 
 def render_crowd(bench: Bench) -> None:
     """Texture 24 people and 12 animals from others of their kind, and render them in Cycles."""
-    from benchmarks.cycles_sheets import render_sheets
+    from benchmarks.imagemap.cycles_sheets import render_sheets
 
     files = _files(bench)
     folder = bench.output / "renders"

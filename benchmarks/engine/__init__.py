@@ -1,0 +1,1 @@
+"""The patch engine, and the kernels against their limits."""
