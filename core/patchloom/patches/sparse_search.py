@@ -23,6 +23,8 @@ _MIN_SAMPLES = 8
 """A block with fewer usable samples around it gets no match."""
 _REACH = 48
 """In coarse pixels."""
+_DISTANCE_PENALTY = 0.3
+"""A match at the end of the reach costs this share more, so far offsets are given up sooner."""
 _NUMBERS = np.arange(320) * 197 % 320
 _TURNS = _NUMBERS * np.pi * (3 - 5**0.5)
 _DISC = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)]) * ((_NUMBERS[:, None] + 0.5) / 320) ** 0.6
@@ -191,7 +193,9 @@ def _search_coarse(
         for dx in range(-_REACH, _REACH + 1):
             if not _can_copy(levels.fine.usable, probes, dy * step, dx * step, limit):
                 continue
-            cost, _ = _masked_ssd(levels.coarse, samples, dy, dx, limit, costs[worst])
+            penalty = 1 + _DISTANCE_PENALTY * np.sqrt(dy * dy + dx * dx) / _REACH
+            cost, _ = _masked_ssd(levels.coarse, samples, dy, dx, limit, costs[worst] / penalty)
+            cost *= penalty
             if not cost < costs[worst]:
                 continue
             slot = worst
