@@ -36,7 +36,9 @@ class CachedBackgroundMethod:
         views = []
         if self._shot.is_still:
             source = self._shot.source(step)
-            layers, context = self._still = self._still or self._inpaint_extreme_views(step, source)
+            if self._still is None:
+                self._still = self._inpaint_extreme_views(step, source)
+            layers, context = self._still
         else:
             source, context = self._cache.advance(step)
             layers = split_layers(source.rgbd, source.tolerance)
@@ -62,9 +64,8 @@ class CachedBackgroundMethod:
         """Fill a much later frame first, so that holes are made up whole, not sliver by sliver."""
         layers = split_layers(analysed.rgbd, analysed.free_space.tolerance)
         context = FrameContext(analysed, self._cache.previous)
-        for camera in self._shot.source(
-            later, (analysed.rgbd, analysed.free_space.tolerance)
-        ).cameras:
+        source = self._shot.source(later, (analysed.rgbd, analysed.free_space.tolerance))
+        for camera in source.cameras:
             self._fill_disocclusions(warp_frame(layers, camera), context, step)
 
     def _inpaint_extreme_views(self, step: int, source: SourceFrame) -> tuple[Layers, FrameContext]:

@@ -83,21 +83,21 @@ def grow_texture(
         hole = _border_mask(shape, options.band)
         return inpaint(examples[0], hole, allowed[0], options, True, progress)
 
-    styles = matching_features(images)
     guided = any(guide.weight > 0 for guide in guides)
-    styles = styles if guided else stretch_contrast(styles, allowed)
+    styles = matching_features(images)
+    if not guided:
+        styles = stretch_contrast(styles, allowed)
     features, target, scale = guided_features(styles, guides, shape)
+
     channels = styles[0].shape[2]
     if guided:
         usage_weight = _GUIDED_USAGE_WEIGHT * channels * scale**2
     else:
-        usage_weight = _UNGUIDED_USAGE_WEIGHT * np.mean(
-            [f[::3, ::3].var(axis=(0, 1)).sum() for f in features]
-        )
-    radius = options.patch // 2
+        variance = np.mean([f[::3, ::3].var(axis=(0, 1)).sum() for f in features])
+        usage_weight = _UNGUIDED_USAGE_WEIGHT * variance
     settings = Settings(
         channels,
-        radius,
+        options.patch // 2,
         options.uniformity,
         usage_weight,
         options.tile,

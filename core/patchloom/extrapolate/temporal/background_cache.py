@@ -73,6 +73,7 @@ class BackgroundCache:
         self._free_spaces: dict[int, FreeSpace] = {}
 
     def advance(self, step: int) -> tuple[SourceFrame, FrameContext]:
+        """Bring the clouds up to a step, from its own frame and from later ones."""
         keys = self._key_steps(step - _REACH, step + _REACH)
         survey = self._survey_steps(step)
         self._load(keys, survey)
@@ -88,25 +89,35 @@ class BackgroundCache:
         fresh = not self._add_frame(analysed, step)
 
         known = [] if fresh else self._key_steps(0, step - 1 + _REACH)[-len(keys) - 1 :]
-        new = [key for key in keys if key > step and key not in known]
-        taken = [
-            key for key in new if self._look_ahead(analysed, key, self._keys[key], binding=True)
-        ]
+        added = []
+        for key in keys:
+            is_new = key > step and key not in known
+            if is_new and self._look_ahead(analysed, key, self._keys[key], binding=True):
+                added.append(key)
+
         lookahead = None
         if step % _SURVEY_EVERY == 0:
-            lookahead = (keys[-1], self._keys[keys[-1]]) if keys[-1] in taken else None
-            for far in survey:
-                others = [
-                    self._free_space(other) for other in (*survey, *keys[::2]) if other != far
-                ]
-                seen = analyse_frame(self._shot.source(far).rgbd, self._free_space(far), others)
-                if self._look_ahead(analysed, far, seen, binding=False):
-                    lookahead = far, seen
+            lookahead = self._add_survey(analysed, survey, keys)
+            if lookahead is None and keys[-1] in added:
+                lookahead = keys[-1], self._keys[keys[-1]]
+
         self.observed = trim_cloud(self.observed, step, analysed.unmixed.size)
         self.inpainted = trim_cloud(self.inpainted, step, analysed.unmixed.size)
         by_distance = sorted((key for key in keys if key != step), key=lambda key: abs(key - step))
         tracked = hidden_parts(analysed, [self._keys[key] for key in by_distance])
         return source, FrameContext(analysed, tracked, lookahead)
+
+    def _add_survey(
+        self, now: AnalysedFrame, survey: list[int], keys: list[int]
+    ) -> tuple[int, AnalysedFrame] | None:
+        """Add what distant frames show. Return the last of them that is of the same scene."""
+        last = None
+        for step in survey:
+            others = [self._free_space(other) for other in (*survey, *keys[::2]) if other != step]
+            distant = analyse_frame(self._shot.source(step).rgbd, self._free_space(step), others)
+            if self._look_ahead(now, step, distant, binding=False):
+                last = step, distant
+        return last
 
     def _key_steps(self, first: int, last: int) -> list[int]:
         end = len(self._shot) - 1
