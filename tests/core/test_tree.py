@@ -60,9 +60,12 @@ def test_the_trunk_is_round_and_of_bark_and_stands_at_the_origin(tree):
 
 
 def test_branches_connect_and_spread_in_depth():
-    filled = grow(BARE, resolution=128).density > 0
-    groups, _ = ndimage.label(filled, np.ones((3, 3, 3)))
-    assert np.bincount(groups[filled]).max() > 0.93 * filled.sum()
+    connected = []
+    for seed in reversed(range(8)):  # One tree's fraction varies by 0.03 with the seed.
+        filled = grow(BARE, resolution=128, seed=seed).density > 0
+        groups, _ = ndimage.label(filled, np.ones((3, 3, 3)))
+        connected.append(np.bincount(groups[filled]).max() / filled.sum())
+    assert np.mean(connected) > 0.93
     x, y, _ = np.nonzero(filled)
     assert 0.7 < y.std() / x.std() < 1.4
 

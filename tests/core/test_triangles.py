@@ -20,7 +20,7 @@ def test_the_nearest_point_is_as_near_as_brute_force_finds(count):
     corners = chance.normal(size=(count, 1, 3)) + 0.3 * chance.normal(size=(count, 3, 3))
     points = chance.normal(size=(60, 3))
     tree = TriangleBVH(corners, np.zeros((count, 3)), np.zeros(count))
-    found = interpolate_barycentric(corners, *tree.max_inv_depth(points, 0 * points))
+    found = interpolate_barycentric(corners, *tree.nearest(points, 0 * points))
     for point, ours in zip(points, found, strict=True):
         every = trimesh.triangles.closest_point(corners, np.tile(point, (count, 1)))
         least = np.linalg.norm(every - point, axis=1).min()
@@ -64,10 +64,10 @@ def test_least_squares_equals_lapacks():
     assert np.allclose(least_squares(basis, metrics, pulls, np.full(5, 2.0)), expected, atol=1e-5)
 
 
-def test_a_field_of_bumps_is_their_weighted_sum():
+def test_an_rbf_field_is_their_weighted_sum():
     points, weights = chance.normal(size=(1601, 3)), chance.normal(size=(9, 3))
-    bumps = CompactRBF.over(points, 9, 2)
-    assert np.allclose(bumps.nnf(points, weights), bumps.heights(points) @ weights, atol=1e-4)
+    rbf = CompactRBF.over(points, 9, 2)
+    assert np.allclose(rbf.field(points, weights), rbf.heights(points) @ weights, atol=1e-4)
 
 
 SQUARE = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], float)

@@ -4,7 +4,14 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.errors import PictureError
-from patchloom.imaging.image import check_image, fill_nearest, size_text, to_float, to_srgb_float
+from patchloom.imaging.image import (
+    check_image,
+    fill_nearest,
+    size_text,
+    to_bytes,
+    to_float,
+    to_srgb_float,
+)
 from patchloom.imaging.morphology import dilate
 
 _PLAIN = 0.05
@@ -15,7 +22,8 @@ _FAINT = 0.08
 
 def cut_out(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     """Return float32 sRGB with straight alpha, without the specks that lie far from the tree."""
-    values = to_srgb_float(check_image(image)).clip(0, 1)
+    # The volume has 8 bits. Finer differences between files would only change random choices.
+    values = to_float(to_bytes(to_srgb_float(check_image(image)).clip(0, 1)))
     if mask is not None:
         if np.shape(mask) != values.shape[:2]:
             sizes = f"The mask is {size_text(mask)}, and the picture {size_text(values)}."

@@ -52,7 +52,7 @@ def test_loose_faces_of_mixed_winding_are_oriented_outward_and_creases_have_thei
     corners[::3] = corners[::3, ::-1]
     surface = Surface(corners)
     assert np.allclose(surface.face_normals(surface.vertices), ring.face_normals, atol=1e-4)
-    assert not len(surface.boundary_pixel) and not surface.shells.any()
+    assert not len(surface.rim) and not surface.shells.any()
     theirs = np.where(ring.face_adjacency_convex, -1, 1) * ring.face_adjacency_angles
     assert np.allclose(np.sort(surface.dihedral_angles()), np.sort(theirs), atol=1e-3)
 

@@ -33,7 +33,7 @@ def as_materials(regions):
 def colour_near(made, point):
     corners = made.corners
     triangles = TriangleBVH(corners, 0 * corners[:, 0], np.zeros(len(corners)))
-    return colours(made, *triangles.max_inv_depth(np.array([point]), np.zeros((1, 3))))[0]
+    return colours(made, *triangles.nearest(np.array([point]), np.zeros((1, 3))))[0]
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, *TARGETS])

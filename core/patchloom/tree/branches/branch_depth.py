@@ -27,7 +27,7 @@ _SIDE_VIEW_COST = 30
 """Of leaving a given side view's outline. Without one, the mirrored front is only a hint."""
 _MIN_DEPTH_FRACTION = 0.12
 """At the crown's edge, a limb may still use this fraction of the crown's squared radius."""
-_BEND = 0.2
+_BEND = 0.1
 """The most that a limb bows in depth, as a fraction of its reach. Straight ones look like rods."""
 _BINS = 32
 """Across the histograms of opacity by which plans are compared."""
