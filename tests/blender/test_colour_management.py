@@ -28,7 +28,8 @@ from patchloom.jobs.tasks.imagemap import TextureSet
 
 RUST = np.uint8([200, 70, 30])
 SWATCH = np.tile(RUST, (8, 8, 1))
-IS_STUDIO = "OCIO" in os.environ
+STUDIO_CONFIG = "ocio://studio-config-latest"
+IS_STUDIO = os.environ.get("OCIO") == STUDIO_CONFIG  # Blender 5 sets it to its own otherwise.
 HAS_WORKING_SPACES = bpy.app.version >= (5,) and not IS_STUDIO
 
 
@@ -168,6 +169,6 @@ def test_all_this_holds_under_the_aces_studio_config(request):
     if IS_STUDIO or "ACEScg" in request.node.name:
         pytest.skip("once is enough")
     words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
-    environment = os.environ | {"OCIO": "ocio://studio-config-latest"}
+    environment = os.environ | {"OCIO": STUDIO_CONFIG}
     done = subprocess.run(words, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
