@@ -8,7 +8,7 @@ from patchloom.freeview.domain.narrow_band import NarrowBand, fuse_narrow_band
 from patchloom.freeview.domain.outliers import find_outlier_views
 from patchloom.freeview.domain.visual_hull import make_silhouettes
 from patchloom.freeview.model import Photo
-from patchloom.freeview.prepare.masks import clear_background, leave_out, require_two, without_masks
+from patchloom.freeview.prepare.masks import clear_background, leave_out, require_two
 from patchloom.progress import Progress
 
 _PHOTOS_PER_DISSENT = 10
@@ -34,7 +34,6 @@ def domain_from_stereo(
     photos: Sequence[Photo], box: Box | None, seed: int, progress: Progress
 ) -> tuple[list[Photo], NarrowBand]:
     """Return the photos masked by the surface that multi-view stereo finds, and a band about it."""
-    photos = without_masks(photos)
     band = fuse_narrow_band(photos, box, seed, progress)
     masked = [photo for photo in map(band.masked, photos) if photo.mask.any()]
     require_two(masked)

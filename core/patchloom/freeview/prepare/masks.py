@@ -31,7 +31,7 @@ def find_masks(
     if mode == "auto" and unmasked < len(photos):
         _warn_of_few_masks(photos)
     if mode == "backdrop" or (mode == "auto" and not has_box):
-        photos = without_masks(photos)
+        photos = [_with_alpha(photo, np.uint8(255)) for photo in photos]
         if masks := backdrop_masks(photos, progress):
             return _drop_unusable(list(map(_with_alpha, photos, masks)))
     if mode == "backdrop":
@@ -40,10 +40,6 @@ def find_masks(
             "clean plate, or set masks to none."
         )
     return None
-
-
-def without_masks(photos: Sequence[Photo]) -> list[Photo]:
-    return [_with_alpha(photo, np.uint8(255)) for photo in photos]
 
 
 def require_two(photos: Sequence[Photo]) -> None:
