@@ -109,8 +109,10 @@ def _scaled(photo: Photo, side: int) -> tuple[Camera, np.ndarray]:
 
 def _key_image(photo: Photo) -> _KeyImage:
     camera, colours = _scaled(photo, _SIDE)
-    channels = np.moveaxis(colours, -1, 0)
-    slopes = np.dstack([ndimage.gaussian_gradient_magnitude(channel, 0.8) for channel in channels])
+    # The Gaussian also smooths across the channels.
+    down = ndimage.gaussian_filter(colours, 0.8, order=(1, 0, 0))
+    across = ndimage.gaussian_filter(colours, 0.8, order=(0, 1, 0))
+    slopes = np.sqrt(down * down + across * across)
     # In a small photo the backdrop's own shading is steeper, pixel by pixel.
     steepest = _MAX_GRADIENT * _SIDE / max(math.sqrt(camera.width * camera.height), _SIDE / 2)
     steepest = max(steepest, 2 * float(np.quantile(slopes.max(axis=2), 0.15)))
