@@ -1,19 +1,32 @@
 """Patchloom's Blender extension. Enabling it imports nothing but Python's own library."""
 
-import contextlib
 from typing import Any
 
 import bpy
 
-from patchloom.native import cache
-
-from .running import runs, status
+from .running import preview_overlay, runs, status
 from .scene.storage import external_files
-from .tools import extrapolate, freeview, heic, imagemap, samples, texture, tree
+from .tools import (
+    extrapolate,
+    freeview,
+    heic,
+    image_fields,
+    imagemap,
+    menus,
+    preferences,
+    presets,
+    samples,
+    texture,
+    tree,
+)
 
 _PARTS = (
+    preferences,
     external_files,
     status,
+    preview_overlay,
+    presets,
+    image_fields,
     freeview,
     texture,
     imagemap,
@@ -21,6 +34,7 @@ _PARTS = (
     tree,
     heic,
     samples,
+    menus,
     runs,
 )
 _commands: list[Any] = []
@@ -37,8 +51,6 @@ def _command_line(arguments: list[str]) -> int:
 
 
 def register() -> None:
-    with contextlib.suppress(ValueError):  # A checkout is no extension, and has no such folder.
-        cache.folder = bpy.utils.extension_path_user(__package__, path="compiled")
     for part in _PARTS:
         part.register()
     _commands.append(bpy.utils.register_cli_command("patchloom", _command_line))

@@ -15,6 +15,7 @@ import bpy
 from packaging.requirements import Requirement
 
 from patchloom import __version__
+from scripts.manual_pages import write_manual
 
 ROOT = Path(__file__).resolve().parent.parent
 PLATFORMS = {
@@ -90,6 +91,7 @@ def build(folder: Path, platform: str, python: str, core: Path) -> Path:
         stage = Path(temporary, "patchloom")
         shutil.copytree(ROOT / "addon", stage, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "LICENSE", stage)
+        write_manual(stage / "manual")
         pins: dict[tuple[str, ...], list[str]] = {}
         for need in _applying(_CARRIED, python, platform):
             tags = _NEWER.get(need.name, {}).get(platform, PLATFORMS[platform])

@@ -15,6 +15,7 @@ from scripts.build_extension import ROOT, build, build_wheel
 _WORK = "/tmp/patchloom-real"
 _PARTS = ("install", "examples", "translated", "window")
 _VERSION = "import sys; print('PYTHON', '%d.%d' % sys.version_info[:2])"
+_SHOTS = ROOT / "out/window-tour"
 _WIDTH = 1280
 _HEIGHT = 800
 
@@ -70,15 +71,25 @@ class RealBlender:
         print(*(line for line in printed.splitlines() if line.startswith("TOUR")), sep="\n")
 
     def window(self) -> None:
-        shutil.copy(ROOT / "scripts/window_tour.py", self.work)
+        """Keep a screenshot of each step, and renew the manual's if all went well."""
+        shutil.copytree(ROOT / "scripts", self.work / "scripts", dirs_exist_ok=True)
+        shutil.rmtree(_SHOTS, ignore_errors=True)
+        _SHOTS.mkdir(parents=True)
         xvfb = ("xvfb-run", "-a", "-s", f"-screen 0 {_WIDTH}x{_HEIGHT}x24 -fbdir {_WORK}")
-        flags = ("--enable-event-simulate", "-noaudio", "-p", "0", "0", str(_WIDTH), str(_HEIGHT))
-        printed = self.run(*flags, "--python", "window_tour.py", before=xvfb)
+        flags = ("-noaudio", "-p", "0", "0", str(_WIDTH), str(_HEIGHT))
+        try:
+            printed = self.run(*flags, "--python", "scripts/window_tour.py", before=xvfb)
+        finally:
+            for shot in self.work.glob("shot-*.xwd"):
+                pixels = shot.read_bytes()[-4 * _WIDTH * _HEIGHT :]
+                picture = Image.frombytes("RGB", (_WIDTH, _HEIGHT), pixels, "raw", "BGRX")
+                picture.save(_SHOTS / f"{shot.stem.removeprefix('shot-')}.png")
+                shot.unlink()
         print(*(line for line in printed.splitlines() if line.startswith("TOUR")), sep="\n")
-        for shot in self.work.glob("blender-*.xwd"):
-            pixels = shot.read_bytes()[-4 * _WIDTH * _HEIGHT :]
-            picture = Image.frombytes("RGB", (_WIDTH, _HEIGHT), pixels, "raw", "BGRX")
-            picture.save(ROOT / f"docs/pictures/{shot.stem}.webp", quality=82, method=6)
+        for shot in _SHOTS.iterdir():
+            shown = ROOT / f"docs/pictures/blender-{shot.stem.partition('-')[2]}.webp"
+            if shown.exists():
+                Image.open(shot).save(shown, quality=82, method=6)
 
 
 if __name__ == "__main__":

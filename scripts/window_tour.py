@@ -1,120 +1,172 @@
-"""Use each tool in Blender's window, and take screenshots. `scripts.real_blender` starts this."""
+"""Click through each tool in Blender's window, as a newcomer does. `real_blender` starts this."""
 
 import os
-import shutil
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
 
 import bpy
 from mathutils import Quaternion
 
-_PANELS = {
-    "carve": "VIEW_3D",
-    "imagemap": "VIEW_3D",
-    "extrapolate": "VIEW_3D",
-    "tree": "VIEW_3D",
-    "texture": "IMAGE_EDITOR",
-    "fill": "IMAGE_EDITOR",
-}
-Pauses = Iterator[float]
-"""Each is the time for which Blender is left to itself."""
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from scripts import window_pointer as ui
+from scripts.window_pointer import Pauses, window
 
-runs = sys.modules["bl_ext.user_default.patchloom.running.runs"]
-window = bpy.context.window_manager.windows[0]
+MODULE = "bl_ext.user_default.patchloom"
+runs = sys.modules[f"{MODULE}.running.runs"]
 
 
-def _inside(kind: str = "UI") -> Any:
-    area = max(window.screen.areas, key=lambda area: area.width * area.height)
-    region = next(region for region in area.regions if region.type == kind)
-    return bpy.context.temp_override(window=window, area=area, region=region)
-
-
-def _key(name: str, x: int = 300, y: int = 300, **modifiers: bool) -> Pauses:
-    window.event_simulate("MOUSEMOVE", "NOTHING", x=x, y=y)
-    for value in ("PRESS", "RELEASE"):
-        yield 0.02
-        window.event_simulate(name, value, x=x, y=y, **modifiers)
-
-
-def _click_header(number: int) -> Pauses:
-    """Open or close a panel, above which all are closed."""
-    with _inside():
-        region = bpy.context.region
-    yield from _key("LEFTMOUSE", region.x + 120, region.y + region.height - 16 - 27 * number)
+def _toggle(page: str, skip: int = 0) -> Pauses:
+    """Open or close a panel, which is found by its header's link to the manual."""
+    _, y = yield from ui.find(f"/{page}.html", across=0.775, skip=skip)
+    yield from ui.click(ui.region().x + 60, y)
     yield 0.6
 
 
-def _open_sidebar(tool: str) -> Pauses:
-
-    with _inside():
-        area = bpy.context.area
-    area.type = _PANELS[tool]
-    area.spaces.active.show_region_ui = True
-    yield 0.5
-    with _inside():
-        bpy.context.region.active_panel_category = "Patchloom"
-        bpy.context.region.tag_redraw()
-    yield 0.3
-
-
-def _press(name: str, **properties: Any) -> Any:
-    with _inside():
-        getattr(bpy.ops.patchloom, name)("INVOKE_DEFAULT", True, **properties)
-    return runs.latest
-
-
-def _finish(run: Any, shot: str | None = None) -> Pauses:
-    start = time.monotonic()
-    while run.outcome is None:
-        yield 0.05
-        if shot and run.preview is not None and run.outcome is None:
-            yield from _shoot(shot)
-            shot = None
-    print("TOUR", run.tool, run.outcome, f"{time.monotonic() - start:.1f} s", run.args.reports)
+def _finish(before: object, name: str) -> Pauses:
+    yield from ui.until(lambda: runs.latest is not before, 10)
+    run = runs.latest
+    yield from ui.until(lambda: run.outcome)
+    print("TOUR", name, run.outcome, f"{run.seconds:.1f} s", run.args.reports, flush=True)
     assert run.outcome == "FINISHED"
-
-
-def _shoot(name: str) -> Pauses:
-    yield 0.3
-    shutil.copy("Xvfb_screen0", f"blender-{name}.xwd")  # Blender's own screenshot is black here.
-
-
-def _use(tool: str) -> Pauses:
-    yield from _open_sidebar(tool)
-    if number := [name for name in _PANELS if _PANELS[name] == _PANELS[tool]].index(tool):
-        yield from _click_header(number - 1)
-        if _PANELS[tool] == "VIEW_3D":  # The Image Editor's are all open at first.
-            yield from _click_header(number)
-    yield from _finish(_press("load_sample", sample="people" if tool == "imagemap" else tool))
-    yield from _finish(_press(tool), "running" if tool == "carve" else None)
-    yield 1
+    yield from ui.point_at_editor()
+    yield from ui.shoot(name, 1.5)
     for result in bpy.context.window_manager.windows[1:]:
         with bpy.context.temp_override(window=result):
             bpy.ops.wm.window_close()
-    yield 2
-    if tool != "fill":  # Its panel shows in the picture of the texture's.
-        yield from _shoot(tool)
-    if tool == "imagemap":
-        yield from _steer()
-    if tool == "carve":
-        yield from _orbit()
+        yield 0.5
+
+
+def _press(call: str, name: str, skip: int = 0) -> Pauses:
+    before = runs.latest
+    yield from ui.click(*(yield from ui.find(f"ops.patchloom.{call}", skip=skip)))
+    yield from _finish(before, name)
+
+
+def _use(sample: str, call: str) -> Pauses:
+    yield from _press(f"load_sample.*'{sample}'" if sample != "carve" else "load_s", f"{sample}-in")
+    yield from _press(call, sample)
+
+
+def _free_view() -> Pauses:
+    yield from _press("load_sample", "carve-in")
+    below = yield from ui.find("/trees.html", across=0.775)
+    before = runs.latest
+    yield from ui.click(*(button := (yield from ui.find(r"patchloom.carve\("))))
+    yield from ui.until(lambda: runs.latest.preview is not None)
+    yield from ui.shoot("running", 0.3)
+    for place, expected in ((below, "trees.html"), (button, "patchloom.cancel")):
+        yield from ui.move(*place)
+        yield 0.2
+        assert expected in ui.hovered() or runs.latest.outcome
+    yield from _finish(before, "carve")
+    yield from _orbit()
+    yield from _toggle("free-view", skip=2)
+    yield from _press("export.*MESH|export\\(browse=False", "export")
+    yield from _toggle("free-view")
+
+
+def _textures() -> Pauses:
+    yield from _toggle("textures")
+    yield from _use("texture", "texture")
+    yield from _toggle("textures", skip=1)
+    for page, sample, call in (
+        ("materials", "material", "material"),
+        ("on-a-mesh", "on_mesh", "grow_on"),
+    ):
+        yield from _toggle(page)
+        yield from _use(sample, call)
+        yield from _toggle(page)
+    yield from _toggle("textures", skip=2)
+    yield from _use("fill", "fill")
+    yield from _toggle("textures")
+
+
+def _image_maps() -> Pauses:
+    yield from _toggle("image-maps")
+    yield from _use("people", "imagemap")
+    window.view_layer.objects.active = window.view_layer.objects.selected[0]
+    _, y = yield from ui.find("/camera-angles.html", across=0.775)
+    yield from ui.click(ui.region().x + 60, y + 28)  # Steer, the last thing above that header.
+    yield 0.6
+    yield from ui.click(*(yield from ui.find("edit_rules")))
+    yield from _press("show_regions", "regions")
+    yield from _toggle("image-maps")
+
+
+def _camera_angles() -> Pauses:
+    yield from _toggle("camera-angles")
+    yield from _use("extrapolate", "extrapolate")
+    yield from _toggle("camera-angles")
+
+
+def _trees() -> Pauses:
+    """Also cancel by the button and by Esc, and undo."""
+    yield from _toggle("trees")
+    yield from _press("load_sample", "tree-in")
+    objects = len(bpy.data.objects)
+    button = yield from ui.find(r"patchloom.tree\(")
+    for stop in (ui.click(*button), ui.xdotool("key", "Escape")):
+        yield from ui.click(*button)
+        yield from ui.until(lambda: runs.current() and not runs.current().is_gathering, 10)
+        yield from stop
+        yield from ui.until(lambda: runs.latest.outcome)
+        assert (runs.latest.outcome, len(bpy.data.objects)) == ("CANCELLED", objects)
+    yield from _press(r"tree\(", "tree")
+    objects = len(bpy.data.objects)
+    yield from ui.click(*(yield from ui.find("quality", across=0.15)))
+    yield from _press(r"tree\(", "tree-draft")
+    yield from ui.key("ctrl+z")
+    yield from ui.shoot("undone")
+    assert (len(bpy.data.objects), window.scene.patchloom_tree.quality) == (objects, "DRAFT")
+    print("TOUR Cancel and Esc stop a job, and Ctrl+Z takes back one tree and no setting")
+
+
+def _menus() -> Pauses:
+    before = runs.latest
+    yield from ui.point_at_editor()
+    yield from ui.key("F3")
+    yield from ui.xdotool("type", "Patchloom")
+    yield from ui.shoot("search")
+    yield from ui.xdotool("type", " Grow Tree")
+    yield 0.5
+    yield from ui.key("Return")
+    yield from _finish(before, "searched")
+    _, y = yield from ui.find("/trees.html", across=0.775)
+    yield from ui.click(ui.region().x + round(0.71 * ui.region().width), y)
+    yield from ui.shoot("presets")
+    yield from ui.key("Escape")
+
+
+def _image_editor() -> Pauses:
+    ui.editor().type = "IMAGE_EDITOR"
+    yield 0.5
+    yield from ui.open_tab()
+    yield from _press("load_sample", "image-in")
+    yield from ui.click(*(yield from ui.find("drag_corners", across=0.65)))
+    view, settings = ui.region("WINDOW"), window.scene.patchloom_texture
+    for place, button in (((0.1, 0.9), "mousedown"), ((0.25, 0.8), "mouseup")):
+        x, y = view.view2d.view_to_region(*place)
+        yield from ui.move(view.x + x, view.y + y)
+        yield from ui.xdotool(button, 1)
+    yield from ui.shoot("corners")
+    assert abs(settings.corners[0] - 0.25) < 0.02
+    yield from ui.key("Escape")
+    yield from _press("texture", "image")
 
 
 def _orbit() -> Pauses:
     """Turn the view in Rendered shading, and count the frames that the window draws."""
-    with _inside("WINDOW"):
+    with ui.inside("WINDOW"):
         space, view, region = bpy.context.space_data, bpy.context.region_data, bpy.context.region
-        bpy.ops.view3d.view_selected()
     engine = window.scene.render.engine
     window.scene.render.engine = "PATCHLOOM"
     window.scene.view_settings.view_transform = "Standard"
     space.shading.type = "RENDERED"
     yield 1
-    [viewport] = sys.modules["bl_ext.user_default.patchloom.tools.freeview.viewport"].open_viewports
+    [viewport] = sys.modules[f"{MODULE}.tools.freeview.viewport"].open_viewports
     while not viewport.live.is_settled:
         yield 0.05
     start, frames, last = time.monotonic(), 0, None
@@ -131,7 +183,7 @@ def _orbit() -> Pauses:
         end=" ",
     )
     print(f"sharp after {time.monotonic() - start:.1f} s")
-    yield from _shoot("viewport")
+    yield from ui.shoot("viewport")
     del viewport, last
     space.shading.type = "SOLID"
     window.scene.render.engine = engine
@@ -139,60 +191,20 @@ def _orbit() -> Pauses:
     assert "patchloom viewport" not in [thread.name for thread in threading.enumerate()]
 
 
-def _steer() -> Pauses:
-    """Open the Steer panel, which has no fixed place to click, and use all that is in it."""
-    panel = bpy.types.PATCHLOOM_PT_steering
-    bpy.utils.unregister_class(panel)
-    panel.bl_idname = "PATCHLOOM_PT_steering_open"
-    panel.bl_options = set()
-    bpy.utils.register_class(panel)
-    layer = window.view_layer
-    layer.objects.active = layer.objects.selected[0]
-    with _inside():
-        bpy.ops.patchloom.edit_rules()
-    rule = layer.objects.active.patchloom_steering.rules[0]
-    rule.example = bpy.data.objects["Ochre"]
-    for source in ("GROUP", "MATERIAL", "REGION"):
-        rule.source = source
-        yield 0.3
-    yield from _finish(_press("imagemap", reseed=True, size=128))
-    yield from _finish(_press("show_regions"))
-    yield 2
-    yield from _shoot("regions")
-    yield from _finish(_press("show_regions", hide=True))
-
-
-def _interrupt() -> Pauses:
-    yield from _open_sidebar("tree")
-    yield from _finish(_press("load_sample", sample="tree"))
-    before = len(bpy.data.objects)
-    run = _press("tree")
-    yield 2
-    start = time.monotonic()
-    yield from _key("ESC")
-    while run.outcome is None:
-        yield 0.01
-    print(f"TOUR Esc took {time.monotonic() - start:.2f} s")
-    assert (run.outcome, len(bpy.data.objects)) == ("CANCELLED", before)
-
-    yield from _finish(_press("tree", resolution=32))
-    assert len(bpy.data.objects) > before
-    yield from _key("Z", ctrl=True)
-    yield 1
-    assert len(bpy.data.objects) == before
-    print("TOUR Ctrl+Z took the tree away")
-    _press("tree")
-    yield 1
-    print("TOUR quits during a job, whose worker is", runs.worker.pid)
-
-
 def _tour() -> Pauses:
-    yield from _key("ESC")  # Closes the splash.
-    for tool in _PANELS:
-        yield from _use(tool)
-    yield from _interrupt()
+    yield from ui.point_at_editor()
+    yield from ui.key("Escape")  # Closes the splash.
+    yield from ui.open_tab()
+    yield from ui.shoot("start")
+    parts = (_free_view, _textures, _image_maps, _camera_angles, _trees, _menus, _image_editor)
+    chosen = os.environ.get("PATCHLOOM_TOUR", "").split()
+    if chosen and "free_view" not in chosen:
+        yield from _toggle("free-view")
+    for part in parts:
+        if not chosen or part.__name__[1:] in chosen:
+            yield from part()
     bpy.context.preferences.view.use_save_prompt = False
-    with _inside():
+    with ui.inside():
         bpy.ops.wm.quit_blender()
 
 
@@ -205,10 +217,5 @@ def _step(pauses: Pauses = _tour()) -> float | None:  # noqa: B008
         os._exit(1)
 
 
-def _rest() -> float:
-    time.sleep(0.02)  # With simulated events, Blender would spin and take a core from the job.
-    return 0
-
-
-bpy.app.timers.register(_rest, persistent=True)
+bpy.context.preferences.view.show_tooltips = False
 bpy.app.timers.register(_step, first_interval=1, persistent=True)

@@ -1,11 +1,10 @@
 """Running steps to their end in Blender's own process, as a script expects."""
 
 import contextlib
-from functools import partial
 
 from patchloom.errors import OUT_OF_MEMORY, InputError
 from patchloom.jobs.worker.client import Task
-from patchloom.progress import silent
+from patchloom.progress import COMPILING, ProgressMeter, Status, silent
 
 from .operator_args import OperatorArgs, Steps
 
@@ -14,11 +13,17 @@ def run_to_end(args: OperatorArgs, steps: Steps) -> bool:
     """Return whether the steps succeeded. If not, `args` holds the reason."""
     from patchloom.jobs.context import job_context
 
-    notify = partial(print, "Patchloom:", flush=True)
+    unsaid = {COMPILING}
+
+    def notify(status: Status) -> None:
+        if status.stage in unsaid:
+            unsaid.clear()
+            print(f"Patchloom: {status.stage}", flush=True)
+
     result = None
     try:
         with (
-            job_context(getattr(args, "threads", 0), notify, args.warn),
+            job_context(args.threads, ProgressMeter(notify), args.warn),
             contextlib.closing(args),
             contextlib.closing(steps),
         ):

@@ -11,6 +11,8 @@ from typing import Any
 import bpy
 from mathutils import Vector
 
+from .preferences import preference
+
 Steps = Generator[Any, Any, None]
 """An operator's work. It gathers from the file first, and changes it last, without a pause.
 
@@ -41,11 +43,16 @@ class OperatorArgs:
             self._values[name] = _plain(getattr(owner, name))
         for name in job.qualities.keys() - self.given if "quality" in self.given else ():
             self._values[name] = job.qualities[name][LEVELS.index(properties.quality)]
+        if "threads" not in self.given:
+            self._values["threads"] = preference("threads", 0)
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_values", ()):
             raise AttributeError(name)
         return self._values[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._values
 
     def inform(self, text: str) -> None:
         self.reports.append(("INFO", text))

@@ -1,6 +1,5 @@
 """Running steps a little at a time, with their tasks in the worker process."""
 
-import importlib
 import threading
 import time
 import traceback
@@ -9,17 +8,21 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from patchloom.errors import OUT_OF_MEMORY, InputError
+from patchloom.jobs.tasks import load_libraries
 from patchloom.jobs.worker.client import Task, Worker
 
 from ..scene.storage.id_ref import IDRef
+from . import warm_up
 from .operator_args import OperatorArgs, Steps
+from .preferences import preference
 
 if TYPE_CHECKING:
     import numpy as np
 
 _TIME_SLICE = 0.03
 """Seconds of gathering after which Blender gets to draw."""
-_TASK_MODULES = ("extrapolate", "freeview", "imagemap", "texture", "tree")
+_GATHERING_SHARE = 0.1
+"""Of the rest of the progress bar: what each stage in Blender's own process takes."""
 
 worker = Worker()
 latest: "Run | None" = None
@@ -35,23 +38,27 @@ def expose_bundled_modules() -> None:
         bpy.utils.expose_bundled_modules()
 
 
-def _load_libraries() -> None:
-    for name in _TASK_MODULES:
-        importlib.import_module(f"patchloom.jobs.tasks.{name}")
-    importlib.import_module("PIL.Image").preinit()
+def prepare() -> None:
+    """Start the worker, and compile in the background. A panel calls this whenever it is drawn."""
+    if current() is None and preference("compile_ahead", True):
+        expose_bundled_modules()
+        if not (latest or worker.pid or warm_up.is_finished):
+            worker.warm(load_libraries)
+        warm_up.start()
 
 
 class Run:
     """The one job of the user interface. Call `tick` until there is an `outcome`."""
 
-    def __init__(self, tool: str, args: OperatorArgs, steps: Steps) -> None:
+    def __init__(self, operator: str, tool: str, args: OperatorArgs, steps: Steps) -> None:
         global latest
         latest = self
+        self.operator = operator
         self.tool = tool
         self.args = args
         self.stage = "Starting"
         self.done = 0.0
-        self.note = ""
+        self.seconds = 0.0
         self.preview: np.ndarray | None = None
         self.outcome: str | None = None
         self._steps = steps
@@ -59,9 +66,20 @@ class Run:
         self._mode = bpy.context.mode
         self._state = "gathering"
         self._result = None
-        self._loader = threading.Thread(target=_load_libraries, daemon=True)
+        self._start = time.monotonic()
+        self._span = 0.0, 0.0
+        """Where on the progress bar the present task or stage begins, and its length."""
+        self._is_main_task = False
+        self._expected_end: float | None = None
+        self._loader = threading.Thread(target=load_libraries, daemon=True)
         self._loader.start()
-        worker.warm()
+        worker.warm(load_libraries)
+
+    @property
+    def seconds_left(self) -> float | None:
+        """`None` if it is not known, or has been overrun."""
+        left = (self._expected_end or 0) - time.monotonic()
+        return max(left, 0) if self._expected_end and left > -2 else None
 
     @property
     def is_gathering(self) -> bool:
@@ -101,17 +119,30 @@ class Run:
             self._result = None
             step = self._steps.send(result)
             if isinstance(step, Task):
-                worker.start(step, getattr(self.args, "threads", 0))
+                warm_up.pause()
+                worker.start(step, self.args.threads)
                 self._state = "working"
+                self._begin_span(step.share)
                 return
-            self.stage, self.done = step
+            if step[0] != self.stage:
+                self._begin_span(_GATHERING_SHARE)
+            self._report(*step)
+
+    def _begin_span(self, share: float) -> None:
+        self._span = self.done, share * (1 - self.done)
+        self._is_main_task = share > 0.5
+
+    def _report(self, stage: str, done: float, seconds_left: float | None = None) -> None:
+        start, length = self._span
+        self.stage = stage
+        self.done = max(self.done, start + length * done)
+        is_known = self._is_main_task and seconds_left is not None
+        self._expected_end = time.monotonic() + (seconds_left or 0) if is_known else None
 
     def _listen(self) -> None:
         for kind, value in worker.messages():
             if kind == "progress":
-                self.stage, self.done = value
-            elif kind == "note":
-                self.note = value
+                self._report(*value)
             elif kind == "preview":
                 self.preview = value
             elif kind == "warning":
@@ -119,8 +150,7 @@ class Run:
             elif kind == "result":
                 self._state = "waiting"
                 self._result = value
-                self.done = 1.0
-                self.note = ""
+                self._report(self.stage, 1)
                 return
             else:
                 raise InputError(value or "The worker stopped.")
@@ -145,8 +175,11 @@ class Run:
 
     def _end(self, outcome: str) -> None:
         self.outcome = outcome
+        self.seconds = time.monotonic() - self._start
         self._result = None
-        if outcome != "FINISHED":
+        if outcome == "FINISHED":
+            self.done = 1.0
+        else:
             self.preview = None
         try:
             self._steps.close()
@@ -186,5 +219,6 @@ def register() -> None:
 def unregister() -> None:
     _before_loading()
     worker.close()
+    warm_up.reset()
     for name, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, name).remove(handler)

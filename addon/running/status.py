@@ -1,12 +1,14 @@
-"""Showing a run: its progress in the panel and the status bar, its preview, and its warnings."""
+"""Showing a run: its progress in the panel and the status bar, and its warnings."""
 
 import textwrap
 from typing import Any, ClassVar
 
 import bpy
-import bpy.utils.previews
+
+from patchloom.progress import time_left
 
 from . import runs
+from .tool_names import TOOL_NAMES
 
 _MOST_WARNINGS = 4
 _LETTER = 6.6
@@ -35,52 +37,58 @@ class PATCHLOOM_OT_cancel(bpy.types.Operator):
 
 def refresh(context: bpy.types.Context, run: runs.Run) -> None:
     """Have Blender draw the run again, if there is anything new to see."""
-    state = run.stage, round(run.done, 2), run.note, run.outcome
-    if run.preview is not None and run.preview is not _shown.get("picture"):
-        _load_preview(run.preview)
-    elif state == _shown.get("state"):
+    state = run.stage, round(run.done, 2), time_left(run.seconds_left), run.outcome
+    has_new_preview = run.preview is not _shown.get("preview") or run.outcome is not None
+    if state == _shown.get("state") and not has_new_preview:
         return
-    _shown["state"] = state
+    _shown.update(state=state, preview=run.preview)
     for window in context.window_manager.windows:
         for area in window.screen.areas:
             for region in area.regions if area.type in {"VIEW_3D", "IMAGE_EDITOR"} else ():
-                if region.type == "UI":
+                if region.type == "UI" or (region.type == "WINDOW" and has_new_preview):
                     region.tag_redraw()
     if context.workspace and not runs.is_user_busy():
         context.workspace.status_text_set_internal(None)  # The one way to redraw the status bar.
 
 
-def _load_preview(picture: Any) -> None:
-    if "previews" not in _shown:
-        _shown["previews"] = bpy.utils.previews.new()
-    _shown["previews"].clear()  # Blender keeps drawing the old pixels of a preview that changes.
-    preview = _shown["previews"].new("run")
-    pixels = picture[::-1].copy()
-    pixels[..., :3] = pixels[..., :3] * (pixels[..., 3:] / 255)
-    preview.image_size = pixels.shape[1::-1]
-    preview.image_pixels.foreach_set(pixels.view("i4").ravel())
-    _shown["picture"] = picture
+def _progress_text(run: runs.Run) -> str:
+    return ", ".join(filter(None, (run.stage, time_left(run.seconds_left))))
 
 
-def _draw_progress(layout: bpy.types.UILayout, run: runs.Run) -> None:
-    row = layout.row(align=True)
-    row.progress(factor=run.done, text=run.stage, translate=False)
-    row.operator("patchloom.cancel", text="", icon="X")
-
-
-def draw_run(layout: bpy.types.UILayout, context: bpy.types.Context, tool: str) -> None:
-    """Draw the run that is going on or was last, if it is this tool's."""
-    run = runs.latest
-    if run is None or run.tool != tool:
+def draw_button(
+    layout: bpy.types.UILayout, operator: str, icon: str, text: str = "", **properties: Any
+) -> None:
+    """Draw a job's button, or Cancel in its place while the job that it started runs."""
+    run = runs.current()
+    is_own = run and run.operator == operator
+    if run and is_own and all(getattr(run.args, key) == own for key, own in properties.items()):
+        layout.operator("patchloom.cancel", icon="CANCEL")
         return
-    if run.outcome is None:
-        _draw_progress(layout, run)
-        _draw_text(layout, context, run.note, "TIME")
-    if run.preview is not None and run.preview is _shown.get("picture"):
-        layout.template_icon(icon_value=_shown["previews"]["run"].icon_id, scale=7)
-    troubles = [(level, text) for level, text in run.args.reports if level != "INFO"]
-    for level, text in troubles[-_MOST_WARNINGS:]:
-        _draw_text(layout, context, text, "CANCEL" if level == "ERROR" else "ERROR")
+    button = layout.operator(operator, icon=icon, **({"text": text} if text else {}))
+    for key, value in properties.items():
+        setattr(button, key, value)
+
+
+def draw_status(layout: bpy.types.UILayout, tool: str, hint: str) -> None:
+    """Draw one row, whatever goes on: this tool's progress or outcome, or else `hint`."""
+    run = runs.latest
+    row = layout.row()
+    if run and run.tool == tool and run.outcome is None:
+        row.progress(factor=run.done, text=_progress_text(run), translate=False)
+        return
+    if run and run.tool == tool and run.outcome == "FINISHED" and run.seconds >= 1:
+        hint = f"Done in {run.seconds:.0f} s" if "quality" in run.args else hint
+    row.alignment = "CENTER"
+    row.label(text=hint)
+
+
+def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, tool: str) -> None:
+    """Draw those of the last run once it has ended, if it is this tool's."""
+    run = runs.latest
+    if run and run.tool == tool and run.outcome:
+        troubles = [(level, text) for level, text in run.args.reports if level != "INFO"]
+        for level, text in troubles[-_MOST_WARNINGS:]:
+            _draw_text(layout, context, text, "CANCEL" if level == "ERROR" else "ERROR")
 
 
 def _draw_text(
@@ -95,9 +103,11 @@ def _draw_text(
 
 def _draw_status_bar(header: bpy.types.Header, context: bpy.types.Context) -> None:
     if run := runs.current():
-        row = header.layout.row()
-        row.ui_units_x = 14
-        _draw_progress(row, run)
+        header.layout.label(text=TOOL_NAMES[run.tool])
+        row = header.layout.row(align=True)
+        row.ui_units_x = 16
+        row.progress(factor=run.done, text=_progress_text(run), translate=False)
+        row.operator("patchloom.cancel", text="", icon="X")
         header.layout.label(text="Cancel", icon="EVENT_ESC")
 
 
@@ -109,6 +119,4 @@ def register() -> None:
 def unregister() -> None:
     bpy.types.STATUSBAR_HT_header.remove(_draw_status_bar)
     bpy.utils.unregister_class(PATCHLOOM_OT_cancel)
-    if "previews" in _shown:
-        bpy.utils.previews.remove(_shown["previews"])
     _shown.clear()

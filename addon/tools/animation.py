@@ -1,11 +1,13 @@
-"""The properties of the tools that look through a camera, for a still or a frame range."""
+"""What the tools share that look through a camera, for a still or a frame range."""
 
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, StringProperty
 
+from ..running.status import draw_button
 from .properties import ONCE, RELATIVE
+from .sidebar import Sidebar
 
 QUALITIES = {"oversampling": (0.5, 1.0, 2.0)}
 OUTPUT: dict[str, Any] = {
@@ -41,6 +43,11 @@ def is_camera(settings: object, obj: bpy.types.Object) -> bool:
     return bool(obj.type == "CAMERA")
 
 
-def draw_still_and_range(row: bpy.types.UILayout, operator: str) -> None:
-    row.operator(operator, text="Frame", icon="RENDER_STILL")
-    row.operator(operator, text="Animation", icon="RENDER_ANIMATION").animation = True
+class FrameSidebar(Sidebar):
+    def next_step(self) -> str:
+        return "Render Frame"
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        operator = self.operator.bl_idname
+        draw_button(layout, operator, "RENDER_STILL", self.next_step(), animation=False)
+        draw_button(layout, operator, "RENDER_ANIMATION", "Render Animation", animation=True)

@@ -52,11 +52,15 @@ def deliver(args: OperatorArgs, tool: str, name: str, frames: range, files: list
 
 
 def present(
-    args: OperatorArgs, tool: str, image: bpy.types.Image, frames: range | None = None
+    args: OperatorArgs,
+    tool: str,
+    image: bpy.types.Image,
+    frames: range | None = None,
+    may_open_window: bool = True,
 ) -> None:
     """Keep an image as a tool's result, and show it to whoever pressed the button."""
     image.use_fake_user = True
     getattr(bpy.context.scene, f"patchloom_{tool}").result = image
     args.inform(f"Made the image {image.name}")
     if args.from_panel:
-        pixels.show(bpy.context, image, frames)
+        pixels.show(bpy.context, image, frames, may_open_window)

@@ -49,7 +49,7 @@ class Job(bpy.types.Operator):
     def start(cls, properties: Any, context: bpy.types.Context) -> runs.Run:
         """Begin as the panel's button does."""
         args = OperatorArgs(cls, properties, getattr(context.scene, f"patchloom_{cls.tool}"))
-        return runs.Run(cls.tool, args, cls._begin(args))
+        return runs.Run(cls.bl_idname, cls.tool, args, cls._begin(args))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return self.execute(context)

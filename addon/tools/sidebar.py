@@ -7,54 +7,80 @@ import bpy
 
 from patchloom.options import describe
 
+from ..running import runs
 from ..running.operator_args import LEVELS
-from ..running.status import draw_run
+from ..running.status import draw_button, draw_status, draw_warnings
+from . import presets
+from .image_fields import draw_image_field
+from .manual import draw_manual_link
 
 _NEVER_MORE = ("quality", "result")
 
 
 class Sidebar:
-    """A mix-in that draws Load Sample, the inputs, Quality, the buttons, the run and More."""
+    """A mix-in that draws Load Sample, the inputs, Quality, the buttons, the status and More."""
 
     bl_region_type = "UI"
     bl_category = "Patchloom"
     tool: ClassVar[str]
+    operator: ClassVar[Any]
+    """The class behind the main button."""
+    icon: ClassVar[str]
+    page: ClassVar[str]
+    """Of the manual."""
     options_type: ClassVar[type]
     main: ClassVar[Sequence[str]]
     """The settings that stay out of More."""
     has_sample = True
 
+    def draw_header_preset(self: Any, context: bpy.types.Context) -> None:
+        row = self.layout.row(align=True)
+        row.emboss = "NONE"
+        row.popover(presets.PANELS[self.tool].__name__, text="", icon="PRESET")
+        draw_manual_link(row, self.page, text="")
+
     def draw(self: Any, context: bpy.types.Context) -> None:
+        runs.prepare()
         layout = self.layout
         settings = getattr(context.scene, f"patchloom_{self.tool}")
         layout.use_property_split = True
         layout.use_property_decorate = False
         layout.context_pointer_set("patchloom_panel", settings)
         if self.has_sample:
-            self.draw_sources(layout.row(align=True))
+            self.draw_sources(layout.column(align=True))
         self.draw_inputs(layout, settings)
         row = layout.row(align=True)
         row.use_property_split = False
         for level in LEVELS:
             row.prop_enum(settings, "quality", level)
-        buttons = layout.row(align=True)
+        buttons = layout.column(align=True)
         buttons.scale_y = 1.3
         self.draw_buttons(buttons, settings)
-        draw_run(layout, context, self.tool)
+        draw_status(layout, self.tool, self.hint(context, settings))
         header, body = layout.panel(f"patchloom.{self.tool}", default_closed=True)
         header.label(text="More")
         if body:
             self.draw_more(body, settings)
+        draw_warnings(layout, context, self.tool)
 
-    def draw_sources(self, row: bpy.types.UILayout) -> None:
-        row.operator("patchloom.load_sample", icon="ASSET_MANAGER").sample = self.tool
+    def hint(self, context: bpy.types.Context, settings: Any) -> str:
+        """Say what to do next."""
+        if self.operator.poll_reason(context, settings):
+            return "Give inputs, or load a sample" if self.has_sample else "Give the inputs above"
+        return f"Next: {self.next_step()}"
+
+    def next_step(self) -> str:
+        return str(self.operator.bl_label)
+
+    def draw_sources(self, layout: bpy.types.UILayout) -> None:
+        draw_button(layout, "patchloom.load_sample", "ASSET_MANAGER", sample=self.tool)
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         for name in self.main:
             draw_setting(layout, settings, name)
 
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        raise NotImplementedError
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        draw_button(layout, self.operator.bl_idname, self.icon)
 
     def draw_more(self, layout: bpy.types.UILayout, settings: Any) -> None:
         """Draw the other settings, as far as the chosen method reads them."""
@@ -68,6 +94,6 @@ class Sidebar:
 def draw_setting(layout: bpy.types.UILayout, settings: Any, name: str) -> None:
     kind = settings.bl_rna.properties[name]
     if kind.type == "POINTER" and kind.fixed_type.identifier == "Image":
-        layout.template_ID(settings, name, open="image.open", text=kind.name)
+        draw_image_field(layout, settings, name)
     elif kind.type != "COLLECTION":
         layout.prop(settings, name)

@@ -1,6 +1,7 @@
 """Blender's images as uint8 RGBA, and back."""
 
 import contextlib
+from functools import partial
 from pathlib import Path
 
 import bpy
@@ -84,11 +85,16 @@ def packed_image(name: str, data: bytes, suffix: str = ".png") -> bpy.types.Imag
     return image
 
 
-def show(context: bpy.types.Context, image: bpy.types.Image, frames: range | None = None) -> None:
+def show(
+    context: bpy.types.Context,
+    image: bpy.types.Image,
+    frames: range | None = None,
+    may_open_window: bool = True,
+) -> None:
     """Show an image in the Image Editor that the user acted in, or any other, or a new window."""
     areas = [context.area, *(a for w in context.window_manager.windows for a in w.screen.areas)]
     area = next((area for area in areas if area and area.type == "IMAGE_EDITOR"), None)
-    if area is None and context.area and not bpy.app.background:
+    if area is None and may_open_window and context.area and not bpy.app.background:
         bpy.ops.wm.window_new()
         area = context.window_manager.windows[-1].screen.areas[0]
         area.ui_type = "IMAGE_EDITOR"
@@ -100,3 +106,14 @@ def show(context: bpy.types.Context, image: bpy.types.Image, frames: range | Non
             user.frame_offset = frames[0] - 1
             user.frame_duration = len(frames)
             user.use_auto_refresh = True
+        if not bpy.app.background:  # A new window has no size until it has been drawn.
+            bpy.app.timers.register(partial(_fit_view, area.as_pointer()), first_interval=0.1)
+
+
+def _fit_view(pointer: int) -> None:
+    for window in bpy.context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.as_pointer() == pointer and area.type == "IMAGE_EDITOR":
+                region = next(own for own in area.regions if own.type == "WINDOW")
+                with bpy.context.temp_override(window=window, area=area, region=region):
+                    bpy.ops.image.view_all(fit_view=True)

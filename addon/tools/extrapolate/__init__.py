@@ -1,4 +1,4 @@
-"""New camera angles: Move Camera."""
+"""New camera angles: Render New Camera Angle."""
 
 from ..registering import registration
 from .operator import PATCHLOOM_OT_extrapolate

@@ -1,4 +1,4 @@
-"""The Move Camera operator."""
+"""The Render New Camera Angle operator."""
 
 from typing import Any
 
@@ -71,7 +71,7 @@ class PATCHLOOM_OT_extrapolate(Job):
     """Show footage with depth, or the scene's render, from another camera"""
 
     bl_idname = "patchloom.extrapolate"
-    bl_label = "Move Camera"
+    bl_label = "Render New Camera Angle"
     tool = "extrapolate"
     steps = "extrapolate.steps:move_camera"
     qualities = QUALITIES

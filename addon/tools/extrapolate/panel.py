@@ -1,16 +1,16 @@
 """The panel in the 3D view's sidebar, and what it remembers."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import bpy
 from bpy.props import PointerProperty
 
 from patchloom.extrapolate.options import ExtrapolateOptions
 
-from ..animation import QUALITIES, draw_still_and_range, is_camera
+from ...running.tool_names import TOOL_NAMES
+from ..animation import QUALITIES, FrameSidebar, is_camera
 from ..properties import panel_quality, with_properties
-from ..sidebar import Sidebar
-from .operator import NAMED, SHARED
+from .operator import NAMED, SHARED, PATCHLOOM_OT_extrapolate
 
 
 @with_properties(
@@ -27,13 +27,12 @@ class PatchloomExtrapolateSettings(bpy.types.PropertyGroup):
     pass
 
 
-class PATCHLOOM_PT_extrapolate(Sidebar, bpy.types.Panel):
-    bl_label = "New Camera Angle"
+class PATCHLOOM_PT_extrapolate(FrameSidebar, bpy.types.Panel):
+    tool = "extrapolate"
+    bl_label = TOOL_NAMES[tool]
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    tool = "extrapolate"
+    operator = PATCHLOOM_OT_extrapolate
+    page = "camera-angles"
     options_type = ExtrapolateOptions
     main = ("image", "depth", "source", "camera")
-
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        draw_still_and_range(row, "patchloom.extrapolate")

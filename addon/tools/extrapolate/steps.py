@@ -1,4 +1,4 @@
-"""The steps of Move Camera."""
+"""The steps of Render New Camera Angle."""
 
 import dataclasses
 from collections.abc import Callable

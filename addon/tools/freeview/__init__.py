@@ -2,8 +2,6 @@
 
 import sys
 
-import bpy
-
 from ...scene.camera import line_up
 from ..registering import registration
 from . import engine, operators, panels, settings
@@ -12,6 +10,7 @@ _add, _remove = registration(
     operators.PATCHLOOM_OT_import_capture,
     operators.PATCHLOOM_OT_import_model,
     operators.PATCHLOOM_FH_model,
+    operators.PATCHLOOM_FH_capture,
     operators.PATCHLOOM_OT_carve_photos,
     operators.PATCHLOOM_OT_paint_strokes,
     operators.PATCHLOOM_OT_carve,
@@ -30,11 +29,9 @@ def register() -> None:
     _add()
     engine.register()
     line_up.register()
-    bpy.types.TOPBAR_MT_file_import.append(operators.draw_import_entries)
 
 
 def unregister() -> None:
-    bpy.types.TOPBAR_MT_file_import.remove(operators.draw_import_entries)
     line_up.unregister()
     engine.unregister()
     _remove()

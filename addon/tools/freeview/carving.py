@@ -10,6 +10,7 @@ from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
 from ...running.operator_args import OperatorArgs, Steps
+from ...scene import view_3d
 from ...scene.camera.convert import world_matrix
 from ...scene.camera.photos import background_photos, rendered_photos
 from ...scene.camera.strokes import strokes_of
@@ -52,7 +53,7 @@ def carve(args: OperatorArgs, context: bpy.types.Context) -> Steps:
 
     carved = yield Task(tasks.carve, (views, options, box, strokes))
 
-    made = add_model(context.scene, name, carved)
+    made = add_model(args, context, name, carved)
     args.inform(f"Carved {made.name} from {carved.photos} photos")
 
 
@@ -65,7 +66,9 @@ def _box(args: OperatorArgs, context: bpy.types.Context) -> np.ndarray | None:
     return world_matrix(context, empty) @ np.diag([*[empty.empty_display_size] * 3, 1])
 
 
-def add_model(scene: bpy.types.Scene, name: str, carved: tasks.CarveResult) -> bpy.types.Object:
+def add_model(
+    args: OperatorArgs, context: bpy.types.Context, name: str, carved: tasks.CarveResult
+) -> bpy.types.Object:
     mesh = new_mesh(name, carved.points, carved.quads)
     colours = mesh.color_attributes.new(_COLOUR, "BYTE_COLOR", "POINT")
     values = rec709_to_scene(carved.colours)
@@ -73,6 +76,8 @@ def add_model(scene: bpy.types.Scene, name: str, carved: tasks.CarveResult) -> b
     mesh.color_attributes.active_color_index = mesh.color_attributes.render_color_index = 0
     mesh.materials.append(unlit.from_attribute(name, _COLOUR, values[::16].mean(axis=0)))
     models.attach(mesh, carved.data)
-    made = scene.patchloom_view.model = bpy.data.objects.new(name, mesh)
-    scene.collection.objects.link(made)
+    made = context.scene.patchloom_view.model = bpy.data.objects.new(name, mesh)
+    context.scene.collection.objects.link(made)
+    if args.from_panel:
+        view_3d.present(context, [made], "VERTEX")
     return made

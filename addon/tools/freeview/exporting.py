@@ -11,12 +11,14 @@ from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
 from ...running.operator_args import OperatorArgs, Steps
+from ...scene import view_3d
 from ...scene.camera.convert import world_matrix
 from ...scene.image.pixels import packed_image
 from ...scene.material import unlit
 from ...scene.mesh.arrays import new_mesh
 from ...scene.mesh.splats import has_splats, new_splats
 from ...scene.storage import external_files
+from ...scene.storage.id_ref import IDRef
 from ...scene.storage.volumes import new_volume
 from .viewing import model_named, packed
 
@@ -27,6 +29,7 @@ def export(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     obj = model_named(args.model, context.scene)
     options = gather(ExportOptions, args)
     model = packed(obj)
+    source = IDRef(obj)
     placement = world_matrix(context, obj)
     name = f"{model.name.removesuffix(' Model')} {args.kind.title()}"
     size = float(np.ptp(obj.bound_box, axis=0).max())
@@ -54,4 +57,8 @@ def export(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     made = context.scene.patchloom_export.result = bpy.data.objects.new(name, data)
     made.matrix_world = Matrix(placement.tolist())
     context.scene.collection.objects.link(made)
+    if args.from_panel:
+        if (obj := source.get()) and obj.name in context.view_layer.objects:
+            obj.hide_set(True)  # It would cover the new object.
+        view_3d.present(context, [made], "TEXTURE")
     args.inform(f"Made {made.name}, in the same place as the model")

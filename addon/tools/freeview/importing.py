@@ -16,6 +16,7 @@ from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
 from ...running.operator_args import OperatorArgs, Steps
+from ...scene import view_3d
 from ...scene.camera.convert import new_camera
 from ...scene.image.movie import decode_movie
 from ...scene.image.pixels import packed_image
@@ -31,6 +32,8 @@ def import_capture(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     source = source._replace(masks=masks, plate=plate, upright=args.upright)
     photos = yield Task(tasks.import_capture, (source,))
     collection = add_photos(context.scene, _name(source.path), photos, args.set_resolution)
+    if args.from_panel:
+        view_3d.frame(context, np.array([photo.camera.position for photo in photos]))
     args.inform(f"Added {len(photos)} cameras to {collection.name}")
 
 
@@ -39,7 +42,7 @@ def carve_photos(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     source = yield from _source(args, "Choose a folder of photos, or a movie.")
     photos, carved, is_bare = yield Task(tasks.import_and_carve, (source, options))
     collection = add_photos(context.scene, _name(source.path), photos, False)
-    made = add_model(context.scene, f"{collection.name} Model", carved)
+    made = add_model(args, context, f"{collection.name} Model", carved)
     if is_bare and options.masks == "auto":  # So that a Box then corrects the subject.
         context.scene.patchloom_carve.masks = "subject"
     args.inform(f"Carved {made.name} from {carved.photos} photos")
@@ -50,7 +53,7 @@ def import_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         raise InputError("Choose a model's .npz file.")
     path = absolute(args.filepath)
     carved = yield Task(freeview.import_model, (path,))
-    args.inform(f"Added {add_model(context.scene, path.stem, carved).name}")
+    args.inform(f"Added {add_model(args, context, path.stem, carved).name}")
 
 
 def _source(args: OperatorArgs, if_empty: str) -> Generator[Any, Any, tasks.Source]:

@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
+from patchloom.formats import movie
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
 from ...scene.storage.models import models_in
@@ -14,6 +15,7 @@ from ..properties import ONCE, RELATIVE, THREADS, by_name, operator_quality, wit
 from . import settings as shared
 
 _HIDDEN = {"HIDDEN", "SKIP_SAVE"}
+_CAMERA_SUFFIXES = (".json", ".sfm", ".xml", ".xmp", ".csv", ".txt", ".bin", ".npy")
 
 
 def _model_obstacle(scene: bpy.types.Scene) -> str | None:
@@ -28,7 +30,7 @@ def _model_obstacle(scene: bpy.types.Scene) -> str | None:
         name="Capture",
         description="A camera file or its folder, a folder of photos alone, or a movie",
         subtype="FILE_PATH",
-        options=RELATIVE,
+        options=ONCE | RELATIVE,
     ),
     mask_folder=StringProperty(
         name="Masks",
@@ -124,9 +126,14 @@ class PATCHLOOM_FH_model(bpy.types.FileHandler):
         return bool(context.area and context.area.type == "VIEW_3D")
 
 
-def draw_import_entries(menu: Any, context: bpy.types.Context) -> None:
-    menu.layout.operator(PATCHLOOM_OT_import_capture.bl_idname, text="Patchloom Capture")
-    menu.layout.operator(PATCHLOOM_OT_import_model.bl_idname, text="Patchloom Model (.npz)")
+class PATCHLOOM_FH_capture(bpy.types.FileHandler):
+    bl_label = "Patchloom Capture"
+    bl_import_operator = PATCHLOOM_OT_import_capture.bl_idname
+    bl_file_extensions = ";".join((*_CAMERA_SUFFIXES, *movie.SUFFIXES))
+
+    @classmethod
+    def poll_drop(cls, context: bpy.types.Context) -> bool:
+        return PATCHLOOM_FH_model.poll_drop(context)
 
 
 @with_properties(

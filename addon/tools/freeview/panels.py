@@ -1,43 +1,46 @@
 """The panels in the 3D view's sidebar."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import bpy
 
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
+from ...running.status import draw_button
+from ...running.tool_names import TOOL_NAMES
 from ...scene.mesh.splats import has_splats
 from ...scene.storage.models import models_in
-from ..animation import draw_still_and_range
+from ..animation import FrameSidebar
 from ..sidebar import Sidebar
+from .operators import PATCHLOOM_OT_carve, PATCHLOOM_OT_export, PATCHLOOM_OT_render_view
 
 
 class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
-    bl_label = "Free View"
-    bl_space_type = "VIEW_3D"
     tool = "carve"
+    bl_label = TOOL_NAMES[tool]
+    bl_space_type = "VIEW_3D"
+    operator = PATCHLOOM_OT_carve
+    icon = "MOD_REMESH"
+    page = "free-view"
     options_type = CarveOptions
     main = ("collection", "box")
 
-    def draw_sources(self, row: bpy.types.UILayout) -> None:
-        row.operator("patchloom.import_capture", text="Import", icon="IMPORT")
-        super().draw_sources(row)
+    def draw_sources(self, layout: bpy.types.UILayout) -> None:
+        super().draw_sources(layout)
+        draw_button(layout, "patchloom.import_capture", "IMPORT", "Import Capture...")
+        draw_button(layout, "patchloom.carve_photos", "OUTLINER_OB_CAMERA", "Carve from Photos...")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
-        row = layout.row()
-        row.scale_y = 1.3
-        row.operator("patchloom.carve_photos", icon="OUTLINER_OB_CAMERA")
         super().draw_inputs(layout, settings)
         if settings.masks == "subject":
-            layout.operator("patchloom.paint_strokes", icon="BRUSH_DATA")
-
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        row.operator("patchloom.carve", icon="MOD_REMESH")
+            draw_button(layout, "patchloom.paint_strokes", "BRUSH_DATA")
 
 
 class _OfModel(Sidebar):
     bl_space_type = "VIEW_3D"
     bl_parent_id = "PATCHLOOM_PT_carve"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+    page = "free-view"
     has_sample = False
 
     @classmethod
@@ -45,31 +48,28 @@ class _OfModel(Sidebar):
         return bool(context.scene.patchloom_view.model or models_in(context.scene))
 
 
-class PATCHLOOM_PT_view(_OfModel, bpy.types.Panel):
-    bl_label = "Render View"
+class PATCHLOOM_PT_view(FrameSidebar, _OfModel, bpy.types.Panel):
     tool = "view"
+    bl_label = TOOL_NAMES[tool]
+    operator = PATCHLOOM_OT_render_view
     options_type = ViewOptions
     main = ("model", "camera")
 
-    def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
-        super().draw_inputs(layout, settings)
-        shading = getattr(bpy.context.space_data, "shading", None)
-        if shading and shading.type == "SOLID" and shading.color_type != "VERTEX":
-            layout.prop_enum(shading, "color_type", "VERTEX", text="Show Its Colours")
-
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        draw_still_and_range(row, "patchloom.render_view")
-
 
 class PATCHLOOM_PT_export(_OfModel, bpy.types.Panel):
-    bl_label = "Export"
     tool = "export"
+    bl_label = TOOL_NAMES[tool]
+    operator = PATCHLOOM_OT_export
     options_type = ExportOptions
     main = ()
 
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        if has_splats():
-            row.operator("patchloom.export", text="Splats").kind = "SPLATS"
-        row.operator("patchloom.export", text="Mesh").kind = "MESH"
-        row.operator("patchloom.export", text="Volume").kind = "VOLUME"
-        row.operator("patchloom.export", text="File...").browse = True
+    def next_step(self) -> str:
+        return "make an object, or a file"
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        kinds = {"MESH": "MESH_DATA", "VOLUME": "VOLUME_DATA", "SPLATS": "POINTCLOUD_DATA"}
+        for kind, icon in kinds.items():
+            if kind != "SPLATS" or has_splats():
+                text = f"Make {kind.title()}"
+                draw_button(layout, "patchloom.export", icon, text, kind=kind, browse=False)
+        draw_button(layout, "patchloom.export", "EXPORT", "Save File...", browse=True)

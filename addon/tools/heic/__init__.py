@@ -1,7 +1,5 @@
 """Import HEIC: Blender cannot open the format in which phones save their photos."""
 
-from typing import Any
-
 import bpy
 from bpy.props import StringProperty
 
@@ -45,18 +43,4 @@ class PATCHLOOM_FH_heic(bpy.types.FileHandler):
         return bool(context.area and context.area.type in {"IMAGE_EDITOR", "VIEW_3D"})
 
 
-def _draw_menu_entry(menu: Any, context: bpy.types.Context) -> None:
-    menu.layout.operator(PATCHLOOM_OT_import_heic.bl_idname, text="HEIC Photo (.heic)")
-
-
-_add_classes, _remove_classes = registration(PATCHLOOM_OT_import_heic, PATCHLOOM_FH_heic)
-
-
-def register() -> None:
-    _add_classes()
-    bpy.types.TOPBAR_MT_file_import.append(_draw_menu_entry)
-
-
-def unregister() -> None:
-    bpy.types.TOPBAR_MT_file_import.remove(_draw_menu_entry)
-    _remove_classes()
+register, unregister = registration(PATCHLOOM_OT_import_heic, PATCHLOOM_FH_heic)

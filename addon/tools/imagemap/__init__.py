@@ -1,4 +1,4 @@
-"""Image-maps: Texture Selected, and steering it."""
+"""Image-maps: Make Image-Maps, and steering it."""
 
 import bpy
 

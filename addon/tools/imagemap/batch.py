@@ -60,7 +60,7 @@ class TargetBatch:
             elif names and mesh.polygons:
                 choices[mesh.session_uid] = {name: as_part(mesh, np.eye(4), name) for name in names}
         if choices:
-            sound = yield Task(tasks.first_valid_uv_map, (list(choices.values()),))
+            sound = yield Task(tasks.first_valid_uv_map, (list(choices.values()),), 0.03)
             self._layers |= zip(choices, sound, strict=True)
 
     def choose_scales(self) -> Steps:
@@ -80,7 +80,7 @@ class TargetBatch:
                         waiting.append(reader.read(group))
                         seen |= shapes
         requests = [target.request._replace(steer=()) for target in waiting]
-        found = (yield Task(tasks.regions, (requests,))) if waiting else []
+        found = (yield Task(tasks.regions, (requests,), 0.25)) if waiting else []
         for target, (_, scales) in zip(waiting, found, strict=True):
             for number, (shape, count) in enumerate(target.shapes):
                 if count:

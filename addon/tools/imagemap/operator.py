@@ -1,4 +1,4 @@
-"""The Texture Selected operator."""
+"""The Make Image-Maps operator."""
 
 from typing import Any
 
@@ -35,7 +35,7 @@ SHARED = {
     examples=by_name(EXAMPLES),
     **SHARED,
     reseed=BoolProperty(
-        name="New Seed",
+        name="Reseed",
         description="Give what is selected another look, which later runs keep",
         options=ONCE,
     ),
@@ -46,7 +46,7 @@ class PATCHLOOM_OT_imagemap(Job):
     """Give each selected mesh a texture of its own, after the examples"""
 
     bl_idname = "patchloom.imagemap"
-    bl_label = "Texture Selected"
+    bl_label = "Make Image-Maps"
     tool = "imagemap"
     steps = "imagemap.steps:texture_selected"
     qualities = QUALITIES

@@ -6,9 +6,11 @@ import bpy
 
 from patchloom.imagemap.options import ImageMapOptions
 
+from ...running.status import draw_button
+from ...running.tool_names import TOOL_NAMES
 from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
-from .operator import EXAMPLES, QUALITIES, SHARED
+from .operator import EXAMPLES, QUALITIES, SHARED, PATCHLOOM_OT_imagemap
 from .steering import draw_rules
 
 
@@ -23,22 +25,22 @@ class PatchloomImageMapSettings(bpy.types.PropertyGroup):
 
 
 class PATCHLOOM_PT_imagemap(Sidebar, bpy.types.Panel):
-    bl_label = "Image-Map"
+    tool = "imagemap"
+    bl_label = TOOL_NAMES[tool]
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    tool = "imagemap"
+    operator = PATCHLOOM_OT_imagemap
+    icon = "BRUSH_DATA"
+    page = "image-maps"
     options_type = ImageMapOptions
     main = ("examples", "variety", "variants")
 
-    def draw_sources(self, row: bpy.types.UILayout) -> None:
-        column = row.column(align=True)
+    def draw_sources(self, layout: bpy.types.UILayout) -> None:
         for sample, text in (("people", "Load Sample: People"), ("imagemap", "Load Sample: Fish")):
-            column.operator(
-                "patchloom.load_sample", text=text, icon="ASSET_MANAGER"
-            ).sample = sample
+            draw_button(layout, "patchloom.load_sample", "ASSET_MANAGER", text, sample=sample)
 
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        row.operator("patchloom.imagemap", icon="BRUSH_DATA")
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        draw_button(layout, "patchloom.imagemap", self.icon, reseed=False)
 
 
 class PATCHLOOM_PT_steering(bpy.types.Panel):
@@ -55,9 +57,9 @@ class PATCHLOOM_PT_steering(bpy.types.Panel):
         layout.use_property_decorate = False
         layout.context_pointer_set("patchloom_panel", context.scene.patchloom_imagemap)
         row = layout.row(align=True)
-        row.operator("patchloom.show_regions", icon="HIDE_OFF")
+        draw_button(row, "patchloom.show_regions", "HIDE_OFF", hide=False)
         row.operator("patchloom.show_regions", text="", icon="X").hide = True
-        layout.operator("patchloom.imagemap", text="New Seed", icon="FILE_REFRESH").reseed = True
+        draw_button(layout, "patchloom.imagemap", "FILE_REFRESH", "Reseed", reseed=True)
         if context.object and context.object.type == "MESH":
             draw_rules(layout, context.object)
         else:

@@ -1,4 +1,4 @@
-"""The steps of Texture Selected and of Show Regions."""
+"""The steps of Make Image-Maps and of Show Regions."""
 
 from collections.abc import Generator
 
@@ -14,6 +14,7 @@ from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
 
 from ...running.operator_args import OperatorArgs, Steps
+from ...scene import view_3d
 from ...scene.material.build_pbr import hand_to_mesh
 from ...scene.material.read import MaterialReader
 from ...scene.mesh.arrays import SURFACES, at_rest, evaluating, foreach_get
@@ -62,6 +63,8 @@ def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     number_instances([instancer for ref in instancers if (instancer := ref.get())])
     for source in filter(None, map(IDRef.get, as_meshes)):
         hand_to_mesh(source)
+    if args.from_panel:
+        view_3d.show_colours(context, "TEXTURE")
     for fault in batch.faults:
         args.warn(fault)
     args.inform(f"Textured {done} of {len(targets)}")

@@ -12,12 +12,14 @@ from ..registering import registration
 
 _SAMPLES = [
     ("carve", "Free View", "Twelve photos of a cottage, in a new scene"),
-    ("texture", "Make Texture", "A piece of brick wall, as a new image"),
-    ("fill", "Fill Hole", "A brick wall with a hole, as a new image"),
-    ("imagemap", "Image-Map", "Three painted fish and six bare ones, in a new scene"),
+    ("texture", "Make Texture", "A piece of brick wall"),
+    ("fill", "Fill Hole", "A brick wall with a hole"),
+    ("imagemap", "Image-Maps: Fish", "Three painted fish and six bare ones, in a new scene"),
     ("extrapolate", "New Camera Angle", "A picture of a courtyard with depth, in a new scene"),
     ("tree", "Tree", "A picture of a sapling, in a new scene"),
-    ("people", "People", "Three painted people and a bare crowd, in a new scene"),
+    ("people", "Image-Maps: People", "Three painted people and a bare crowd, in a new scene"),
+    ("material", "Make Material", "A photo of bricks, and a wall in a new scene"),
+    ("on_mesh", "Grow on Mesh", "A swatch of bricks, stretched over a sphere in a new scene"),
 ]
 
 

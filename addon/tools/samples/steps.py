@@ -5,9 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import bmesh
 import bpy
 import numpy as np
-from mathutils import Euler
+from mathutils import Matrix
 
 from patchloom.formats.files import read_bytes
 from patchloom.geometry.camera import Camera
@@ -15,22 +16,28 @@ from patchloom.jobs.tasks.capture import ImportedPhoto
 from patchloom.jobs.tasks.imagemap import TextureSet
 
 from ...running.operator_args import OperatorArgs, Steps
+from ...running.tool_names import TOOL_NAMES
 from ...scene.camera.convert import new_camera
 from ...scene.image import pixels
-from ...scene.image.colour import rec709_to_scene
-from ...scene.image.view_transform import use_plain_view
 from ...scene.material.build_pbr import new_pbr_material
-from ...scene.material.nodes import node_of_type, with_nodes
+from ...scene.material.principled import principled_material
 from ...scene.mesh.arrays import new_mesh
 from ..freeview.importing import add_photos
+from .staging import add_photo, add_picture, new_scene, show
 
 FILES = Path(__file__).parent / "files"
+
+Staged = tuple[list[bpy.types.Object], float, float]
+"""What to look at, and the tilt and the azimuth of that view."""
 
 
 def load(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield "Loading the sample", 0
-    _LOADERS[args.sample](context)
-    args.inform("The sample is ready. Now press the tool's button")
+    loader, button = _LOADERS[args.sample]
+    things, tilt, azimuth = loader(context)
+    if things and args.from_panel:
+        show(context, things, tilt, azimuth)
+    args.inform(f"The sample is ready. Now press {button}")
 
 
 def _image(name: str, file: str) -> bpy.types.Image:
@@ -49,70 +56,84 @@ def _cameras(file: str) -> list[Camera]:
     ]
 
 
-def _new_scene(
-    context: bpy.types.Context,
-    name: str,
-    centre: tuple[float, float, float],
-    distance: float,
-    azimuth: float,
-    colours: str,
-) -> bpy.types.Scene:
-    """Switch to a lit scene with a camera, and point the 3D view that the user acted in at it."""
-    scene = bpy.data.scenes.new(name)
-    scene.world = bpy.data.worlds.new(name)
-    use_plain_view(scene)
-    sky = node_of_type(with_nodes(scene.world).nodes, "BACKGROUND")
-    sky.inputs["Color"].default_value = rec709_to_scene(np.array([0.62, 0.66, 0.74, 1]))
-    sun = bpy.data.objects.new("Sun", bpy.data.lights.new("Sun", "SUN"))
-    sun.data.energy = 2.2
-    sun.rotation_euler = (0.75, 0, 0.6)
-    sun.location = (0, 0, 2 * distance)
-    scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
-    scene.camera.rotation_euler = turn = Euler((math.radians(75), 0, math.radians(azimuth)))
-    right, _, back = np.array(turn.to_matrix()).T
-    scene.camera.location = centre + distance * back
-    scene.camera.data.display_size = 0.2
-    for obj in (sun, scene.camera):
-        scene.collection.objects.link(obj)
-    (context.window or context.window_manager.windows[0]).scene = scene
-    if (space := context.space_data) and space.type == "VIEW_3D":
-        view = space.region_3d
-        # In front of the camera, which would hide the sample, and clear of the sidebar.
-        view.view_location = centre + 0.14 * distance * right
-        view.view_distance = 0.9 * distance
-        view.view_rotation = turn.to_quaternion()
-        view.view_perspective = "PERSP"
-        space.shading.color_type = colours
-    return scene
-
-
-def _cottage(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Free View Sample", (0, 0, 0), 4.2, 45, "VERTEX")
+def _cottage(context: bpy.types.Context) -> Staged:
+    scene = new_scene(context, "Free View Sample", (0, 0, 0), 4.2, 45)
     photos = [
         ImportedPhoto(camera, read_bytes(FILES / f"cottage_{number}.webp"), ".webp")
         for number, camera in enumerate(_cameras("cottage.npz"))
     ]
-    add_photos(scene, "Cottage", photos, set_resolution=True)
+    cameras = add_photos(scene, "Cottage", photos, set_resolution=True).objects
+    scene.collection.children.link(shown := bpy.data.collections.new("Cottage Photos"))
+    return [add_photo(shown, camera, 1.4) for camera in cameras], 62, 45
 
 
-def _bricks(context: bpy.types.Context) -> None:
-    settings = context.scene.patchloom_texture
+def _wearer(context: bpy.types.Context, name: str, image: bpy.types.Image, is_ball: bool) -> Staged:
+    """Switch to a new scene whose active object has `image` as its material's colour."""
+    scene = new_scene(context, f"{name} Sample", (0, 0, 1), 6, 20)
+    shape = bmesh.new()
+    layer = shape.loops.layers.uv.new("UVMap")
+    lifted = Matrix.Translation((0, 0, 1))
+    if is_ball:
+        bmesh.ops.create_uvsphere(
+            shape, u_segments=48, v_segments=24, radius=1, matrix=lifted, calc_uvs=True
+        )
+    else:
+        upright = lifted @ Matrix.Rotation(math.pi / 2, 4, "X")
+        bmesh.ops.create_grid(shape, size=1, matrix=upright, calc_uvs=True)
+    mesh = bpy.data.meshes.new("Ball" if is_ball else "Wall")
+    mesh.materials.append(principled_material(image.name, {"colour": image}, layer.name, None, 0))
+    shape.to_mesh(mesh)
+    shape.free()
+    mesh.shade_smooth()
+    made = bpy.data.objects.new(mesh.name, mesh)
+    scene.collection.objects.link(made)
+    (view_layer := scene.view_layers[0]).update()
+    view_layer.objects.active = made
+    made.select_set(True, view_layer=view_layer)
+    return [made], 84, 12
+
+
+def _swatch(context: bpy.types.Context, tool: str, name: str, file: str) -> tuple[Any, Staged]:
+    """Show an image, on an object if the tool needs one. Return the tool's settings too."""
+    image = _image(name, file)
+    staged: Staged = [], 0, 0
+    if tool in ("material", "on_mesh") or getattr(context.area, "type", "") == "VIEW_3D":
+        staged = _wearer(context, TOOL_NAMES[tool], image, is_ball=tool == "on_mesh")
+    scene = staged[0][0].users_scene[0] if staged[0] else context.scene
+    settings = getattr(scene, f"patchloom_{tool}")
+    settings.result = image
+    pixels.show(context, image, may_open_window=False)
+    return settings, staged
+
+
+def _bricks(context: bpy.types.Context) -> Staged:
+    settings, staged = _swatch(context, "texture", "Bricks", "bricks.webp")
     settings.width = settings.width or 800
     settings.height = settings.height or 800
-    settings.result = _image("Bricks", "bricks.webp")
-    pixels.show(context, settings.result)
+    return staged
 
 
-def _broken_bricks(context: bpy.types.Context) -> None:
-    settings = context.scene.patchloom_fill
+def _brick_photo(context: bpy.types.Context) -> Staged:
+    settings, staged = _swatch(context, "material", "Bricks", "bricks.webp")
+    settings.photo = settings.result
+    return staged
+
+
+def _brick_ball(context: bpy.types.Context) -> Staged:
+    settings, staged = _swatch(context, "on_mesh", "Bricks", "bricks.webp")
+    settings.swatch_width = 1.2
+    return staged
+
+
+def _broken_bricks(context: bpy.types.Context) -> Staged:
+    settings, staged = _swatch(context, "fill", "Broken Bricks", "broken_bricks.webp")
     settings.hole = "ALPHA"
     settings.invert_mask = False
-    settings.result = _image("Broken Bricks", "broken_bricks.webp")
-    pixels.show(context, settings.result)
+    return staged
 
 
-def _fish(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Image-Map Sample", (2.6, 0, 1.4), 12, 10, "TEXTURE")
+def _fish(context: bpy.types.Context) -> Staged:
+    scene = new_scene(context, "Image-Map Sample", (2.6, 0, 1.4), 12, 10)
     examples = scene.patchloom_imagemap.examples = bpy.data.collections.new("Examples")
     scene.collection.children.link(examples)
     with np.load(FILES / "fish.npz") as stored:
@@ -135,10 +156,11 @@ def _fish(context: bpy.types.Context) -> None:
     scene.view_layers[0].update()
     for made in bare:
         made.select_set(True, view_layer=scene.view_layers[0])
+    return [*examples.objects, *bare], 82, 10
 
 
-def _people(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "People Sample", (2.3, 0.6, 0.9), 10.5, 8, "TEXTURE")
+def _people(context: bpy.types.Context) -> Staged:
+    scene = new_scene(context, "People Sample", (2.3, 0.6, 0.9), 10.5, 8)
     examples = scene.patchloom_imagemap.examples = bpy.data.collections.new("Example People")
     scene.collection.children.link(examples)
     with np.load(FILES / "people.npz") as stored:
@@ -172,10 +194,11 @@ def _people(context: bpy.types.Context) -> None:
     scene.view_layers[0].update()
     for made in crowd:
         made.select_set(True, view_layer=scene.view_layers[0])
+    return [*examples.objects, *crowd], 75, 8
 
 
-def _courtyard(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 4, 25, "MATERIAL")
+def _courtyard(context: bpy.types.Context) -> Staged:
+    scene = new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 4, 25)
     settings = scene.patchloom_extrapolate
     cameras = _cameras("courtyard.npz")
     scene.render.resolution_x = cameras[0].width
@@ -194,20 +217,28 @@ def _courtyard(context: bpy.types.Context) -> None:
     scene.camera = old
     settings.source = old
     settings.camera = new
+    return [old, new, add_photo(scene.collection, old, 3)], 72, 32
 
 
-def _sapling(context: bpy.types.Context) -> None:
-    scene = _new_scene(context, "Tree Sample", (0, 0, 4), 22, 30, "MATERIAL")
-    scene.patchloom_tree.image = _image("Sapling", "sapling.webp")
-    scene.patchloom_tree.tune_eevee = True
+def _sapling(context: bpy.types.Context) -> Staged:
+    scene = new_scene(context, "Tree Sample", (0, 0, 4), 22, 30)
+    settings = scene.patchloom_tree
+    settings.image = _image("Sapling", "sapling.webp")
+    settings.tune_eevee = True
+    side = settings.height
+    beside = Matrix.Translation((-side, 0, side / 2)) @ Matrix.Rotation(math.pi / 2, 4, "X")
+    return [add_picture(scene.collection, settings.image, beside, side)], 82, 20
 
 
-_LOADERS: dict[str, Callable[[bpy.types.Context], None]] = {
-    "carve": _cottage,
-    "texture": _bricks,
-    "fill": _broken_bricks,
-    "imagemap": _fish,
-    "extrapolate": _courtyard,
-    "tree": _sapling,
-    "people": _people,
+_LOADERS: dict[str, tuple[Callable[[bpy.types.Context], Staged], str]] = {
+    "carve": (_cottage, "Carve"),
+    "texture": (_bricks, "Make Texture"),
+    "material": (_brick_photo, "Make Material"),
+    "on_mesh": (_brick_ball, "Grow on Mesh"),
+    "fill": (_broken_bricks, "Fill Hole"),
+    "imagemap": (_fish, "Make Image-Maps"),
+    "extrapolate": (_courtyard, "Render Frame"),
+    "tree": (_sapling, "Grow Tree"),
+    "people": (_people, "Make Image-Maps"),
 }
+"""With the button that comes next."""

@@ -126,7 +126,8 @@ def stop_drawing() -> None:
     bpy.types.SpaceImageEditor.draw_handler_remove(_handlers.pop(), "WINDOW")
 
 
-def draw_button(layout: bpy.types.UILayout, settings: Any, tool: str) -> None:
+def draw_corners_button(layout: bpy.types.UILayout, settings: Any, tool: str) -> None:
     row = layout.row(heading="Straighten", align=True)
     row.prop(settings, "use_corners", text="")
-    row.operator("patchloom.drag_corners", text="Drag Corners").tool = tool
+    if bpy.context.area.type == "IMAGE_EDITOR":
+        row.operator("patchloom.drag_corners", text="Drag Corners").tool = tool

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import bpy
 from bpy.props import IntProperty, StringProperty
 
+from ..image_fields import draw_image_field
 from ..properties import ONCE, with_properties
 
 
@@ -43,9 +44,9 @@ def draw_list(layout: bpy.types.UILayout, settings: Any, name: str) -> None:
         row = layout.row()
         column = row.column(align=True)
         if hasattr(entry, "weight"):
-            column.prop(entry, "source", icon="IMAGE_DATA")
-            column.prop(entry, "target", icon="IMAGE_DATA")
+            draw_image_field(column, entry, "source")
+            draw_image_field(column, entry, "target")
             column.prop(entry, "weight")
         else:
-            column.prop(entry, "name", text="", icon="IMAGE_DATA")
+            draw_image_field(column, entry, "name", text="")
         button(row, "X", number)

@@ -16,6 +16,7 @@ from patchloom.texture.options import MaterialOptions, TextureOptions
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.image.colour import srgb_to_scene_rgba
 from ...scene.image.pixels import packed_image
+from ...scene.material.nodes import shader_images
 from ...scene.material.principled import principled_material, put_in_slot
 from ...scene.mesh.arrays import (
     SURFACES,
@@ -29,10 +30,9 @@ from ...scene.mesh.image_layout import triangle_slots
 from ...scene.mesh.uv import add_layer, smart_unwrap
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_local, check_overridable
-from ..frame_output import present
 from .settings import ON_MESH_OPTIONS
 from .steps import corners_of
-from .subject import Group, Subject, chosen_image, stem
+from .subject import Group, Subject, chosen_image, present_texture, stem
 
 _USUAL_RELIEF = 0.01
 """Of a carried height map, as a share of the object's size."""
@@ -40,7 +40,7 @@ _USUAL_RELIEF = 0.01
 
 def material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     options = gather(MaterialOptions, args)
-    photo = Group([[chosen_image(args, context)]], [], Names())
+    photo = Group([[_photo(args, context)]], [], Names())
     obj = context.active_object
     owner = IDRef(obj) if obj and obj.type in SURFACES else None
     if owner:
@@ -68,8 +68,17 @@ def material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         put_in_slot(obj, obj.active_material_index, made)
     else:
         made.use_fake_user = True
-    present(args, "material", images["colour"])
+    present_texture(args, "material", images["colour"], obj is not None)
     args.inform(f"Made the material {made.name}, which repeats every {side:.3g} m")
+
+
+def _photo(args: OperatorArgs, context: bpy.types.Context) -> bpy.types.Image:
+    if args.from_panel and not args.image and not hasattr(context.space_data, "image"):
+        own = getattr(context.active_object, "active_material", None)
+        for image in (context.scene.patchloom_material.photo, *(shader_images(own) if own else ())):
+            if image:
+                return image
+    return chosen_image(args, context)
 
 
 def _displacement_link(made: bpy.types.Material) -> bpy.types.NodeLink:
@@ -121,7 +130,7 @@ def grow_on_mesh(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     with evaluated(obj, context.evaluated_depsgraph_get()) as shown, as_edited(obj) as own:
         parts = [_faces_of(obj, mesh, layer) for mesh in (shown, own)]
     fresh = None
-    if (usable := (yield Task(tasks.first_usable_layout, (parts,)))) is None:
+    if (usable := (yield Task(tasks.first_usable_layout, (parts,), 0.03))) is None:
         obj = owner.need()
         if obj.mode == "EDIT":
             raise InputError(f"{obj.name}: it needs a new UV map. Leave Edit Mode first.")
@@ -149,7 +158,7 @@ def grow_on_mesh(args: OperatorArgs, context: bpy.types.Context) -> Steps:
             wired.pop("height", None)
         depth = _USUAL_RELIEF * math.hypot(*np.ptp(obj.bound_box, axis=0))
         put_in_slot(obj, slot, principled_material(images[0].name, wired, layer, None, depth))
-    present(args, "on_mesh", images[0])
+    present_texture(args, "on_mesh", images[0], True)
 
 
 def _faces_of(

@@ -12,9 +12,13 @@ from .settings import FILL, MATERIAL, ON_MESH, QUALITIES, SIZED_QUALITIES, SUBJE
 
 
 def _subject_obstacle(context: bpy.types.Context, settings: Any) -> str | None:
-    if hasattr(context, "patchloom_for_material"):
-        has_material = context.active_object and context.active_object.active_material
-        return None if has_material else "Select an object that has a material"
+    if getattr(context.space_data, "type", "") == "VIEW_3D":
+        from ...scene.material.nodes import shader_images  # It loads NumPy.
+
+        material = getattr(context.active_object, "active_material", None)
+        if getattr(settings, "photo", None) or (material and shader_images(material)):
+            return None
+        return "Select an object whose material has an image texture"
     return None if getattr(context.space_data, "image", None) else "Open an image first"
 
 

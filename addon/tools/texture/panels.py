@@ -1,4 +1,4 @@
-"""The panels in the Image Editor's sidebar."""
+"""The texture tools' panels: in the Image Editor for its image, in the 3D view for a material."""
 
 from typing import Any, ClassVar
 
@@ -6,25 +6,30 @@ import bpy
 
 from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
 
+from ...running.status import draw_button
+from ...running.tool_names import TOOL_NAMES
+from ..image_fields import draw_image_field
+from ..manual import draw_manual_link
 from ..sidebar import Sidebar
-from .corners import draw_button
+from . import operators
+from .corners import draw_corners_button
 from .lists import draw_list
 
 _PREPARING = ("even_light", "scale", "use_corners", "corners", "invert_avoid")
 
 
-class _Sidebar(Sidebar):
-    bl_space_type = "IMAGE_EDITOR"
-    operator: ClassVar[str]
+def _is_3d() -> bool:
+    return bool(bpy.context.area.type == "VIEW_3D")
 
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        row.operator(self.operator, text="This Image", icon="IMAGE_DATA")
-        marked = row.row(align=True)
-        marked.context_pointer_set("patchloom_for_material", settings)
-        marked.operator(self.operator, text="Material", icon="MATERIAL").use_material = True
+
+class _Sidebar(Sidebar):
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        draw_button(layout, self.operator.bl_idname, self.icon, use_material=_is_3d())
 
     def draw_more(self, layout: bpy.types.UILayout, settings: Any) -> None:
         super().draw_more(layout, settings)
+        if hasattr(settings, "source"):
+            draw_image_field(layout, settings, "source")
         for name in ("examples", "guides", "carry", "avoid"):
             if hasattr(settings, name):
                 draw_list(layout, settings, name)
@@ -32,10 +37,11 @@ class _Sidebar(Sidebar):
             layout.prop(settings, "invert_avoid")
 
 
-class PATCHLOOM_PT_texture(_Sidebar, bpy.types.Panel):
-    bl_label = "Make Texture"
+class _Texture(_Sidebar):
     tool = "texture"
-    operator = "patchloom.texture"
+    operator = operators.PATCHLOOM_OT_texture
+    icon = "TEXTURE"
+    page = "textures"
     options_type = TextureOptions
     main = ("seamless", "band", "width", "height", "tile", "tile_axis", *_PREPARING)
 
@@ -48,51 +54,94 @@ class PATCHLOOM_PT_texture(_Sidebar, bpy.types.Panel):
             column.row().prop(settings, "tile_axis", text="Axis", expand=True)
         layout.prop(settings, "scale")
         layout.prop(settings, "even_light")
-        draw_button(layout, settings, self.tool)
+        draw_corners_button(layout, settings, self.tool)
 
 
-class PATCHLOOM_PT_material(_Sidebar, bpy.types.Panel):
-    bl_label = "Make Material"
+class _Material(_Sidebar):
     tool = "material"
+    operator = operators.PATCHLOOM_OT_material
+    icon = "MATERIAL"
+    page = "materials"
     options_type = MaterialOptions
-    main = ("photo_width", "use_corners", "corners")
-    has_sample = False
+    main = ("photo", "photo_width", "use_corners", "corners")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
-        layout.prop(settings, "photo_width")
-        draw_button(layout, settings, self.tool)
+        if _is_3d():
+            draw_image_field(layout, settings, "photo")
+        layout.prop(settings, "photo_width", text="Real Width")
+        draw_corners_button(layout, settings, self.tool)
 
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        row.operator("patchloom.material", icon="MATERIAL")
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        draw_button(layout, self.operator.bl_idname, self.icon)
 
 
-class PATCHLOOM_PT_on_mesh(_Sidebar, bpy.types.Panel):
-    bl_label = "Grow on Mesh"
-    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+class _OnMesh(_Sidebar):
     tool = "on_mesh"
-    operator = "patchloom.grow_on_mesh"
+    operator = operators.PATCHLOOM_OT_grow_on_mesh
+    icon = "UV"
+    page = "on-a-mesh"
     options_type = TextureOptions
     main = ("swatch_width", "direction", *_PREPARING)
-    has_sample = False
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
-        layout.prop(settings, "swatch_width")
+        layout.prop(settings, "swatch_width", text="Real Width")
         if not settings.swatch_width:
             layout.prop(settings, "scale")
         layout.prop(settings, "direction")
         layout.prop(settings, "even_light")
-        draw_button(layout, settings, self.tool)
+        draw_corners_button(layout, settings, self.tool)
 
 
-class PATCHLOOM_PT_fill(_Sidebar, bpy.types.Panel):
-    bl_label = "Fill Hole"
+class _Fill(_Sidebar):
     tool = "fill"
-    operator = "patchloom.fill"
+    operator = operators.PATCHLOOM_OT_fill
+    icon = "BRUSH_DATA"
+    page = "textures"
     options_type = FillOptions
-    main = ("hole", "mask", "invert_mask", "invert_avoid")
+    main = ("hole", "mask", "invert_mask", "invert_avoid", "source")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         layout.prop(settings, "hole")
         if settings.hole == "MASK":
-            layout.prop(settings, "mask", icon="IMAGE_DATA")
+            draw_image_field(layout, settings, "mask")
         layout.prop(settings, "invert_mask")
+
+
+class PATCHLOOM_PT_textures(bpy.types.Panel):
+    bl_label = "Textures"
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "Patchloom"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+
+    def draw_header_preset(self, context: bpy.types.Context) -> None:
+        self.layout.emboss = "NONE"
+        draw_manual_link(self.layout, "textures", text="")
+
+    def draw(self, context: bpy.types.Context) -> None:
+        material = getattr(context.active_object, "active_material", None)
+        text = material.name if material else "No active material"
+        self.layout.label(text=text, icon="MATERIAL", translate=not material)
+
+
+def _panel(body: type[_Sidebar], space: str) -> type:
+    members = {
+        "bl_label": TOOL_NAMES[body.tool],
+        "bl_space_type": space,
+        "bl_options": set() if body is _Texture else {"DEFAULT_CLOSED"},
+    }
+    name = f"PATCHLOOM_PT_{body.tool}"
+    if space == "VIEW_3D":
+        members["bl_parent_id"] = PATCHLOOM_PT_textures.__name__
+        name += "_3d"
+    return type(name, (body, bpy.types.Panel), members)
+
+
+PANELS = [
+    PATCHLOOM_PT_textures,
+    *(
+        _panel(body, space)
+        for space in ("IMAGE_EDITOR", "VIEW_3D")
+        for body in (_Texture, _Material, _OnMesh, _Fill)
+    ),
+]

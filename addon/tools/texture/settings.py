@@ -162,7 +162,15 @@ class PatchloomTextureSettings(bpy.types.PropertyGroup):
 
 
 @with_properties(
-    MaterialOptions, result=_RESULT, quality=panel_quality(SIZED_QUALITIES), **MATERIAL
+    MaterialOptions,
+    photo=PointerProperty(
+        type=bpy.types.Image,
+        name="Photo",
+        description="For the 3D view: the photo; if empty, the active material's image",
+    ),
+    result=_RESULT,
+    quality=panel_quality(SIZED_QUALITIES),
+    **MATERIAL,
 )
 class PatchloomMaterialSettings(bpy.types.PropertyGroup):
     pass

@@ -19,8 +19,7 @@ from ...scene.material.image_uvs import mapping_key
 from ...scene.mesh.face_mask import selected_faces_mask
 from ...scene.mesh.image_layout import image_layouts
 from ...scene.storage.linking import find_by_name
-from ..frame_output import present
-from .subject import Group, Subject
+from .subject import Group, Subject, present_texture
 
 
 def corners_of(args: OperatorArgs, picture: np.ndarray) -> np.ndarray | None:
@@ -48,7 +47,7 @@ def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         results[number][tile] = pictures
     is_tile = args.tile or args.tile_axis != "xy"
     label = "Seamless" if args.seamless else "Tile" if is_tile else "Grown"
-    present(args, "texture", subject.store(results, label)[0])
+    present_texture(args, "texture", subject.store(results, label)[0], args.use_material)
 
 
 def _growth(
@@ -121,7 +120,7 @@ def fill(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     for group, own in zip(subject.groups, results, strict=True):
         if own is None:
             args.warn(f"{group.name} repeats over the surface, so it stays as it is.")
-    present(args, "fill", subject.store(results, "Filled")[0])
+    present_texture(args, "fill", subject.store(results, "Filled")[0], args.use_material)
 
 
 def _hole(

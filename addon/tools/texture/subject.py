@@ -16,12 +16,14 @@ from patchloom.jobs.tasks.texture import Encoded, Inputs
 from patchloom.texture.map_kinds import is_grey, is_named_height
 
 from ...running.operator_args import OperatorArgs
+from ...scene import view_3d
 from ...scene.image.native import NativeImage, new_native_tiles, read_native_tiles
 from ...scene.material.image_uvs import mapping_key
 from ...scene.material.nodes import height_images, rewired_copy, shader_images
 from ...scene.material.principled import put_in_slot
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_overridable, find_by_name
+from ..frame_output import present
 
 Results = Mapping[int, Sequence[Encoded]]
 """For each tile, a group's new maps."""
@@ -142,6 +144,13 @@ class Subject:
             else:
                 copy.use_fake_user = True
         return list(images.values())
+
+
+def present_texture(args: OperatorArgs, tool: str, image: bpy.types.Image, is_worn: bool) -> None:
+    """A result that an object wears shows in the 3D view, so it needs no window of its own."""
+    present(args, tool, image, may_open_window=not is_worn)
+    if is_worn and args.from_panel:
+        view_3d.show_colours(bpy.context, "TEXTURE")
 
 
 def chosen_image(args: OperatorArgs, context: bpy.types.Context) -> bpy.types.Image:

@@ -7,9 +7,11 @@ from bpy.props import BoolProperty, PointerProperty
 
 from patchloom.tree.options import TreeOptions
 
+from ...running.status import draw_button
+from ...running.tool_names import TOOL_NAMES
 from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
-from .operator import IMAGES, QUALITIES, SHARED, VIEWPORT_MESH
+from .operator import IMAGES, QUALITIES, SHARED, VIEWPORT_MESH, PATCHLOOM_OT_tree
 
 
 @with_properties(
@@ -25,16 +27,16 @@ class PatchloomTreeSettings(bpy.types.PropertyGroup):
 
 
 class PATCHLOOM_PT_tree(Sidebar, bpy.types.Panel):
-    bl_label = "Tree"
+    tool = "tree"
+    bl_label = TOOL_NAMES[tool]
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    tool = "tree"
+    operator = PATCHLOOM_OT_tree
+    icon = "OUTLINER_OB_VOLUME"
+    page = "trees"
     options_type = TreeOptions
     main = ("image", "height", "variants", "kind")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         super().draw_inputs(layout, settings)
-        layout.operator("patchloom.tree_cutout", icon="BRUSH_DATA")
-
-    def draw_buttons(self, row: bpy.types.UILayout, settings: Any) -> None:
-        row.operator("patchloom.tree", icon="OUTLINER_OB_VOLUME")
+        draw_button(layout, "patchloom.tree_cutout", "BRUSH_DATA")

@@ -10,6 +10,7 @@ from patchloom.options import gather
 from patchloom.tree.options import TreeOptions
 
 from ...running.operator_args import OperatorArgs, Steps
+from ...scene import view_3d
 from ...scene.image.painting import start_painting
 from ...scene.image.pixels import new_image
 from ...scene.image.refs import image_ref
@@ -94,6 +95,7 @@ def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         tune_eevee(scene)
     if "MESH" in forms:
         allow_leaf_cards(scene)
+    trees: list[bpy.types.Object] = []
     for step, variant in reversed(list(enumerate(variants))):
         own = name + numbers[step]
         if is_volume:
@@ -108,4 +110,7 @@ def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         made.location = root
         made.location.x += step * variant.width
         collection.objects.link(made)
+        trees.insert(0, made)
+    if args.from_panel:
+        view_3d.present(context, trees, "TEXTURE")
     args.inform(f"Grew {len(variants)} tree{'s' if len(variants) > 1 else ''}")

@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with (
             Terminal(arguments.quiet) as terminal,
-            job_context(arguments.threads, terminal.say, terminal.warn),
+            job_context(arguments.threads, terminal.meter, terminal.warn),
         ):
             arguments.run(arguments, terminal)
     except InputError as error:

@@ -3,6 +3,8 @@
 import sys
 from typing import Self
 
+from patchloom.progress import ProgressMeter, Status, time_left
+
 
 class Terminal:
     """One line that rewrites itself on a terminal; in a log, a line per stage."""
@@ -12,6 +14,7 @@ class Terminal:
         self._live = sys.stderr.isatty()
         self._line = ""
         self._stages: set[str] = set()
+        self.meter = ProgressMeter(self._show_status)
 
     def __enter__(self) -> Self:
         return self
@@ -20,11 +23,14 @@ class Terminal:
         self._show("")
 
     def progress(self, stage: str, done: float) -> None:
-        line = f"{done:4.0%} {stage}"
+        self.meter.report(stage, done)
+
+    def _show_status(self, status: Status) -> None:
+        line = f"{status.done:4.0%} {status.stage}"
         if self._live:
-            self._show(line)
-        elif stage not in self._stages:
-            self._stages.add(stage)
+            self._show(", ".join(filter(None, (line, time_left(status.seconds_left)))))
+        elif status.stage not in self._stages:
+            self._stages.add(status.stage)
             self.say(line)
 
     def say(self, message: str) -> None:

@@ -1,44 +1,63 @@
 """Running a job in this process."""
 
 import contextlib
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 
-from numba.core import event
-
 from patchloom.errors import InputWarning
-from patchloom.native.threads import use_threads
+from patchloom.jobs.precompile import start_helpers
+from patchloom.jobs.worker.client import Worker
+from patchloom.native import compiling, kernel_files, signatures
+from patchloom.native.threads import thread_count, use_threads
+from patchloom.progress import ProgressMeter
 
-COMPILING = "Compiling for this processor. This takes a few seconds, on the first run only."
 
+class _CompileListener:
+    """Reports compiling, and has other processes compile what the job is likely to call later."""
 
-class _FirstCompile(event.Listener):
-    """Numba raises this event when it really compiles, and not when it loads from its cache."""
+    def __init__(self, meter: ProgressMeter, processes: int) -> None:
+        self._meter = meter
+        self._processes = processes
+        self._used: set[str] = set()
+        self._planned: list[str] = []
+        self._helpers: list[Worker] = []
 
-    def __init__(self, notify: Callable[[str], None]) -> None:
-        self._notify = notify
-        self._once = threading.Lock()
+    def on_compile(self, line: str) -> None:
+        if line not in self._planned:
+            likely = signatures.expected(line, self._used)
+            missing = [own for own in likely if not kernel_files.exists(own)]
+            self._planned += [own for own in missing if own not in self._planned]
+            if missing[1:]:
+                self.close()
+                with contextlib.suppress(OSError):  # The job can compile alone.
+                    self._helpers = start_helpers(missing, self._processes)
+        self._meter.compiling(True, self._share())
 
-    def on_start(self, compiling: event.Event) -> None:
-        ours = compiling.data["dispatcher"].py_func.__module__.startswith("patchloom.")
-        if ours and self._once.acquire(blocking=False):
-            self._notify(COMPILING)
+    def on_ready(self, line: str) -> None:
+        self._used.add(line)
+        if self._planned:
+            self._meter.compiling(False, self._share())
 
-    def on_end(self, compiling: event.Event) -> None:
-        pass
+    def _share(self) -> float:
+        return sum(map(kernel_files.exists, self._planned)) / max(len(self._planned), 1)
+
+    def close(self) -> None:
+        for helper in self._helpers:
+            helper.close()
 
 
 @contextlib.contextmanager
-def job_context(
-    threads: int, notify: Callable[[str], None], warn: Callable[[str], None]
-) -> Iterator[None]:
+def job_context(threads: int, meter: ProgressMeter, warn: Callable[[str], None]) -> Iterator[None]:
     """Run the block's jobs on `threads` threads.
 
-    `notify` is told once if they must compile, on any thread. `warn` gets their warnings.
+    `meter` is told when they must compile, on any thread. `warn` gets their warnings.
     """
-    listener = event.install_listener("numba:compile", _FirstCompile(notify))
-    with use_threads(threads), listener, warnings.catch_warnings():
+    with use_threads(threads), warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
-        yield
+        compiling.listeners.append(listener := _CompileListener(meter, thread_count()))
+        try:
+            yield
+        finally:
+            compiling.listeners.remove(listener)
+            listener.close()

@@ -2,58 +2,117 @@
 
 A kernel never allocates: its caller hands it every array. That lets us switch off Numba's reference
 counting, which otherwise costs two atomic operations per array at each inner call.
-
-Numba drops a cached kernel when that kernel's own file changes, but not when a file that it calls
-into does. So each kernel is also stamped with a hash of all our source.
 """
 
-import functools
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
 
 import numba
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 
-from patchloom.native import cache
+from patchloom.native import kernel_files, signatures
+from patchloom.native.lean_compiler import InlineCompiler, KernelCompiler, ignore_constants
 
-# Fused multiply-add and reciprocals, but no reordering, and NaN and infinity keep their meaning.
-_SETTINGS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+_SETTINGS = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    # Fused multiply-add and reciprocals, but no reordering. NaN and infinity keep their meaning.
+    "fastmath": {"contract", "arcp", "nsz"},
+}
 
 
-@functools.cache
-def _source_hash() -> str:
-    root = Path(__file__).parents[1]
-    total = hashlib.sha256()
-    for file in sorted(root.rglob("*.py")):
-        total.update(file.relative_to(root).as_posix().encode() + file.read_bytes())
-    return total.hexdigest()
+class Listener(Protocol):
+    """Hears of a kernel's first call in this process, on any thread, by its `signatures` line."""
+
+    def on_compile(self, line: str) -> None:
+        """It is not on disk, and the caller now waits for it."""
+
+    def on_ready(self, line: str) -> None:
+        """It has been loaded or compiled."""
+
+
+listeners: list[Listener] = []
+
+
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """The compiler makes millions of objects, which the collector would visit again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class _Cached:
+    """Takes the place of a dispatcher's `compile`.
+
+    Numba's own cache imports all that it can compile before it loads, and two processes that save
+    different types of one kernel at once can leave each other's code under the wrong name.
+    """
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+        self._compile = dispatcher.compile
+
+    def __call__(self, arguments: tuple[Any, ...]) -> Any:
+        with global_compiler_lock:
+            if arguments not in self._dispatcher.overloads:
+                line = signatures.describe(self._dispatcher.py_func, arguments)
+                if not self._load(line):
+                    for listener in listeners:
+                        listener.on_compile(line)
+                    with kernel_files.locked(line):
+                        if not self._load(line):
+                            self.build(line, arguments)
+                for listener in listeners:
+                    listener.on_ready(line)
+            return self._dispatcher.overloads[arguments].entry_point
+
+    def _load(self, line: str) -> bool:
+        if saved := kernel_files.load(line):
+            context = self._dispatcher.targetctx
+            result = CompileResult._rebuild(context, *saved)
+            context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+            self._dispatcher.add_overload(result)
+        return bool(saved)
+
+    def build(self, line: str, arguments: tuple[Any, ...]) -> None:
+        with _without_collector():
+            self._compile(arguments)
+        result = self._dispatcher.overloads[arguments]
+        if not result.library.has_dynamic_globals:  # Those are addresses in this process.
+            kernel_files.save(line, result._reduce())
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    usual = numba.config.CACHE_DIR  # Put back, since it also holds for other people's kernels.
-    numba.config.CACHE_DIR = cache.folder or usual
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    # Before it loads from its cache, Numba imports all that it can compile, and SciPy's BLAS: a
-    # quarter of a second. Our kernels need none of that at run time, so we go straight to the
-    # loading. These names are Numba's own; should they change, its slower way stays in force.
-    stored = getattr(compiled, "_cache", None)
-    load = getattr(stored, "_load_overload", None)
-    guard = getattr(stored, "_guard_against_spurious_io_errors", None)
-    if stored and load and guard:
-        stored.load_overload = guard()(load)
-    # An index with another stamp counts as empty, and its files are then written over.
-    if index := getattr(stored, "_cache_file", None):
-        index._source_stamp = _source_hash()
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_SETTINGS)(function)
+    if compiled is not function:  # `NUMBA_DISABLE_JIT` hands it back.
+        compiled.compile = _Cached(compiled)
     return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(
-        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_SETTINGS
+    compiled = numba.njit(
+        forceinline=True, no_cpython_wrapper=True, pipeline_class=InlineCompiler, **_SETTINGS
     )(function)
+    if compiled is not function:
+        ignore_constants(compiled)
+    return compiled
+
+
+def compile_ahead(line: str) -> None:
+    """Put a kernel on disk, unless it is there, or another process is at it."""
+    if not kernel_files.exists(line):
+        with kernel_files.locked(line, seconds=0) as is_ours:
+            if is_ours and not kernel_files.exists(line):
+                dispatcher, arguments = signatures.parse(line)
+                dispatcher.compile.build(line, arguments)

@@ -15,7 +15,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from patchloom.native.compiling import inline
 
@@ -294,7 +295,9 @@ def _paired_squares(builder: Any, words: Any) -> Any:
 
 def _lanewise(
     floats: Callable[..., Any], integers: Callable[..., Any] | None = None, gives: Any = None
-) -> Any:
+) -> Callable[..., Any]:
+    """Return the definition of an intrinsic that takes a vector, and a vector or a scalar."""
+
     def apply(_: Any, vector: Any, other: Any) -> Any:
         combine = floats if isinstance(vector.dtype, types.Float) else integers
         if combine is None:
@@ -310,18 +313,29 @@ def _lanewise(
         result = Vector(gives or vector.dtype, vector.count)
         return result(vector, vector if isinstance(other, Vector) else vector.dtype), emit
 
-    return intrinsic(apply)
+    return apply
 
 
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+def _choice(symbol: str) -> Any:
+    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b))
 
 
-def _overload_operator(symbol: Any, apply: Any) -> None:
-    @overload(symbol, inline="never", jit_options={"_nrt": False, "forceinline": True})
-    def _(left, right):  # type: ignore[no-untyped-def]  # Numba wants equal signatures.
-        if isinstance(left, Vector):
-            return lambda left, right: apply(left, right)
+minimum = intrinsic(_choice("<"))
+maximum = intrinsic(_choice(">"))
+
+
+def _overload_operator(symbol: Any, apply: Callable[..., Any]) -> None:
+    """Emit the operator in place. Numba's `overload` would compile a function for each type."""
+
+    @infer_global(symbol)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: Any, _: Any) -> Any:
+            found = isinstance(arguments[0], Vector) and apply(None, *arguments)
+            return found[0] if found else None
+
+    @lower_builtin(symbol, Vector, types.Any)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return apply(None, *signature.args)[1](context, builder, signature, arguments)
 
 
 def _comparison(symbol: str) -> Any:

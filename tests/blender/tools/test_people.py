@@ -1,4 +1,4 @@
-"""Texture Selected on people: rigs, steering, UDIM tiles and instances."""
+"""Make Image-Maps on people: rigs, steering, UDIM tiles and instances."""
 
 import dataclasses
 

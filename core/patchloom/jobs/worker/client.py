@@ -32,11 +32,13 @@ class Task(NamedTuple):
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    share: float = 0.97
+    """Of the rest of its owner's progress bar. A task that only prepares for another takes less."""
 
 
 class Message(NamedTuple):
     kind: str
-    """`progress`, `note`, `warning` or `preview`; and at last `result`, `error` or `cancelled`."""
+    """`progress`, `warning` or `preview`; and at last `result`, `error` or `cancelled`."""
     value: Any = None
 
 
@@ -128,11 +130,13 @@ class Worker:
         alive = self._process and self._process.child.poll() is None
         return self._process.child.pid if self._process and alive else None
 
-    def warm(self) -> _Process:
-        """Have an idle process ready."""
+    def warm(self, prepare: Callable[[], object] | None = None) -> _Process:
+        """Have an idle process ready. A new one calls `prepare` before its first job."""
         if self._process is None or self.pid is None or not self._process.is_idle.is_set():
             self.close()
             self._process = _Process()
+            if prepare:
+                self._process.requests.put(prepare)
         return self._process
 
     def start(self, task: Task, threads: int = 0) -> None:

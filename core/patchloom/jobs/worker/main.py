@@ -11,16 +11,16 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from patchloom.errors import OUT_OF_MEMORY, Cancelled, InputError
-from patchloom.imaging.image import thumbnail
 from patchloom.jobs.worker.client import Message, Task
 from patchloom.native import cache
-from patchloom.progress import watching
+from patchloom.progress import ProgressMeter, watching
 
 _PREVIEW_SIDE = 256
 _PREVIEW_PAUSE = 0.2
@@ -46,7 +46,9 @@ class _Server:
             while True:
                 request = pickle.load(self._requests)
                 self._is_cancelled = request == "cancel"
-                if not self._is_cancelled:
+                if callable(request):
+                    request()
+                elif not self._is_cancelled:
                     self._jobs.put(request)
                 del request
         except EOFError:
@@ -59,13 +61,13 @@ class _Server:
         try:
             from patchloom.jobs.context import job_context
 
+            meter = ProgressMeter(partial(self._send, "progress"))
             with (
-                job_context(
-                    threads, lambda t: self._send("note", t), lambda t: self._send("warning", t)
-                ),
+                job_context(threads, meter, partial(self._send, "warning")),
                 watching(self._preview),
             ):
-                return Message("result", task.function(*task.arguments, progress=self._progress))
+                progress = partial(self._progress, meter)
+                return Message("result", task.function(*task.arguments, progress=progress))
         except Cancelled:
             return Message("cancelled")
         except InputError as error:
@@ -76,13 +78,15 @@ class _Server:
             traceback.print_exc()
             return Message("bug", repr(error))  # The owner makes it an error that names the log.
 
-    def _progress(self, stage: str, done: float) -> None:
+    def _progress(self, meter: ProgressMeter, stage: str, done: float) -> None:
         if self._is_cancelled:
             raise Cancelled
-        self._send("progress", (stage, float(done)))
+        meter.report(stage, done)
 
     def _preview(self, draw: Callable[[], np.ndarray], is_final: bool) -> None:
         if is_final or time.monotonic() >= self._next_preview:
+            from patchloom.imaging.image import thumbnail
+
             self._send("preview", thumbnail(draw(), _PREVIEW_SIDE))
             self._next_preview = time.monotonic() + _PREVIEW_PAUSE
 
