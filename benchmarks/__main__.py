@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import extension, extrapolate, footage, page, scale
+from benchmarks import commands, extension, extrapolate, footage, inputs, page, scale
 from benchmarks.engine import kernels, patchmatch
 from benchmarks.freeview import captures, exports, orbit, photos_alone, speed, views
 from benchmarks.imagemap import crowds, depth_maps, fish, people
@@ -20,7 +20,8 @@ from benchmarks.tree import volumes
 from patchloom.native.threads import use_threads
 
 ON_THE_PAGE = {
-    "commands": scale.measure_commands,
+    "commands": commands.measure,
+    "inputs": inputs.measure,
     "captures": views.measure,
     "photos-alone": photos_alone.measure,
     "exports": exports.measure,
@@ -39,6 +40,7 @@ ON_THE_PAGE = {
     "unsteady": footage.measure_unsteady,
     "tree-photos": tree_photos.measure,
     "extension": extension.measure,
+    "demo": commands.measure_demo,
 }
 EXPERIMENTS = {
     "engine": patchmatch.measure,

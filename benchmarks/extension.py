@@ -46,7 +46,10 @@ def measure(bench: Bench) -> None:
         f"Enabling takes at most {max(enabling):.2f} s. The largest zip has {largest:.0f} MB."
     )
     bench.at_most("the largest zip, MB", largest, 200)
-    bench.at_most("the slowest first result, s", max(r["seconds"] for r in first.values()), 45)
+    for tool in TOOLS:
+        more = first[tool]["seconds"] - again[tool]["seconds"]
+        bench.at_most(f"{tool}: the first run over the second, s", more, 8)
+        bench.at_most(f"{tool}: at Draft once compiled, s", again[tool]["seconds"], 4)
     bench.at_most("the longest hold of the UI thread, s", max(held.values()), 0.2)
     bench.at_most("enabling, s", max(enabling), 0.2)
     helps = [timed_process([sys.executable, "-m", "patchloom", "--help"])[0] for _ in range(5)]

@@ -92,33 +92,6 @@ JOBS: dict[str, Callable[[Bench, Path, int], Words]] = {
 }
 
 
-_USUAL_JOBS = {
-    "carve": "bird at 256³, from 16 photos of 1024×768",
-    "view": "25 views of lego at 400²",
-    "texture": "2048² from 512²",
-    "fill": "a hole of 410² in 2048²",
-    "imagemap": "one fish at 1024², from four others",
-    "extrapolate": "four views of a picture 1024 wide",
-    "tree": "a birch at 238³",
-}
-
-
-def measure_commands(bench: Bench) -> None:
-    work = bench.output / "scale"
-    runs = {}
-    for name, job in JOBS.items():
-        words = job(bench, work, 1)
-        for _ in range(2):  # The first may compile.
-            shutil.rmtree(work / "made", ignore_errors=True)
-            runs[name] = bench.command(*words)
-    bench.headline(
-        f"A 2048² texture takes {runs['texture'][0]:.0f} s, and a tree at 238³ "
-        f"{runs['tree'][0]:.0f} s."
-    )
-    rows = [(name, _USUAL_JOBS[name], f"{s:.1f}", f"{gib:.2f}") for name, (s, gib) in runs.items()]
-    bench.table("Usual jobs", ("command", "job", "s", "GiB"), rows)
-
-
 def _seconds_to_stop(words: Words, after: float) -> float:
     command = [sys.executable, "-m", "patchloom", *map(str, words)]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as job:

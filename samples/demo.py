@@ -1,9 +1,13 @@
 """Run all five tools on their samples, through Blender's operators, and show them on one page."""
 
 import argparse
+import contextlib
+import ctypes
 import math
+import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import bpy
@@ -14,9 +18,12 @@ import patchloom
 from addon.running.operator_args import LEVELS
 from addon.scene.image.pixels import read_pixels
 from addon.scene.scratch.render import render_result
+from patchloom.jobs.precompile import compile_on_all_cores
+from patchloom.progress import COMPILING
 from samples.gallery import Exhibit, overview, write_page
 
 _ORBIT = 24
+_SAMPLES = ("carve", "fill", "texture", "people", "extrapolate", "tree")
 
 
 def _cycles(width: int, height: int, quality: str) -> np.ndarray:
@@ -112,20 +119,40 @@ _TOOLS: list[Callable[[str], Exhibit]] = [
 ]
 
 
+@contextlib.contextmanager
+def _logged(path: Path) -> Iterator[Callable[[str], None]]:
+    """Send what Blender prints to a file. Yield a function that still prints to the terminal."""
+    sys.stdout.flush()
+    with os.fdopen(os.dup(1), "w", errors="replace") as terminal, path.open("wb") as log:
+        os.dup2(log.fileno(), 1)
+        try:
+            yield lambda line: print(line, file=terminal, flush=True)
+        finally:
+            sys.stdout.flush()
+            ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+            os.dup2(terminal.fileno(), 1)
+
+
 def run(folder: Path, quality: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    bpy.context.preferences.filepaths.save_version = 0
-    addon.register()
-    exhibits = []
-    for tool in _TOOLS:
+    with _logged(folder / "blender.log") as say:
         start = time.perf_counter()
-        exhibits.append(tool(quality))
-        print(f"{exhibits[-1].title}: {time.perf_counter() - start:.0f} s", flush=True)
-    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
-    addon.unregister()
-    overview(exhibits).save(folder / "overview.jpg", quality=88)
-    print("Open", write_page(folder, exhibits))
+        if compile_on_all_cores([f"sample {sample}" for sample in _SAMPLES]):
+            say(f"{COMPILING:<28}{time.perf_counter() - start:3.0f} s")
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        bpy.context.preferences.filepaths.save_version = 0
+        addon.register()
+        exhibits = []
+        try:
+            for tool in _TOOLS:
+                start = time.perf_counter()
+                exhibits.append(tool(quality))
+                say(f"{exhibits[-1].title:<28}{time.perf_counter() - start:3.0f} s")
+            bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
+        finally:
+            addon.unregister()
+        overview(exhibits).save(folder / "overview.jpg", quality=88)
+        say(f"Open {write_page(folder, exhibits)}")
 
 
 if __name__ == "__main__":

@@ -82,9 +82,10 @@ def _traces() -> dict[str, Any]:
             if isinstance(handlers, list) and any(MODULE in h.__module__ for h in handlers)
         ],
         "panels": [p.__name__ for p in panels if "PATCHLOOM" in getattr(p, "COMPAT_ENGINES", ())],
-        "status bar": [
+        "menus": [
             draw.__name__
-            for draw in bpy.types.STATUSBAR_HT_header._dyn_ui_initialize()
+            for menu in (bpy.types.STATUSBAR_HT_header, *bpy.types.Menu.__subclasses__())
+            for draw in getattr(getattr(menu, "draw", None), "_draw_funcs", ())
             if MODULE in draw.__module__
         ],
     }
@@ -161,6 +162,25 @@ def _people() -> dict[str, Any]:
     return report | {"imagemap people": _try("imagemap", size=64, reseed=True)}
 
 
+def _housekeeping(capture: str) -> dict[str, Any]:
+    picture = next(Path(capture, "alone").iterdir())
+    bpy.ops.patchloom.open_image(filepath=str(picture), field="patchloom_fill.mask")
+    manual = sys.modules[f"{MODULE}.tools.manual"].page_path("trees")
+    preferences = bpy.context.preferences.addons[MODULE].preferences
+    preferences.cache_folder = str(Path(bpy.app.tempdir, "cache"))  # The usual one stays whole.
+    _try("tree", image="Sapling", resolution=32)
+    kept = len(list(Path(preferences.cache_folder).rglob("*.kernel")))
+    bpy.ops.patchloom.clear_cache()
+    left = len(list(Path(preferences.cache_folder).rglob("*.kernel")))
+    preferences.cache_folder = ""
+    return {
+        "open_image": bpy.context.scene.patchloom_fill.mask == picture.name,
+        "save_preset": list(bpy.ops.patchloom.save_preset(name="Tour", tool="tree")),
+        "clear_cache": (kept > 0, left),
+        "manual": manual.suffix == ".html" and manual.exists(),
+    }
+
+
 def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
     report = _cycle()
     report.update(version=bpy.app.version_string, operators=dir(bpy.ops.patchloom))
@@ -179,6 +199,8 @@ def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
             report |= _rest_of_trees()
     bpy.ops.patchloom.edit_list(path="patchloom_texture.carry")
     report["edit_list"] = len(bpy.context.scene.patchloom_texture.carry)
+    if capture:
+        report |= _housekeeping(capture)
     report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome
     return report
 

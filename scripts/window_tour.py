@@ -50,8 +50,21 @@ def _use(sample: str, call: str) -> Pauses:
     yield from _press(call, sample)
 
 
+def _undoes(tool: str, name: str, kind: str) -> Pauses:
+    """Choose Draft, make a result, and undo: the sample and the choice must stay."""
+    before = len(getattr(bpy.data, kind)), window.scene.name, "DRAFT"
+    yield from ui.click(*(yield from ui.find("quality", across=0.15)))
+    yield from _press(rf"{tool}\(", name)
+    yield from ui.key("ctrl+z")
+    settings = getattr(window.scene, f"patchloom_{tool}")
+    assert (len(getattr(bpy.data, kind)), window.scene.name, settings.quality) == before
+    print("TOUR Ctrl+Z takes back one result of", tool)
+
+
 def _free_view() -> Pauses:
     yield from _press("load_sample", "carve-in")
+    yield from _undoes("carve", "carve-draft", "objects")
+    yield from ui.click(*(yield from ui.find("quality", across=0.45)))
     below = yield from ui.find("/trees.html", across=0.775)
     before = runs.latest
     yield from ui.click(*(button := (yield from ui.find(r"patchloom.carve\("))))
@@ -97,9 +110,11 @@ def _image_maps() -> Pauses:
 
 
 def _camera_angles() -> Pauses:
+    """This comes last: without a window manager, closing its result's window upsets the first."""
+    ui.editor().type = "VIEW_3D"
+    yield 0.5
     yield from _toggle("camera-angles")
     yield from _use("extrapolate", "extrapolate")
-    yield from _toggle("camera-angles")
 
 
 def _trees() -> Pauses:
@@ -114,14 +129,10 @@ def _trees() -> Pauses:
         yield from stop
         yield from ui.until(lambda: runs.latest.outcome)
         assert (runs.latest.outcome, len(bpy.data.objects)) == ("CANCELLED", objects)
+    print("TOUR Cancel and Esc stop a job")
+    yield from _undoes("tree", "tree-draft", "objects")
+    yield from ui.click(*(yield from ui.find("quality", across=0.45)))
     yield from _press(r"tree\(", "tree")
-    objects = len(bpy.data.objects)
-    yield from ui.click(*(yield from ui.find("quality", across=0.15)))
-    yield from _press(r"tree\(", "tree-draft")
-    yield from ui.key("ctrl+z")
-    yield from ui.shoot("undone")
-    assert (len(bpy.data.objects), window.scene.patchloom_tree.quality) == (objects, "DRAFT")
-    print("TOUR Cancel and Esc stop a job, and Ctrl+Z takes back one tree and no setting")
 
 
 def _menus() -> Pauses:
@@ -136,6 +147,7 @@ def _menus() -> Pauses:
     yield from _finish(before, "searched")
     _, y = yield from ui.find("/trees.html", across=0.775)
     yield from ui.click(ui.region().x + round(0.71 * ui.region().width), y)
+    yield from ui.move(ui.region().x + round(0.99 * ui.region().width), y - 60)
     yield from ui.shoot("presets")
     yield from ui.key("Escape")
 
@@ -154,7 +166,7 @@ def _image_editor() -> Pauses:
     yield from ui.shoot("corners")
     assert abs(settings.corners[0] - 0.25) < 0.02
     yield from ui.key("Escape")
-    yield from _press("texture", "image")
+    yield from _undoes("texture", "image", "images")
 
 
 def _orbit() -> Pauses:
@@ -196,7 +208,7 @@ def _tour() -> Pauses:
     yield from ui.key("Escape")  # Closes the splash.
     yield from ui.open_tab()
     yield from ui.shoot("start")
-    parts = (_free_view, _textures, _image_maps, _camera_angles, _trees, _menus, _image_editor)
+    parts = (_free_view, _textures, _image_maps, _trees, _menus, _image_editor, _camera_angles)
     chosen = os.environ.get("PATCHLOOM_TOUR", "").split()
     if chosen and "free_view" not in chosen:
         yield from _toggle("free-view")

@@ -17,6 +17,8 @@ _OF_ONE_PICTURE = ("corners", "use_corners")
 def _draw(panel: Any, context: bpy.types.Context) -> None:
     settings = getattr(context.scene, f"patchloom_{panel.tool}")
     panel.layout.context_pointer_set("patchloom_panel", settings)
+    # Without the folder, Blender would list "Missing Paths".
+    bpy.utils.user_resource("SCRIPTS", path=f"presets/{panel.preset_subdir}", create=True)
     PresetPanel.draw(panel, context)
 
 

@@ -1,6 +1,7 @@
 """How large a job may be, and whether it fits the memory that is free."""
 
 import contextlib
+import shutil
 import sys
 from pathlib import Path
 
@@ -10,6 +11,9 @@ MAX_SIDE = 16384
 """Of a picture that we make. One that we read may have as many pixels in any shape."""
 MAX_PHOTOS = 5000
 MAX_FACES = 20_000_000
+MAX_MOVIE_FRAMES = 216_000
+"""An hour at 60 frames a second."""
+MAX_CAMERA_FILE_BYTES = 4 * 2**30
 
 _UNCHECKED_BYTES = 2**27
 """Bytes for which we do not ask the system."""
@@ -21,7 +25,7 @@ _CONTAINERS = (
 
 
 class TooLarge(InputError):
-    """A job or a file is sound, but would not fit the memory."""
+    """A job or a file is sound, but would not fit the memory or the disk."""
 
 
 def too_many_pixels(name: object) -> InputError:
@@ -45,6 +49,35 @@ def check_photos(count: int, name: object) -> None:
         raise InputError(
             f"{name}: there are {count:,} photos, and Patchloom takes up to {MAX_PHOTOS:,}. "
             "Keep a few hundred from all round."
+        )
+
+
+def check_movie(frames: int, name: object) -> None:
+    if frames > MAX_MOVIE_FRAMES:
+        raise InputError(
+            f"{name}: the movie has {frames:,} frames, and Patchloom takes up to "
+            f"{MAX_MOVIE_FRAMES:,}. Cut out the part that you need."
+        )
+
+
+def check_camera_file(path: Path) -> None:
+    """Judge it by its size, before it is read. If it has none, its reader will say why."""
+    size = 0
+    with contextlib.suppress(OSError):
+        size = path.stat().st_size
+    if size > MAX_CAMERA_FILE_BYTES:
+        raise InputError(
+            f"{path}: it has {size / 2**30:.1f} GiB, and a camera file may have "
+            f"{MAX_CAMERA_FILE_BYTES / 2**30:.0f}. Export the cameras without their points."
+        )
+    require_memory(size, f"{path}: reading it", "Export the cameras without their points.")
+
+
+def require_disk(size: float, folder: Path, what: str) -> None:
+    if size > (free := shutil.disk_usage(folder).free):
+        raise TooLarge(
+            f"{what} needs about {size / 2**30:.1f} GiB in {folder}, and {free / 2**30:.1f} GiB "
+            "are free. Cut it shorter, or set TMPDIR (on Windows, TEMP) to a larger disk."
         )
 
 

@@ -39,8 +39,13 @@ def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(
     tried = {name.split()[0] for name in report} | {"load_sample"}
     assert set(report["operators"]) <= tried
     assert (report["cancel"], report["edit_list"]) == ("CANCELLED", 1)
+    assert (report["open_image"], report["manual"], report["clear_cache"]) == (
+        True,
+        True,
+        [True, 0],
+    )
 
     compiled = files_in(blender.compiled)
     blender.tour("fill")
     assert files_in(blender.compiled) == compiled != {}
-    assert not list(blender.profile.glob("extensions/.local/**/*.nbc"))
+    assert not list(blender.profile.glob("extensions/.local/**/*.kernel"))

@@ -5,15 +5,22 @@ import json
 import shutil
 import struct
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
+import camera_files
 import dimple
+import icc
 import patchloom
 import pictures
+import tabletop
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.formats.mesh.gltf_loading import split_glb
+from patchloom.formats.mesh.meshopt import decode_view
+from patchloom.formats.movie.mp4 import read_tags
 from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
 
 _POINTS = "0 0 0\n1 0 0\n0 1 0\n"
@@ -35,6 +42,46 @@ _PICTURES = (
     *("plain.png", "sixteen.png", "lzw.TIF", "sixteen.tif", "lossless.webp", "packed.TGA"),
     *("linear.EXR", "turned.jpg"),
 )
+
+
+_OTHER_PROGRAMS = {
+    "meshroom/cameras.sfm": camera_files.meshroom,
+    "metashape/cameras.xml": camera_files.metashape,
+    "xmp/images/é 2.xmp": camera_files.xmp,
+    "table/cameras.csv": camera_files.table,
+    "llff/poses_bounds.npy": camera_files.llff,
+}
+_MESHOPT = {
+    "attributes": ("ATTRIBUTES", 3, 4, "a0 01 3f000000 0204 06 00 00 00" + "00" * 32),
+    "triangles": ("TRIANGLES", 6, 2, "e1 f0 10 00 76 87 56 67 78 a9 86 65 89 68 98 01 69 00 00"),
+    "indices": ("INDICES", 3, 4, "d1 00 04 04 00 00 00 00"),
+}
+
+
+def _meshopt(path):
+    mode, count, stride, _ = _MESHOPT[path.stem]
+    try:
+        plain = decode_view(path.read_bytes(), {"mode": mode, "count": count, "byteStride": stride})
+    except ValueError as error:  # The glTF reader names the file.
+        raise patchloom.InputError(str(error)) from error
+    assert len(plain) == count * stride
+
+
+def _profile(path):
+    """A picture's own checksums would keep damage away from its profile."""
+    for kind in ("png", "tif"):
+        Image.new("RGB", (4, 3), (200, 90, 20)).save(
+            file := path.with_suffix(f".{kind}"), icc_profile=path.read_bytes()
+        )
+        _picture(file)
+    pictures.EXACT["sixteen.png"](
+        file := path.with_suffix(".png"), np.full((3, 4, 4), 99, np.uint8)
+    )
+    data = file.read_bytes()
+    chunk = b"iCCPa\0\0" + zlib.compress(path.read_bytes())
+    chunk = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    file.write_bytes(data[:33] + chunk + data[33:])
+    _picture(file)
 
 
 def _cameras(path):
@@ -59,6 +106,11 @@ READERS = {
     **dict.fromkeys(("a.obj", "a.ply", "a.stl", "a.glb", "a.gltf"), patchloom.read_mesh),
     "a.mtl": lambda path: patchloom.read_mesh(path.with_suffix(".obj")),
     **dict.fromkeys(_PICTURES, _picture),
+    **dict.fromkeys(_OTHER_PROGRAMS, lambda path: patchloom.read_cameras(path, (240, 180))),
+    **dict.fromkeys((f"{name}.meshopt" for name in _MESHOPT), _meshopt),
+    **dict.fromkeys((f"{curve}.icc" for curve in icc.CURVES), _profile),
+    "a.heic": _picture,
+    "a.mp4": read_tags,
     "depth.npy": patchloom.read_depth,
     "model.npz": _model,
     "shot.npz": lambda path: load_checkpoint(path, "inputs"),
@@ -86,6 +138,15 @@ def write_samples(folder):
     text, binary = split_glb((folder / "a.glb").read_bytes())
     (folder / "a.bin").write_bytes(binary)
     (folder / "a.gltf").write_bytes(text.replace(b'"buffers":[{', b'"buffers":[{"uri":"a.bin",'))
+    for name, write in _OTHER_PROGRAMS.items():
+        (home := folder / name.partition("/")[0]).mkdir()
+        write(home)
+    for name, (*_, digits) in _MESHOPT.items():
+        (folder / f"{name}.meshopt").write_bytes(bytes.fromhex(digits))
+    for curve in icc.CURVES:
+        (folder / f"{curve}.icc").write_bytes(icc.display_p3(curve))
+    shutil.copy(Path(__file__).parents[1] / "files/p3_turned.heic", folder / "a.heic")
+    tabletop.write_movie(folder / "a.mp4", [np.zeros((16, 16, 3), np.uint8)], 90, hlg=True)
     np.save(folder / "depth.npy", np.ones((3, 4), np.float32))
     shutil.copy(Path(__file__).parents[1] / "core/format_2.npz", folder / "model.npz")
     save_checkpoint(folder / "shot.npz", "inputs", 2, {"seen": np.ones((2, 9))})

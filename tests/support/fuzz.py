@@ -9,7 +9,9 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["patchloom.formats"]):
+with atheris.instrument_imports(
+    include=["patchloom.formats"], exclude=["patchloom.formats.mesh.meshopt"]
+):
     import patchloom.formats.image.depth
     import patchloom.formats.mesh.read
     import patchloom.formats.state.model  # noqa: F401

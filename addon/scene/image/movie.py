@@ -13,6 +13,7 @@ from patchloom.formats.movie.mp4 import MovieTags, read_tags
 from patchloom.jobs.sfm.keyframes import MOST_SIDE
 from patchloom.jobs.tasks.capture import DecodedMovie
 from patchloom.jobs.tasks.images import ImageRef
+from patchloom.limits import check_movie
 
 from ..scratch.render import render_srgb, sequencer_scene
 from .colour import srgb_space
@@ -58,6 +59,7 @@ def render_frames(
         render.fps = max(round(strip.fps), 1)
         render.fps_base = render.fps / (strip.fps or 1)
         length = strip.duration if hasattr(strip, "duration") else strip.frame_final_duration
+        check_movie(length, path)
         numbers = choose(length)
         frames = {}
         for count, number in enumerate(numbers):

@@ -65,6 +65,9 @@ def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         hand_to_mesh(source)
     if args.from_panel:
         view_3d.show_colours(context, "TEXTURE")
+        shown = [obj for obj in context.view_layer.objects.selected if obj.type == "MESH"]
+        if shown and not args.reseed:
+            view_3d.frame(context, view_3d.corners_of(shown, context))
     for fault in batch.faults:
         args.warn(fault)
     args.inform(f"Textured {done} of {len(targets)}")

@@ -61,8 +61,7 @@ def add_photo(
     lens = camera.data
     placement = camera.matrix_world @ Matrix.Translation((0, 0, -depth))
     image = lens.background_images[0].image
-    lens.display_size = depth * lens.sensor_width / lens.lens
-    return add_picture(collection, image, placement, lens.display_size)
+    return add_picture(collection, image, placement, depth * lens.sensor_width / lens.lens)
 
 
 def show(

@@ -26,6 +26,7 @@ from ..freeview.importing import add_photos
 from .staging import add_photo, add_picture, new_scene, show
 
 FILES = Path(__file__).parent / "files"
+_PHOTO_DEPTH = 1.4
 
 Staged = tuple[list[bpy.types.Object], float, float]
 """What to look at, and the tilt and the azimuth of that view."""
@@ -64,7 +65,9 @@ def _cottage(context: bpy.types.Context) -> Staged:
     ]
     cameras = add_photos(scene, "Cottage", photos, set_resolution=True).objects
     scene.collection.children.link(shown := bpy.data.collections.new("Cottage Photos"))
-    return [add_photo(shown, camera, 1.4) for camera in cameras], 62, 45
+    for camera in cameras:  # Its frame then lies round its photo.
+        camera.data.display_size = _PHOTO_DEPTH * camera.data.sensor_width / camera.data.lens
+    return [add_photo(shown, camera, _PHOTO_DEPTH) for camera in cameras], 62, 45
 
 
 def _wearer(context: bpy.types.Context, name: str, image: bpy.types.Image, is_ball: bool) -> Staged:
@@ -217,7 +220,7 @@ def _courtyard(context: bpy.types.Context) -> Staged:
     scene.camera = old
     settings.source = old
     settings.camera = new
-    return [old, new, add_photo(scene.collection, old, 3)], 72, 32
+    return [old, new, add_photo(scene.collection, old, 3)], 78, 22
 
 
 def _sapling(context: bpy.types.Context) -> Staged:

@@ -17,12 +17,14 @@ _TOOLS = [
 _COLOUR = (1.0, 0.6, 0.1, 1.0)
 _HANDLE = 6
 _handlers: list[Any] = []
+_dragged_on: dict[str, int] = {}
+"""For each tool: the `session_uid` of the image on which its corners were last dragged."""
 
 Point = tuple[float, float]
 
 
 def _on_screen(corners: Sequence[float], region: bpy.types.Region) -> list[Point]:
-    pairs = zip(corners[::2], corners[1::2], strict=True)
+    pairs = ((corners[at], corners[at + 1]) for at in range(0, 8, 2))
     return [region.view2d.view_to_region(u, v, clip=False) for u, v in pairs]
 
 
@@ -48,6 +50,7 @@ class PATCHLOOM_OT_drag_corners(bpy.types.Operator):
         settings = self._settings(context)
         self._before = settings.use_corners, tuple(settings.corners)
         self._held: int | None = None
+        _dragged_on[self.tool] = context.space_data.image.session_uid
         settings.use_corners = True
         context.area.header_text_set("Drag the corners. Enter: confirm. Esc: cancel")
         context.area.tag_redraw()
@@ -97,7 +100,11 @@ def _draw() -> None:
     context = bpy.context
     for tool, *_ in _TOOLS:
         settings = getattr(context.scene, f"patchloom_{tool}")
-        if settings.use_corners and context.space_data.image not in (None, settings.result):
+        image = context.space_data.image
+        is_source = image and (
+            image != settings.result or image.session_uid == _dragged_on.get(tool)
+        )
+        if settings.use_corners and is_source:
             _draw_quad(_on_screen(settings.corners, context.region), context.region)
 
 

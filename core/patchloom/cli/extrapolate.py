@@ -15,6 +15,7 @@ from patchloom.extrapolate.options import DEPTH_KINDS, STEADYING, ExtrapolateOpt
 from patchloom.formats.files import check_writable
 from patchloom.jobs.naming import distinct
 from patchloom.options import gather
+from patchloom.progress import subrange
 
 if TYPE_CHECKING:
     from patchloom.formats.capture.footage import ShotFiles
@@ -102,7 +103,9 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
         _check_movie(arguments)
         folder = output.with_name(f".{output.name}.frames")
     reading = DepthReading(arguments.depth_kind, arguments.flip_depth, arguments.steady_depth)
-    frames = open_shot(arguments.capture, arguments.depth, reading, terminal.progress)
+    frames = open_shot(
+        arguments.capture, arguments.depth, reading, subrange(terminal.progress, 0, 0.1)
+    )
     if arguments.depth and arguments.depth_kind == "auto":
         terminal.say(
             f"Reading the depth as {frames.encoding.kind}. If it is not, give --depth-kind."
@@ -113,7 +116,7 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
 
     def encode(pictures: list[Path]) -> None:
         rate = Fraction(arguments.fps).limit_denominator(1001) if arguments.fps else None
-        write_movie(output, pictures, rate, frames.movies[0], terminal.progress)
+        write_movie(output, pictures, rate, frames.movies[0], subrange(terminal.progress, 0.95, 1))
 
     finished = ShotRun(
         *(frames, cameras, folder, stems, options, f".{arguments.format}"),
@@ -121,7 +124,7 @@ def _extrapolate(arguments: argparse.Namespace, terminal: Terminal) -> None:
         depth=arguments.write_depth,
         holes=arguments.write_holes,
     ).run(
-        terminal.progress,
+        subrange(terminal.progress, 0.1, 0.95 if is_movie else 1),
         [file for path in arguments.cameras or () for file in listed_pictures(path)],
         encode if is_movie else None,
     )

@@ -37,7 +37,7 @@ class SteadyDepth:
         self._folder = tempfile.TemporaryDirectory(prefix="patchloom_")
         before = mean = counts = np.empty(0)
         for index in range(count):
-            progress(_STAGE, 0)
+            progress(_STAGE, 0.9 * index / count)
             colours, values, stored = _frame(read, index, is_distance)
             if before.shape != colours.shape:
                 mean, counts, is_linked = values, np.ones_like(values), np.zeros(values.shape, bool)
@@ -49,7 +49,7 @@ class SteadyDepth:
             np.save(self._file(index), np.where(np.isfinite(values), mean, stored).astype("f4"))
             np.save(self._file(index, "linked"), is_linked)
         for index in reversed(range(count - 1)):
-            progress(_STAGE, 0)
+            progress(_STAGE, 1 - 0.1 * index / count)
             if (is_linked := np.load(self._file(index + 1, "linked"))).any():
                 ours, later = self[index], self[index + 1]
                 ours[is_linked] += (1 - 1 / _MEMORY) * (later[is_linked] - ours[is_linked])

@@ -20,6 +20,7 @@ from patchloom.formats.files import (
     read_lines,
     read_text,
 )
+from patchloom.limits import check_camera_file
 
 FILE_STEMS = ("cameras", "images", "points3d", "rigs", "frames")
 
@@ -77,6 +78,8 @@ def model_suffix(folder: Path) -> str | None:
 def read_colmap(folder: Path, suffix: str) -> list[Frame]:
     lens_file = folder / f"cameras{suffix}"
     image_file = folder / f"images{suffix}"
+    for file in (lens_file, image_file):
+        check_camera_file(file)
     is_binary = suffix == ".bin"
     lenses = dict((_binary_lenses if is_binary else _text_lenses)(lens_file))
     images = list((_binary_images if is_binary else _text_images)(image_file))

@@ -8,6 +8,7 @@ from patchloom.formats.camera import colmap, llff, matrices, meshroom, metashape
 from patchloom.formats.camera.transforms_json import Frame, read_json, read_transforms
 from patchloom.formats.capture.discovery import PICTURES, list_folder, photos_alone
 from patchloom.formats.files import decode_text, read_bytes, read_lines, read_text
+from patchloom.limits import check_camera_file
 
 KINDS = (
     "transforms.json, a COLMAP model in text or binary, Meshroom's .sfm, Metashape's XML, "
@@ -29,6 +30,7 @@ def read_frames(path: Path, whole: bool = False) -> list[Frame]:
     """Read the cameras of a file or folder. With `whole`, one camera's stands for its folder."""
     if path.is_dir():
         return _from_folder(path)
+    check_camera_file(path)
     data = read_bytes(path)
     is_text_model = path.suffix == ".txt" and (path.parent / "images.txt").exists()
     if path.stem.lower() in colmap.FILE_STEMS and (path.suffix == ".bin" or is_text_model):

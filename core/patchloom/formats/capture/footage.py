@@ -24,7 +24,7 @@ from patchloom.formats.movie.unpack import UnpackedMovie
 from patchloom.formats.sequences import numbered_files
 from patchloom.geometry.camera import Camera
 from patchloom.imaging.image import size_of
-from patchloom.progress import Progress, silent
+from patchloom.progress import Progress, silent, subrange
 
 _PICTURES = (*SUFFIXES, ".exr", ".hdr")
 _DEPTH_MAPS = (*_PICTURES, ".npy")
@@ -184,8 +184,8 @@ def _is_movie(path: Path) -> bool:
 
 
 def _with_movies(path: Path, depth: Path, reading: DepthReading, progress: Progress) -> ShotFiles:
-    footage = UnpackedMovie(path, False, progress) if _is_movie(path) else None
-    maps = UnpackedMovie(depth, True, progress) if _is_movie(depth) else None
+    footage = UnpackedMovie(path, False, subrange(progress, 0, 0.4)) if _is_movie(path) else None
+    maps = UnpackedMovie(depth, True, subrange(progress, 0.4, 0.7)) if _is_movie(depth) else None
     pictures = footage.files if footage else list(numbered_files(path, _PICTURES).values())
     depths = maps.files if maps else list(numbered_files(depth, _DEPTH_MAPS).values())
     check_same_footage(
@@ -193,4 +193,4 @@ def _with_movies(path: Path, depth: Path, reading: DepthReading, progress: Progr
         Extent(depth, len(depths), size_of(read_depth(depths[0]))),
     )
     entries = [_FrameFiles(*pair, None) for pair in zip(pictures, depths, strict=True)]
-    return ShotFiles(entries, reading, progress, (footage, maps))
+    return ShotFiles(entries, reading, subrange(progress, 0.7, 1), (footage, maps))

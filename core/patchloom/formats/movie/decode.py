@@ -11,7 +11,7 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.formats.files import unreadable
 from patchloom.imaging.tone_mapping import HDR_TRANSFERS, tone_map
-from patchloom.limits import check_picture
+from patchloom.limits import check_movie, check_picture
 from patchloom.native.threads import thread_count
 
 
@@ -29,6 +29,7 @@ class Movie:
             round(seconds * float(stream.average_rate or 30)), 1
         )
         """In frames. Some containers only let it be estimated."""
+        check_movie(self.length, path)
         self.rate = Fraction(stream.guessed_rate or stream.average_rate or 24)
         self.sound = next(iter(container.streams.audio), None)
 

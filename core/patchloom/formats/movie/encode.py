@@ -48,7 +48,7 @@ def write_movie(
         sound = _sound(movie, output, times[0]) if movie and movie.sound else iter(())
         waiting = next(sound, None)
         for number, (picture, time) in enumerate(zip(pictures, times, strict=True)):
-            progress("Writing the movie", max(number / len(pictures), 0.99))
+            progress("Writing the movie", number / len(pictures))
             frame = av.VideoFrame.from_ndarray(_even(read_image(picture)), "rgb24")
             frame = frame.reformat(format="yuv420p", dst_colorspace="ITU709")
             frame.pts, frame.time_base = round((time - times[0]) / _TICK), _TICK

@@ -13,7 +13,7 @@ from patchloom.extrapolate.frames import DepthFrame
 from patchloom.extrapolate.options import ExtrapolateOptions
 from patchloom.geometry.camera import Camera
 from patchloom.jobs.tasks.images import ImageRef, oversampled, write_frames
-from patchloom.progress import Progress
+from patchloom.progress import Progress, subrange
 
 
 class FrameRef(NamedTuple):
@@ -64,7 +64,7 @@ def move_camera(
 ) -> list[Path]:
     shot = _Footage(frames, encoding, oversampling)
     if encoding:
-        shot.steady(steadying, encoding.kind, progress)
+        shot.steady(steadying, encoding.kind, subrange(progress, 0, 0.1))
     targets = [oversampled(c, oversampling) for c in cameras]
-    views = patchloom.extrapolate_shot(shot, targets, options, progress=progress)
+    views = patchloom.extrapolate_shot(shot, targets, options, progress=subrange(progress, 0.1, 1))
     return write_frames(folder, cameras, (view.pixels for view in views))
