@@ -56,7 +56,9 @@ class ProgressMeter:
         self._lock = threading.Lock()
         self._last = clock()
         self._stage = "Starting"
-        self._done = self._shown = 0.0
+        self.done = 0.0
+        """The most that the job itself has reported."""
+        self._shown = 0.0
         self._working_seconds = self._compiling_seconds = 0.0
         self._is_compiling = False
         self._compiled = 1.0
@@ -66,7 +68,7 @@ class ProgressMeter:
         with self._lock:
             self._count_time()
             self._stage = stage
-            self._done = max(self._done, min(float(done), 1))
+            self.done = max(self.done, min(float(done), 1))
             self._update()
 
     def compiling(self, is_compiling: bool, share: float) -> None:
@@ -75,7 +77,7 @@ class ProgressMeter:
             self._count_time()
             self._is_compiling = is_compiling
             self._compiled = share
-            self._weight = self._weight or _COMPILING_SHARE * (1 - self._done)
+            self._weight = self._weight or _COMPILING_SHARE * (1 - self.done)
             self._update()
 
     def _count_time(self) -> None:
@@ -88,12 +90,12 @@ class ProgressMeter:
 
     def _update(self) -> None:
         # A job may never call a kernel that was expected, so the end of the job counts for it.
-        compiled = max(self._compiled, self._done)
-        self._shown = max(self._shown, self._done + self._weight * (compiled - self._done))
+        compiled = max(self._compiled, self.done)
+        self._shown = max(self._shown, self.done + self._weight * (compiled - self.done))
         left = None
         seconds = self._working_seconds + self._compiling_seconds
-        if self._done >= _LEAST_FOR_ESTIMATE and seconds >= _SECONDS_BEFORE_ESTIMATE:
-            left = self._working_seconds * (1 / self._done - 1)
+        if self.done >= _LEAST_FOR_ESTIMATE and seconds >= _SECONDS_BEFORE_ESTIMATE:
+            left = self._working_seconds * (1 / self.done - 1)
             left += self._compiling_seconds * (1 / compiled - 1)
         self._show(Status(COMPILING if self._is_compiling else self._stage, self._shown, left))
 

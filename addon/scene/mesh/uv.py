@@ -1,5 +1,6 @@
 """Fresh UV maps, by Blender's Smart UV Project."""
 
+import itertools
 import math
 
 import bmesh
@@ -45,18 +46,19 @@ def smart_unwrap(mesh: bpy.types.Mesh, size: int, scales: np.ndarray | None = No
             :, None
         ]
     vertices, places = weld_vertices(corners)
-    starts = foreach_get(mesh.polygons, "loop_start", 1, np.int32)[1:, 0]
+    starts = foreach_get(mesh.polygons, "loop_start", 1, np.int32)[:, 0]
     copy = bpy.data.meshes.new(_NAME)
     builder = bmesh.new()
     try:
-        made = [builder.verts.new(v) for v in vertices]
+        made = [builder.verts.new(v) for v in vertices.tolist()]
         origin = builder.loops.layers.int.new("of")
-        for loops in np.split(np.arange(len(places)), starts):
+        welded = [made[place] for place in places.tolist()]
+        for start, stop in itertools.pairwise([*starts.tolist(), len(places)]):
             try:
-                face = builder.faces.new([made[place] for place in places[loops]])
+                face = builder.faces.new(welded[start:stop])
             except ValueError:  # Welding collapsed it, or made it the double of another.
-                face = builder.faces.new([builder.verts.new(v) for v in corners[loops]])
-            for loop, number in zip(face.loops, loops, strict=True):
+                face = builder.faces.new([builder.verts.new(v) for v in corners[start:stop]])
+            for loop, number in zip(face.loops, range(start, stop), strict=True):
                 loop[origin] = number
         bmesh.ops.recalc_face_normals(builder, faces=builder.faces)
         for face in builder.faces:

@@ -73,9 +73,9 @@ def _carve(arguments: argparse.Namespace, terminal: Terminal) -> None:
     if arguments.save_cameras:
         check_cameras_path(arguments.save_cameras, movie_of(path) is not None)
     extras = extras_of(arguments.mask_folder, arguments.plate, arguments.strokes)
-    reading = subrange(terminal.progress, 0, 0.3)
-    with open_capture(path, extras, arguments.upright, MOST_MEGAPIXELS, reading) as capture:
-        carving = subrange(terminal.progress, 0.3, 1)
+    reading = subrange(terminal.progress, 0, 0.45)
+    with open_capture(path, extras, arguments.upright, MOST_MEGAPIXELS, reading, 0.15) as capture:
+        carving = subrange(terminal.progress, terminal.meter.done, 1)
         try:
             model = patchloom.carve(capture.photos, options, box=arguments.box, progress=carving)
         except InputError as error:

@@ -88,9 +88,17 @@ def extras_of(*given: PathLike | None) -> Extras:
 
 @contextlib.contextmanager
 def open_capture(
-    path: Path, extras: Extras, upright: bool, megapixels: float, progress: Progress
+    path: Path,
+    extras: Extras,
+    upright: bool,
+    megapixels: float,
+    progress: Progress,
+    share_with_cameras: float = 1,
 ) -> Iterator[Capture]:
-    """The files of a movie's frames last until the block ends."""
+    """The files of a movie's frames last until the block ends.
+
+    If the cameras need not be found, the progress ends at `share_with_cameras`.
+    """
     if clip := movie_of(path):
         from patchloom.jobs.sfm.keyframes import extract_keyframes
 
@@ -112,7 +120,7 @@ def open_capture(
     else:
         check_photos(len(frames), path)
         frames = _present(frames)
-        photos = read_photos(frames, extras, megapixels, progress)
+        photos = read_photos(frames, extras, megapixels, subrange(progress, 0, share_with_cameras))
         capture = Capture(frames, _upright(photos) if upright else photos)
     yield capture
 

@@ -16,10 +16,23 @@ from numba.core import cgutils, codegen, compiler, compiler_machinery, ir, untyp
 from numba.extending import intrinsic
 
 
+_UNUSED_PASSES = {
+    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
+    *("inline_inlinables", "inline_overloads", "nopython_rewrites", "Rewrite dynamic raises"),
+    *("find_literally", "literal_unroll", "LiteralPropagation"),
+}
+"""They serve what no kernel has: closures, array expressions, `with`, and Numba's own inlining."""
+
+
 class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """Do nothing: the whole module is optimised later, which includes these passes."""
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Leave out Numba's first round, which serves to prune reference counting."""
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
 
 
 class _InlineLibrary(_KernelLibrary):
@@ -92,6 +105,7 @@ class KernelCompiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_InlineBuiltins, untyped_passes.IRProcessing)
+        passes.passes = [entry for entry in passes.passes if entry[0].name() not in _UNUSED_PASSES]
         passes.finalize()
         return [passes]
 

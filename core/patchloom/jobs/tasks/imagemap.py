@@ -93,12 +93,15 @@ def regions(
     """Return, for each face of each target, its label and how large fresh UVs should lay it out."""
     from patchloom.imagemap.regions import Regions
 
-    found = []
-    for number, request in enumerate(requests):
-        progress("Finding regions", number / len(requests))
+    def find(request: TargetRequest) -> tuple[np.ndarray, np.ndarray]:
         mesh = request.mesh()
         own = Regions(mesh, corrections(mesh, request.steer))
-        found.append((own.labels, own.texel_scales()))
+        return own.labels, own.texel_scales()
+
+    found = []
+    for start in range(0, len(requests), thread_count()):
+        progress("Finding regions", start / len(requests))
+        found += parallel_map(find, requests[start : start + thread_count()])
     return found
 
 
