@@ -1,13 +1,17 @@
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import bpy
 
 from patchloom import read_image
-from samples import demo
 
 
 def test_the_demo_shows_five_tools_on_a_page_and_leaves_their_scenes(tmp_path):
-    demo.run(tmp_path, "DRAFT")
+    command = [sys.executable, "-m", "samples.demo", "--quality=draft", f"--output={tmp_path}"]
+    lines = subprocess.check_output(command, cwd=Path(__file__).parents[2]).splitlines()
+    assert 6 <= len(lines) <= 7 and lines[-1].endswith(b"index.html")
     page = (tmp_path / "index.html").read_text("utf-8")
     pictures = [read_image(tmp_path / name) for name in re.findall(r'src="(.*?)"', page)]
     assert len({picture.tobytes() for picture in pictures}) == 2 * page.count("<h2>") == 10

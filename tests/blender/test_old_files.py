@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 import dimple
+from addon.scene.camera.strokes import strokes_of
 from addon.scene.image.pixels import read_pixels
 from blends import rendered
 
@@ -45,3 +46,19 @@ def test_a_blend_of_format_2_keeps_its_rules_seed_and_instances(scene):
     assert (
         carp.material_slots[1].material is None and carp.material_slots[0].material.name != "carp"
     )
+
+
+def test_a_blend_of_format_3_keeps_its_strokes_cut_out_and_model(scene):
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_3.blend")))
+    scene, truth = bpy.context.scene, dimple.photograph(dimple.camera(20, 40, 48)).pixels
+    assert dimple.psnr(rendered(), truth) > 24
+    [painted] = filter(None, map(strokes_of, scene.patchloom_carve.collection.objects))
+    assert read_pixels(painted).shape == (48, 48, 4)
+    tree = scene.patchloom_tree
+    assert tree.strokes["patchloom_cutout_of"] == tree.image == scene.patchloom_material.photo
+    assert (scene.patchloom_material.photo_width, scene.patchloom_on_mesh.swatch_width) == (
+        2.5,
+        0.75,
+    )
+    bpy.ops.patchloom.tree(image="Oak", strokes=tree.strokes.name, kind="MESH", resolution=32)
+    assert len(tree.result.data.polygons) > 20

@@ -15,7 +15,6 @@ from numba import types
 from numba.core import cgutils, codegen, compiler, compiler_machinery, ir, untyped_passes
 from numba.extending import intrinsic
 
-
 _UNUSED_PASSES = {
     *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
     *("inline_inlinables", "inline_overloads", "nopython_rewrites", "Rewrite dynamic raises"),
