@@ -93,6 +93,13 @@ def test_a_depth_array_that_is_an_archive_or_has_half_a_header_is_refused(tmp_pa
         read_depth(tmp_path / "a.npy")
 
 
+def test_a_photos_name_that_no_file_system_allows_is_refused(tmp_path):
+    head = "#name,x,y,alt,heading,pitch,roll,f,px,py,k1,k2,k3,k4,t1,t2"
+    (tmp_path / "a.csv").write_text(f"{head}\n{'a' * 300}.jpg,0,0,5,0,0,0,35{',0' * 8}\n")
+    with pytest.raises(InputError, match=r"a\.csv.*photos"):
+        read_cameras(tmp_path / "a.csv")
+
+
 def test_endless_nesting_is_refused(tmp_path):
     (tmp_path / "a.json").write_text('{"frames": ' + "[" * 1_000_000)
     with pytest.raises(InputError, match=r"a\.json.*nest"):

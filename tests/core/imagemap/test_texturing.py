@@ -10,9 +10,19 @@ from scipy.spatial.transform import Rotation
 import patchloom
 from benchmarks.meshes import colours, scattered, seen
 from fishes import OTHER, difference, psnr
-from patchloom import DepthMapOptions, ImageMapOptions, InputError, InputWarning, Mesh, Part
+from patchloom import (
+    DepthMapOptions,
+    ImageMapOptions,
+    InputError,
+    InputWarning,
+    Mesh,
+    Part,
+    read_mesh,
+)
 from patchloom.geometry.meshes.mesh import interpolate_barycentric, tangent_frames, uv_areas
 from patchloom.geometry.meshes.uv import is_non_overlapping, repack_islands
+from patchloom.imagemap.registration.orientation import candidate_turns
+from patchloom.imagemap.registration.point_cloud import Shape
 from samples.fish import BUILDS, SKINS, example, fish
 
 PERCH, BARE = example("perch"), fish(OTHER)
@@ -56,6 +66,15 @@ def test_align_turns_the_example_and_a_warning_suggests_it():
     assert psnr(textured(target, align=True)) > 21
     with pytest.warns(InputWarning, match="align"):
         textured(target)
+
+
+def test_align_finds_the_pose_of_a_real_fish_of_another_kind(data):
+    shark, hammerhead = (read_mesh(data / f"meshes/fish/{n}.glb") for n in ("shark", "hammerhead"))
+    for seed in range(3):
+        turn = Rotation.random(random_state=seed)
+        target = Shape(Mesh([Part(turn.apply(p.vertices), p.faces) for p in shark.parts]))
+        found = candidate_turns(target, Shape(hammerhead), align=True)[0].rotation
+        assert (Rotation.from_matrix(found) * turn).magnitude() < np.radians(20)
 
 
 def test_a_target_unlike_every_example_is_named():

@@ -13,7 +13,7 @@ from patchloom.errors import InputError
 from patchloom.formats.camera import fields
 from patchloom.formats.camera.fields import number, numbers, reading
 from patchloom.formats.camera.transforms_json import Frame, frame_of
-from patchloom.formats.files import read_text
+from patchloom.formats.files import find_file, read_text
 from patchloom.formats.image.rgba import orientation_of, picture_size
 from patchloom.geometry.fisheye import Fisheye
 
@@ -103,7 +103,9 @@ def _turn(axis: int, degrees: float) -> np.ndarray:
 def _sizes(source: Path, photos: Sequence[Path]) -> list[tuple[int, int]]:
     """Return the sizes as stored, which these files do not tell. A missing photo gets another's."""
     sizes = {
-        p: picture_size(p)[:: -1 if orientation_of(p) > 4 else 1] for p in photos if p.is_file()
+        p: picture_size(p)[:: -1 if orientation_of(p) > 4 else 1]
+        for p in photos
+        if find_file(p) == p
     }
     if not sizes:
         raise InputError(

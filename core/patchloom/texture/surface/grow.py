@@ -119,7 +119,7 @@ def grow_on_mesh(
     if blocks is None or blocks.side < _LEAST_ACROSS * math.sqrt(area / _MOST_SAMPLES):
         raise PictureError(
             f"The example is {size_text(sources[0].pixels)} texels on this mesh, and too little of "
-            "it is usable to cover the surface. Raise its scale, or lower the size.",
+            "it is usable to cover the surface. Raise its scale or its width.",
             examples[0],
         )
 
