@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks import commands, extension, extrapolate, footage, inputs, page, scale
 from benchmarks.engine import kernels, patchmatch
 from benchmarks.freeview import captures, exports, orbit, photos_alone, speed, views
-from benchmarks.imagemap import crowds, depth_maps, fish, people
+from benchmarks.imagemap import alignment, crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
 from benchmarks.texture import on_mesh, peers, photos, structure
 from benchmarks.tree import photos as tree_photos
@@ -55,6 +55,7 @@ EXPERIMENTS = {
     "tiles": peers.measure_tiles,
     "materials": photos.render_materials,
     "depth-maps": depth_maps.measure,
+    "alignment": alignment.measure,
     "meshes": fish.measure_methods,
     "people-time": people.measure_time,
     "people-renders": people.render_crowd,

@@ -21,7 +21,8 @@ def test_everything_has_a_tooltip_and_sizes_have_units(scene):
     assert all(operator.description for operator in operators)
     for owner in (*operators, *(group.bl_rna for group in settings_groups(scene))):
         for own in owner.properties:
-            if own.identifier not in ("rna_type", "name"):
+            # The last two are hidden, and come with Blender's own preset operator.
+            if own.identifier not in ("rna_type", "name", "remove_name", "remove_active"):
                 assert own.description, (owner.identifier, own.identifier)
                 assert all(item.description for item in getattr(own, "enum_items", ()))
             if own.identifier in ("width", "height", "size", "patch", "near", "far"):

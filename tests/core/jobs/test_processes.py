@@ -82,15 +82,15 @@ def test_a_cached_kernel_is_replaced_when_a_file_that_it_calls_into_changes(tmp_
     (package / "outer.py").write_text(
         f"{start}from patchloom.inner import value\n@kernel\ndef answer():\n    return value()\n"
     )
-    program = "from patchloom.outer import answer; print(answer(), len(answer.stats.cache_hits))"
+    program = "from patchloom.outer import answer; print(answer(), len(answer.stats.cache_misses))"
     printed = []
     for value in (1, 1, 22):
         (package / "inner.py").write_text(f"{start}@inline\ndef value():\n    return {value}\n")
         printed.append(
             python(program, PYTHONPATH=str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path / "cache"))
         )
-    assert printed == ["1 0", "1 1", "22 0"]
-    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
+    assert printed == ["1 1", "1 0", "22 1"]
+    assert len(list((tmp_path / "cache").rglob("*.kernel"))) == 1
 
 
 def test_importing_pycolmap_first_gets_a_warning_with_the_remedy():

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from benchmarks.texture.seams import seam_step
 from patchloom import (
+    FillOptions,
     InputError,
     InputWarning,
     Mesh,
@@ -108,9 +109,8 @@ def test_a_fill_continues_across_a_seam_where_a_flat_one_does_not(grown):
     hole = texel_points(BALL, 256)[..., 0] > 0.75
     broken = np.where(hole[..., None], np.uint8(0), grown)
     filled, half = fill_on_mesh(broken, hole, BALL, carried=[broken[::2, ::2]])[1001]
-    assert seam_step(filled, BALL) < min(
-        1.2, 0.8 * seam_step(fill_hole(broken, hole).picture, BALL)
-    )
+    flat = [fill_hole(broken, hole, FillOptions(seed=seed)).picture for seed in range(5)]
+    assert seam_step(filled, BALL) < min(1.2, 0.8 * np.mean([seam_step(f, BALL) for f in flat]))
     on_islands = np.zeros_like(hole)
     on_islands[11:-11, 11:-11] = True
     assert np.array_equal(filled[on_islands & ~hole], grown[on_islands & ~hole])

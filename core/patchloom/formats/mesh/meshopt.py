@@ -29,6 +29,7 @@ def decode_view(data: bytes, settings: Mapping[str, Any]) -> bytes:
     count = settings["count"]
     stride = settings["byteStride"]
     mode = settings["mode"]
+    _check(len(data))
     stream = np.frombuffer(data, np.uint8)
     if mode == "ATTRIBUTES":
         rows = _decode_attributes(stream, count, stride)

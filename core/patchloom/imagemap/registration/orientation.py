@@ -121,10 +121,12 @@ def _plane_onto_plane(rotation: np.ndarray, ours: np.ndarray, theirs: np.ndarray
 def _tilt_cost(rotation: np.ndarray, long_axis: np.ndarray, own_plane: np.ndarray) -> float:
     """Up is Y in glTF and Z in Blender. A roll about a long, lying body keeps neither.
 
-    A target stands upright only if its mirror plane does.
+    A target whose mirror plane is oblique does not stand upright. One that is bent to the side,
+    as a swimming fish is, may be most symmetric about a level plane.
     """
+    is_oblique = (np.abs(own_plane) > 0.1) & (np.abs(own_plane) < 0.99)
     is_upright = any(
-        rotation[n, n] > 0.9 and abs(long_axis[n]) < 0.7 and abs(own_plane[n]) < 0.1 for n in (1, 2)
+        rotation[n, n] > 0.9 and abs(long_axis[n]) < 0.7 and not is_oblique[n] for n in (1, 2)
     )
     return 1 if is_upright or np.trace(rotation) > 2.8 else _TILT_COST
 
