@@ -65,6 +65,8 @@ def _free_view() -> Pauses:
     yield from _press("load_sample", "carve-in")
     yield from _undoes("carve", "carve-draft", "objects")
     yield from ui.click(*(yield from ui.find("quality", across=0.45)))
+    yield from ui.point_at_editor()
+    yield from ui.key("Home")
     below = yield from ui.find("/trees.html", across=0.775)
     before = runs.latest
     yield from ui.click(*(button := (yield from ui.find(r"patchloom.carve\("))))

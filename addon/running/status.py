@@ -76,8 +76,8 @@ def draw_status(layout: bpy.types.UILayout, tool: str, hint: str) -> None:
     if run and run.tool == tool and run.outcome is None:
         row.progress(factor=run.done, text=_progress_text(run), translate=False)
         return
-    if run and run.tool == tool and run.outcome == "FINISHED" and run.seconds >= 1:
-        hint = f"Done in {run.seconds:.0f} s" if "quality" in run.args else hint
+    if run and run.tool == tool and run.outcome == "FINISHED" and "quality" in run.args:
+        hint = f"Done in {max(run.seconds, 1):.0f} s"
     row.alignment = "CENTER"
     row.label(text=hint)
 

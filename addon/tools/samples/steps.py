@@ -119,6 +119,7 @@ def _bricks(context: bpy.types.Context) -> Staged:
 def _brick_photo(context: bpy.types.Context) -> Staged:
     settings, staged = _swatch(context, "material", "Bricks", "bricks.webp")
     settings.photo = settings.result
+    settings.photo_width = 2
     return staged
 
 
@@ -136,7 +137,7 @@ def _broken_bricks(context: bpy.types.Context) -> Staged:
 
 
 def _fish(context: bpy.types.Context) -> Staged:
-    scene = new_scene(context, "Image-Map Sample", (2.6, 0, 1.4), 12, 10)
+    scene = new_scene(context, "Fish Sample", (2.6, 0, 1.4), 12, 10)
     examples = scene.patchloom_imagemap.examples = bpy.data.collections.new("Examples")
     scene.collection.children.link(examples)
     with np.load(FILES / "fish.npz") as stored:

@@ -5,7 +5,7 @@ import numpy as np
 from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.frames import NewView
 from patchloom.extrapolate.inpaint.directional_fill import extrapolate_background
-from patchloom.extrapolate.inpaint.exemplar_fill import inpaint
+from patchloom.extrapolate.inpaint.onion_peel import inpaint
 from patchloom.extrapolate.shot import Shot, SourceFrame
 from patchloom.extrapolate.temporal.background_cache import (
     BackgroundCache,
@@ -113,8 +113,7 @@ class CachedBackgroundMethod:
         if not missing.any():
             return rgbd
 
-        estimate = extrapolate_background(rgbd, missing, warped.tolerance, source.free_space)
-        inpaint(rgbd, estimate, self._seed)
+        estimate = inpaint(rgbd, missing, warped.tolerance, source.free_space, self._seed)
 
         static = missing.copy()
         static.flat[estimate.pixels[moving.flat[estimate.boundary_pixel]]] = False

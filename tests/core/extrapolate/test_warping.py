@@ -196,3 +196,18 @@ def test_another_seed_changes_the_holes_alone():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_wide_strip_carries_on_a_narrow_pattern_at_the_frames_edge():
+    """The upright boards are narrower than the strip, so no single copy can cover it."""
+    rows, columns = np.indices((240, 320))
+    bricks = np.where((rows % 12 < 2) | ((columns + rows // 12 * 9) % 18 < 2), 220, 90)
+    boards = np.where(columns % 6 < 2, 40, 160)
+    pixels = np.dstack([np.where(columns < 300, bricks, boards)] * 3).astype(np.uint8)
+    old = patchloom.Camera(
+        width=320, height=240, focal=(300, 300), centre=(160, 120), pose=np.eye(4)
+    )
+    new = dataclasses.replace(old, centre=(138, 120))
+    view = moved(DepthFrame(camera=old, pixels=pixels, depth=np.full((240, 320), 5.0)), new)
+    strip = view.pixels[20:-20, 298:, 0].astype(float)
+    assert np.abs(strip - np.roll(boards, 2, axis=1)[20:-20, 298:]).mean() < 10

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from damage import READERS, survive, write_samples
-from patchloom import InputError, load_model, read_cameras, read_depth, read_mesh
+from patchloom import InputError, load_model, read_cameras, read_depth, read_image, read_mesh
 
 WORDS = (
     *(b"", b"-1", b"0", b"1e308", b"1e-320", b"nan", b"9" * 30, b"999999999", b"null", b"true"),
@@ -98,6 +98,15 @@ def test_a_photos_name_that_no_file_system_allows_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text(f"{head}\n{'a' * 300}.jpg,0,0,5,0,0,0,35{',0' * 8}\n")
     with pytest.raises(InputError, match=r"a\.csv.*photos"):
         read_cameras(tmp_path / "a.csv")
+
+
+def test_a_channels_name_that_is_no_text_is_refused(samples):
+    folder, valid = samples
+    (file := folder / "named.exr").write_bytes(
+        valid["linear.EXR"].replace(b"\0R\0", b"\0\xe2\0", 1)
+    )
+    with pytest.raises(InputError, match=r"named\.exr.*not UTF-8"):
+        read_image(file)
 
 
 def test_endless_nesting_is_refused(tmp_path):

@@ -34,7 +34,7 @@ _CRACK_WIDTH = 1.5
 _MIN_EXPLAINED = 0.55
 _FULL_EXPLAINED = 0.85
 """Shares of the surroundings' variance that a match explains."""
-_DETAIL = 0.18
+_DETAIL = 0.25
 """Detail is what is finer than this share of the distance from the background."""
 _DEPTH_WEIGHT = 0.5
 """The picture's range of inverse depth counts as this much of a colour's."""
@@ -75,8 +75,18 @@ class _Copies(NamedTuple):
     """The fraction of the surroundings' variance that its matches explain."""
 
 
-def inpaint(rgbd: RGBDFrame, estimate: BackgroundEstimate, seed: int) -> None:
-    """Inpaint the pixels of `estimate` in a frame, in place."""
+def block_side(picture: np.ndarray) -> int:
+    """Return it in pixels, for a picture of one channel."""
+    return _BLOCK_SIZE * max(1, round(np.sqrt(picture.size * 4 / 3) / _COARSE))
+
+
+def fill_from_exemplars(
+    rgbd: RGBDFrame, estimate: BackgroundEstimate, distance: np.ndarray, seed: int
+) -> np.ndarray:
+    """Inpaint the pixels of `estimate` in a frame, in place. Return which are whole copies.
+
+    `distance` is each one's from the background that a frame really shows.
+    """
     _, colours, inv_depth = rgbd
     pixels = estimate.pixels
     flat = colours.reshape(-1, 4)
@@ -90,17 +100,16 @@ def inpaint(rgbd: RGBDFrame, estimate: BackgroundEstimate, seed: int) -> None:
 
     if estimate.distance.max() <= _CRACK_WIDTH:
         flat[pixels] = smooth
-        return
+        return np.zeros(len(pixels), bool)
 
-    step = max(1, round(np.sqrt(inv_depth.size * 4 / 3) / _COARSE))
-    side = _BLOCK_SIZE * step
+    side = block_side(inv_depth)
     yx = np.column_stack(np.divmod(pixels, width))
     shift = np.random.default_rng(seed).integers(side, size=2)
     slots = np.full([(length + 2 * side) // side for length in inv_depth.shape], -1, np.int32)
     blocks = _cut_into_blocks(estimate, yx, (yx + shift) // side, side, slots)
     features = colours.copy()
     features[..., 3] = inv_depth * scale
-    found = match_blocks(MaskedImage(features, usable), blocks, step)
+    found = match_blocks(MaskedImage(features, usable), blocks, side // _BLOCK_SIZE)
 
     cells = ((yx + shift + 0.5) / side).astype(np.float32)
     hole = _HolePixels(yx, cells, estimate.limit, slots)
@@ -109,13 +118,14 @@ def inpaint(rgbd: RGBDFrame, estimate: BackgroundEstimate, seed: int) -> None:
     parallel_for(_blend_matches, len(pixels), 4096, hole, exemplar, found, copies)
 
     flat[pixels] = smooth
-    low_band_error = _blurred(colours, inv_depth, estimate, _DETAIL * estimate.distance)
+    low_band_error = _blurred(colours, inv_depth, estimate, _DETAIL * distance)
     flat[pixels] = copies.colours
-    low_band_error -= _blurred(colours, inv_depth, estimate, _DETAIL * estimate.distance)
+    low_band_error -= _blurred(colours, inv_depth, estimate, _DETAIL * distance)
     confidence = (copies.explained - _MIN_EXPLAINED) / (_FULL_EXPLAINED - _MIN_EXPLAINED)
     confidence = confidence.clip(0, 1)
     flat[pixels] = copies.colours + (1 - confidence[:, None]) * low_band_error
     inv_depth.flat[pixels] = np.where(confidence > 0.5, copies.inv_depth, estimate.inv_depth)
+    return confidence == 1
 
 
 def _cut_into_blocks(

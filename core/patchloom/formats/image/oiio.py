@@ -80,11 +80,18 @@ def _open(path: Path, kind: str) -> Any:
     wishes.attribute("oiio:UnassociatedAlpha", 1)
     file = oiio.ImageInput.open(str(path), wishes)
     if file is None:
-        cause = " ".join(oiio.geterror().split())
+        try:
+            cause = " ".join(oiio.geterror().split())
+        except UnicodeDecodeError as error:
+            raise _undecodable(path, kind) from error
         if "exceeds the" in cause:  # Its own limit, which is the machine's memory.
             raise too_many_pixels(path)
         raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
     return file
+
+
+def _undecodable(path: Path, kind: str) -> InputError:
+    return InputError(f"{path}: a name in the {kind} file's header is not UTF-8. Save it again.")
 
 
 def attribute_names(path: Path, kind: str) -> set[str]:
@@ -92,6 +99,8 @@ def attribute_names(path: Path, kind: str) -> set[str]:
     file = _open(path, kind)
     try:
         return {attribute.name for attribute in file.spec().extra_attribs}
+    except UnicodeDecodeError as error:
+        raise _undecodable(path, kind) from error
     finally:
         file.close()
 
@@ -121,6 +130,8 @@ def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
             tags = {key: spec.getattribute(key) for key in PROFILE_KEYS}
             pixels = pixels_to_srgb(pixels, tags, path)
         return apply_orientation(pixels, spec.get_int_attribute("Orientation", 1))
+    except UnicodeDecodeError as error:
+        raise _undecodable(path, kind) from error
     finally:
         file.close()
 
