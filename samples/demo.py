@@ -33,7 +33,7 @@ def _cycles(width: int, height: int, quality: str) -> np.ndarray:
     scene.render.film_transparent = True
     scene.render.resolution_x = width
     scene.render.resolution_y = height
-    scene.cycles.samples = 8
+    scene.cycles.samples = 12
     scene.cycles.use_denoising = False
     scene.render.resolution_percentage = 25 if quality == "DRAFT" else 100
     bpy.ops.render.render()

@@ -8,6 +8,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 _CELL = 340
+_WIDEST = 1.6
+"""A column's width, in cells."""
 _CAPTION = 44
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -54,22 +56,27 @@ def write_page(folder: Path, exhibits: list[Exhibit]) -> Path:
     return page
 
 
+def _cropped(pixels: np.ndarray) -> Image.Image:
+    whole = Image.fromarray(pixels)
+    return whole.crop(whole.getbbox())
+
+
 def overview(exhibits: list[Exhibit]) -> Image.Image:
     """Return a column for each tool, with what it was given above what it made."""
-    sheet = Image.new("RGB", (_CELL * len(exhibits), 2 * _CELL + 3 * _CAPTION), "white")
+    columns = [[_cropped(shown.given), _cropped(shown.made[0])] for shown in exhibits]
+    widths = [round(_CELL * np.clip(made.width / made.height, 1, _WIDEST)) for _, made in columns]
+    sheet = Image.new("RGB", (sum(widths), 2 * _CELL + 3 * _CAPTION), "white")
 
     def write(text: str, x: float, top: float, size: int) -> None:
         font = ImageFont.load_default(size)
         ImageDraw.Draw(sheet).text((x, top + _CAPTION / 2.4), text, "#222", font, anchor="mm")
 
     for column, shown in enumerate(exhibits):
-        middle = column * _CELL + _CELL // 2
+        middle = sum(widths[:column]) + widths[column] // 2
         write(shown.title, middle, 4, 26)
-        pairs = (shown.given, shown.given_caption), (shown.made[0], shown.made_caption)
-        for row, (pixels, caption) in enumerate(pairs):
-            whole = Image.fromarray(pixels)
+        for row, caption in enumerate((shown.given_caption, shown.made_caption)):
             top = _CAPTION + row * (_CELL + _CAPTION)
-            picture = ImageOps.contain(whole.crop(whole.getbbox()), (_CELL - 20, _CELL - 20))
+            picture = ImageOps.contain(columns[column][row], (widths[column] - 20, _CELL - 20))
             corner = middle - picture.width // 2, top + (_CELL - picture.height) // 2
             sheet.paste(picture, corner, picture)
             write(caption, middle, top + _CELL - 6, 20)

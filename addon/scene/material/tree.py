@@ -23,21 +23,29 @@ def new_foliage(name: str, is_baked: bool = False) -> bpy.types.Material:
     density = add("Attribute", 0, 1)
     density.attribute_name = "density"
     albedo = add("VectorMath", 1, 0)
-    limit = add("VectorMath", 2, 0)
-    glow = add("Math", 2, 1)
+    # An albedo above 1 is scaled down whole. Clipping each channel would turn bright leaves olive.
+    channels = add("SeparateColor", 1.5, -1)
+    excess = add("Math", 2.2, -1)
+    limit = add("VectorMath", 2.2, 0)
+    glow = add("Math", 2.2, 1)
     albedo.operation = "SCALE"
     albedo.label = "Brightness"
     albedo.inputs["Scale"].default_value = _BAKED_ALBEDO if is_baked else _ALBEDO
-    limit.operation = "MINIMUM"
-    limit.inputs[1].default_value = (1, 1, 1)
+    channels.mode = "HSV"
+    excess.operation = "MAXIMUM"
+    excess.inputs[1].default_value = 1
+    limit.operation = "DIVIDE"
     glow.operation = "MULTIPLY"
     glow.label = "Glow"
     glow.inputs[1].default_value = _GLOW if is_baked else 0
-    volume = add("VolumePrincipled", 3, 0)
+    volume = add("VolumePrincipled", 3.2, 0)
     output = add("OutputMaterial", 5, 0)
     volume.inputs["Anisotropy"].default_value = -0.3
     link(colour, albedo.inputs[0])
+    link(albedo.outputs[0], channels.inputs[0])
+    link(channels.outputs[2], excess.inputs[0])
     link(albedo.outputs[0], limit.inputs[0])
+    link(excess.outputs[0], limit.inputs[1])
     link(limit.outputs[0], volume.inputs["Color"])
     link(density.outputs["Fac"], glow.inputs[0])
     link(glow.outputs[0], volume.inputs["Emission Strength"])

@@ -45,7 +45,7 @@ def _image(name: str, file: str) -> bpy.types.Image:
     return pixels.packed_image(name, read_bytes(FILES / file), Path(file).suffix)
 
 
-def _cameras(file: str) -> list[Camera]:
+def sample_cameras(file: str) -> list[Camera]:
     with np.load(FILES / file) as stored:
         width, height = stored["size"].tolist()
         focal = stored["focal"]
@@ -61,7 +61,7 @@ def _cottage(context: bpy.types.Context) -> Staged:
     scene = new_scene(context, "Free View Sample", (0, 0, 0), 4.2, 45)
     photos = [
         ImportedPhoto(camera, read_bytes(FILES / f"cottage_{number}.webp"), ".webp")
-        for number, camera in enumerate(_cameras("cottage.npz"))
+        for number, camera in enumerate(sample_cameras("cottage.npz"))
     ]
     cameras = add_photos(scene, "Cottage", photos, set_resolution=True).objects
     scene.collection.children.link(shown := bpy.data.collections.new("Cottage Photos"))
@@ -204,7 +204,7 @@ def _people(context: bpy.types.Context) -> Staged:
 def _courtyard(context: bpy.types.Context) -> Staged:
     scene = new_scene(context, "Camera Angle Sample", (0, -5.6, 1.4), 4, 25)
     settings = scene.patchloom_extrapolate
-    cameras = _cameras("courtyard.npz")
+    cameras = sample_cameras("courtyard.npz")
     scene.render.resolution_x = cameras[0].width
     scene.render.resolution_y = cameras[0].height
     settings.image = _image("Courtyard", "courtyard.webp")

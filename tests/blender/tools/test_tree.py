@@ -94,6 +94,20 @@ def test_cycles_shows_the_picture_at_the_cursor(scene, cycles):
     assert np.allclose(seen[solid, :3].mean(axis=0), truth[solid, :3].mean(axis=0), rtol=0.25)
 
 
+def test_bright_leaves_keep_their_hue_in_cycles(scene, cycles):
+    bright = PICTURE.copy()
+    bright[..., :3] = 130, 220, 60
+    new_image("bright", bright)
+    grow(image="bright", height=4)
+    bpy.ops.object.camera_add(location=(0, -8, 2), rotation=(np.pi / 2, 0, 0))
+    scene.camera, scene.world = bpy.context.object, bpy.data.worlds.new("Sky")
+    scene.render.resolution_x = scene.render.resolution_y = 64
+    bpy.ops.object.light_add(type="SUN", rotation=(1, 0, 0.4))
+    seen = cycles()
+    red, green, _ = seen[seen[..., 3] > 230, :3].mean(axis=0)
+    assert red / green == pytest.approx(130 / 220, abs=0.1)
+
+
 def files():
     return [Path(bpy.path.abspath(volume.filepath)) for volume in bpy.data.volumes]
 
