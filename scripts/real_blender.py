@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -31,8 +32,8 @@ class RealBlender:
         clean = ["env", "-C", _WORK, "-u", "PYTHONPATH", *variables]
         command = [*self._enter, *clean, *before, self._binary, *words]
         done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-        if "need OpenImageIO" in done.stdout:
-            print("This Blender has no OpenImageIO for:", shlex.join(words))
+        if missing := re.search(r"needs? (OpenImageIO|PyAV)", done.stdout):
+            print(f"This Blender has no {missing[1]} for:", shlex.join(words))
         elif done.returncode or "Traceback" in done.stdout:
             sys.exit(f"{shlex.join(words)} ended with {done.returncode}:\n{done.stdout}")
         return done.stdout
