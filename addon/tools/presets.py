@@ -57,10 +57,10 @@ class PATCHLOOM_OT_save_preset(AddPresetBase, bpy.types.Operator):
         panel = PANELS[path.removeprefix("patchloom_")]
         self.preset_menu = panel.__name__
         self.preset_subdir = panel.preset_subdir
-        self.preset_defines = [f"settings = bpy.context.scene.{path}"]
+        # No `preset_defines`: Blender 4.3 loses their names on Python 3.13.
         # Strings and pointers name the inputs of one file, and Quality only mirrors the others.
         self.preset_values = [
-            f"settings.{own.identifier}"
+            f"bpy.context.scene.{path}.{own.identifier}"
             for own in getattr(context.scene, path).bl_rna.properties
             if own.type in ("BOOLEAN", "INT", "FLOAT", "ENUM")
             and own.identifier not in ("quality", *_OF_ONE_PICTURE)
