@@ -45,6 +45,7 @@ class RealBlender:
         archive = build(self.work, "linux-x64", python, build_wheel(self.work))
         self.run("-c", "extension", "install-file", "-r", "user_default", "-e", archive.name)
         print(self.run("--version").splitlines()[0], "has installed", archive.name)
+        self._support("manual.py", self.work)
 
     @staticmethod
     def _support(script: str, folder: Path) -> None:
@@ -52,7 +53,6 @@ class RealBlender:
         subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
 
     def examples(self) -> None:
-        self._support("manual.py", self.work)
         for script in sorted(self.work.glob("*-*.py")):
             self.run("-b", "--python-exit-code", "1", "--python", script.name)
             print("Ran", script.name, flush=True)
