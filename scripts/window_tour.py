@@ -171,6 +171,16 @@ def _image_editor() -> Pauses:
     yield from _undoes("texture", "image", "images")
 
 
+def _preferences() -> Pauses:
+    ui.editor().type = "PREFERENCES"
+    bpy.context.preferences.active_section = "ADDONS"
+    bpy.context.window_manager.addon_search = "Patchloom"
+    yield 0.5
+    with ui.inside("WINDOW"):
+        bpy.ops.preferences.addon_expand(module=MODULE)
+    yield from ui.shoot("preferences")
+
+
 def _orbit() -> Pauses:
     """Turn the view in Rendered shading, and count the frames that the window draws."""
     with ui.inside("WINDOW"):
@@ -210,7 +220,16 @@ def _tour() -> Pauses:
     yield from ui.key("Escape")  # Closes the splash.
     yield from ui.open_tab()
     yield from ui.shoot("start")
-    parts = (_free_view, _textures, _image_maps, _trees, _menus, _image_editor, _camera_angles)
+    parts = (
+        _free_view,
+        _textures,
+        _image_maps,
+        _trees,
+        _menus,
+        _image_editor,
+        _preferences,
+        _camera_angles,
+    )
     chosen = os.environ.get("PATCHLOOM_TOUR", "").split()
     if chosen and "free_view" not in chosen:
         yield from _toggle("free-view")

@@ -119,7 +119,9 @@ def _bricks(context: bpy.types.Context) -> Staged:
 def _brick_photo(context: bpy.types.Context) -> Staged:
     settings, staged = _swatch(context, "material", "Bricks", "bricks.webp")
     settings.photo = settings.result
-    settings.photo_width = 2
+    # The tile is then as wide as the wall, since Solid shading ignores the Mapping node.
+    settings.size = 1024
+    settings.photo_width = 0.78
     return staged
 
 

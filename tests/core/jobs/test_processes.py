@@ -66,6 +66,17 @@ def test_a_worker_that_did_not_fail_leaves_no_log(tmp_path, monkeypatch):
     assert not list(tmp_path.glob("*.log"))
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGPIPE")
+def test_a_worker_that_ends_while_it_is_written_to_leaves_its_owner_alive():
+    program = (
+        "import signal, time; from patchloom.jobs.worker.client import Task, Worker\n"
+        "signal.signal(signal.SIGPIPE, signal.SIG_DFL)\n"  # As in Blender's own binary.
+        "worker = Worker(); worker.start(Task(len, (bytes(10**8),))); worker.close()\n"
+        "time.sleep(0.5); print('alive')"
+    )
+    assert python(program) == "alive"
+
+
 def test_compression_works_when_pycolmap_is_imported_between_us_and_our_first_use():
     program = (
         "import patchloom, pycolmap, zlib; print(len(zlib.decompress(zlib.compress(bytes(9999)))))"

@@ -8,6 +8,7 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from patchloom.native import cache
 _GRACE = 0.6
 """Seconds that a cancelled job has to stop by itself, which keeps the process warm."""
 _KILLED = (-9, 137)
+_F_SETNOSIGPIPE = 73
 _OUT_OF_MEMORY = (
     "The worker process was killed, most likely because memory ran out. "
     "Lower the resolution or the size."
@@ -43,6 +45,19 @@ class Message(NamedTuple):
 
 
 FINAL_KINDS = ("result", "error", "cancelled")
+
+
+def _suppress_sigpipe(descriptor: int) -> None:
+    """Have this thread's write to a dead process raise an error.
+
+    Blender does not ignore the signal as Python does, and would end with it.
+    """
+    if sys.platform == "darwin":  # There the signal may go to any thread.
+        import fcntl
+
+        fcntl.fcntl(descriptor, _F_SETNOSIGPIPE, 1)
+    elif sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
 
 
 class _Process:
@@ -71,6 +86,7 @@ class _Process:
 
     def _write(self) -> None:
         assert self.child.stdin
+        _suppress_sigpipe(self.child.stdin.fileno())
         with contextlib.suppress(OSError), self.child.stdin as pipe:
             while (request := self.requests.get()) is not None:
                 pickle.dump(request, pipe, pickle.HIGHEST_PROTOCOL)
