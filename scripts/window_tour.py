@@ -176,8 +176,8 @@ def _preferences() -> Pauses:
     bpy.context.preferences.active_section = "ADDONS"
     bpy.context.window_manager.addon_search = "Patchloom"
     yield 0.5
-    with ui.inside("WINDOW"):
-        bpy.ops.preferences.addon_expand(module=MODULE)
+    page = ui.region("WINDOW")
+    yield from ui.click(page.x + 27, page.y + page.height - 54)  # The arrow of the one entry.
     yield from ui.shoot("preferences")
 
 
