@@ -237,7 +237,7 @@ def _tour() -> Pauses:
         if not chosen or part.__name__[1:] in chosen:
             yield from part()
     bpy.context.preferences.view.use_save_prompt = False
-    with ui.inside():
+    with ui.inside("WINDOW"):
         bpy.ops.wm.quit_blender()
 
 
