@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ PYTHONS = {"4.2": "3.11", "4.5": "3.11", "5.2": "3.13", "5.3": "3.13"}
 OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.3"
 """The version that needs no other Python than this one."""
 TOUR = ROOT / "scripts/tour.py"
+_LONGEST_RUN = 900
+"""Seconds."""
 
 
 def find_python(version: str) -> str:
@@ -66,19 +69,22 @@ class BareBlender:
 
     def run(self, *words: object, before: Sequence[str] = ()) -> str:
         kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "NUMBA"))}
-        done = subprocess.run(
-            [*before, *self.command(words)],
-            env=kept | self.variables(),
-            stdin=subprocess.DEVNULL,
-            cwd=self.profile.parent,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        )
-        if done.returncode or "Traceback" in done.stdout:
-            raise RuntimeError(f"Blender ended with {done.returncode}:\n{done.stdout}")
-        return done.stdout
+        # Not a pipe: under Wine, the console host of a killed worker may keep that open for ever.
+        with tempfile.TemporaryFile("w+", errors="replace") as log:
+            status = subprocess.call(
+                [*before, *self.command(words)],
+                env=kept | self.variables(),
+                stdin=subprocess.DEVNULL,
+                cwd=self.profile.parent,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                timeout=_LONGEST_RUN,
+            )
+            log.seek(0)
+            printed = log.read()
+        if status or "Traceback" in printed:
+            raise RuntimeError(f"Blender ended with {status}:\n{printed}")
+        return printed
 
     def tour(self, *words: object, before: Sequence[str] = ()) -> dict[str, Any]:
         printed = self.run(TOUR, *words, before=before)
