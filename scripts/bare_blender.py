@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,6 @@ PYTHONS = {"4.2": "3.11", "4.5": "3.11", "5.2": "3.13", "5.3": "3.13"}
 OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.3"
 """The version that needs no other Python than this one."""
 TOUR = ROOT / "scripts/tour.py"
-_LONGEST_RUN = 900
-"""Seconds."""
 
 
 def find_python(version: str) -> str:
@@ -42,6 +39,17 @@ def _environment(blender: str) -> Path:
         subprocess.run([python, *install], check=True)
         stamp.touch()
     return python
+
+
+def _output(process: subprocess.Popen[bytes]) -> bytes:
+    """Read until it ends. Under Wine, a killed worker's console host may keep the pipe open."""
+    while True:
+        has_ended = process.poll() is not None
+        try:
+            return process.communicate(timeout=2)[0]
+        except subprocess.TimeoutExpired as waiting:
+            if has_ended:
+                return waiting.output or b""
 
 
 @dataclasses.dataclass
@@ -69,21 +77,17 @@ class BareBlender:
 
     def run(self, *words: object, before: Sequence[str] = ()) -> str:
         kept = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "NUMBA"))}
-        # Not a pipe: under Wine, the console host of a killed worker may keep that open for ever.
-        with tempfile.TemporaryFile("w+", errors="replace") as log:
-            status = subprocess.call(
-                [*before, *self.command(words)],
-                env=kept | self.variables(),
-                stdin=subprocess.DEVNULL,
-                cwd=self.profile.parent,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                timeout=_LONGEST_RUN,
-            )
-            log.seek(0)
-            printed = log.read()
-        if status or "Traceback" in printed:
-            raise RuntimeError(f"Blender ended with {status}:\n{printed}")
+        with subprocess.Popen(
+            [*before, *self.command(words)],
+            env=kept | self.variables(),
+            stdin=subprocess.DEVNULL,
+            cwd=self.profile.parent,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as process:
+            printed = _output(process).decode(errors="replace").replace("\r\n", "\n")
+        if process.returncode or "Traceback" in printed:
+            raise RuntimeError(f"Blender ended with {process.returncode}:\n{printed}")
         return printed
 
     def tour(self, *words: object, before: Sequence[str] = ()) -> dict[str, Any]:
