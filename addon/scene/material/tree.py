@@ -9,7 +9,7 @@ from .nodes import add_colour_grid, add_node, bare_material
 _ALBEDO = 4.0
 """By default light scatters in a volume only once, and most of it is lost on the way out."""
 _BAKED_ALBEDO = 2.5
-_GLOW = 0.25
+_GLOW = 0.3
 _TRANSLUCENCY = 0.6
 """Of a leaf's colour: what it lets through."""
 
