@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -109,6 +110,19 @@ def test_open_fills_a_pointer_or_a_name_and_names_a_missing_file(scene, tmp_path
     assert scene.patchloom_tree.image.name == scene.patchloom_texture.carry[0].name == file.name
     with pytest.raises(RuntimeError, match=r"gone\.png"):
         bpy.ops.patchloom.open_image(filepath=str(tmp_path / "gone.png"), field=field)
+
+
+def test_no_module_of_the_add_on_holds_the_window_by_importing_numba():
+    program = """
+import bpy, importlib, pathlib, sys
+for file in pathlib.Path("addon").rglob("*.py"):
+    importlib.import_module(".".join(file.with_suffix("").parts).removesuffix(".__init__"))
+print("NUMBA", "numba" in sys.modules)
+"""
+    root = Path(__file__).parents[2]
+    assert "NUMBA False" in subprocess.check_output(
+        [sys.executable, "-c", program], cwd=root, text=True
+    )
 
 
 def test_a_preset_brings_back_a_tools_settings(tmp_path):

@@ -11,12 +11,11 @@ from patchloom.native.compiling import inline, kernel
 from patchloom.native.indexing import fast_divmod
 from patchloom.native.simd import Lanes, concat, float4, lane, load4, split, store
 from patchloom.native.threads import parallel_for
+from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import unify_channels
 
 SIGMA = 0.9
 """The width of the last vote, in pixels of the example."""
-_UNIT_TOLERANCE = 0.1
-"""A vector whose length is this near 1 may be a normal."""
 _FAINT_ALPHA = 1e-6
 """The weight of a transparent pixel's colour, which keeps a mean of such pixels defined."""
 
@@ -87,20 +86,6 @@ def apply_nnf(
 
     parallel_for(rows, len(ys), 32)
     return result
-
-
-def normal_origin(maps: Sequence[np.ndarray]) -> float:
-    """Return the value that stands for zero if the maps hold unit vectors, and else NaN."""
-    if maps[0].shape[2] >= 3:
-        some = np.concatenate(
-            [m[:: 1 + len(m) // 64, :: 1 + m.shape[1] // 64, :3].reshape(-1, 3) for m in maps]
-        )
-        for origin, length in ((0.5, 0.5), (0.0, 1.0)):
-            errors = np.abs(np.linalg.norm(some - origin, axis=1) / length - 1)
-            balanced = np.abs(some[:, :2].mean(axis=0) - origin).max() < 0.4 * length
-            if balanced and np.mean(errors < _UNIT_TOLERANCE) > 0.6:
-                return origin
-    return math.nan
 
 
 @inline

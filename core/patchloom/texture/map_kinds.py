@@ -2,17 +2,19 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from patchloom.imaging.image import has_alpha, to_float
-from patchloom.texture.apply_nnf import normal_origin
 
 _SAMPLES_ACROSS = 128
 _MOST_EQUAL = 0.75
 """With more neighbours that are equal, a map holds labels or a mask."""
 _HEIGHT_SMOOTHNESS = 8
 """A grey map whose spread is this many times its mean step is taken for a height map."""
+_UNIT_TOLERANCE = 0.1
+"""A vector whose length is this near 1 may be a normal."""
 _HEIGHT_NAME = re.compile(r"height|disp|bump|depth|elevation", re.IGNORECASE)
 
 
@@ -34,6 +36,20 @@ def is_coordinates(image: np.ndarray) -> bool:
     affine = np.column_stack([places, np.ones(len(places))])
     rest = values - affine @ np.linalg.lstsq(affine, values.astype(float), rcond=None)[0]
     return bool(np.square(rest).mean(axis=0).sum() <= 1e-3 * values.var(axis=0).sum() + 1e-12)
+
+
+def normal_origin(maps: Sequence[np.ndarray]) -> float:
+    """Return the value that stands for zero if the maps hold unit vectors, and else NaN."""
+    if maps[0].shape[2] >= 3:
+        some = np.concatenate(
+            [m[:: 1 + len(m) // 64, :: 1 + m.shape[1] // 64, :3].reshape(-1, 3) for m in maps]
+        )
+        for origin, length in ((0.5, 0.5), (0.0, 1.0)):
+            errors = np.abs(np.linalg.norm(some - origin, axis=1) / length - 1)
+            balanced = np.abs(some[:, :2].mean(axis=0) - origin).max() < 0.4 * length
+            if balanced and np.mean(errors < _UNIT_TOLERANCE) > 0.6:
+                return origin
+    return math.nan
 
 
 def is_normal_map(image: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from patchloom.texture.apply_nnf import normal_origin
+from patchloom.texture.map_kinds import normal_origin
 
 _TESTED_SIDE = 512
 

@@ -8,8 +8,13 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.imaging.image import bounding_slices, from_float, has_alpha, to_float
-from patchloom.texture.apply_nnf import apply_nnf, normal_origin
-from patchloom.texture.map_kinds import is_continuous, is_normal_map, looks_like_height
+from patchloom.texture.apply_nnf import apply_nnf
+from patchloom.texture.map_kinds import (
+    is_continuous,
+    is_normal_map,
+    looks_like_height,
+    normal_origin,
+)
 from patchloom.texture.maps import check_map
 from patchloom.texture.prepare.sources import Recipe, SourcePicture, replay
 from patchloom.texture.seam_blend import RINGS, membrane_correction

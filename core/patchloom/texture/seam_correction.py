@@ -13,7 +13,8 @@ from patchloom.imaging.image import has_alpha, resize, size_of, to_float
 from patchloom.imaging.poisson import Wrap, integrate
 from patchloom.native.threads import parallel_map
 from patchloom.patches.features import stacked
-from patchloom.texture.apply_nnf import SIGMA, normal_origin
+from patchloom.texture.apply_nnf import SIGMA
+from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import unify_channels
 from patchloom.texture.normal_maps import add_tilts, tilts
 from patchloom.texture.seam_blend import membrane_correction

@@ -14,7 +14,7 @@ from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, load4, store
 from patchloom.native.threads import parallel_for
 from patchloom.patches.features import stacked
-from patchloom.texture.apply_nnf import normal_origin
+from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import unify_channels
 from patchloom.texture.normal_maps import green_sign, turn_normals
 from patchloom.texture.surface.graph import Links, SurfaceGraph, squared_gap, unfold

@@ -12,7 +12,7 @@ from patchloom.geometry.meshes.udim import COLUMNS, FIRST_TILE
 from patchloom.geometry.meshes.uv import Texels
 from patchloom.imaging.image import from_float, size_of, to_float
 from patchloom.imaging.sampling import lanczos
-from patchloom.texture.apply_nnf import normal_origin
+from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import check_map
 from patchloom.texture.normal_maps import green_sign, turn_normals
 from patchloom.texture.surface.bake import uv_frames
