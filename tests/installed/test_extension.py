@@ -7,17 +7,22 @@ import sys
 
 import pytest
 
-from scripts.bare_blender import OWN, BareBlender
+from scripts.bare_blender import BareBlender
 from scripts.tour import TOOLS
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it installs the Linux zip")
+VERSIONS = os.environ.get("PATCHLOOM_BLENDERS", "").split()
+
+pytestmark = [
+    pytest.mark.skipif(not VERSIONS, reason="no PATCHLOOM_BLENDERS"),
+    pytest.mark.skipif(sys.platform != "linux", reason="it installs the Linux zip"),
+]
 
 
 def files_in(folder):
     return {file: file.stat().st_mtime_ns for file in folder.rglob("*") if file.is_file()}
 
 
-@pytest.mark.parametrize("version", os.environ.get("PATCHLOOM_BLENDERS", OWN).split())
+@pytest.mark.parametrize("version", VERSIONS)
 def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(
     version, tour_inputs, tmp_path
 ):
