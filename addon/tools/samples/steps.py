@@ -26,7 +26,6 @@ from ..freeview.importing import add_photos
 from .staging import add_photo, add_picture, new_scene, show
 
 FILES = Path(__file__).parent / "files"
-_PHOTO_DEPTH = 1.4
 
 Staged = tuple[list[bpy.types.Object], float, float]
 """What to look at, and the tilt and the azimuth of that view."""
@@ -65,9 +64,10 @@ def _cottage(context: bpy.types.Context) -> Staged:
     ]
     cameras = add_photos(scene, "Cottage", photos, set_resolution=True).objects
     scene.collection.children.link(shown := bpy.data.collections.new("Cottage Photos"))
-    for camera in cameras:  # Its frame then lies round its photo.
-        camera.data.display_size = _PHOTO_DEPTH * camera.data.sensor_width / camera.data.lens
-    return [add_photo(shown, camera, _PHOTO_DEPTH) for camera in cameras], 62, 45
+    pictures = [add_photo(shown, camera, 1.4) for camera in cameras]
+    for camera, picture in zip(cameras, pictures, strict=True):
+        camera.data.display_size = picture.empty_display_size  # Its frame lies round its photo.
+    return pictures, 62, 45
 
 
 def _wearer(context: bpy.types.Context, name: str, image: bpy.types.Image, is_ball: bool) -> Staged:
