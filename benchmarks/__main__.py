@@ -1,6 +1,7 @@
 """Measure Patchloom, and keep the pictures for looking at.
 
 The default parts rewrite docs/figures.md and the README's figures. Experiments only print.
+The exit status is 1 if a floor broke. A target that is not yet reached is only listed.
 """
 
 import argparse
@@ -9,10 +10,10 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks import commands, extension, extrapolate, footage, inputs, page, scale
-from benchmarks.engine import kernels, patchmatch
-from benchmarks.freeview import captures, exports, orbit, photos_alone, speed, views
-from benchmarks.imagemap import alignment, crowds, depth_maps, fish, people
+from benchmarks import commands, extension, extrapolate, floors, footage, inputs, page, scale
+from benchmarks.engine import patchmatch
+from benchmarks.freeview import captures, exports, photos_alone, speed, views
+from benchmarks.imagemap import crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
 from benchmarks.texture import on_mesh, peers, photos, structure
 from benchmarks.tree import photos as tree_photos
@@ -20,6 +21,7 @@ from benchmarks.tree import volumes
 from patchloom.native.threads import use_threads
 
 ON_THE_PAGE = {
+    "floors": floors.measure,
     "commands": commands.measure,
     "inputs": inputs.measure,
     "captures": views.measure,
@@ -44,28 +46,21 @@ ON_THE_PAGE = {
 }
 EXPERIMENTS = {
     "engine": patchmatch.measure,
-    "kernels": kernels.measure,
     "scale": scale.measure,
     "capture-methods": views.measure_methods,
     "camera-files": captures.measure_files,
     "keying": photos_alone.measure_keying,
     "many-photos": captures.measure_many,
-    "angles": orbit.measure_angles,
-    "shimmer": orbit.measure_shimmer,
     "tiles": peers.measure_tiles,
-    "materials": photos.render_materials,
     "depth-maps": depth_maps.measure,
-    "alignment": alignment.measure,
     "meshes": fish.measure_methods,
     "people-time": people.measure_time,
-    "people-renders": people.render_crowd,
     "crowds": crowds.measure,
     "shot-methods": extrapolate.measure_shot_methods,
     "shot-time": extrapolate.measure_time,
     "shot-memory": extrapolate.measure_memory,
     "trees": volumes.measure,
     "okabe": volumes.measure_okabe,
-    "turntables": volumes.render_turntables,
 }
 PARTS = ON_THE_PAGE | EXPERIMENTS
 
@@ -83,7 +78,8 @@ arguments = parser.parse_args()
 if unknown := set(arguments.parts) - PARTS.keys():
     parser.error(f"there is no part {', '.join(unknown)}")
 
-has_missed = False
+unreached: list[str] = []
+broken: list[str] = []
 measured = page.commit()
 start = time.monotonic()
 for name in arguments.parts or ON_THE_PAGE:
@@ -97,9 +93,12 @@ for name in arguments.parts or ON_THE_PAGE:
         bench.say(f"Not measured: {missing}")
         continue
     block = bench.finish()
-    has_missed |= bench.has_missed
+    unreached += bench.unreached_targets
+    broken += bench.broken_floors
     if name in ON_THE_PAGE:
         page.rewrite(page.PAGE, name, block)
         page.rewrite(page.README, "headlines", page.headlines(page.PAGE))
 print(f"That took {(time.monotonic() - start) / 60:.1f} minutes.")
-sys.exit(has_missed)
+print(f"Targets not yet reached: {'; '.join(unreached) or 'none'}.")
+if broken:
+    sys.exit(f"FLOORS BROKEN: {'; '.join(broken)}.")

@@ -11,9 +11,8 @@ from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
 import patchloom
-from benchmarks.meshes import contact_sheet
 from benchmarks.report import Bench
-from benchmarks.scoring import scores
+from evaluation.pictures import contact_sheet, psnr_in, scores
 from patchloom.imaging.image import to_bytes
 
 _METHODS = ("best", "choi")
@@ -26,11 +25,6 @@ def _made(folder: Path, method: str) -> list["patchloom.NewView"]:
     return list(
         patchloom.extrapolate_shot(frames, cameras, patchloom.ExtrapolateOptions(method=method))
     )
-
-
-def psnr_in(made: np.ndarray, truth: np.ndarray, holes: np.ndarray) -> float:
-    errors = made[holes][:, :3].astype(float) - truth[holes][:, :3]
-    return float(10 * np.log10(255**2 / np.mean(errors**2)))
 
 
 def _sharpness(view: "patchloom.NewView", truth: np.ndarray) -> float:

@@ -18,6 +18,7 @@ class Bench:
     data: Path | None
     output: Path
     threads: int
+    broken_floors: list[str] = dataclasses.field(default_factory=list)
     _lines: list[str] = dataclasses.field(default_factory=list)
     _targets: list[tuple[str, str, str, str]] = dataclasses.field(default_factory=list)
 
@@ -45,11 +46,11 @@ class Bench:
         self._judge(what, value, f"≤ {target:g}", value <= target)
 
     def _judge(self, what: str, value: float, target: str, met: bool) -> None:
-        self._targets.append((what, f"{value:.4g}", target, "met" if met else "**missed**"))
+        self._targets.append((what, f"{value:.4g}", target, "met" if met else "not yet reached"))
 
     @property
-    def has_missed(self) -> bool:
-        return any(row[-1] != "met" for row in self._targets)
+    def unreached_targets(self) -> list[str]:
+        return [row[0] for row in self._targets if row[-1] != "met"]
 
     def finish(self) -> str:
         """Print the targets, and return all that was said as Markdown."""

@@ -13,9 +13,9 @@ from addon.scene.material.nodes import node_of_type
 from addon.scene.scratch.render import render_result
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.geometry.camera import Camera, look_at
-from samples import cottage, flowerpot
+from samples import cottage
 
-SCENES = {"cottage": cottage.build, "flowerpot": flowerpot.build}
+SCENES = {"cottage": cottage.build}
 
 _DISTANCE = 4.4
 _FOCAL = 1.8

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numba
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 import patchloom
 from benchmarks.report import Bench
+from evaluation.textures import nearest_distances, patches_of
 from patchloom.patches.distance import NO_LIMIT, padded_bytes, patch_distance
 from patchloom.patches.features import Source
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
@@ -74,10 +74,6 @@ def _race(height: int, width: int, channels: int) -> tuple[float, float]:
     return plain / _PAIRS, vector / _PAIRS
 
 
-def distance_seconds(height: int, width: int, channels: int) -> float:
-    return _race(height, width, channels)[1]
-
-
 def measure(bench: Bench) -> None:
     rows = []
     for height, width, channels in ((5, 16, 4), (5, 5, 3), (5, 5, 15), (41, 41, 4)):
@@ -123,19 +119,3 @@ def _against_brute_force(bench: Bench) -> None:
     bench.table("PatchMatch over brute force", heads, rows)
     bench.at_most(f"PatchMatch's mean distance over brute force's, {_SWEEPS} sweeps", plain, 1.1)
     bench.at_most("the same, squared", squared, 1.1)
-
-
-def patches_of(picture: np.ndarray, radius: int) -> np.ndarray:
-    """Return a view `(rows, columns, ...)` of every whole patch."""
-    side = 2 * radius + 1
-    return sliding_window_view(picture, (side, side, picture.shape[2]))
-
-
-def nearest_distances(queries: np.ndarray, patches: np.ndarray) -> np.ndarray:
-    """Return each query's least squared distance to any of `patches_of` a picture."""
-    queries = queries.reshape(len(queries), -1).astype(np.float64)
-    least = np.full(len(queries), np.inf)
-    for start in range(0, len(patches), 8):
-        some = patches[start : start + 8].reshape(-1, queries.shape[1]).astype(np.float64)
-        least = np.minimum(least, ((some**2).sum(axis=1) - 2 * queries @ some.T).min(axis=1))
-    return np.maximum(least + (queries**2).sum(axis=1), 0)

@@ -12,7 +12,7 @@ from PIL import Image
 
 import patchloom
 from benchmarks.report import Bench
-from benchmarks.scoring import on_white, psnr
+from evaluation.pictures import on_white, psnr
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.freeview.model import Photo
 

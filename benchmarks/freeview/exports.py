@@ -10,7 +10,7 @@ import patchloom
 from addon.scene.material import unlit
 from addon.scene.mesh.splats import has_splats
 from benchmarks.report import Bench, NoData
-from benchmarks.scoring import cells, scores
+from evaluation.pictures import cells, scores
 from samples import studio
 
 _SPLAT_SAMPLES = 32

@@ -16,7 +16,7 @@ from PIL import Image, ImageDraw
 import patchloom
 from benchmarks.freeview import turntables, walk_round
 from benchmarks.report import Bench
-from benchmarks.scoring import on_white, psnr
+from evaluation.pictures import on_white, psnr
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.prepare.masks import without_mask
 from patchloom.geometry.camera import Camera, look_at

@@ -6,7 +6,7 @@ import numpy as np
 
 import patchloom
 from benchmarks.report import Bench
-from benchmarks.scoring import cells, scores
+from evaluation.pictures import cells, scores
 
 _RUNS = {
     "refined": ("best", "voxels"),

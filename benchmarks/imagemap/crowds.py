@@ -4,9 +4,10 @@ import shutil
 from pathlib import Path
 
 import patchloom
-from benchmarks.local_dask import local_dask
-from benchmarks.meshes import FISH, bent, contact_sheet, seen
 from benchmarks.report import Bench
+from evaluation.local_dask import local_dask
+from evaluation.meshes import FISH, bent, seen
+from evaluation.pictures import contact_sheet
 
 _ON_DASK = 40
 

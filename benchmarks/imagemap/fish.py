@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import patchloom
-from benchmarks.meshes import FISH, bent, colours, contact_sheet, scattered, seen
 from benchmarks.report import Bench
+from evaluation.meshes import FISH, bent, colours, scattered, seen
+from evaluation.pictures import contact_sheet, psnr
 from patchloom.geometry.meshes.bvh import TriangleBVH
 from patchloom.geometry.meshes.mesh import Mesh, interpolate_barycentric
 
@@ -84,10 +85,8 @@ def _against_truth(bench: Bench, fish: list[Mesh], methods: tuple[str, ...]) -> 
             colours(patchloom.texture_mesh(target, [original], options), *where)
             for options in (patchloom.ImageMapOptions(method=m) for m in methods)
         ]
-        errors = np.array([*results, _nearest_point(target, original, *where)])
-        scores[number, seed] = -10 * np.log10(
-            ((errors - colours(original, *where)) ** 2).mean((1, 2))
-        )
+        results.append(_nearest_point(target, original, *where))
+        scores[number, seed] = [psnr(result, colours(original, *where)) for result in results]
     bench.at_least("bent fish, the least dB", scores[..., 0].min(), 25)
     lead = (scores[..., 0] - scores[..., -1]).min()
     bench.at_least("bent fish, the least dB above nearest point", lead, 0)

@@ -5,87 +5,18 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from skimage.color import rgb2lab
 
 import patchloom
-from benchmarks.local_dask import local_dask
-from benchmarks.meshes import colours
 from benchmarks.report import Bench
-from patchloom.geometry.meshes.mesh import (
-    Mesh,
-    Part,
-    area_vectors,
-    interpolate_barycentric,
-    lengths,
-)
+from evaluation.local_dask import local_dask
+from evaluation.people import face_psnr, wrong_limbs
 from patchloom.native.threads import parallel_map
 
-_FACE_U, _FACE_V = (0.192, 0.452), (0.16, 0.42)
-"""Where the face lies in the UV layout that all of `meshes/people` share. V is from the top."""
-_SKIN_DISTANCE = 17
-_LIGHTNESS_WEIGHT = 0.45
 _EXAMPLES = 5
-_POINTS = 40_000
 
 
 def _files(bench: Bench, folder: str = "people") -> list[Path]:
     return sorted(bench.find(f"meshes/{folder}").glob("*.glb"))
-
-
-class Soup:
-    """A person as shuffled triangles, with no UVs, parts, names or rig."""
-
-    def __init__(self, person: Mesh, seed: int) -> None:
-        order = np.random.default_rng(seed).permutation(len(person.corners))
-        points = person.corners[order].reshape(-1, 3)
-        self.mesh = Mesh([Part(points, np.arange(len(points)).reshape(-1, 3))], f"soup {seed}")
-        self.places = np.argsort(order)
-        """Of each of the person's faces."""
-
-
-def _body_points(person: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return random points on the first part, which is the body, even by area."""
-    rng = np.random.default_rng(0)
-    areas = lengths(area_vectors(person.parts[0].corners))
-    faces = rng.choice(len(areas), 20 * _POINTS, p=areas / areas.sum())
-    return faces, rng.dirichlet(np.ones(3), len(faces)).astype(np.float32)
-
-
-def face_psnr(person: Mesh, example: Mesh, seed: int) -> float:
-    faces, weights = _body_points(person)
-    body = person.parts[0]
-    soup = Soup(person, seed)
-    assert body.uv is not None
-    u, v = (interpolate_barycentric(body.uv, faces, weights) * (1, -1) + (0, 1)).T
-    heights = interpolate_barycentric(body.corners, faces, weights)[:, 1]
-    inside = (_FACE_U[0] < u) & (u < _FACE_U[1]) & (_FACE_V[0] < v) & (v < _FACE_V[1])
-    inside &= heights > 0.8 * heights.max()
-    faces = faces[inside]
-    weights = weights[inside]
-    truth = Mesh([Part(body.vertices, body.faces, body.uv, example.parts[0].maps)])
-    made = patchloom.texture_mesh(soup.mesh, [example], patchloom.ImageMapOptions(variety=0))
-    errors = colours(made, soup.places[faces], weights) - colours(truth, faces, weights)
-    return float(-10 * np.log10(np.mean(errors**2)))
-
-
-def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
-    """Return the fraction of arms and legs that is skin in place of cloth, or the reverse."""
-    faces, weights = (values[:_POINTS] for values in _body_points(person))
-    points = interpolate_barycentric(person.corners, faces, weights)
-    soup = Soup(person, seed)
-    across = np.abs(points[:, 0]) / np.abs(points[:, 0]).max()
-    height = points[:, 1] / points[:, 1].max()
-    hands = across > 0.84
-    limbs = ((across > 0.27) & ~hands & (height > 0.7)) | ((height > 0.08) & (height < 0.47))
-
-    def is_skin(rgb: np.ndarray) -> np.ndarray:
-        lab = rgb2lab(rgb) * (_LIGHTNESS_WEIGHT, 1, 1)
-        return lengths(lab - np.median(lab[hands], axis=0)) < _SKIN_DISTANCE
-
-    made = patchloom.texture_mesh(soup.mesh, examples)
-    ours = is_skin(colours(made, soup.places[faces], weights))
-    truth = is_skin(colours(person, faces, weights))
-    return float(np.mean((ours != truth)[limbs]))
 
 
 def measure(bench: Bench) -> None:
@@ -146,41 +77,3 @@ def measure_time(bench: Bench) -> None:
     bench.at_most("a further variant, s", further, 1)
     bench.at_most("1,008 people, s", large[0], 600)
     bench.at_most("memory, 1,008 people against 108", large[1] / small[1], 1.1)
-
-
-def render_crowd(bench: Bench) -> None:
-    """Texture 24 people and 12 animals from others of their kind, and render them in Cycles."""
-    from benchmarks.imagemap.cycles_sheets import render_sheets
-
-    files = _files(bench)
-    folder = bench.output / "renders"
-    posed = _files(bench, "people_a_pose")
-    shutil.rmtree(folder, ignore_errors=True)
-    for targets, examples in (
-        (files[1::2] + posed, files[::2]),
-        (files[::2] + posed[:3], files[1::2] + posed[3:]),
-    ):
-        bench.command(
-            "imagemap",
-            *targets,
-            "--examples",
-            *examples,
-            "-o",
-            folder / "people",
-            "--seed",
-            len(targets),
-        )
-        for path in targets:
-            (folder / "people" / f"{path.stem}.glb").rename(
-                folder / "people" / f"{len(targets)} {path.stem}.glb"
-            )
-    bench.command("imagemap", *posed[3:], "--examples", *files[1::2], "-o", folder / "people")
-    animals = _files(bench, "animals")
-    for animal in animals:
-        others = [other for other in animals if other != animal]
-        bench.command("imagemap", animal, "--examples", *others, "-o", folder / "animals")
-    for kind in ("people", "animals"):
-        count = render_sheets(
-            sorted((folder / kind).glob("*.glb")), folder / kind, kind == "people"
-        )
-        bench.say(f"{count} {kind} were rendered from front, side and back into `renders/{kind}`.")

@@ -11,7 +11,7 @@ from addon.scene.image.pixels import new_image
 from addon.scene.material import unlit
 from addon.scene.mesh.arrays import as_part, render_layer
 from benchmarks.report import Bench
-from benchmarks.texture.seams import seam_step
+from evaluation.textures import seam_step
 from samples import studio
 
 _SIZE = 1024

@@ -9,8 +9,9 @@ import numpy as np
 from PIL import Image
 
 import patchloom
-from benchmarks.engine.patchmatch import nearest_distances, patches_of
 from benchmarks.report import Bench, NoData, timed_process
+from evaluation.pictures import sharpness
+from evaluation.textures import patch_error, wrap_step
 
 _CASES = {
     # The style, the guides and their weight, the patch, EbSynth's uniformity, the target speed-up.
@@ -42,18 +43,6 @@ def _race(
     bench.command(*ours)  # Fills the cache of compiled code.
     peer = [str(word) for word in theirs]
     return np.median([(bench.command(*ours)[0], timed_process(peer)[0]) for _ in range(repeats)], 0)
-
-
-def sharpness(picture: np.ndarray) -> float:
-    return float(np.hypot(*np.gradient(picture, axis=(0, 1))).mean())
-
-
-def patch_error(source: np.ndarray, output: np.ndarray, radius: int) -> float:
-    """Return the mean distance from 2,000 output patches to their exact nearest source patch."""
-    patches = patches_of(output, radius)
-    chance = np.random.default_rng(0)
-    chosen = patches[tuple(chance.integers(0, side, 2000) for side in patches.shape[:2])]
-    return float(np.sqrt(nearest_distances(chosen, patches_of(source, radius))).mean())
 
 
 def measure_guided(bench: Bench) -> None:
@@ -125,12 +114,6 @@ def measure_fill(bench: Bench) -> None:
     )
     rows.append(("one pixel of 32², for the start-up alone", f"{floor:.2f}", ""))
     bench.table("Patchloom / pypatchmatch", ("picture", "s", "sharpness over the truth's"), rows)
-
-
-def wrap_step(picture: np.ndarray) -> float:
-    """Return the mean step across a tile's edges over the mean step inside it."""
-    across = np.mean([np.abs(picture.take(0, a) - picture.take(-1, a)).mean() for a in (0, 1)])
-    return float(across / np.mean([np.abs(np.diff(picture, axis=a)).mean() for a in (0, 1)]))
 
 
 def measure_tiles(bench: Bench) -> None:

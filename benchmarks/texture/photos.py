@@ -3,17 +3,13 @@
 import os
 from pathlib import Path
 
-import bpy
 import numpy as np
 from PIL import Image
 
-import addon
 import patchloom
 from benchmarks.report import Bench, NoData
-from benchmarks.texture.peers import sharpness
-from patchloom.imaging.image import to_linear
-from patchloom.imaging.poisson import blur
-from samples import studio
+from evaluation.pictures import sharpness
+from evaluation.textures import blotches
 
 _BLOTCH = 0.025
 
@@ -24,12 +20,6 @@ def _held_out() -> list[Path]:
     if not photos:
         raise NoData("set FLASH_PHOTOS to henzler/neuralmaterial's flash_images/test.")
     return [photo for photo in photos if photo.stat().st_size > 1000][1::2]
-
-
-def blotches(tile: np.ndarray) -> float:
-    """Return the spread of the logarithm of linear brightness, after a wrapped blur of σ = 32."""
-    brightness = to_linear(tile / np.float32(255)).mean(axis=2)
-    return float(blur(np.log(brightness + 1e-3), 32, (True, True)).std())
 
 
 def measure(bench: Bench) -> None:
@@ -71,24 +61,3 @@ def measure(bench: Bench) -> None:
     bench.headline(f"A 12-megapixel photo becomes a 2048² material in {seconds:.0f} s.")
     bench.say(f"That takes {peak:.2f} GiB.")
     bench.at_most("a 2048² material, s", seconds, 15)
-
-
-def render_materials(bench: Bench) -> None:
-    """Each material on a plane, tiled three by three, displaced, under a low sun."""
-    swatches = [
-        bench.find(f"textures/structured/{n}.png") for n in ("bricks", "cobbles", "gingham")
-    ]
-    for file in [*swatches, *_held_out()[3::4]]:
-        studio.set_up(lambda: None, samples=6)
-        addon.register()
-        bpy.data.objects["Sun"].rotation_euler = (1.3, 0, 0.9)
-        bpy.data.objects["Sun"].data.energy = 8
-        bpy.ops.mesh.primitive_grid_add(x_subdivisions=700, y_subdivisions=700, size=2.4)
-        image = bpy.data.images.load(str(file))
-        scale = min(700 / image.size[0], 1)
-        width = 0.8 * scale * image.size[0] / 768
-        bpy.ops.patchloom.material(
-            image=image.name, size=768, scale=scale, photo_width=width, displace=True
-        )
-        studio.photograph([studio.camera_at(0, 55, 800, file.stem)], bench.output, "materials")
-        addon.unregister()

@@ -4,31 +4,24 @@ import numpy as np
 
 import patchloom
 from benchmarks.report import Bench
-from benchmarks.texture import drawn
+from evaluation import brick_walls
+from evaluation.textures import border_step
 
 _TILE = patchloom.TextureOptions(tile=True)
 _WALLS = ((52, 19, 470), (70, 26, 615), (33, 14, 333), (84, 30, 512), (44, 17, 1000))
 """A brick's length and a course's height, and a tile's side that is no multiple of either."""
 
 
-def border_step(texture: "patchloom.Texture", height: np.ndarray) -> float:
-    """Return the mean step of a carried height across block borders, over that elsewhere."""
-    values = texture.carry(height)[..., 0].astype(np.float64)
-    field = texture._field
-    strides = int(texture._sizes[:, 1].max()), 1
-    steps = np.abs([np.roll(values, -1, axis) - values for axis in (0, 1)])
-    is_border = np.array([np.roll(field, -1, axis) - field != strides[axis] for axis in (0, 1)])
-    return float(steps[is_border].mean() / steps[~is_border].mean())
-
-
 def measure(bench: Bench) -> None:
     folder = bench.output / "structure"
     shares = []
     for seed, (length, course, side) in enumerate(_WALLS):
-        wall = drawn.brick_wall(320, length, course, seed)
+        wall = brick_walls.brick_wall(320, length, course, seed)
         tile = patchloom.grow_texture(wall, _TILE, size=(side, side)).picture
         true = (length - 3) * (course - 3)
-        shares.append(100 * drawn.share_within(drawn.element_areas(tile), 0.8 * true, 1.2 * true))
+        shares.append(
+            100 * brick_walls.share_within(brick_walls.element_areas(tile), 0.8 * true, 1.2 * true)
+        )
         patchloom.write_map(folder / f"wall-{side}.png", tile)
     for file in sorted(bench.find("textures/structured").glob("*.png")):
         tile = patchloom.grow_texture(patchloom.read_map(file), _TILE, size=(700, 700)).picture

@@ -5,22 +5,15 @@ from pathlib import Path
 import numpy as np
 
 import patchloom
-from benchmarks.meshes import contact_sheet
 from benchmarks.report import Bench
+from evaluation.field import in_field
+from evaluation.pictures import contact_sheet
+from evaluation.trees import foot_over_crown
 from patchloom.imaging.image import thumbnail
 from patchloom.imaging.morphology import dilate
-from samples.field import in_field
 
 _FIELDS = (100, 200)
 """Seeds. The method's constants were chosen on others."""
-
-
-def foot_over_crown(alpha: np.ndarray) -> float:
-    """Return the width of the lowest 3% of a tree over the width of all of it."""
-    solid = alpha > 0.5
-    rows = np.flatnonzero(solid.any(axis=1))
-    foot = solid[rows[-max(len(rows) * 3 // 100, 1) :]]
-    return float(np.ptp(np.nonzero(foot)[1]) + 1) / float(np.ptp(np.nonzero(solid)[1]) + 1)
 
 
 def measure(bench: Bench) -> None:

@@ -1,7 +1,7 @@
-"""Trees: time, memory, likeness from other sides, and turntables to look at.
+"""Trees: time, memory, and likeness from other sides.
 
 The cut-outs are by Trigger Rally's artists. `best` is steered by area and outline length,
-so those figures prove little. Gram distance mostly weighs the amount of ink. Look at `turntables`.
+so those figures prove little. Gram distance mostly weighs the amount of ink.
 """
 
 import time
@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 import patchloom
-from benchmarks.meshes import contact_sheet
 from benchmarks.report import Bench
-from benchmarks.tree import likeness
+from evaluation import trees
+from evaluation.pictures import contact_sheet
 
 _THIN = ("crooked-tree2", "palm-tree2")
-_VIEWS = ((0, 3), (50, 8), (100, 3), (215, 8), (30, 85))
 _HEADS = "Tree", "IoU", "area", "alpha gradient", "Gram distance", "side correlation"
 
 
@@ -26,23 +25,23 @@ def _files(bench: Bench) -> list[Path]:
 def _figures(picture: np.ndarray, tree: "patchloom.Tree") -> tuple[float, np.ndarray, float]:
     """Return the front's IoU; area, raggedness and Gram distance by angle; and sameness."""
     fog = patchloom.grow_tree([picture], patchloom.TreeOptions(method="tomography"))
-    truth = likeness.framed(picture, tree)
+    truth = trees.framed(picture, tree)
     front = tree.picture()
-    texture = likeness.Texture(truth)
+    texture = trees.Texture(truth)
     ratios = []
-    for angle in likeness.ANGLES:
+    for angle in trees.ANGLES:
         view = tree.picture(angle)
         ratios.append(
             [
-                likeness.area(view) / likeness.area(truth),
-                likeness.raggedness(view) / likeness.raggedness(truth),
+                trees.area(view) / trees.area(truth),
+                trees.raggedness(view) / trees.raggedness(truth),
                 texture.distance(view) / texture.distance(fog.picture(angle)),
             ]
         )
     return (
-        likeness.overlap(front, truth),
+        trees.overlap(front, truth),
         np.array(ratios).T,
-        likeness.sameness(front, tree.picture(90)),
+        trees.sameness(front, tree.picture(90)),
     )
 
 
@@ -97,15 +96,3 @@ def measure_okabe(bench: Bench) -> None:
         bench.at_most(f"{file.stem} by okabe, s", seconds, 200)
     bench.table("Trees by `okabe`, at 30° / 45° / 60°", (*_HEADS, "s"), rows)
     contact_sheet(sheet, bench.output / "okabe.png")
-
-
-def render_turntables(bench: Bench) -> None:
-    from samples.grove import turntable
-
-    rows = []
-    for file in _files(bench):
-        volume = bench.output / f"{file.stem}.vdb"
-        if not volume.exists():
-            bench.command("tree", file, "-o", volume)
-        rows.append(turntable(volume, 8, _VIEWS, 400, samples=4))
-    contact_sheet(rows, bench.output / "turntables.png")

@@ -9,12 +9,13 @@ import dimple
 from addon.scene.camera.strokes import strokes_of
 from addon.scene.image.pixels import read_pixels
 from blends import rendered
+from evaluation.pictures import psnr_on_white
 
 
 def test_a_blend_of_format_1_keeps_its_model_photos_results_and_settings(scene):
     bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_1.blend")))
     scene, truth = bpy.context.scene, dimple.photograph(dimple.camera(20, 40, 48)).pixels
-    assert dimple.psnr(rendered(), truth) > 24
+    assert psnr_on_white(rendered(), truth) > 24
     assert (scene.patchloom_carve.resolution, scene.patchloom_tree.height) == (24, 11)
     assert (scene.patchloom_texture.tile, scene.patchloom_imagemap.quality) == (True, "DRAFT")
     assert [entry.name for entry in scene.patchloom_texture.carry] == ["Wall"]
@@ -25,7 +26,7 @@ def test_a_blend_of_format_1_keeps_its_model_photos_results_and_settings(scene):
 
     bpy.data.objects.remove(scene.patchloom_view.model)
     bpy.ops.patchloom.carve(collection=scene.patchloom_carve.collection.name, resolution=24)
-    assert dimple.psnr(rendered(), truth) > 24
+    assert psnr_on_white(rendered(), truth) > 24
 
 
 def test_a_blend_of_format_2_keeps_its_rules_seed_and_instances(scene):
@@ -51,7 +52,7 @@ def test_a_blend_of_format_2_keeps_its_rules_seed_and_instances(scene):
 def test_a_blend_of_format_3_keeps_its_strokes_cut_out_and_model(scene):
     bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_3.blend")))
     scene, truth = bpy.context.scene, dimple.photograph(dimple.camera(20, 40, 48)).pixels
-    assert dimple.psnr(rendered(), truth) > 24
+    assert psnr_on_white(rendered(), truth) > 24
     [painted] = filter(None, map(strokes_of, scene.patchloom_carve.collection.objects))
     assert read_pixels(painted).shape == (48, 48, 4)
     tree = scene.patchloom_tree

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import dimple
+from evaluation.pictures import on_white, psnr_on_white
 from patchloom import InputError, load_model, read_image, save_model, view
 from patchloom.formats.files import atomic_write
 
@@ -81,14 +82,14 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(file):
 def test_a_model_of_format_1_still_opens_and_renders():
     model, camera = load_model(Path(__file__).with_name("format_1.npz")), dimple.camera(20, 40, 32)
     assert (model.method, len(model.photos), len(model.infills)) == ("refined", 6, 1)
-    assert dimple.psnr(view(model, camera), dimple.photograph(camera).pixels) > 24
+    assert psnr_on_white(view(model, camera), dimple.photograph(camera).pixels) > 24
 
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_stored_model_gives_the_view_that_its_release_gave(version, tmp_path):
     stored = Path(__file__).with_name(f"format_{version}.npz")
     save_model(tmp_path / "again.npz", load_model(stored))
-    then = dimple.on_white(read_image(stored.with_suffix(".png")))
+    then = on_white(read_image(stored.with_suffix(".png")))
     for file in (stored, tmp_path / "again.npz"):
-        now = dimple.on_white(view(load_model(file), dimple.camera(20, 40, 64)))
+        now = on_white(view(load_model(file), dimple.camera(20, 40, 64)))
         assert np.abs(now - then).max() < 1.6 / 255

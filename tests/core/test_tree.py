@@ -5,7 +5,7 @@ from scipy import ndimage, optimize
 
 import patchloom
 import swatches
-from benchmarks.tree import likeness
+from evaluation import trees
 from patchloom import GramOptions, InputError, TreeOptions, grow_tree
 from patchloom.cli import main
 from patchloom.tree.okabe import autoencoder, gram, tomography
@@ -24,8 +24,8 @@ def tree():
 
 
 def test_the_front_is_the_picture_and_the_height_is_as_asked(tree):
-    truth, front = likeness.framed(PICTURE, tree), tree.picture()
-    assert likeness.overlap(front, truth) > 0.97
+    truth, front = trees.framed(PICTURE, tree), tree.picture()
+    assert trees.overlap(front, truth) > 0.97
     assert np.abs(front.astype(int) - truth)[truth[..., 3] > 200].mean() < 8
     assert max(tree.density.shape) == 128
     assert (np.nonzero(tree.density)[2].max() + 1) * tree.spacing == pytest.approx(5)
@@ -39,14 +39,14 @@ def pattern_of(truth):
 
 
 def test_other_sides_are_of_the_same_kind_but_no_copy(tree):
-    truth, fog = likeness.framed(PICTURE, tree), grow(PICTURE, resolution=128, method="tomography")
+    truth, fog = trees.framed(PICTURE, tree), grow(PICTURE, resolution=128, method="tomography")
     texture = pattern_of(truth)
     for view, foggy in ((tree.picture(a), fog.picture(a)) for a in (40, 125, 230)):
-        assert likeness.area(view) == pytest.approx(likeness.area(truth), rel=0.2)
-        assert likeness.raggedness(view) == pytest.approx(likeness.raggedness(truth), rel=0.25)
+        assert trees.area(view) == pytest.approx(trees.area(truth), rel=0.2)
+        assert trees.raggedness(view) == pytest.approx(trees.raggedness(truth), rel=0.25)
         assert texture(view) < 0.6 * texture(foggy)
-    assert likeness.sameness(tree.picture(0), tree.picture(90)) < 0.3
-    assert likeness.sameness(fog.picture(0), fog.picture(90)) > 0.9
+    assert trees.sameness(tree.picture(0), tree.picture(90)) < 0.3
+    assert trees.sameness(fog.picture(0), fog.picture(90)) > 0.9
 
 
 def test_the_trunk_is_round_and_of_bark_and_stands_at_the_origin(tree):
@@ -81,8 +81,8 @@ def test_two_pictures_of_other_sizes_and_margins_are_aligned(method, least):
     padded = np.pad(sapling(420, azimuth=90), ((30, 77), (190, 5), (0, 0)))
     made = grow(PICTURE, padded, method=method)
     for azimuth, picture in ((0, PICTURE), (90, side)):
-        truth = likeness.framed(picture, made, [PICTURE, side])
-        assert likeness.overlap(made.picture(azimuth), truth) > least
+        truth = trees.framed(picture, made, [PICTURE, side])
+        assert trees.overlap(made.picture(azimuth), truth) > least
 
 
 def on_sky(picture, top, bottom):
@@ -97,8 +97,8 @@ def on_sky(picture, top, bottom):
 def test_a_plain_background_is_cut_away_even_in_a_jpeg(tmp_path, sky):
     Image.fromarray(on_sky(PICTURE, *sky)).save(tmp_path / "tree.jpg", quality=92)
     made = grow(patchloom.read_map(tmp_path / "tree.jpg"), resolution=64)
-    assert likeness.area(made.picture()) == pytest.approx(
-        likeness.area(grow(PICTURE, resolution=64).picture()), rel=0.12
+    assert trees.area(made.picture()) == pytest.approx(
+        trees.area(grow(PICTURE, resolution=64).picture()), rel=0.12
     )
     assert made.colours[made.density > 0][:, 2].mean() < 65, "No sky is left in the leaves."
 
@@ -134,8 +134,8 @@ def test_the_command_takes_a_mask_and_writes_a_turntable(tmp_path, monkeypatch):
     assert (tmp_path / "a/tree.vdb").stat().st_size < 48**3 * 16 / 10
     assert len(list((tmp_path / "views").iterdir())) == 24
     front = patchloom.read_image("views/000.png")
-    assert likeness.area(front) == pytest.approx(
-        likeness.area(grow(PICTURE, resolution=48).picture()), rel=0.1
+    assert trees.area(front) == pytest.approx(
+        trees.area(grow(PICTURE, resolution=48).picture()), rel=0.1
     )
 
 
@@ -184,7 +184,7 @@ def test_tomography_leaves_no_more_than_scipys_least_squares():
 
 def test_okabe_is_nearer_to_the_picture_than_its_start():
     made, start = (grow(BARE, resolution=32, method=method) for method in ("okabe", "tomography"))
-    texture = pattern_of(likeness.framed(BARE, made))
+    texture = pattern_of(trees.framed(BARE, made))
     ratios = [texture(made.picture(a)) / texture(start.picture(a)) for a in (30, 60, 120, 150)]
     assert np.mean(ratios) < 0.92
 

@@ -5,13 +5,13 @@ import pytest
 import trimesh
 
 import patchloom
-from benchmarks.tree.photos import foot_over_crown
+from evaluation.field import in_field
+from evaluation.trees import foot_over_crown
 from khronos import validation_errors
 from patchloom import TreeOptions, grow_tree
 from patchloom.cli import main
 from patchloom.imaging.morphology import dilate
 from patchloom.tree.cutout import cut_out
-from samples.field import in_field
 from samples.sapling import BARK, sapling
 
 PICTURE = sapling(300)

@@ -53,12 +53,3 @@ def photograph(view):
 def capture(**settings):
     angles = [(40 * n, (-15, 25, 60)[n % 3]) for n in range(9)]
     return [photograph(camera(*pair, **settings)) for pair in angles]
-
-
-def on_white(pixels):
-    alpha = pixels[..., 3:] / 255
-    return pixels[..., :3] / 255 * alpha + 1 - alpha
-
-
-def psnr(pixels, truth):
-    return -10 * np.log10(np.mean((on_white(pixels) - on_white(truth)) ** 2) + 1e-12)

@@ -1,6 +1,7 @@
 import numpy as np
 
-from benchmarks.meshes import colours, scattered
+from evaluation import pictures
+from evaluation.meshes import colours, scattered
 from samples.fish import BUILDS, SKINS, Build, fish
 
 OTHER = Build(height=0.42, width=0.12, bend=0.15)
@@ -11,7 +12,7 @@ def psnr(made, name="perch"):
     """Compare a mesh that has the sample's faces with an example, point by point."""
     truth = fish(BUILDS[name], SKINS[name])
     where = scattered(truth, 20_000)
-    return -10 * np.log10(np.mean((colours(made, *where) - colours(truth, *where)) ** 2))
+    return pictures.psnr(colours(made, *where), colours(truth, *where))
 
 
 def difference(one, other):

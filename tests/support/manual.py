@@ -12,7 +12,7 @@ import numpy as np
 import dimple
 import stage
 import swatches
-from benchmarks.meshes import seen
+from evaluation.meshes import seen
 from fishes import OTHER
 from patchloom import write_map, write_mesh
 from patchloom.formats.camera.transforms_json import write_transforms

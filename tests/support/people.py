@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import patchloom
-from benchmarks.meshes import colours, scattered
+from evaluation.meshes import colours, scattered
 from patchloom import ImageMapOptions, Mesh, Part
 from patchloom.geometry.meshes.mesh import interpolate_barycentric
 from patchloom.imagemap.people.colours import colour_distance

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluation.pictures import psnr_in
 from patchloom import Camera, DepthFrame, write_map
 from patchloom.formats.camera.transforms_json import write_transforms
 
@@ -62,8 +63,8 @@ def frame(view, *cards):
 
 
 def psnr(view, truth, where=None):
-    errors = (view.pixels[..., :3] - truth.pixels.astype(float))[... if where is None else where]
-    return 10 * np.log10(255**2 / max(np.mean(errors**2), 1e-9))
+    mask = np.ones(view.pixels.shape[:2], bool) if where is None else where
+    return psnr_in(view.pixels, truth.pixels, mask)
 
 
 def crossing(count, drift=0.0):

@@ -10,6 +10,7 @@ import dimple
 from addon.scene.camera.convert import photo_camera
 from addon.scene.image.pixels import read_pixels
 from blends import add_camera, rendered
+from evaluation.pictures import psnr_on_white
 from patchloom import write_image
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.geometry import lens
@@ -38,14 +39,14 @@ def test_an_imported_photo_lines_up_with_its_blender_camera(scene, tmp_path, cha
     photo = read_pixels(scene.camera.data.background_images[0].image)
     seen = photo_camera(bpy.context, scene.camera, *photo.shape[1::-1])
     assert seen.focal[0] == pytest.approx(seen.focal[1])
-    assert dimple.psnr(photo, dimple.photograph(seen).pixels) > 32
+    assert psnr_on_white(photo, dimple.photograph(seen).pixels) > 32
 
 
 def carved_score(scene):
     scene.render.resolution_x = scene.render.resolution_y = 96
     bpy.ops.patchloom.carve(resolution=32)
     scene.camera = add_camera(NEW)
-    return dimple.psnr(rendered(), dimple.photograph(NEW).pixels)
+    return psnr_on_white(rendered(), dimple.photograph(NEW).pixels)
 
 
 def test_cameras_from_another_importer_work_as_they_are(scene, capture, photos):
@@ -99,7 +100,7 @@ def test_a_camera_that_blenders_tracker_solved_is_a_capture(scene, photos, tmp_p
     scene.render.resolution_x = scene.render.resolution_y = 96
     bpy.ops.patchloom.carve(resolution=32)
     scene.frame_set(5)
-    assert dimple.psnr(rendered(method="voxels"), photos[4].pixels) > 27
+    assert psnr_on_white(rendered(method="voxels"), photos[4].pixels) > 27
 
 
 def test_an_empty_is_the_box(scene, imported):

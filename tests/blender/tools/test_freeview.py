@@ -8,6 +8,7 @@ from mathutils import Matrix
 import dimple
 from addon.scene.image.pixels import read_pixels
 from blends import add_camera, inventory, rendered
+from evaluation.pictures import psnr_on_white
 from patchloom import read_image
 
 NEW = dimple.camera(20, 40)
@@ -24,18 +25,18 @@ def test_import_gives_each_camera_its_photo_and_leaves_the_settings(scene, captu
 
 @pytest.mark.parametrize(("method", "least"), [("best", 27), ("voxels", 25), ("sawada", 17)])
 def test_a_new_camera_sees_the_object(carved, method, least):
-    assert dimple.psnr(rendered(method=method, patch=9), dimple.photograph(NEW).pixels) > least
+    assert psnr_on_white(rendered(method=method, patch=9), dimple.photograph(NEW).pixels) > least
 
 
 def test_the_object_shows_the_model_in_colour(carved, cycles):
-    assert dimple.psnr(cycles(), dimple.photograph(NEW).pixels) > 22
+    assert psnr_on_white(cycles(), dimple.photograph(NEW).pixels) > 22
 
 
 def test_views_follow_the_object_when_it_is_moved_turned_and_stretched(carved):
     carved.location, carved.rotation_euler, carved.scale = (0.2, 0.3, 0), (0.3, 0, 1), (0.6, 0.9, 1)
     pixels = rendered()
     truth = dimple.photograph(NEW.moved(np.linalg.inv(carved.matrix_world)))
-    assert dimple.psnr(pixels, truth.pixels) > 27
+    assert psnr_on_white(pixels, truth.pixels) > 27
 
 
 def test_model_photos_and_views_survive_in_the_blend_alone(carved, capture, photos, tmp_path):
@@ -66,7 +67,7 @@ def test_a_frame_range_follows_keys_and_markers_and_overwrites_nothing(scene, ca
     assert len(files) == 6
     views = (NEW, NEW.moved(np.array(Matrix.Translation((-0.3, 0, 0)))), other)
     for file, view in zip(files, views, strict=False):
-        assert dimple.psnr(read_image(file), dimple.photograph(view).pixels) > 24
+        assert psnr_on_white(read_image(file), dimple.photograph(view).pixels) > 24
 
 
 def test_photos_can_be_rendered_from_the_scene_which_stays_as_it_was(scene, cycles):
@@ -81,7 +82,7 @@ def test_photos_can_be_rendered_from_the_scene_which_stays_as_it_was(scene, cycl
     scene.render.resolution_x = scene.render.resolution_y = 96
     truth, scene.render.film_transparent = cycles(), False
     bpy.ops.patchloom.carve(collection="Rig", render_photos=True, resolution=48)
-    assert dimple.psnr(rendered(), truth) > 24
+    assert psnr_on_white(rendered(), truth) > 24
     assert (scene.camera, scene.render.film_transparent, len(bpy.data.scenes)) == (camera, False, 1)
     assert bpy.context.object.name == "Sun"
 
@@ -100,7 +101,7 @@ def test_a_float_photo_reads_as_its_eight_bit_twin(scene, photos, tmp_path):
         scene.render.image_settings.color_depth = depth
         bpy.data.images["Render Result"].save_render(str(tmp_path / name))
         pixels = read_pixels(bpy.data.images.load(str(tmp_path / name)))
-        assert dimple.psnr(pixels, read_image(tmp_path / "a.png")) > 50
+        assert psnr_on_white(pixels, read_image(tmp_path / "a.png")) > 50
 
 
 def lose_photo(cameras):

@@ -8,7 +8,7 @@ from addon.scene.image.pixels import read_pixels
 from addon.scene.material.nodes import node_of_type, shader_images
 from addon.scene.material.read import MaterialReader
 from addon.scene.mesh.arrays import as_part, foreach_get
-from benchmarks.meshes import colours, scattered
+from evaluation.meshes import colours, scattered
 from fishes import OTHER, difference, psnr
 from patchloom import Mesh, read_mesh
 from patchloom.geometry.meshes.mesh import interpolate_barycentric

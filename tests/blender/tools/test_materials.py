@@ -10,9 +10,9 @@ from addon.scene.image.pixels import read_pixels
 from addon.scene.image.udim import packed_tiles
 from addon.scene.material.nodes import node_of_type, shader_images, with_nodes
 from addon.scene.mesh.arrays import as_part, new_mesh
-from benchmarks.texture.drawn import brick_wall
-from benchmarks.texture.seams import seam_step
 from blends import inventory, reopen
+from evaluation.brick_walls import brick_wall
+from evaluation.textures import seam_step
 from patchloom import Mesh
 from patchloom.formats.image.png import encode_png
 from swatches import ball, clouds, disc, normals

@@ -10,6 +10,7 @@ import tabletop
 from addon.scene.camera.convert import render_camera
 from addon.scene.image.pixels import read_pixels
 from blends import add_camera, inventory, rendered
+from evaluation.pictures import psnr_on_white
 from patchloom import load_model, read_cameras, save_model, view
 from patchloom.formats.camera.transforms_json import write_transforms
 from scripts.tour import press, wait
@@ -111,7 +112,7 @@ def test_a_model_file_is_imported(scene, model, tmp_path):
     scene.camera = add_camera(camera)
     scene.render.resolution_x = scene.render.resolution_y = 96
     assert len(scene.objects["ball"].data.polygons) > 1000
-    assert dimple.psnr(rendered(), view(load_model(tmp_path / "ball.npz"), camera)) > 40
+    assert psnr_on_white(rendered(), view(load_model(tmp_path / "ball.npz"), camera)) > 40
     np.savez(tmp_path / "other.npz", a=[1])
     with pytest.raises(RuntimeError, match=r"other\.npz"):
         bpy.ops.patchloom.import_model(filepath=str(tmp_path / "other.npz"))

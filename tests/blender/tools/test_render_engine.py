@@ -12,6 +12,7 @@ from addon.scene.scratch.render import choose_format
 from addon.tools.freeview.engine import PatchloomEngine
 from addon.tools.freeview.viewport import Viewport
 from blends import add_camera, rendered
+from evaluation.pictures import psnr_on_white
 from patchloom import read_depth
 from patchloom.imaging.image import to_rgba
 
@@ -25,7 +26,7 @@ def engine(scene, carved):
 
 def test_a_photos_camera_gives_back_that_photo(scene, engine, photos, cycles):
     scene.camera = scene.objects[photos[1].camera.name]
-    assert dimple.psnr(cycles(), photos[1].pixels) > 40
+    assert psnr_on_white(cycles(), photos[1].pixels) > 40
 
 
 def test_an_animation_obeys_the_output_settings_and_has_depth(scene, engine, carved, tmp_path):
@@ -62,7 +63,7 @@ def test_the_compositor_gets_the_render(scene, engine, cycles):
         flip.inputs["Flip X"].default_value = True
     tree.links.new(layers.outputs["Image"], flip.inputs[0])
     tree.links.new(flip.outputs[0], output.inputs[0])
-    assert dimple.psnr(cycles(), plain[:, ::-1]) > 50 > 30 > dimple.psnr(plain, plain[:, ::-1])
+    assert psnr_on_white(cycles(), plain[:, ::-1]) > 50 > 30 > psnr_on_white(plain, plain[:, ::-1])
 
 
 def test_a_border_is_that_part_of_the_frame(scene, engine, cycles):
@@ -97,7 +98,7 @@ def test_a_viewport_shows_the_visible_models_through_its_matrices(
     deadline = time.monotonic() + 300
     while not viewport.live.is_settled and time.monotonic() < deadline:
         time.sleep(0.01)
-    assert dimple.psnr(to_rgba(viewport.live.frame.pixels[::-1]), truth) > 38
+    assert psnr_on_white(to_rgba(viewport.live.frame.pixels[::-1]), truth) > 38
     viewport.follow(view, (96, 96), scene)
     assert viewport.live.is_settled
 
@@ -122,7 +123,7 @@ def test_an_export_renders_in_cycles_after_a_move_without_the_add_on(
     try:
         moved = (tmp_path / "work").rename(tmp_path / "moved")
         bpy.ops.wm.open_mainfile(filepath=str(moved / "ball.blend"))
-        assert dimple.psnr(cycles(), truth) > least
+        assert psnr_on_white(cycles(), truth) > least
     finally:
         addon.register()
 
@@ -131,4 +132,4 @@ def test_blender_imports_an_exported_glb_where_the_object_was(carved, cycles, tm
     bpy.ops.patchloom.export(filepath=str(tmp_path / "ball.glb"), faces=3000, texture_size=256)
     bpy.data.objects.remove(carved)
     bpy.ops.import_scene.gltf(filepath=str(tmp_path / "ball.glb"))
-    assert dimple.psnr(cycles(), dimple.photograph(NEW).pixels) > 24
+    assert psnr_on_white(cycles(), dimple.photograph(NEW).pixels) > 24

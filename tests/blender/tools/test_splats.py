@@ -1,9 +1,9 @@
 import bpy
 import pytest
 
-import dimple
 from addon.scene.mesh.splats import has_splats
 from blends import rendered
+from evaluation.pictures import psnr_on_white
 
 needs_splats = pytest.mark.skipif(not has_splats(), reason="Splats came with Blender 5.3.")
 
@@ -21,7 +21,7 @@ def test_cycles_shows_splats_where_the_model_was(carved, cycles, tmp_path, kind)
         getattr(bpy.ops.wm, f"{kind}_import")(filepath=str(tmp_path / f"ball.{kind}"))
     bpy.data.objects.remove(carved)
     assert [cloud.type for cloud in bpy.data.pointclouds] == ["GAUSSIAN_SPLAT"]
-    assert dimple.psnr(cycles(), truth) > 22
+    assert psnr_on_white(cycles(), truth) > 22
 
 
 @pytest.mark.skipif(has_splats(), reason="This Blender has splats.")

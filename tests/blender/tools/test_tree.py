@@ -8,10 +8,10 @@ import pytest
 import patchloom
 from addon.scene.image.pixels import new_image, read_pixels
 from addon.scene.mesh.splats import has_splats
-from benchmarks.tree import likeness
+from evaluation import trees
+from evaluation.field import in_field
 from patchloom.formats.volume.vdb import SparseGrid, write_vdb
 from patchloom.imaging.image import to_linear
-from samples.field import in_field
 from samples.sapling import sapling
 
 PICTURE = sapling(200)
@@ -89,7 +89,7 @@ def test_cycles_shows_the_picture_at_the_cursor(scene, cycles):
     bpy.ops.object.light_add(type="SUN", rotation=(1, 0, 0.4))
     bpy.context.object.data.energy = 3
     seen = cycles()
-    assert likeness.overlap(seen, truth) > 0.85
+    assert trees.overlap(seen, truth) > 0.85
     solid = truth[..., 3] > 230
     assert np.allclose(seen[solid, :3].mean(axis=0), truth[solid, :3].mean(axis=0), rtol=0.25)
 
@@ -182,7 +182,7 @@ def test_a_mesh_and_splats_cover_what_the_volume_does(scene, cycles, tmp_path, f
     else:
         grow(kind="MESH" if form == "panel" else "SPLATS", resolution=96)
     assert not bpy.data.volumes
-    assert likeness.overlap(*front_view(scene, cycles, tree)) > 0.7
+    assert trees.overlap(*front_view(scene, cycles, tree)) > 0.7
 
 
 def test_by_default_a_volume_has_only_the_scenes_light(scene, cycles):

@@ -8,7 +8,7 @@ import pytest
 
 import patchloom
 import stage
-from benchmarks.footage import estimated, passer_by
+from evaluation.footage import estimated, passer_by
 from patchloom.cli import main
 from patchloom.formats.movie import encode
 from tabletop import write_movie

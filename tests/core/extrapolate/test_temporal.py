@@ -10,7 +10,6 @@ import pytest
 from scipy import ndimage
 from skimage.segmentation import random_walker as reference_walker
 
-import patchloom
 from patchloom import ExtrapolateOptions, extrapolate_shot
 from patchloom.extrapolate.choi import random_walker, segmentation
 from patchloom.extrapolate.depth.rgbd import to_rgbd
@@ -159,20 +158,6 @@ def test_the_walks_give_the_chances_of_scikit_image():
         theirs,
         atol=1e-5,
     )
-
-
-@pytest.mark.parametrize(("method", "least"), [("best", 26), ("choi", 24)])
-def test_a_real_stereo_pair(data, method, least):
-    folder = data / "rgbd/moebius"
-    frames, cameras = (
-        patchloom.read_shot(folder / "source.json"),
-        patchloom.read_cameras(folder / "target.json"),
-    )
-    (view,) = extrapolate_shot(frames, cameras, ExtrapolateOptions(method=method))
-    truth = dataclasses.replace(
-        frames[0], pixels=patchloom.read_image(folder / "view5.png")[..., :3]
-    )
-    assert psnr(view, truth) > least
 
 
 def test_a_checkpoint_of_format_1_resumes():

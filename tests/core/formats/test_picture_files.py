@@ -8,6 +8,7 @@ import pytest
 import dimple
 import stage
 import swatches
+from evaluation.pictures import psnr_on_white
 from patchloom import load_model, read_image, read_map, read_mesh, view
 from patchloom.cli import main
 from patchloom.formats.camera.transforms_json import write_transforms
@@ -111,6 +112,6 @@ def test_a_command_gives_one_result_from_every_lossless_file(tmp_path, command):
         results[name] = command(save, tmp_path / str(number) / name)
     truth = results["plain.png"]
     assert truth.std() > 10
-    scores = {name: dimple.psnr(result, truth) for name, result in results.items()}
+    scores = {name: psnr_on_white(result, truth) for name, result in results.items()}
     # Deeper files give deeper results, which round differently.
     assert {name: score for name, score in scores.items() if score < 45} == {}

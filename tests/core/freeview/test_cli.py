@@ -9,6 +9,7 @@ from PIL import Image
 
 import dimple
 import patchloom
+from evaluation.pictures import psnr_on_white
 from patchloom.cli import main
 from patchloom.formats.camera.transforms_json import write_transforms
 
@@ -33,7 +34,7 @@ def test_photos_go_in_and_new_views_come_out(capture, tmp_path, capsys):
     assert run("view", model, "--cameras", tmp_path / "path.json", "-o", tmp_path, "--quiet") == 0
     assert tuple(capsys.readouterr()) == ("", "")
     picture = np.array(Image.open(tmp_path / "new.png"))
-    assert dimple.psnr(picture, dimple.photograph(camera).pixels) > 27
+    assert psnr_on_white(picture, dimple.photograph(camera).pixels) > 27
     assert Image.open(tmp_path / "New_2.png").size == (30, 30)
 
 

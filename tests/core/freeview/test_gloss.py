@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 
 import dimple
+from evaluation.pictures import psnr_on_white
 from patchloom import CarveOptions, Photo, ViewOptions, carve, view
 
 
@@ -19,8 +20,8 @@ def test_many_photos_teach_a_model_how_its_colour_changes_with_the_view():
     matt = dataclasses.replace(model, volume=dataclasses.replace(model.volume, gloss=None))
     for truth in (shiny(5, 10), shiny(185, 20)):
         glossy, plain = (
-            dimple.psnr(view(one, truth.camera, ViewOptions(method="voxels")), truth.pixels)
+            psnr_on_white(view(one, truth.camera, ViewOptions(method="voxels")), truth.pixels)
             for one in (model, matt)
         )
         assert glossy > plain + 1
-        assert dimple.psnr(view(model, truth.camera), truth.pixels) > max(glossy, 30)
+        assert psnr_on_white(view(model, truth.camera), truth.pixels) > max(glossy, 30)

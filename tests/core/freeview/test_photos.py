@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import dimple
+from evaluation.pictures import psnr_on_white
 from patchloom import CarveOptions, InputError, InputWarning, Photo, carve, read_capture, view
 
 NEW = dimple.photograph(dimple.camera(20, 40))
@@ -15,7 +16,7 @@ DRAFT = CarveOptions(resolution=40)
 
 
 def score(model):
-    return dimple.psnr(view(model, NEW.camera), NEW.pixels)
+    return psnr_on_white(view(model, NEW.camera), NEW.pixels)
 
 
 def overlap(photos, truths):
@@ -87,7 +88,7 @@ def test_without_masks_the_inside_of_a_box_is_reconstructed():
     assert (seen[truth.mask, 3] > 127).mean() > 0.8
     assert (seen[~truth.mask, 3] > 127).mean() < 0.1
     both = truth.mask & (seen[..., 3] > 250)
-    assert dimple.psnr(seen[both], truth.pixels[both]) > 24
+    assert psnr_on_white(seen[both], truth.pixels[both]) > 24
 
 
 def test_a_box_also_crops_a_masked_object(photos):
@@ -144,7 +145,7 @@ def test_photos_of_mixed_sizes_and_kinds_make_one_model(capture, photos, clean):
 def test_many_large_photos_are_scaled_down_with_their_cameras(capture, photos):
     read = read_capture(capture, megapixels=9 * 48**2 / 1e6)
     assert {(p.pixels.shape, p.full_size) for p in read} == {((48, 48, 4), (96, 96))}
-    assert dimple.psnr(read[0].pixels, dimple.photograph(read[0].camera).pixels) > 30
+    assert psnr_on_white(read[0].pixels, dimple.photograph(read[0].camera).pixels) > 30
 
 
 def test_photos_alone_that_cannot_be_placed_say_why(capture):

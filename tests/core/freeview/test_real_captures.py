@@ -1,19 +1,15 @@
 import numpy as np
 import pytest
 
-import dimple
+from evaluation.pictures import psnr_on_white
 from patchloom import CarveOptions, carve, read_capture, view
 
 
-@pytest.mark.parametrize(("name", "hull_baseline"), [("lego", 17.0), ("bird", 21.4)])
-def test_a_draft_model_is_well_above_the_blended_hull(data, name, hull_baseline):
-    folder = data / "captures" / name
-    model = carve(photos := read_capture(folder), CarveOptions(resolution=96))
-    for given, kept in zip(photos, model.photos, strict=True):  # Gloss is no drift of exposure.
+@pytest.mark.parametrize("name", ["lego", "bird"])
+def test_gloss_is_not_taken_for_a_drift_of_exposure(data, name):
+    model = carve(photos := read_capture(data / "captures" / name), CarveOptions(resolution=96))
+    for given, kept in zip(photos, model.photos, strict=True):
         assert np.array_equal(given.pixels[given.mask], kept.pixels[given.mask])
-    truths = read_capture(folder / "transforms_test.json")
-    scores = [dimple.psnr(view(model, truth.camera), truth.pixels) for truth in truths]
-    assert np.mean(scores) > hull_baseline + 3
 
 
 def test_the_fox_needs_no_masks(data):
@@ -22,4 +18,4 @@ def test_the_fox_needs_no_masks(data):
     seen = view(carve(photos, CarveOptions(resolution=96)), truth.camera)
     is_covered = seen[..., 3] > 250
     assert is_covered.mean() > 0.2
-    assert dimple.psnr(seen[is_covered], truth.pixels[is_covered]) > 22
+    assert psnr_on_white(seen[is_covered], truth.pixels[is_covered]) > 22

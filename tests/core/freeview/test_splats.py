@@ -7,6 +7,7 @@ from plyfile import PlyData
 from scipy.spatial.transform import Rotation
 
 import dimple
+from evaluation.pictures import psnr_on_white
 from patchloom import ExportOptions, InputError, export, save_model
 from patchloom.cli import main
 from patchloom.formats.splats import ply_bytes, spz_bytes
@@ -60,7 +61,9 @@ def test_the_command_writes_flat_splats_that_show_the_ball(model, tmp_path):
     assert 1000 < len(rows) <= 5000
     sides = np.sort(np.exp(rows[:, cloud.LOG_SCALES]))
     assert np.median(sides[:, 0] / sides[:, 2]) < 0.5
-    assert dimple.psnr(unpremultiply(render_splats(rows, NEW)), dimple.photograph(NEW).pixels) > 26
+    assert (
+        psnr_on_white(unpremultiply(render_splats(rows, NEW)), dimple.photograph(NEW).pixels) > 26
+    )
 
 
 def test_splats_do_not_depend_on_the_threads(model):

@@ -6,6 +6,7 @@ import pytest
 
 import dimple
 import patchloom
+from evaluation.pictures import on_white, psnr_on_white
 from patchloom import CarveOptions, InputError, Photo, ViewOptions, carve, view
 from patchloom.freeview.render import sawada
 
@@ -15,7 +16,7 @@ VOXELS = ViewOptions(method="voxels")
 
 def score(model, options=None, cameras=NEW):
     return np.mean(
-        [dimple.psnr(view(model, c, options), dimple.photograph(c).pixels) for c in cameras]
+        [psnr_on_white(view(model, c, options), dimple.photograph(c).pixels) for c in cameras]
     )
 
 
@@ -26,7 +27,7 @@ def test_the_fit_beats_the_hull_and_detail_beats_the_fit(photos, model):
 
 
 def test_a_photos_own_camera_gives_the_photo_back(photos, model):
-    assert dimple.psnr(view(model, photos[4].camera), photos[4].pixels) > 45
+    assert psnr_on_white(view(model, photos[4].camera), photos[4].pixels) > 45
 
 
 def test_one_seed_gives_one_model_and_view_on_any_number_of_threads(photos):
@@ -54,9 +55,7 @@ def test_orthographic_photos_work():
 
 def test_nothing_pops_where_the_nearest_photo_changes(model):
     path = [dimple.camera(50 + step / 2, 25 + step) for step in range(0, 36)]
-    details = [
-        dimple.on_white(view(model, c)) - dimple.on_white(view(model, c, VOXELS)) for c in path
-    ]
+    details = [on_white(view(model, c)) - on_white(view(model, c, VOXELS)) for c in path]
     steps = [np.abs(b - a).mean() for a, b in pairwise(details)]
     assert max(steps) < 1.5 * np.median(steps)
 
@@ -76,8 +75,8 @@ def test_the_side_that_no_photo_sees_is_solid_and_gets_texture():
 
 
 def test_a_small_view_averages_the_detail_instead_of_aliasing(model):
-    large = dimple.on_white(view(model, NEW[0])).reshape(24, 4, 24, 4, 3).mean(axis=(1, 3))
-    assert np.abs(dimple.on_white(view(model, NEW[0].resized(24, 24))) - large).max() < 0.03
+    large = on_white(view(model, NEW[0])).reshape(24, 4, 24, 4, 3).mean(axis=(1, 3))
+    assert np.abs(on_white(view(model, NEW[0].resized(24, 24))) - large).max() < 0.03
 
 
 @pytest.mark.parametrize("method", ["best", "voxels", "sawada"])
@@ -92,7 +91,7 @@ def test_odd_cameras_give_pictures_of_their_size(model, method):
 
 def test_sawada_copies_pixels_of_the_nearest_photo_and_restores_its_own_view(photos, model):
     options, photo = ViewOptions(method="sawada", patch=15), photos[1]
-    assert dimple.psnr(view(model, photo.camera, options), photo.pixels) > 36
+    assert psnr_on_white(view(model, photo.camera, options), photo.pixels) > 36
     colours = view(model, dimple.camera(48, 25), options).view(np.uint32)
     assert np.isin(colours, photo.pixels.view(np.uint32)).all()
 

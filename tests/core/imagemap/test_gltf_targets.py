@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.meshes import colours, scattered
+from evaluation.meshes import colours, scattered
 from khronos import validation_errors
 from patchloom import Mesh, read_mesh, write_mesh
 from patchloom.cli import main

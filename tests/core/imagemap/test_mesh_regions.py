@@ -9,7 +9,7 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import patchloom
-from benchmarks.meshes import colours, scattered
+from evaluation.meshes import colours, scattered
 from fishes import OTHER, psnr
 from patchloom import ImageMapOptions, Mesh, Steer, find_regions
 from patchloom.geometry.meshes.geodesics import Geodesics

@@ -8,9 +8,7 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import patchloom
-from benchmarks.imagemap.people import face_psnr
-from benchmarks.imagemap.people import wrong_limbs as wrong_on_real_limbs
-from benchmarks.meshes import colours
+from evaluation.meshes import colours
 from patchloom import ImageMapOptions, InputError, InputWarning, Mesh, Part, Steer, find_regions
 from patchloom.geometry.meshes.bvh import TriangleBVH
 from patchloom.geometry.meshes.mesh import area_vectors, lengths, select_faces, uv_areas
@@ -224,13 +222,6 @@ def test_without_clothes_in_any_example_a_person_is_all_skin():
     made = patchloom.texture_mesh(person("Stout"), [nude], ImageMapOptions(size=128))
     found = median_colours(made, "Stout")
     assert all(np.abs(found[kind] - tone).max() < 0.02 for kind in ("skin", "top", "trousers"))
-
-
-def test_real_people_get_faces_and_hems_from_other_real_people(data):
-    names = "Asian_M_1_Casual", "Black_M_2_Busi"
-    target, source = (patchloom.read_mesh(data / f"meshes/people/{name}.glb") for name in names)
-    assert face_psnr(target, source, 0) > 26
-    assert wrong_on_real_limbs(target, [source], 0) < 0.04
 
 
 def test_real_layered_clothes_are_labelled_by_their_shells_and_serve_as_an_example(data):

@@ -8,7 +8,7 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import patchloom
-from benchmarks.meshes import colours, scattered, seen
+from evaluation.meshes import colours, scattered, seen
 from fishes import OTHER, difference, psnr
 from patchloom import (
     DepthMapOptions,

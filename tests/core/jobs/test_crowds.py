@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.local_dask import local_dask
-from benchmarks.meshes import seen
+from evaluation.local_dask import local_dask
+from evaluation.meshes import seen
 from fishes import OTHER, difference
 from patchloom import read_image, read_mesh, write_image, write_mesh
 from patchloom.cli import main

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.local_dask import LocalDask
+from evaluation.local_dask import LocalDask
 from fishes import OTHER
 from patchloom import InputWarning, __version__, write_mesh
 from patchloom.cli import main

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import dimple
+from evaluation.pictures import psnr_on_white
 from patchloom import save_model, view
 from patchloom.imaging.image import to_bytes, to_srgb
 from patchloom.jobs.worker.live_view import LiveView, Placed, Request
@@ -44,7 +45,7 @@ def moved(ball, offset):
 def test_at_rest_it_shows_the_view_of_the_last_camera(live, ball, model):
     for azimuth in range(0, 360, 30):
         live.show(Request([ball], dimple.camera(azimuth, 0)))
-    assert dimple.psnr(settled(live, Request([ball], NEW)), view(model, NEW)) > 50
+    assert psnr_on_white(settled(live, Request([ball], NEW)), view(model, NEW)) > 50
 
 
 def test_a_large_view_is_coarse_first(live, ball):
@@ -71,7 +72,7 @@ def test_the_nearer_model_hides_the_other_in_either_order(live, ball, camera):
 def test_only_an_orthographic_view_shows_what_is_behind_the_camera(live, ball):
     flat, behind = dimple.camera(20, 40, zoom=0.3, orthographic=True), moved(ball, 3 * NEW.position)
     ahead = settled(live, Request([ball], flat))
-    assert dimple.psnr(settled(live, Request([behind], flat)), ahead) > 45
+    assert psnr_on_white(settled(live, Request([behind], flat)), ahead) > 45
     assert ahead.any() and not settled(live, Request([behind], NEW)).any()
 
 

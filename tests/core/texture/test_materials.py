@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from benchmarks.texture.drawn import brick_wall, element_areas
-from benchmarks.texture.photos import blotches
+from evaluation.brick_walls import brick_wall, element_areas
+from evaluation.textures import blotches
 from patchloom import InputError, MaterialOptions, TextureOptions, grow_texture, make_material
 from patchloom.imaging.image import to_bytes, to_linear, to_srgb
 from patchloom.imaging.sampling import lanczos

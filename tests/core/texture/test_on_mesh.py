@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks.texture.seams import seam_step
+from evaluation.textures import seam_step
 from patchloom import (
     FillOptions,
     InputError,

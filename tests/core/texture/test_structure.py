@@ -6,8 +6,8 @@ from scipy import ndimage
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_flow
 
-from benchmarks.texture.drawn import brick_wall, element_areas, share_within
-from benchmarks.texture.structure import border_step
+from evaluation.brick_walls import brick_wall, element_areas, share_within
+from evaluation.textures import border_step
 from patchloom import FillOptions, InputError, InputWarning, TextureOptions, fill_hole, grow_texture
 from patchloom.imaging.graph_cut import min_cut
 from patchloom.imaging.poisson import forward_differences, integrate

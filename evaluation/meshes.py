@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths
 from patchloom.imagemap.painting.material_sampler import MaterialSampler, channel_layout
@@ -53,15 +52,3 @@ def seen(mesh: Mesh, direction: Sequence[float], size: int) -> tuple[np.ndarray,
     picture[inside] = 255
     picture[inside, :3] = to_bytes(colours(mesh, raster.faces[inside], raster.weights[inside]))
     return np.where(inside, raster.depth, 0), picture
-
-
-def contact_sheet(rows: Sequence[Sequence[np.ndarray]], path: Path) -> None:
-    width = max(picture.shape[1] for row in rows for picture in row) + 6
-    tops = np.cumsum([0, *(max(len(picture) for picture in row) + 6 for row in rows)])
-    sheet = Image.new("RGB", (width * max(map(len, rows)), tops[-1]), "#a9c4d4")
-    for top, row in zip(tops, rows, strict=False):
-        for column, pixels in enumerate(row):
-            picture = Image.fromarray(pixels).convert("RGBA")
-            sheet.paste(picture, (column * width, top), picture)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    sheet.save(path)

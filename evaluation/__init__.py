@@ -1,0 +1,1 @@
+"""Scores, the inputs with a known truth that they need, and the floors that results must keep."""
