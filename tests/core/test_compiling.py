@@ -44,7 +44,7 @@ def test_what_is_compiled_ahead_is_all_that_the_job_needs(folder, tmp_path):
     job = "material wall.png --size 256 -o material"
     write_map(tmp_path / "wall.png", swatches.bricks())
     python(f"from patchloom.jobs.precompile import *; compile_on_all_cores([{job!r}])")
-    assert all(map(kernel_files.exists, signatures.by_job()[job]))
+    assert all(map(cache.has_kernel, signatures.by_job()[job]))
 
     def run():
         command = [sys.executable, "-m", "patchloom", *job.split()]
@@ -75,9 +75,9 @@ def test_a_kernel_that_another_process_is_at_is_left_to_it(folder):
     program = f"from patchloom.native.compiling import *; compile_ahead({line!r})"
     with kernel_files.locked(line) as is_ours:
         python(program)
-        assert is_ours and not kernel_files.exists(line)
+        assert is_ours and not cache.has_kernel(line)
     python(program)
-    assert kernel_files.exists(line)
+    assert cache.has_kernel(line)
 
 
 def test_clearing_deletes_our_files_alone(folder):

@@ -8,6 +8,7 @@ from patchloom.extrapolate.options import ExtrapolateOptions
 from patchloom.extrapolate.pipeline import CachedBackgroundMethod
 from patchloom.extrapolate.shot import Shot
 from patchloom.geometry.camera import Camera
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, silent
 
 STAGE = "Moving the camera"
@@ -52,7 +53,9 @@ def extrapolate_shot(
     def views() -> Iterator[NewView]:
         for step in range(len(shot)):
             progress(STAGE, step / len(shot))
-            yield from method.views(step)
+            with thread_pool():
+                made = method.views(step)
+            yield from made
 
     return views()
 

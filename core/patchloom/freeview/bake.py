@@ -28,7 +28,7 @@ from patchloom.imaging.image import premultiply, to_bytes
 from patchloom.limits import require_memory
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import dot, float4, load4, store
-from patchloom.native.threads import parallel_for, parallel_map
+from patchloom.native.threads import parallel_for, parallel_map, thread_pool
 from patchloom.progress import Progress, silent
 
 _MOST_RESOLUTION = 320
@@ -61,6 +61,7 @@ class _SourceView(NamedTuple):
     weight: float
 
 
+@thread_pool()
 def export_mesh(
     model: Model, options: ExportOptions | None = None, *, progress: Progress = silent
 ) -> Mesh:

@@ -22,11 +22,13 @@ from patchloom.freeview.render.inpaint_unseen import inpaint_unseen
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.limits import check_photos, require_memory
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, silent, subrange
 
 _BYTES_PER_CELL = 5
 
 
+@thread_pool()
 def carve(
     photos: Sequence[Photo],
     options: CarveOptions | None = None,

@@ -22,7 +22,7 @@ from patchloom.limits import MAX_SIDE, require_memory
 from patchloom.native import simd
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, lane, load4
-from patchloom.native.threads import parallel_for, parallel_map, thread_count
+from patchloom.native.threads import parallel_for, parallel_map, thread_count, thread_pool
 from patchloom.progress import Progress, silent
 
 _MOST_SUPERSAMPLING = 4
@@ -34,6 +34,7 @@ Layers = Sequence[Sequence[ResidualImage]]
 _residual_cache = weakref.WeakKeyDictionary[Model, Layers]()
 
 
+@thread_pool()
 def view(
     model: Model, camera: Camera, options: ViewOptions | None = None, *, progress: Progress = silent
 ) -> np.ndarray:

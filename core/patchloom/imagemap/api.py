@@ -19,7 +19,7 @@ from patchloom.imagemap.region_names import OTHER, PERSON, REGIONS, SLEEVES, TOP
 from patchloom.imagemap.regions import Regions
 from patchloom.imagemap.steering import Steer, corrections, locked_parts
 from patchloom.limits import require_memory
-from patchloom.native.threads import parallel_map
+from patchloom.native.threads import parallel_map, thread_pool
 from patchloom.progress import Progress, silent, subrange
 
 _NEAREST_PEOPLE = 6
@@ -28,6 +28,7 @@ _BYTES_PER_TEXEL = 25
 _BYTES_PER_FACE = 300
 
 
+@thread_pool()
 def texture_mesh(
     target: Mesh,
     examples: Examples | Sequence[Mesh],

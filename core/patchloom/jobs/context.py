@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from patchloom.errors import InputWarning
 from patchloom.jobs.precompile import start_helpers
 from patchloom.jobs.worker.client import Worker
-from patchloom.native import compiling, kernel_files, signatures
-from patchloom.native.threads import thread_count, use_threads
+from patchloom.native import cache, compiling, signatures
+from patchloom.native.threads import thread_count, thread_pool, use_threads
 from patchloom.progress import ProgressMeter
 
 
@@ -25,7 +25,7 @@ class _CompileListener:
     def on_compile(self, line: str) -> None:
         if line not in self._planned:
             likely = signatures.expected(line, self._used)
-            missing = [own for own in likely if not kernel_files.exists(own)]
+            missing = [own for own in likely if not cache.has_kernel(own)]
             self._planned += [own for own in missing if own not in self._planned]
             if missing[1:]:
                 self.close()
@@ -39,7 +39,7 @@ class _CompileListener:
             self._meter.compiling(False, self._share())
 
     def _share(self) -> float:
-        return sum(map(kernel_files.exists, self._planned)) / max(len(self._planned), 1)
+        return sum(map(cache.has_kernel, self._planned)) / max(len(self._planned), 1)
 
     def close(self) -> None:
         for helper in self._helpers:
@@ -52,7 +52,7 @@ def job_context(threads: int, meter: ProgressMeter, warn: Callable[[str], None])
 
     `meter` is told when they must compile, on any thread. `warn` gets their warnings.
     """
-    with use_threads(threads), warnings.catch_warnings():
+    with use_threads(threads), thread_pool(), warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         compiling.listeners.append(listener := _CompileListener(meter, thread_count()))

@@ -31,11 +31,11 @@ def compile_when_idle(progress: Progress) -> None:
 
 
 def missing_kernels(jobs: Sequence[str] = ()) -> list[str]:
-    from patchloom.native import kernel_files, signatures
+    from patchloom.native import cache, signatures
 
     known = signatures.by_job()
     lines = dict.fromkeys(line for job in jobs or known for line in known[job])
-    return [line for line in lines if not kernel_files.exists(line)]
+    return [line for line in lines if not cache.has_kernel(line)]
 
 
 def start_helpers(lines: Sequence[str], processes: int) -> list[Worker]:

@@ -5,24 +5,28 @@ counting, which otherwise costs two atomic operations per array at each inner ca
 """
 
 import contextlib
-import gc
-from collections.abc import Callable, Iterator
+import functools
+import threading
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Protocol
 
 import numba
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
+from numba.extending import register_jitable
 
-from patchloom.native import kernel_files, signatures
-from patchloom.native.lean_compiler import InlineCompiler, KernelCompiler, ignore_constants
+from patchloom.native import cache, signatures
 
 _SETTINGS = {
     "_nrt": False,
-    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     # Fused multiply-add and reciprocals, but no reordering. NaN and infinity keep their meaning.
     "fastmath": {"contract", "arcp", "nsz"},
 }
+_LOCK_TIMEOUT = 60
+"""Seconds after which a process that holds a kernel's lock is taken to be suspended."""
+
+_compiling = threading.RLock()
+"""Held while Numba's cache folder, which is one setting for all threads, is ours."""
 
 
 class Listener(Protocol):
@@ -38,81 +42,72 @@ class Listener(Protocol):
 listeners: list[Listener] = []
 
 
-@contextlib.contextmanager
-def _without_collector() -> Iterator[None]:
-    """The compiler makes millions of objects, which the collector would visit again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def _fingerprint(values: tuple[Any, ...]) -> Hashable:
+    """Tell arguments apart wherever their Numba types differ. `numba.typeof` is far slower."""
+    return type(values), *[
+        (value.dtype, value.ndim, value.flags.num)
+        if isinstance(value, np.ndarray)
+        else _fingerprint(value)
+        if isinstance(value, tuple)
+        else type(value)
+        for value in values
+    ]
 
 
-class _Cached:
-    """Takes the place of a dispatcher's `compile`.
+class Kernel:
+    """A function that Python calls. It is compiled for each signature, and releases the GIL."""
 
-    Numba's own cache imports all that it can compile before it loads, and two processes that save
-    different types of one kernel at once can leave each other's code under the wrong name.
-    """
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self._by_fingerprint: dict[Hashable, Callable[..., Any]] = {}
+        self._by_line: dict[str, Callable[..., Any]] = {}
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-        self._compile = dispatcher.compile
+    def __call__(self, *arguments: Any) -> Any:
+        key = _fingerprint(arguments)
+        if key not in self._by_fingerprint:
+            self._by_fingerprint[key] = self._specialise(tuple(map(numba.typeof, arguments)))
+        return self._by_fingerprint[key](*arguments)
 
-    def __call__(self, arguments: tuple[Any, ...]) -> Any:
-        with global_compiler_lock:
-            if arguments not in self._dispatcher.overloads:
-                line = signatures.describe(self._dispatcher.py_func, arguments)
-                if not self._load(line):
-                    for listener in listeners:
-                        listener.on_compile(line)
-                    with kernel_files.locked(line):
-                        if not self._load(line):
-                            self.build(line, arguments)
+    def _specialise(self, types: Sequence[Any]) -> Callable[..., Any]:
+        line = signatures.describe(self.function, types)
+        with _compiling:
+            if line not in self._by_line:
+                for listener in () if cache.has_kernel(line) else listeners:
+                    listener.on_compile(line)
+                try:
+                    self._by_line[line] = self.load_or_compile(types, _LOCK_TIMEOUT)
+                except OSError:  # A full disk is no error: the next run compiles it again.
+                    self._by_line[line] = numba.njit(types, nogil=True, **_SETTINGS)(self.function)
                 for listener in listeners:
                     listener.on_ready(line)
-            return self._dispatcher.overloads[arguments].entry_point
+            return self._by_line[line]
 
-    def _load(self, line: str) -> bool:
-        if saved := kernel_files.load(line):
-            context = self._dispatcher.targetctx
-            result = CompileResult._rebuild(context, *saved)
-            context.insert_user_function(result.entry_point, result.fndesc, [result.library])
-            self._dispatcher.add_overload(result)
-        return bool(saved)
-
-    def build(self, line: str, arguments: tuple[Any, ...]) -> None:
-        with _without_collector():
-            self._compile(arguments)
-        result = self._dispatcher.overloads[arguments]
-        if not result.library.has_dynamic_globals:  # Those are addresses in this process.
-            kernel_files.save(line, result._reduce())
+    def load_or_compile(self, types: Sequence[Any], timeout: float) -> Callable[..., Any]:
+        """Raises `OSError` as `cache.saving_kernel` does."""
+        line = signatures.describe(self.function, types)
+        with _compiling, contextlib.ExitStack() as stack:
+            if not cache.has_kernel(line):
+                stack.enter_context(cache.saving_kernel(line, timeout))
+            # It is put back, since it also holds for other people's kernels.
+            stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+            numba.config.CACHE_DIR = str(cache.kernel_folder(line))
+            return numba.njit(types, cache=True, nogil=True, **_SETTINGS)(self.function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_SETTINGS)(function)
-    if compiled is not function:  # `NUMBA_DISABLE_JIT` hands it back.
-        compiled.compile = _Cached(compiled)
-    return compiled
+    """Compile a function that Python calls, with positional arguments."""
+    return Kernel(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    compiled = numba.njit(
-        forceinline=True, no_cpython_wrapper=True, pipeline_class=InlineCompiler, **_SETTINGS
-    )(function)
-    if compiled is not function:
-        ignore_constants(compiled)
-    return compiled
+    return register_jitable(forceinline=True, **_SETTINGS)(function)
 
 
 def compile_ahead(line: str) -> None:
     """Put a kernel on disk, unless it is there, or another process is at it."""
-    if not kernel_files.exists(line):
-        with kernel_files.locked(line, seconds=0) as is_ours:
-            if is_ours and not kernel_files.exists(line):
-                dispatcher, arguments = signatures.parse(line)
-                dispatcher.compile.build(line, arguments)
+    if not cache.has_kernel(line):
+        found, types = signatures.parse(line)
+        with contextlib.suppress(OSError):
+            found.load_or_compile(types, timeout=0)

@@ -15,8 +15,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from patchloom.native.compiling import inline
 
@@ -327,11 +326,13 @@ maximum = intrinsic(_choice(">"))
 def _overload_operator(symbol: Any, apply: Callable[..., Any]) -> None:
     """Emit the operator in place. Numba's `overload` would compile a function for each type."""
 
-    @infer_global(symbol)
-    class Typing(AbstractTemplate):
-        def generic(self, arguments: Any, _: Any) -> Any:
-            found = isinstance(arguments[0], Vector) and apply(None, *arguments)
+    @type_callable(symbol)
+    def infer(context: Any) -> Any:
+        def result_type(left: Any, right: Any) -> Any:
+            found = isinstance(left, Vector) and apply(None, left, right)
             return found[0] if found else None
+
+        return result_type
 
     @lower_builtin(symbol, Vector, types.Any)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

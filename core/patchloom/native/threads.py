@@ -5,7 +5,6 @@ times sooner, needs no OpenMP or TBB beside Blender's own, and can be interrupte
 """
 
 import contextlib
-import functools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -20,6 +19,27 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _limit: ContextVar[int] = ContextVar("patchloom_threads", default=0)
+_pool: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar(
+    "patchloom_pool", default=None
+)
+"""With the ID of its process, because a forked child inherits a pool but not its threads."""
+
+
+@contextlib.contextmanager
+def thread_pool() -> Iterator[ThreadPoolExecutor]:
+    """Have a block or a decorated function reuse its threads, and end them when it ends.
+
+    No thread may outlive a call in Blender. Outside such a block, each loop starts its own.
+    """
+    if (outer := _pool.get()) and outer[0] == os.getpid():
+        yield outer[1]
+        return
+    with ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="patchloom") as pool:
+        token = _pool.set((os.getpid(), pool))
+        try:
+            yield pool
+        finally:
+            _pool.reset(token)
 
 
 @contextlib.contextmanager
@@ -51,12 +71,6 @@ def thread_count() -> int:
     return _limit.get() or (len(affinity(0)) if affinity else os.cpu_count() or 1)
 
 
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    # One per process, because a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="patchloom")
-
-
 def parallel_map(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     """Call `work` on every task, on all threads, and return the results in order."""
     results: list[Any] = [None] * len(tasks)
@@ -74,11 +88,12 @@ def parallel_map(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[
         finally:
             waiting.clear()
 
-    others = [_pool(os.getpid()).submit(drain) for _ in range(min(thread_count(), len(tasks)) - 1)]
-    try:
-        drain()
-    finally:
-        wait(others)
+    with thread_pool() as pool:
+        others = [pool.submit(drain) for _ in range(min(thread_count(), len(tasks)) - 1)]
+        try:
+            drain()
+        finally:
+            wait(others)
     for other in others:
         other.result()
     return results

@@ -9,6 +9,7 @@ from patchloom.errors import InputWarning, PictureError
 from patchloom.imaging.image import bounding_slices, size_text, to_bytes, transparency_mask
 from patchloom.imaging.morphology import dilate
 from patchloom.limits import require_memory
+from patchloom.native.threads import thread_pool
 from patchloom.patches.features import NO_MATCH, usable_centres
 from patchloom.progress import Progress, silent
 from patchloom.texture.carried import Carried, Maps
@@ -31,6 +32,7 @@ _SEARCH_MARGIN = 1.5
 """Patches come from within this many of the hole's widths, where light and scale are alike."""
 
 
+@thread_pool()
 def fill_hole(
     picture: np.ndarray,
     hole: np.ndarray | None = None,

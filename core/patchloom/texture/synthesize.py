@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from patchloom.errors import InputError
 from patchloom.limits import MAX_SIDE, require_memory
+from patchloom.native.threads import thread_pool
 from patchloom.patches.features import stacked
 from patchloom.patches.voting import copy_centres
 from patchloom.progress import Progress, silent
@@ -28,6 +29,7 @@ _UNGUIDED_USAGE_WEIGHT = 0.02
 """The same without guides, as a share of the example's variance."""
 
 
+@thread_pool()
 def grow_texture(
     examples: np.ndarray | Sequence[np.ndarray],
     options: TextureOptions | None = None,

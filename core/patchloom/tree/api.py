@@ -6,6 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.limits import require_memory
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, silent, subrange
 from patchloom.tree.branches.pipeline import grow_branches
 from patchloom.tree.cutout import cut_out
@@ -17,6 +18,7 @@ from patchloom.tree.volume import Tree
 _BYTES_PER_VOXEL = {"best": 12, "okabe": 12, "tomography": 7}
 
 
+@thread_pool()
 def grow_tree(
     pictures: Sequence[np.ndarray],
     options: TreeOptions | None = None,

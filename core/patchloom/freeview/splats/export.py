@@ -15,7 +15,7 @@ from patchloom.geometry.splats import cloud
 from patchloom.geometry.splats.cloud import Splats
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.imaging.image import bounding_slices
-from patchloom.native.threads import parallel_map
+from patchloom.native.threads import parallel_map, thread_pool
 from patchloom.progress import Progress, subrange
 
 _VIEWS = 40
@@ -38,6 +38,7 @@ _NEVER_SHOWN = 0.02
 """In pixels."""
 
 
+@thread_pool()
 def make_splats(model: Model, options: ExportOptions, progress: Progress) -> Splats:
     grid = model.volume.grid
     prepare_photos(model, subrange(progress, 0, 0.1))

@@ -24,6 +24,7 @@ from patchloom.imaging.image import (
     with_channels,
 )
 from patchloom.limits import require_memory
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, silent
 
 _CANVAS = Moments(np.array([48.0, 48.0]), np.ones(2), 24.0)
@@ -58,6 +59,7 @@ class ImageMap:
     objective: list[list[float]]
 
 
+@thread_pool()
 def image_map(
     depth: np.ndarray,
     examples: Sequence[tuple[np.ndarray, np.ndarray]],

@@ -20,7 +20,7 @@ from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import fill_nearest, from_float, size_of, to_float
 from patchloom.imaging.morphology import dilate
 from patchloom.imaging.sampling import lanczos
-from patchloom.native.threads import thread_count
+from patchloom.native.threads import thread_count, thread_pool
 from patchloom.patches.features import usable_centres
 from patchloom.progress import Progress, silent, subrange
 from patchloom.texture.inpaint import fill_hole
@@ -47,6 +47,7 @@ _LEAST_KNOWN = 0.15
 """The share of a chart that must be there to copy from."""
 
 
+@thread_pool()
 def fill_on_mesh(
     picture: Tiles,
     hole: Tiles,

@@ -13,6 +13,7 @@ from patchloom.geometry.meshes.mesh import Mesh, area_vectors, lengths
 from patchloom.geometry.meshes.uv import Texels
 from patchloom.imaging.image import from_float, has_alpha, size_of, size_text
 from patchloom.limits import require_memory
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, preview, silent, subrange
 from patchloom.texture.blocks.grow import block_source
 from patchloom.texture.carried import Carried, Maps, checked_maps
@@ -42,6 +43,7 @@ _BYTES_PER_TEXEL = 60
 _CHUNK = 1 << 19
 
 
+@thread_pool()
 def grow_on_mesh(
     examples: np.ndarray | Sequence[np.ndarray],
     mesh: Mesh,

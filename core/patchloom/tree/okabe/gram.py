@@ -9,6 +9,7 @@ from patchloom.errors import InputError, PictureError
 from patchloom.imaging.image import from_float, to_float
 from patchloom.imaging.morphology import dilate
 from patchloom.native.compiling import kernel
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, silent
 from patchloom.tree.okabe.autoencoder import learn_filters, patches_of
 from patchloom.tree.okabe.lbfgs import minimize_lbfgs
@@ -127,6 +128,7 @@ def match_histogram(image: np.ndarray, example: np.ndarray) -> np.ndarray:
     return result
 
 
+@thread_pool()
 def gram_texture(
     example: np.ndarray,
     size: tuple[int, int] | None = None,
