@@ -1,13 +1,14 @@
-"""Patchloom's Blender extension. Enabling it imports nothing but Python's own library."""
+"""Patchloom's Blender extension. Enabling it imports no large library."""
 
 from typing import Any
 
 import bpy
 
 from .running import preview_overlay, runs, status
-from .scene.storage import external_files
+from .scene.storage import external_files, migrations
 from .tools import (
     extrapolate,
+    files,
     freeview,
     heic,
     image_fields,
@@ -32,9 +33,11 @@ _PARTS = (
     imagemap,
     extrapolate,
     tree,
+    files,
     heic,
     samples,
     menus,
+    migrations,
     runs,
 )
 _commands: list[Any] = []

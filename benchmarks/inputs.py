@@ -28,7 +28,7 @@ def _movie(bench: Bench, work: Path, times: int) -> str:
             pixels = np.ascontiguousarray(scene[:, left : left + 1920])
             movie.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
         movie.mux(stream.encode())
-    module = "from patchloom.jobs.sfm.keyframes import extract_keyframes"
+    module = "from patchloom.formats.capture.unposed import extract_keyframes"
     return f"{module}; extract_keyframes(work / 'a.mp4', work / 'frames', lambda *_: None)"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from addon.scene.material.build_pbr import new_pbr_material
 from patchloom.geometry.meshes.mesh import Mesh
-from patchloom.jobs.tasks.imagemap import encode_texture_set
+from patchloom.tools.imagemap.scene import encode_texture_set
 from samples.fish import SKINS, Build, example, fish
 
 

@@ -18,8 +18,8 @@ import patchloom
 from addon.running.operator_args import LEVELS
 from addon.scene.image.pixels import read_pixels
 from addon.scene.scratch.render import render_result
-from patchloom.jobs.precompile import compile_on_all_cores
 from patchloom.progress import COMPILING
+from patchloom.runner.precompile import compile_on_all_cores
 from samples.gallery import Exhibit, overview, write_page
 
 _ORBIT = 24

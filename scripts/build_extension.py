@@ -24,15 +24,20 @@ PLATFORMS = {
     "macos-arm64": ("macosx_12_0_arm64",),
 }
 """The tags of the wheels that will do. pip adds those of older macOS by itself."""
-_NEWER = {"pycolmap": {"macos-arm64": ("macosx_14_0_arm64",)}}
+_NEWER = {name: {"macos-arm64": ("macosx_14_0_arm64",)} for name in ("av", "pycolmap")}
 """Wheels that need a newer system than the rest. On an older one, only their own use fails."""
 _SYSTEMS = {"linux-x64": "Linux", "windows-x64": "Windows", "macos-arm64": "Darwin"}
 NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
 """For each Python: the oldest and the newest NumPy that a Blender with it brings."""
 _CARRIED = (
+    "av==18.1.1",
+    "charset-normalizer==3.5.3",
     "dracopy==2.2.0",
+    "filelock==4.7.0",
+    "lazy-loader==0.6",
     "llvmlite==0.50.0",
     "numba==0.68.1",
+    "packaging==26.4",
     "pi-heif==1.4.0",
     "pillow==13.0.0",
     "psutil==7.2.2",

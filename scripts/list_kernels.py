@@ -14,26 +14,12 @@ from typing import Any
 
 from patchloom.native import compiling
 from patchloom.native.signatures import KERNEL_LIST
+from patchloom.tools import TOOLS
 
 _ROOT = Path(__file__).resolve().parents[1]
 _ENVIRONMENT = os.environ | {"PYTHONPATH": str(_ROOT)}
 _SAMPLES = ("carve", "texture", "fill", "people", "imagemap", "extrapolate", "tree")
-_COMMANDS = (
-    "carve capture/transforms_train.json --resolution 96 -o model.npz",
-    "view model.npz --cameras capture/transforms_test.json -o views",
-    "export model.npz -o model.glb --faces 2000 --texture-size 128",
-    "export model.npz -o model.ply --splats 2000",
-    "export model.npz -o model.vdb",
-    "material wall.png --size 256 -o material",
-    "texture wall.png --guide regions.png plan.png 2 -o guided.png",
-    "texture wall.png --size 256 --mesh ball.glb -o on_mesh.png",
-    "fill ball.png --mesh ball.glb --mask scratch.png -o mended.png",
-    "extrapolate shot/source.json --cameras shot/target.json -o moved",
-    "imagemap bare --examples examples --size 256 -o school",
-    "imagemap crowd --examples people --size 256 -o dressed",
-    "tree oak.png -o oak.glb",
-    "carve alone --resolution 64 -o alone.npz",
-)
+_COMMANDS = [f"{tool.command} {words}" for tool in TOOLS for words in tool.typical_uses]
 
 
 class Recorder:

@@ -169,9 +169,9 @@ def _housekeeping(capture: str) -> dict[str, Any]:
     preferences = bpy.context.preferences.addons[MODULE].preferences
     preferences.cache_folder = str(Path(bpy.app.tempdir, "cache"))  # The usual one stays whole.
     _try("tree", image="Sapling", resolution=32)
-    kept = len(list(Path(preferences.cache_folder).rglob("*.kernel")))
+    kept = len(list(Path(preferences.cache_folder).rglob("*.nbc")))
     bpy.ops.patchloom.clear_cache()
-    left = len(list(Path(preferences.cache_folder).rglob("*.kernel")))
+    left = len(list(Path(preferences.cache_folder).rglob("*.nbc")))
     preferences.cache_folder = ""
     return {
         "open_image": bpy.context.scene.patchloom_fill.mask == picture.name,

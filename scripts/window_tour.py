@@ -212,7 +212,7 @@ def _orbit() -> Pauses:
     space.shading.type = "SOLID"
     window.scene.render.engine = engine
     yield 1
-    assert "patchloom viewport" not in [thread.name for thread in threading.enumerate()]
+    assert threading.active_count() == 1
 
 
 def _tour() -> Pauses:

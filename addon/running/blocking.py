@@ -2,16 +2,16 @@
 
 import contextlib
 
-from patchloom.errors import OUT_OF_MEMORY, InputError
-from patchloom.jobs.worker.client import Task
+from patchloom.errors import InputError
 from patchloom.progress import COMPILING, ProgressMeter, Status, silent
+from patchloom.runner.worker.client import Task
 
 from .operator_args import OperatorArgs, Steps
 
 
 def run_to_end(args: OperatorArgs, steps: Steps) -> bool:
     """Return whether the steps succeeded. If not, `args` holds the reason."""
-    from patchloom.jobs.context import job_context
+    from patchloom.runner.context import job_context
 
     unsaid = {COMPILING}
 
@@ -36,6 +36,4 @@ def run_to_end(args: OperatorArgs, steps: Steps) -> bool:
         return True
     except InputError as error:
         args.fail(str(error))
-    except MemoryError:
-        args.fail(OUT_OF_MEMORY)
     return False

@@ -11,6 +11,11 @@ from typing import Any
 import bpy
 from mathutils import Vector
 
+from patchloom.options import describe
+from patchloom.runner.run import run_request
+from patchloom.runner.worker.client import Task
+from patchloom.tools.request import Request
+
 from .preferences import preference
 
 Steps = Generator[Any, Any, None]
@@ -53,6 +58,11 @@ class OperatorArgs:
 
     def __contains__(self, name: str) -> bool:
         return name in self._values
+
+    def task(self, tool: type[Request[Any]], **inputs: Any) -> Task:
+        """Return the running of a tool on these inputs, with the options that the operator has."""
+        options = {name: self._values[name] for name, *_ in describe(tool) if name in self}
+        return Task(run_request, (tool(**options | inputs),))
 
     def inform(self, text: str) -> None:
         self.reports.append(("INFO", text))

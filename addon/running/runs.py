@@ -1,6 +1,5 @@
 """Running steps a little at a time, with their tasks in the worker process."""
 
-import threading
 import time
 import traceback
 from typing import TYPE_CHECKING, Any
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 
 from patchloom.errors import OUT_OF_MEMORY, InputError
-from patchloom.jobs.tasks import load_libraries
-from patchloom.jobs.worker.client import Task, Worker
+from patchloom.runner.precompile import load_libraries
+from patchloom.runner.worker.client import Task, Worker
 
 from ..scene.storage.id_ref import IDRef
 from . import warm_up
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 
 _TIME_SLICE = 0.03
 """Seconds of gathering after which Blender gets to draw."""
+_CANCEL_POLL = 0.05
+"""Seconds."""
 _GATHERING_SHARE = 0.1
 """Of the rest of the progress bar: what each stage in Blender's own process takes."""
 
@@ -38,6 +39,13 @@ def expose_bundled_modules() -> None:
         bpy.utils.expose_bundled_modules()
 
 
+def _await_cancel() -> float | None:
+    """Poll the worker until its cancelled job has stopped, or has been killed."""
+    if current() is None:
+        worker.messages()
+    return _CANCEL_POLL if worker.is_busy and current() is None else None
+
+
 def prepare() -> None:
     """Start the worker, and compile in the background. A panel calls this whenever it is drawn."""
     if current() is None and preference("compile_ahead", True):
@@ -52,6 +60,7 @@ class Run:
 
     def __init__(self, operator: str, tool: str, args: OperatorArgs, steps: Steps) -> None:
         global latest
+        worker.messages()  # A cancelled job may have stopped by now, which keeps the worker warm.
         latest = self
         self.operator = operator
         self.tool = tool
@@ -71,8 +80,6 @@ class Run:
         """Where on the progress bar the present task or stage begins, and its length."""
         self._is_main_task = False
         self._expected_end: float | None = None
-        self._loader = threading.Thread(target=load_libraries, daemon=True)
-        self._loader.start()
         worker.warm(load_libraries)
 
     @property
@@ -87,7 +94,7 @@ class Run:
         return self.outcome is None and self._state == "gathering"
 
     def tick(self) -> None:
-        if self.outcome or self._loader.is_alive():
+        if self.outcome:
             return
         try:
             if self._state == "working":
@@ -107,6 +114,8 @@ class Run:
     def cancel(self) -> None:
         if self.outcome is None:
             worker.cancel()
+            if not bpy.app.timers.is_registered(_await_cancel):
+                bpy.app.timers.register(_await_cancel, persistent=True)
             self.args.reports.clear()
             self.args.inform("Cancelled")
             self._end("CANCELLED")
@@ -219,6 +228,8 @@ def register() -> None:
 def unregister() -> None:
     _before_loading()
     worker.close()
+    if bpy.app.timers.is_registered(_await_cancel):
+        bpy.app.timers.unregister(_await_cancel)
     warm_up.reset()
     for name, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, name).remove(handler)

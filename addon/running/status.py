@@ -8,7 +8,7 @@ import bpy
 from patchloom.progress import time_left
 
 from . import runs
-from .tool_names import TOOL_NAMES
+from .tool_names import LABELS
 
 _MOST_WARNINGS = 4
 _LETTER = 6.6
@@ -103,7 +103,7 @@ def _draw_text(
 
 def _draw_status_bar(header: bpy.types.Header, context: bpy.types.Context) -> None:
     if run := runs.current():
-        header.layout.label(text=TOOL_NAMES[run.tool])
+        header.layout.label(text=LABELS[run.tool])
         row = header.layout.row(align=True)
         row.ui_units_x = 16
         row.progress(factor=run.done, text=_progress_text(run), translate=False)

@@ -1,14 +1,13 @@
-"""What each tool is called: in its panel, the menus, the status bar and the manual."""
+"""What each panel is called: in the sidebar, the menus, the status bar and the manual."""
 
-TOOL_NAMES = {
-    "carve": "Free View",
-    "view": "Render View",
-    "export": "Export Model",
-    "texture": "Make Texture",
-    "material": "Make Material",
+from patchloom.tools import TOOLS
+
+LABELS = {tool.command: tool.label for tool in TOOLS} | {
     "on_mesh": "Grow on Mesh",
-    "fill": "Fill Hole",
-    "imagemap": "Image-Maps",
-    "extrapolate": "New Camera Angle",
-    "tree": "Tree",
+    "files": "Run on Files",
 }
+SCENE_TOOLS = (
+    *("carve", "view", "export", "texture", "material", "on_mesh", "fill"),
+    *("imagemap", "extrapolate", "tree"),
+)
+"""Those that work on the scene, and keep their settings in its `patchloom_<tool>`."""

@@ -2,8 +2,8 @@
 
 import bpy
 
-from patchloom.jobs.precompile import compile_when_idle
-from patchloom.jobs.worker.client import FINAL_KINDS, Task, Worker
+from patchloom.runner.precompile import compile_when_idle
+from patchloom.runner.worker.client import FINAL_KINDS, Task, Worker
 
 _PAUSE = 0.5
 

@@ -38,17 +38,26 @@ def frames_of(args: OperatorArgs, scene: bpy.types.Scene) -> range:
 
 def deliver(args: OperatorArgs, tool: str, name: str, frames: range, files: list[Path]) -> Steps:
     """Make the result of a tool from PNG files: a packed image, or a sequence."""
-    if args.animation:
-        endings = [f"_{frame:04d}.png" for frame in frames]
-        first, *_ = yield from external_files.place(files, args.directory, name, endings)
-        image = bpy.data.images.load(str(first))
-        image.name = name
+    if not (args.animation or files[1:]):
+        present(args, tool, pixels.packed_image(name, files[0].read_bytes()))
+        return
+    endings = [f"_{frame:04d}.png" for frame in frames]
+    first, *_ = yield from external_files.place(files, args.directory, name, endings)
+    open_frames(args, tool, name, frames, first, args.directory)
+
+
+def open_frames(
+    args: OperatorArgs, tool: str, name: str, frames: range, first: Path, place: str
+) -> None:
+    """Make a movie or a sequence on disk a tool's result. `place` is its path as it was given."""
+    image = bpy.data.images.load(str(first))
+    image.name = name
+    if image.source != "MOVIE":
         image.source = "SEQUENCE"
+    if first.suffix != ".exr":
         image.colorspace_settings.name = srgb_space()
-        external_files.point(image, first, args.directory)
-    else:
-        image = pixels.packed_image(name, files[0].read_bytes())
-    present(args, tool, image, frames if args.animation else None)
+    external_files.point(image, first, place)
+    present(args, tool, image, frames)
 
 
 def present(

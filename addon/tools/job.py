@@ -1,6 +1,7 @@
 """What all our operators share."""
 
-import importlib
+from collections.abc import Callable
+from importlib import import_module
 from typing import Any, ClassVar
 
 import bpy
@@ -12,6 +13,9 @@ from ..scene.storage.linking import check_overridable
 
 BUSY = "Another Patchloom job is running. Wait for it, or cancel it"
 _TICK = 0.04
+"""Seconds between two looks at the job: a progress bar then moves smoothly."""
+_SLOW_IMPORTS = ("numpy", "PIL.Image")
+"""Blender gets to draw after each."""
 
 
 class Job(bpy.types.Operator):
@@ -19,17 +23,22 @@ class Job(bpy.types.Operator):
 
     bl_options: ClassVar[set[str]] = {"UNDO"}
     tool: ClassVar[str]
-    """Its panel's settings are the scene's `patchloom_<tool>`."""
-    steps: ClassVar[str]
-    """`module:function` in this package. It is imported on use, so enabling loads no library."""
+    """The panel that shows its progress."""
+    steps: ClassVar[Callable[[], Callable[[OperatorArgs, bpy.types.Context], Steps]]]
+    """Looks up a lazy name of this package, so that enabling loads no library."""
     qualities: ClassVar[Qualities] = {}
 
     @classmethod
     def _begin(cls, args: OperatorArgs) -> Steps:
         check_overridable(bpy.context.scene)
-        module, function = cls.steps.split(":")
-        steps = getattr(importlib.import_module(f".{module}", __package__), function)
-        yield from steps(args, bpy.context)
+        for library in _SLOW_IMPORTS:
+            import_module(library)
+            yield "Starting", 0
+        yield from cls.steps()(args, bpy.context)
+
+    @classmethod
+    def find_settings(cls, context: bpy.types.Context) -> Any:
+        return getattr(context.scene, f"patchloom_{cls.tool}")
 
     @staticmethod
     def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
@@ -48,7 +57,7 @@ class Job(bpy.types.Operator):
     @classmethod
     def start(cls, properties: Any, context: bpy.types.Context) -> runs.Run:
         """Begin as the panel's button does."""
-        args = OperatorArgs(cls, properties, getattr(context.scene, f"patchloom_{cls.tool}"))
+        args = OperatorArgs(cls, properties, cls.find_settings(context))
         return runs.Run(cls.bl_idname, cls.tool, args, cls._begin(args))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..running.tool_names import TOOL_NAMES
+from ..running.tool_names import LABELS
 from .manual import draw_manual_link
 from .registering import registration
 
@@ -25,7 +25,7 @@ def _section(layout: bpy.types.UILayout, context: bpy.types.Context, tool: str) 
 
 
 class PATCHLOOM_MT_free_view(bpy.types.Menu):
-    bl_label = TOOL_NAMES["carve"]
+    bl_label = LABELS["carve"]
 
     def draw(self, context: bpy.types.Context) -> None:
         carve = _section(self.layout, context, "carve")

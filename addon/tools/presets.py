@@ -7,7 +7,7 @@ from bl_operators.presets import AddPresetBase
 from bl_ui.utils import PresetPanel
 from bpy.props import EnumProperty
 
-from ..running.tool_names import TOOL_NAMES
+from ..running.tool_names import LABELS, SCENE_TOOLS
 from .properties import ONCE, with_properties
 from .registering import registration
 
@@ -33,14 +33,14 @@ def _panel(tool: str) -> Any:
     return type(f"PATCHLOOM_PT_{tool}_presets", (PresetPanel, bpy.types.Panel), members)
 
 
-PANELS = {tool: _panel(tool) for tool in TOOL_NAMES}
+PANELS = {tool: _panel(tool) for tool in SCENE_TOOLS}
 
 
 @with_properties(
     tool=EnumProperty(
         name="Tool",
         description="Whose settings",
-        items=[(tool, name, f"The settings of {name}") for tool, name in TOOL_NAMES.items()],
+        items=[(tool, LABELS[tool], f"The settings of {LABELS[tool]}") for tool in SCENE_TOOLS],
         options=ONCE | {"HIDDEN"},
     )
 )

@@ -18,6 +18,7 @@ THREADS = IntProperty(
 
 _QUALITY = {"name": "Quality", "description": "How much time to spend"}
 _LEVEL_TEXTS = ("A quick look", "Right for most work", "The finest result, and the slowest")
+_CAPITALS = {"uvs": "UVs"} | {word: word.upper() for word in ("xy", "png", "exr", "fps")}
 _UNITS = {"pixels": {"subtype": "PIXEL"}, "metres": {"unit": "LENGTH"}}
 
 
@@ -34,17 +35,22 @@ def with_properties(options_type: type | None = None, **more: Any) -> Callable[[
 
 def some_options(options_type: type, names: Sequence[str]) -> dict[str, Any]:
     """Return the properties of a few options, for `with_properties`."""
-    return {own[0]: _property(*own) for own in describe(options_type) if own[0] in names}
+    return {
+        option[0]: _property(*option) for option in describe(options_type) if option[0] in names
+    }
 
 
-def _label(name: str) -> str:
-    return name.replace("_", " ").replace("-", " ").title().replace("Uv", "UV").replace("Xy", "XY")
+def make_label(name: str) -> str:
+    words = name.replace("_", " ").replace("-", " ").split()
+    return " ".join(_CAPITALS.get(word, word.title()) for word in words)
 
 
 def _property(name: str, default: Any, spec: Spec) -> Any:
-    shared = {"name": _label(name), "description": spec.help, "default": default}
+    shared = {"name": make_label(name), "description": spec.help, "default": default}
     if spec.choices:
-        items = [(choice, _label(choice), text) for choice, text in spec.choices.items()]
+        numbers = spec.numbers or range(len(spec.choices))
+        pairs = zip(spec.choices.items(), numbers, strict=True)
+        items = [(choice, make_label(choice), text, number) for (choice, text), number in pairs]
         return EnumProperty(items=items, **shared)
     if isinstance(default, bool):
         return BoolProperty(**shared)
@@ -57,7 +63,7 @@ def _property(name: str, default: Any, spec: Spec) -> Any:
 def _levels(qualities: Qualities) -> list[tuple[str, str, str]]:
     items = []
     for number, (level, text) in enumerate(zip(LEVELS, _LEVEL_TEXTS, strict=True)):
-        values = ", ".join(f"{_label(name)} {row[number]}" for name, row in qualities.items())
+        values = ", ".join(f"{make_label(name)} {row[number]}" for name, row in qualities.items())
         items.append((level, level.title(), f"{text}: {values}"))
     return items
 

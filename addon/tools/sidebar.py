@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import bpy
 
 from patchloom.options import describe
+from patchloom.tools.request import Request
 
 from ..running import runs
 from ..running.operator_args import LEVELS
@@ -26,18 +27,20 @@ class Sidebar:
     operator: ClassVar[Any]
     """The class behind the main button."""
     icon: ClassVar[str]
-    page: ClassVar[str]
-    """Of the manual."""
-    options_type: ClassVar[type]
+    request: ClassVar[type[Request[Any]]]
     main: ClassVar[Sequence[str]]
     """The settings that stay out of More."""
     has_sample = True
+
+    @classmethod
+    def manual_page(cls) -> str:
+        return cls.request.page
 
     def draw_header_preset(self: Any, context: bpy.types.Context) -> None:
         row = self.layout.row(align=True)
         row.emboss = "NONE"
         row.popover(presets.PANELS[self.tool].__name__, text="", icon="PRESET")
-        draw_manual_link(row, self.page, text="")
+        draw_manual_link(row, self.manual_page(), text="")
 
     def draw(self: Any, context: bpy.types.Context) -> None:
         runs.prepare()
@@ -83,12 +86,18 @@ class Sidebar:
         draw_button(layout, self.operator.bl_idname, self.icon)
 
     def draw_more(self, layout: bpy.types.UILayout, settings: Any) -> None:
-        """Draw the other settings, as far as the chosen method reads them."""
-        methods = {name: spec.methods for name, _, spec in describe(self.options_type)}
-        for name in type(settings).__annotations__:
-            is_read = not methods.get(name) or settings.method in methods[name]
-            if is_read and name not in (*self.main, *_NEVER_MORE):
-                draw_setting(layout, settings, name)
+        names = [n for n in type(settings).__annotations__ if n not in (*self.main, *_NEVER_MORE)]
+        draw_options(layout, settings, self.request, names)
+
+
+def draw_options(
+    layout: bpy.types.UILayout, settings: Any, request: type, names: Sequence[str]
+) -> None:
+    """Draw those of the settings that the chosen method reads."""
+    methods = {name: spec.methods for name, _, spec in describe(request)}
+    for name in names:
+        if not methods.get(name) or settings.method in methods[name]:
+            draw_setting(layout, settings, name)
 
 
 def draw_setting(layout: bpy.types.UILayout, settings: Any, name: str) -> None:

@@ -113,7 +113,7 @@ def _fox(bench: Bench, work: Path) -> tuple[str, ...]:
         seen = patchloom.view(model, truth.camera)
         patchloom.write_image(bench.output / "photos-alone" / f"fox {truth.camera.name}.png", seen)
         corners = np.array(_FOXES[truth.camera.name].split(), float) * seen.shape[1] / 392
-        outline = Image.new("1", seen.shape[1::-1])
+        outline = Image.new("1", (seen.shape[1], len(seen)))
         ImageDraw.Draw(outline).polygon(corners.tolist(), 1)
         inside = np.array(outline)
         score = psnr(on_white(seen[inside]), on_white(truth.pixels[inside]))

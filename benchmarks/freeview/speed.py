@@ -15,7 +15,8 @@ from scipy.spatial.transform import Rotation
 
 import patchloom
 from benchmarks.report import Bench, NoData
-from patchloom.jobs.worker.live_view import LiveView, Placed, Request
+from patchloom.runner.live_view import LiveView
+from patchloom.tools.freeview.live_render import Placed, ViewportState
 
 _RELEASE = "e25b5b3"
 _ROOT = Path(__file__).parents[2]
@@ -114,17 +115,18 @@ def _measure_viewport(bench: Bench, lego: Path) -> None:
     def settle() -> float:
         start = time.perf_counter()
         while not live.is_settled:
-            time.sleep(0.005)
+            live.poll(0.005)
         return time.perf_counter() - start
 
-    live.show(Request(placed, camera, threads=bench.threads))
+    live.show(ViewportState(placed, camera, threads=bench.threads))
     settle()
     start, frames, last = time.perf_counter(), 0, live.frame
     while (seconds := time.perf_counter() - start) < 3:
         turn = np.eye(4)
         turn[:3, :3] = Rotation.from_euler("z", seconds).as_matrix()
-        live.show(Request(placed, camera.moved(turn), threads=bench.threads))
+        live.show(ViewportState(placed, camera.moved(turn), threads=bench.threads))
         time.sleep(1 / 60)
+        live.poll()
         frames, last = frames + (live.frame is not last), live.frame
     rest = settle()
     live.close()

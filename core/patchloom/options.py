@@ -23,8 +23,12 @@ class Spec:
     """`pixels` or `metres`, which Blender shows beside the number."""
     choices: Mapping[str, str] | None = None
     """Each value with its description."""
+    numbers: tuple[int, ...] = ()
+    """What a .blend stores for each choice, if not its position. A number is never used again."""
     methods: tuple[str, ...] = ()
     """The methods that read the option; empty for all of them."""
+    flag: str = ""
+    """The command's name for the option, if that is not its own."""
 
 
 def option(default: Any, help: str, **spec: Any) -> Any:
@@ -39,7 +43,8 @@ def seed_option(**spec: Any) -> Any:
 
 def describe(options_type: type) -> list[tuple[str, Any, Spec]]:
     """List the name, default and description of each option."""
-    return [(f.name, f.default, f.metadata["spec"]) for f in dataclasses.fields(options_type)]
+    fields = dataclasses.fields(options_type)
+    return [(f.name, f.default, f.metadata["spec"]) for f in fields if "spec" in f.metadata]
 
 
 def documented(options_type: Options) -> Options:
@@ -60,7 +65,7 @@ def documented(options_type: Options) -> Options:
 
 
 def gather(options_type: Any, holder: object) -> Any:
-    """Build options from the attributes of parsed flags or of a Blender operator."""
+    """Build options from the attributes of a request or of a Blender panel."""
     return options_type(**{name: getattr(holder, name) for name, _, _ in describe(options_type)})
 
 

@@ -24,7 +24,7 @@ from patchloom import read_map, write_image
 from patchloom.formats.image.png import encode_png
 from patchloom.formats.volume.vdb import SparseGrid, write_vdb
 from patchloom.imaging.image import to_linear, to_srgb
-from patchloom.jobs.tasks.imagemap import TextureSet
+from patchloom.tools.imagemap.scene import TextureSet
 
 RUST = np.uint8([200, 70, 30])
 SWATCH = np.tile(RUST, (8, 8, 1))

@@ -15,7 +15,7 @@ import pytest
 
 import swatches
 from addon.running import runs, warm_up
-from addon.running.tool_names import TOOL_NAMES
+from addon.running.tool_names import LABELS, SCENE_TOOLS
 from addon.scene import view_3d
 from addon.tools.manual import page_path
 from addon.tools.sidebar import Sidebar
@@ -96,10 +96,10 @@ def test_in_the_3d_view_a_texture_tool_works_on_the_material(area, sample, opera
 
 def test_each_panel_has_its_tools_name_and_a_page_that_uses_it(scene):
     panels = [p for p in bpy.types.Panel.__subclasses__() if issubclass(p, Sidebar)]
-    assert {panel.tool for panel in panels} == TOOL_NAMES.keys()
+    assert {panel.tool for panel in panels} == set(SCENE_TOOLS)
     for panel in panels:
-        assert panel.bl_label == TOOL_NAMES[panel.tool]
-        assert f"**{panel.bl_label}**" in page_path(panel.page).read_text("utf-8")
+        assert panel.bl_label == LABELS[panel.tool]
+        assert f"**{panel.bl_label}**" in page_path(panel.manual_page()).read_text("utf-8")
 
 
 def test_open_fills_a_pointer_or_a_name_and_names_a_missing_file(scene, tmp_path):
@@ -155,7 +155,7 @@ def test_showing_a_panel_compiles_in_the_background_until_a_job_starts(
     monkeypatch.setattr(cache, "folder", str(tmp_path))
     runs.prepare()
     deadline = time.monotonic() + 200
-    while not list(tmp_path.rglob("*.kernel")):
+    while not list(tmp_path.rglob("*.nbc")):
         assert warm_up.listen() and time.monotonic() < deadline
         time.sleep(0.05)
     assert psutil.Process(warm_up.compiler.pid).nice() == getattr(psutil, "IDLE_PRIORITY_CLASS", 19)

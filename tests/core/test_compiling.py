@@ -9,8 +9,8 @@ import pytest
 
 import swatches
 from patchloom import write_map
-from patchloom.native import cache, kernel_files, signatures
-from patchloom.native.compiling import kernel
+from patchloom.native import cache, signatures
+from patchloom.native.compiling import compile_ahead, kernel
 from patchloom.progress import COMPILING
 
 LINES = sorted({line for lines in signatures.by_job().values() for line in lines})
@@ -35,15 +35,15 @@ def test_the_list_names_todays_kernels_and_arguments():
     assert len(LINES) > 50
     for line in LINES:
         function, arguments = signatures.parse(line)
-        assert signatures.describe(function.py_func, arguments) == line
-        assert function.py_func.__code__.co_argcount == len(arguments)
-        function.compile(arguments)
+        assert signatures.describe(function.function, arguments) == line
+        assert function.function.__code__.co_argcount == len(arguments)
+        function.load_or_compile(arguments, timeout=60)
 
 
 def test_what_is_compiled_ahead_is_all_that_the_job_needs(folder, tmp_path):
     job = "material wall.png --size 256 -o material"
     write_map(tmp_path / "wall.png", swatches.bricks())
-    python(f"from patchloom.jobs.precompile import *; compile_on_all_cores([{job!r}])")
+    python(f"from patchloom.runner.precompile import *; compile_on_all_cores([{job!r}])")
     assert all(map(cache.has_kernel, signatures.by_job()[job]))
 
     def run():
@@ -53,8 +53,9 @@ def test_what_is_compiled_ahead_is_all_that_the_job_needs(folder, tmp_path):
         ).stderr
 
     assert COMPILING not in run()
-    for number, file in enumerate(sorted(folder.rglob("*.kernel"))):
-        file.write_bytes(file.read_bytes()[: 200 * number])  # As a failing disk leaves them.
+    for number, file in enumerate(sorted(folder.rglob("*.nbc"))):  # As a failing disk leaves them.
+        data = file.read_bytes()
+        file.write_bytes(data[:200] if number % 2 else data[:2048] + bytes(512) + data[2560:])
     log = run()
     shares = [int(share) for share in re.findall(r"(\d+)%", log)]
     assert COMPILING in log and shares == sorted(shares)
@@ -67,35 +68,37 @@ def test_two_processes_that_compile_other_types_of_one_kernel_each_keep_theirs(f
     both = [subprocess.Popen([sys.executable, "-c", program, line]) for line in pair]
     assert [process.wait() for process in both] == [0, 0]
     for line in pair:
-        assert signatures.parse(line)[1] == kernel_files.load(line)[1].argtypes
+        function, types = signatures.parse(line)
+        loaded = function.load_or_compile(types, timeout=0)
+        assert (loaded.signatures, sum(loaded.stats.cache_hits.values())) == ([types], 1)
 
 
 def test_a_kernel_that_another_process_is_at_is_left_to_it(folder):
     line = min(LINES, key=len)
     program = f"from patchloom.native.compiling import *; compile_ahead({line!r})"
-    with kernel_files.locked(line) as is_ours:
+    with cache.saving_kernel(line, timeout=0):
         python(program)
-        assert is_ours and not cache.has_kernel(line)
+        assert not list(folder.rglob("*.nbc"))
+    cache.clear()
     python(program)
     assert cache.has_kernel(line)
 
 
 def test_clearing_deletes_our_files_alone(folder):
-    kernel_files.save("a.b []", 7)
-    [ours] = folder.rglob("*.kernel")
-    others = [ours.with_suffix(".nbc"), folder / "vmlinuz.kernel"]
+    compile_ahead(line := min(LINES, key=len))
+    others = [folder / "patchloom-notes/a.nbc", folder / "a.nbc"]
     for file in others:
+        file.parent.mkdir(exist_ok=True)
         file.write_text("kept")
-    assert kernel_files.load("a.b []") == 7 and cache.clear() > 0
-    assert not ours.exists() and all(file.exists() for file in others)
+    assert cache.has_kernel(line) and cache.clear() > 0
+    assert {file for file in folder.rglob("*") if file.is_file()} == set(others)
 
 
-def test_min_max_and_int_are_those_of_python(folder):
+def test_a_kernel_runs_where_its_cache_cannot_be_written(folder):
+    folder.write_text("a file in the folder's place")
+
     @kernel
-    def combine(values, results):
-        a, b, c = values[0], values[1], values[2]
-        results[0], results[1], results[2] = min(a, b, c), max(a, b, c), max(int(a), 0.5, -1)
+    def double(values):
+        return 2 * values[0]
 
-    for values in ([1.5, np.nan, 2.5], [-2.7, 4, -9], [3.9, 3.9, np.inf]):
-        combine(np.array(values), results := np.empty(3))
-        assert results.tolist() == [min(values), max(values), max(int(values[0]), 0.5)]
+    assert double(np.array([4])) == 8

@@ -11,7 +11,7 @@ from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.pyramid import build_pyramid, downsample, upsample_nnf
 from patchloom.patches.voting import copy_centres, vote
 
-distance = numba.njit(patch_distance.py_func)
+distance = numba.njit(lambda *arguments: patch_distance(*arguments))
 
 
 def texture(height, width, seed, channels=3):

@@ -53,4 +53,4 @@ def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(
     compiled = files_in(blender.compiled)
     blender.tour("fill")
     assert files_in(blender.compiled) == compiled != {}
-    assert not list(blender.profile.glob("extensions/.local/**/*.kernel"))
+    assert not list(blender.profile.glob("extensions/.local/**/*.nbc"))

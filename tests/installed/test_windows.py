@@ -63,7 +63,7 @@ def test_draco_finds_its_dlls_and_a_pool_may_be_asked_for_many_workers(blender, 
         "if __name__ == '__main__':\n"
         f"    exec({ENABLE!r})\n"
         "    import DracoPy\n"
-        "    from patchloom.jobs.batch.process_pool import run_in_processes\n"
+        "    from patchloom.runner.process_pool import run_in_processes\n"
         "    print('RESULT', *run_in_processes(pow, 2, [5], 100))\n"
     )
     assert "RESULT (5, 32)" in blender.run(tmp_path / "probe.py")

@@ -18,10 +18,11 @@ import patchloom
 import pictures
 import tabletop
 from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.formats.frames.source import unpack_movie
 from patchloom.formats.mesh.gltf_loading import split_glb
 from patchloom.formats.mesh.meshopt import decode_view
-from patchloom.formats.movie.mp4 import read_tags
 from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
+from patchloom.progress import silent
 
 _POINTS = "0 0 0\n1 0 0\n0 1 0\n"
 _TEXTS = {
@@ -110,7 +111,7 @@ READERS = {
     **dict.fromkeys((f"{name}.meshopt" for name in _MESHOPT), _meshopt),
     **dict.fromkeys((f"{curve}.icc" for curve in icc.CURVES), _profile),
     "a.heic": _picture,
-    "a.mp4": read_tags,
+    "a.mp4": lambda path: unpack_movie(path, path.parent / "frames", False, None, silent),
     "depth.npy": patchloom.read_depth,
     "model.npz": _model,
     "shot.npz": lambda path: load_checkpoint(path, "inputs"),

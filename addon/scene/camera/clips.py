@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.formats.sequences import siblings
-from patchloom.jobs.tasks.images import ImageRef
+from patchloom.formats.frames.sequences import siblings
+from patchloom.formats.image.reference import ImageRef
 
 from ..image.pixels import check_loaded, file_of
 from ..image.refs import image_ref

@@ -9,9 +9,9 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.image.reference import ImageRef
 from patchloom.freeview.options import MOST_MEGAPIXELS
 from patchloom.geometry.camera import Camera
-from patchloom.jobs.tasks.images import ImageRef
 
 from ..image.refs import image_ref
 from ..scratch.render import render_still, temp_scene_copy

@@ -103,7 +103,7 @@ def show(
         if frames:
             user = area.spaces.active.image_user
             user.frame_start = frames[0]
-            user.frame_offset = frames[0] - 1
+            user.frame_offset = 0 if image.source == "MOVIE" else frames[0] - 1
             user.frame_duration = len(frames)
             user.use_auto_refresh = True
         if not bpy.app.background:  # A new window has no size until it has been drawn.

@@ -8,7 +8,7 @@ import bpy
 
 from patchloom.errors import InputError
 from patchloom.formats.image.pillow import open_image
-from patchloom.jobs.tasks.images import ImageRef
+from patchloom.formats.image.reference import ImageRef
 
 from .colour import is_srgb
 from .pixels import file_of, read_pixels

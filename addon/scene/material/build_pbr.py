@@ -11,7 +11,7 @@ from patchloom.formats.image.png import encode_png
 from patchloom.geometry.meshes.mesh import MAPS
 from patchloom.geometry.meshes.udim import COLUMNS, FIRST_TILE, ROWS
 from patchloom.imaging.image import to_bytes
-from patchloom.jobs.tasks.imagemap import TextureSet
+from patchloom.tools.imagemap.scene import TextureSet
 
 from ..image.colour import srgb_to_scene_rgba
 from ..image.pixels import packed_image

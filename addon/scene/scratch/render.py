@@ -38,7 +38,7 @@ def choose_format(temp_scene: bpy.types.Scene, media: str, kind: str, bits: str)
     if hasattr(output, "media_type"):  # From Blender 5 on.
         output.media_type = media
     output.file_format = kind
-    output.color_mode = "RGB" if kind == "JPEG" else "RGBA"
+    output.color_mode = "RGBA"
     output.color_depth = bits
 
 
@@ -75,10 +75,9 @@ def sequencer_scene() -> Iterator[tuple[bpy.types.Scene, Any]]:
 
 
 def render_srgb(screen: bpy.types.Scene, picture: Path) -> Path:
-    """Render a `sequencer_scene` without a view transform, to a JPEG if so named or else a PNG."""
+    """Render a `sequencer_scene` to a PNG, without a view transform."""
     if use_plain_view(screen):
-        choose_format(screen, "IMAGE", "JPEG" if picture.suffix == ".jpg" else "PNG", "8")
-        screen.render.image_settings.quality = 98
+        choose_format(screen, "IMAGE", "PNG", "8")
         return render_still(screen, picture)
     choose_format(screen, "IMAGE", "OPEN_EXR", "16")  # No view transform applies to it.
     exr = render_still(screen, picture.with_suffix(".exr"))

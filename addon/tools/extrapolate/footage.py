@@ -1,6 +1,5 @@
 """The frames of a shot, from Blender's images or from its renderer, as files for the worker."""
 
-import dataclasses
 from collections.abc import Generator
 from pathlib import Path
 
@@ -9,66 +8,62 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.extrapolate.frames import Extent
-from patchloom.formats.image.depth import read_depth
-from patchloom.formats.image.rgba import picture_size, read_image, write_image
-from patchloom.formats.sequences import siblings
+from patchloom.formats.capture.footage import FrameFiles
+from patchloom.formats.frames.sequences import siblings
+from patchloom.formats.frames.source import Timing, unpack_movie
+from patchloom.formats.image.reference import ImageRef
+from patchloom.formats.image.rgba import picture_size
 from patchloom.geometry.camera import Camera
-from patchloom.imaging.tone_mapping import tone_map
-from patchloom.jobs.tasks.extrapolate import FrameRef
-from patchloom.jobs.tasks.images import ImageRef
+from patchloom.runner.worker.client import Task
 
+from ...running.operator_args import Steps
 from ...scene.camera.timeline import at_frames
-from ...scene.image.movie import render_frames, unapplied_tags
 from ...scene.image.native import read_native
 from ...scene.image.pixels import file_of
 from ...scene.image.refs import image_ref, sequence_frame
 from ...scene.scratch.render import render_with_depth, temp_scene_copy
+from ...scene.storage.id_ref import IDRef
 
-Frames = Generator[tuple[str, float], None, list[FrameRef]]
+Frames = Generator[tuple[str, float], None, list[FrameFiles]]
+
+_UNPACKING_SHARE = 0.1
+_FAR_CLIP = 0.999
+"""EEVEE and Workbench give the sky the camera's clipping distance, give or take rounding."""
 
 
 class ImageSequence:
     """An image over a frame range. Files go by their numbers, or else from the first on."""
 
     def __init__(self, image: bpy.types.Image, frames: range, start: int) -> None:
-        self._image = image
+        self._image = IDRef(image)
+        self._name = image.name
         self.files = list[Path]()
-        self.extent: Extent | None = None
-        """A movie's, once it is decoded."""
-        self._numbers = range(
-            frames[0] - min(start, frames[0]) + 1, frames[-1] - min(start, frames[0]) + 2
-        )
+        self.timing: Timing | None = None
+        """A movie's, once it is unpacked."""
+        first = min(start, frames[0])
+        self._numbers = range(frames.start - first + 1, frames.stop - first + 1, frames.step)
         if image.source == "SEQUENCE":
             files = siblings(file_of(image))
-            shift = 0 if frames[0] in files else min(files) - min(start, frames[0])
+            shift = 0 if frames[0] in files else min(files) - first
             for frame in frames:
                 if frame + shift not in files:
                     raise InputError(f"{image.name}: the sequence has no file for frame {frame}.")
                 self.files.append(files[frame + shift])
 
-    def decode(self, folder: Path) -> Generator[tuple[str, float], None, None]:
-        """Write a movie's frames into a folder. Its first frame is the scene's first."""
-        if self._image.source != "MOVIE":
-            return
-        path, name = file_of(self._image), self._image.name
-
-        def choose(length: int) -> range:
-            return self._numbers[: max(length - self._numbers[0] + 1, 0)] or range(1, 2)
-
-        folder.mkdir()
-        frames, length = yield from render_frames(path, choose, folder / "#.png")
-        self.files = [folder / f"{number}.png" for number in frames]
-        turns, transfer = unapplied_tags(path)
-        for file in self.files if turns or transfer else ():
-            yield "Reading the movie", 1
-            pixels = np.rot90(read_image(file)[..., :3], turns)
-            write_image(file, tone_map(pixels, transfer) if transfer else pixels)
-        self.extent = Extent(name, length, picture_size(self.files[0]))
+    def unpack(self, folder: Path, is_depth: bool) -> Steps:
+        """Have a movie's frames written into a folder. Its first frame is the scene's first."""
+        image = self._image.need()
+        if image.source == "MOVIE":
+            arguments = file_of(image), folder, is_depth, {1, *self._numbers}
+            files, timing = yield Task(unpack_movie, arguments, _UNPACKING_SHARE)
+            self.extent = Extent(self._name, timing.length, picture_size(files[1]))
+            self.files = [files[number] for number in self._numbers if number in files]
+            self.timing = timing._replace(times=timing.times[len(files) - len(self.files) :])
 
     def check_length(self) -> None:
-        if self.extent and self.extent.length < self._numbers[-1]:
+        if self.timing and self.timing.length < self._numbers[-1]:
             raise InputError(
-                f"{self.extent.name}: the movie has {self.extent.length} frames, and its frame "
+                f"{self._name}: the movie has {self.timing.length} frames, and its frame "
                 f"{self._numbers[-1]} is needed. Shorten the frame range."
             )
 
@@ -77,26 +72,28 @@ class ImageSequence:
         """An image that was made in Blender counts as a render."""
         if self.files:
             return self.files[0].suffix
-        return file_of(self._image).suffix if self._image.filepath else ".exr"
+        image = self._image.need()
+        return file_of(image).suffix if image.filepath else ".exr"
 
     def name(self, index: int) -> str:
-        if self.extent:
-            return f"{self._image.name}, frame {self._numbers[index]}"
-        return self.files[index].name if self.files else self._image.name
+        if self.timing:
+            return f"{self._name}, frame {self._numbers[index]}"
+        return self.files[index].name if self.files else self._name
 
     def picture(self, index: int) -> ImageRef:
-        if self.extent:
-            return ImageRef(self._image.name, self.files[index], self.extent.size)
-        return image_ref(self._image, self.files[index] if self.files else None)
+        if self.timing:
+            return ImageRef(self._name, self.files[index], self.extent.size)
+        return image_ref(self._image.need(), self.files[index] if self.files else None)
 
-    def depth(self, index: int) -> np.ndarray:
-        """Return the stored numbers, whatever the colour space is set to."""
-        if self.extent:
-            return read_depth(self.files[index])
-        with sequence_frame(self._image, self.files[index] if self.files else None) as image:
+    def save_depth(self, index: int, file: Path) -> Path:
+        """Return a file with the stored numbers, whatever the colour space is set to."""
+        if self.timing:
+            return self.files[index]
+        with sequence_frame(self._image.need(), self.files[index] if self.files else None) as image:
             values = read_native(image).pixels
         first = values[..., 0]
-        return np.where(values[..., -1] > 0, first, 0) if values.shape[2] == 4 else first
+        np.save(file, np.where(values[..., -1] > 0, first, 0) if values.shape[2] == 4 else first)
+        return file
 
 
 def from_images(
@@ -107,13 +104,12 @@ def from_images(
     for index, camera in enumerate(cameras if picture.files or depth.files else cameras[:1]):
         yield "Reading the footage", index / len(cameras)
         pixels = picture.picture(index)
-        file = folder / f"depth_{index}.npy"
         if isinstance(pixels.source, np.ndarray):  # A long shot would not fit in memory.
             np.save(spilt := folder / f"picture_{index}.npy", pixels.source)
             pixels = pixels._replace(source=spilt)
-        np.save(file, depth.depth(index))
+        file = depth.save_depth(index, folder / f"depth_{index}.npy")
         name = f"{picture.name(index)} with {depth.name(index)}"
-        frames.append(FrameRef(dataclasses.replace(camera, name=name), pixels, file))
+        frames.append(FrameFiles(pixels, file, camera, name))
     return frames
 
 
@@ -125,17 +121,18 @@ def from_renders(
 ) -> Frames:
     """Render each frame through its camera object."""
 
-    def render() -> FrameRef:
+    def render() -> FrameFiles:
         # A render takes its frame from the context's scene, whichever scene it is of.
         number = context.scene.frame_current
         temp_scene.camera, camera = sources[frames.index(number)]
         picture = folder / f"render_{number}.png"
         file = folder / f"depth_{number}.npy"
         depth = render_with_depth(temp_scene, context.view_layer.name, picture)
-        # EEVEE and Workbench give the sky the camera's clipping distance.
-        np.save(file, np.where(depth < 0.999 * temp_scene.camera.data.clip_end, depth, np.inf))
-        camera = dataclasses.replace(camera, name=f"the render of frame {number}")
-        return FrameRef(camera, ImageRef(camera.name, picture, (camera.width, camera.height)), file)
+        np.save(file, np.where(depth < _FAR_CLIP * temp_scene.camera.data.clip_end, depth, np.inf))
+        name = f"the render of frame {number}"
+        return FrameFiles(
+            ImageRef(name, picture, (camera.width, camera.height)), file, camera, name
+        )
 
     with temp_scene_copy(context.scene) as temp_scene:
         return (yield from at_frames(context.scene, frames, "Rendering", render))

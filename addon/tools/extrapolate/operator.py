@@ -3,13 +3,14 @@
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty
+from bpy.props import FloatProperty, StringProperty
 
-from patchloom.extrapolate.options import DEPTH_KINDS, STEADYING, ExtrapolateOptions
+from patchloom.tools.extrapolate import ExtrapolateRequest
 
+from ... import tools
 from ..animation import OUTPUT, QUALITIES, RANGE
 from ..job import Job
-from ..properties import THREADS, by_name, operator_quality, with_properties
+from ..properties import RELATIVE, THREADS, by_name, operator_quality, with_properties
 
 NAMED = {
     "image": {
@@ -24,16 +25,11 @@ NAMED = {
     "camera": {"name": "To", "description": "The new camera"},
 }
 SHARED: dict[str, Any] = {
-    "depth_kind": EnumProperty(
-        name="Depth Is",
-        description="What the depth map holds",
-        items=[(kind, kind.title(), text) for kind, text in DEPTH_KINDS.items()],
-    ),
-    "flip_depth": BoolProperty(name="Flip Depth", description="Swap near and far"),
-    "steady_depth": EnumProperty(
-        name="Steady Depth",
-        description="Whether depth that wavers from frame to frame is steadied",
-        items=[(way, way.title(), text) for way, text in STEADYING.items()],
+    "output": StringProperty(
+        name="Output",
+        description="A movie (.mp4, .mov, .mkv) or a folder. A cancelled run goes on there",
+        subtype="FILE_PATH",
+        options=RELATIVE,
     ),
     "depth_scale": FloatProperty(
         name="Scale",
@@ -60,7 +56,7 @@ SHARED: dict[str, Any] = {
 
 
 @with_properties(
-    ExtrapolateOptions,
+    ExtrapolateRequest,
     **{name: by_name(texts) for name, texts in NAMED.items()},
     **SHARED,
     **RANGE,
@@ -73,7 +69,7 @@ class PATCHLOOM_OT_extrapolate(Job):
     bl_idname = "patchloom.extrapolate"
     bl_label = "Render New Camera Angle"
     tool = "extrapolate"
-    steps = "extrapolate.steps:move_camera"
+    steps = staticmethod(lambda: tools.move_camera)
     qualities = QUALITIES
 
     @staticmethod
@@ -82,4 +78,8 @@ class PATCHLOOM_OT_extrapolate(Job):
             return "Choose both an image and its depth, or neither to render the scene"
         if not (settings.source or context.scene.camera):
             return "Choose the camera of the footage"
-        return None if settings.camera else "Choose the new camera"
+        return (
+            None
+            if settings.camera or settings.move != "none"
+            else "Choose the new camera, or a move"
+        )

@@ -1,20 +1,21 @@
 """The panel in the 3D view's sidebar, and what it remembers."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import bpy
 from bpy.props import PointerProperty
 
-from patchloom.extrapolate.options import ExtrapolateOptions
+from patchloom.tools.extrapolate import ExtrapolateRequest
 
-from ...running.tool_names import TOOL_NAMES
+from ...running.tool_names import LABELS
 from ..animation import QUALITIES, FrameSidebar, is_camera
 from ..properties import panel_quality, with_properties
+from ..sidebar import draw_setting
 from .operator import NAMED, SHARED, PATCHLOOM_OT_extrapolate
 
 
 @with_properties(
-    ExtrapolateOptions,
+    ExtrapolateRequest,
     image=PointerProperty(type=bpy.types.Image, **NAMED["image"]),
     depth=PointerProperty(type=bpy.types.Image, **NAMED["depth"]),
     source=PointerProperty(type=bpy.types.Object, poll=is_camera, **NAMED["source"]),
@@ -29,10 +30,15 @@ class PatchloomExtrapolateSettings(bpy.types.PropertyGroup):
 
 class PATCHLOOM_PT_extrapolate(FrameSidebar, bpy.types.Panel):
     tool = "extrapolate"
-    bl_label = TOOL_NAMES[tool]
+    bl_label = LABELS[tool]
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
     operator = PATCHLOOM_OT_extrapolate
-    page = "camera-angles"
-    options_type = ExtrapolateOptions
-    main = ("image", "depth", "source", "camera")
+    request = ExtrapolateRequest
+    main = ("image", "depth", "source", "move", "camera", "amount")
+
+    def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        unused = "amount" if settings.move == "none" else "camera"
+        for name in self.main:
+            if name != unused:
+                draw_setting(layout, settings, name)

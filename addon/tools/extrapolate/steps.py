@@ -7,78 +7,93 @@ from typing import Any
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.extrapolate.depth.encoding import DepthEncoding, detect_encoding
 from patchloom.extrapolate.frames import check_same_footage
-from patchloom.extrapolate.options import ExtrapolateOptions
 from patchloom.geometry.camera import Camera
-from patchloom.jobs.tasks import extrapolate as tasks
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
+from patchloom.tools.extrapolate import ExtrapolateRequest, HostShot
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.camera.convert import photo_camera, render_camera
 from ...scene.camera.timeline import at_frames
+from ...scene.storage.external_files import absolute
 from ...scene.storage.linking import find_by_name
-from ..frame_output import camera_named, deliver, frames_of
+from ..frame_output import camera_named, deliver, frames_of, open_frames
 from .footage import ImageSequence, from_images, from_renders
 
 
 def move_camera(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    scene = context.scene
-    options = gather(ExtrapolateOptions, args)
-    if not args.camera:
-        raise InputError("Choose the new camera.")
-    if bool(args.image) != bool(args.depth):
-        raise InputError("Choose both an image and its depth, or neither to render the scene.")
-    target = camera_named(args.camera, scene)
-    frames = frames_of(args, scene)
+    _check_args(args)
+    has_target = args.move == "none"
+    frames = frames_of(args, context.scene)
+    name = (
+        f"{camera_named(args.camera, context.scene).name if has_target else args.move.title()} View"
+    )
 
     def follow(convert: Callable[[bpy.types.Object], Camera]) -> Any:
+        scene = context.scene
+
         def look() -> tuple[tuple[bpy.types.Object, Camera], Camera]:
             source = camera_named(args.source, scene)
-            name = f"at frame {scene.frame_current}"
-            new = dataclasses.replace(convert(target), name=f"{target.name} {name}")
-            return (source, convert(source)), new
+            target = camera_named(args.camera, scene) if has_target else source
+            label = f"{target.name} at frame {scene.frame_current}"
+            return (source, convert(source)), dataclasses.replace(convert(target), name=label)
 
         pairs = yield from at_frames(scene, frames, "Following the cameras", look)
         return map(list, zip(*pairs, strict=True))
 
+    shot = HostShot((), bpy.path.clean_name(name), frames, args.oversampling)
+    options: dict[str, Any] = {}
     if args.image:
         picture, depth = (
-            ImageSequence(find_by_name(bpy.data.images, name, "image"), frames, scene.frame_start)
-            for name in (args.image, args.depth)
+            ImageSequence(
+                find_by_name(bpy.data.images, each, "image"), frames, context.scene.frame_start
+            )
+            for each in (args.image, args.depth)
         )
-        yield from picture.decode(args.scratch / "footage")
-        yield from depth.decode(args.scratch / "depth")
-        if picture.extent and depth.extent:
+        yield from picture.unpack(args.scratch / "footage", is_depth=False)
+        yield from depth.unpack(args.scratch / "depth", is_depth=True)
+        if picture.timing and depth.timing:
             check_same_footage(picture.extent, depth.extent)
         picture.check_length()
         depth.check_length()
         size = picture.picture(0).size
-        encoding = _encoding(args, depth)
         sources, cameras = yield from follow(lambda camera: photo_camera(context, camera, *size))
-        shot = yield from from_images(picture, depth, [c for _, c in sources], args.scratch)
+        entries = yield from from_images(picture, depth, [c for _, c in sources], args.scratch)
+        shot = shot._replace(
+            depth_unit=args.depth_scale,
+            depth_range=(args.near, args.far),
+            depth_suffix=depth.suffix,
+            timing=picture.timing,
+        )
     else:
         sources, cameras = yield from follow(lambda camera: render_camera(context, camera))
-        encoding = None
-        shot = yield from from_renders(context, frames, sources, args.scratch)
-    name = f"{target.name} View"
-    arguments = (shot, encoding, args.steady_depth, cameras, options, args.oversampling)
-    files = yield Task(tasks.move_camera, (*arguments, args.scratch))
-    yield from deliver(args, "extrapolate", name, frames, files)
+        entries = yield from from_renders(context, frames, sources, args.scratch)
+        options = {"depth_kind": "distance", "flip_depth": False, "steady_depth": "off"}
+    if args.animation and not args.frames:
+        options["frames"] = len(frames)
 
-
-def _encoding(args: OperatorArgs, depth: ImageSequence) -> DepthEncoding:
-    encoding = detect_encoding(
-        depth.depth(0),
-        args.depth_kind,
-        args.depth_scale,
-        (args.near, args.far),
-        suffix=depth.suffix,
-        is_flipped=args.flip_depth,
+    result = yield args.task(
+        ExtrapolateRequest,
+        capture=shot._replace(entries=entries),
+        cameras=[cameras] if has_target else [],
+        output=absolute(args.output) if args.output else args.scratch / "views",
+        **options,
     )
-    if encoding.kind != "distance" and args.far <= args.near:
-        raise InputError("Farthest must be more than Nearest.")
-    if args.depth_kind == "auto":
-        args.inform(f"Read the depth as {encoding.kind}")
-    return encoding
+
+    if args.image and args.depth_kind == "auto":
+        args.inform(f"Read the depth as {result.depth_kind}")
+    frames = range(frames.start, frames.start + result.length * frames.step, frames.step)
+    if args.output:
+        open_frames(args, "extrapolate", name, frames, result.files[0], args.output)
+    else:
+        yield from deliver(args, "extrapolate", name, frames, result.files)
+
+
+def _check_args(args: OperatorArgs) -> None:
+    if args.move == "none" and not args.camera:
+        raise InputError("Choose the new camera, or a move.")
+    if bool(args.image) != bool(args.depth):
+        raise InputError("Choose both an image and its depth, or neither to render the scene.")
+    if not args.output and (args.format != "png" or args.write_depth or args.write_holes):
+        raise InputError("EXR, depth and holes are files. Choose a folder as the Output.")
+    if args.output.startswith("//") and not bpy.data.filepath:
+        raise InputError("The Output is beside the .blend, which has no place yet. Save it first.")

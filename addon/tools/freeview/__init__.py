@@ -35,5 +35,5 @@ def unregister() -> None:
     line_up.unregister()
     engine.unregister()
     _remove()
-    if tasks := sys.modules.get("patchloom.jobs.tasks.freeview"):
-        tasks.clear_model_cache()
+    if models := sys.modules.get("patchloom.tools.freeview.models"):
+        models.clear_model_cache()

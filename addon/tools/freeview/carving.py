@@ -4,10 +4,7 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.freeview.options import CarveOptions
-from patchloom.jobs.tasks import freeview as tasks
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
+from patchloom.tools.freeview import CarveRequest, CarveResult
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
@@ -24,9 +21,8 @@ from ...scene.storage.linking import find_by_name
 _COLOUR = "Color"
 
 
-def carve(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+def carve_collection(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     scene = context.scene
-    options = gather(CarveOptions, args)
     box = _box(args, context)
     collection = scene.patchloom_carve.collection or scene.collection
     if args.collection:
@@ -51,10 +47,10 @@ def carve(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         n: image_ref(i) for n, (view, _) in enumerate(views) if (i := painted.get(view.name))
     }
 
-    carved = yield Task(tasks.carve, (views, options, box, strokes))
+    carved = yield args.task(CarveRequest, capture=views, box=box, painted_photos=strokes)
 
     made = add_model(args, context, name, carved)
-    args.inform(f"Carved {made.name} from {carved.photos} photos")
+    args.inform(f"Carved {made.name} from {carved.photo_count} photos")
 
 
 def _box(args: OperatorArgs, context: bpy.types.Context) -> np.ndarray | None:
@@ -67,7 +63,7 @@ def _box(args: OperatorArgs, context: bpy.types.Context) -> np.ndarray | None:
 
 
 def add_model(
-    args: OperatorArgs, context: bpy.types.Context, name: str, carved: tasks.CarveResult
+    args: OperatorArgs, context: bpy.types.Context, name: str, carved: CarveResult
 ) -> bpy.types.Object:
     mesh = new_mesh(name, carved.points, carved.quads)
     colours = mesh.color_attributes.new(_COLOUR, "BYTE_COLOR", "POINT")

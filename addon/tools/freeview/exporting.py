@@ -5,10 +5,7 @@ import numpy as np
 from mathutils import Matrix
 
 from patchloom.errors import InputError
-from patchloom.freeview.options import ExportOptions
-from patchloom.jobs.tasks import freeview as tasks
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
+from patchloom.tools.freeview import ExportRequest
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
@@ -20,26 +17,25 @@ from ...scene.mesh.splats import has_splats, new_splats
 from ...scene.storage import external_files
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.volumes import new_volume
-from .viewing import model_named, packed
+from .viewing import model_named, serialize_model
 
 _VOLUMES = "//patchloom_volumes"
 
 
-def export(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+def export_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     obj = model_named(args.model, context.scene)
-    options = gather(ExportOptions, args)
-    model = packed(obj)
+    model = serialize_model(obj)
     source = IDRef(obj)
     placement = world_matrix(context, obj)
     name = f"{model.name.removesuffix(' Model')} {args.kind.title()}"
     size = float(np.ptp(obj.bound_box, axis=0).max())
     if args.filepath:
         path = external_files.absolute(args.filepath)
-        yield Task(tasks.export_file, (model, path, options))
+        yield args.task(ExportRequest, model=model, output=path)
         args.inform(f"Wrote {path}")
         return
     if args.kind == "MESH":
-        part, texture = yield Task(tasks.export_mesh, (model, options))
+        part, texture, _ = yield args.task(ExportRequest, model=model, form="MESH")
         data = new_mesh(name, part.vertices, part.faces, part.uv)
         data.materials.append(unlit.from_image(name, packed_image(name, texture)))
     elif args.kind == "SPLATS":
@@ -47,11 +43,11 @@ def export(args: OperatorArgs, context: bpy.types.Context) -> Steps:
             raise InputError(
                 "Splats need Blender 5.3 or later. Export them to a .ply or .spz file."
             )
-        data = new_splats(name, (yield Task(tasks.export_splats, (model, options))))
+        data = new_splats(name, (yield args.task(ExportRequest, model=model, form="SPLATS")).splats)
     else:
         external_files.check_folder(_VOLUMES)
         file = args.scratch / "model.vdb"
-        yield Task(tasks.export_file, (model, file, options))
+        yield args.task(ExportRequest, model=model, output=file)
         [path] = yield from external_files.place([file], _VOLUMES, name, [".vdb"])
         data = new_volume(name, path, _VOLUMES, unlit.from_grids(name), size or 1)
     made = context.scene.patchloom_export.result = bpy.data.objects.new(name, data)

@@ -1,24 +1,19 @@
 """The steps of Import Capture, Carve from Photos and Import Model."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.capture.discovery import movie_of
-from patchloom.freeview.options import CarveOptions
-from patchloom.jobs.tasks import capture as tasks
-from patchloom.jobs.tasks import freeview
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
+from patchloom.runner.worker.client import Task
+from patchloom.tools.freeview import CarveRequest, ImportedPhoto, importing, models
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.camera.convert import new_camera
-from ...scene.image.movie import decode_movie
 from ...scene.image.pixels import packed_image
 from ...scene.storage.external_files import absolute
 from .carving import add_model
@@ -27,47 +22,40 @@ _PLAIN_FOLDERS = ("0", "sparse", "calib", "cameras")
 
 
 def import_capture(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    source = yield from _source(args, "Choose a capture: a camera file, or its folder.")
+    path = _chosen_path(args, "Choose a capture: a camera file, or its folder.")
     masks, plate = (absolute(text) if text else None for text in (args.mask_folder, args.plate))
-    source = source._replace(masks=masks, plate=plate, upright=args.upright)
-    photos = yield Task(tasks.import_capture, (source,))
-    collection = add_photos(context.scene, _name(source.path), photos, args.set_resolution)
+    photos = yield Task(importing.import_capture, (path, masks, plate, args.upright))
+    collection = add_photos(context.scene, _name(path), photos, args.set_resolution)
     if args.from_panel:
         view_3d.frame(context, np.array([photo.camera.position for photo in photos]))
     args.inform(f"Added {len(photos)} cameras to {collection.name}")
 
 
 def carve_photos(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    options = gather(CarveOptions, args)
-    source = yield from _source(args, "Choose a folder of photos, or a movie.")
-    photos, carved, is_bare = yield Task(tasks.import_and_carve, (source, options))
-    collection = add_photos(context.scene, _name(source.path), photos, False)
+    path = _chosen_path(args, "Choose a folder of photos, or a movie.")
+    carved = yield args.task(CarveRequest, capture=path, upright=True)
+    collection = add_photos(context.scene, _name(path), carved.photos, False)
     made = add_model(args, context, f"{collection.name} Model", carved)
-    if is_bare and options.masks == "auto":  # So that a Box then corrects the subject.
+    if not carved.had_masks and args.masks == "auto":  # So that a Box then corrects the subject.
         context.scene.patchloom_carve.masks = "subject"
-    args.inform(f"Carved {made.name} from {carved.photos} photos")
+    args.inform(f"Carved {made.name} from {carved.photo_count} photos")
 
 
 def import_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    if not args.filepath:
-        raise InputError("Choose a model's .npz file.")
-    path = absolute(args.filepath)
-    carved = yield Task(freeview.import_model, (path,))
+    path = _chosen_path(args, "Choose a model's .npz file.")
+    carved = yield Task(models.import_model, (path,))
     args.inform(f"Added {add_model(args, context, path.stem, carved).name}")
 
 
-def _source(args: OperatorArgs, if_empty: str) -> Generator[Any, Any, tasks.Source]:
+def _chosen_path(args: OperatorArgs, if_empty: str) -> Path:
     if not args.filepath:
         raise InputError(if_empty)
-    path = absolute(args.filepath)
-    if movie := movie_of(path):
-        return tasks.Source(movie, movie=(yield from decode_movie(movie, args.scratch)))
-    return tasks.Source(path, upright=True)
+    return absolute(args.filepath)
 
 
 def _name(path: Path) -> str:
-    if movie_of(path):
-        return path.stem
+    if movie := movie_of(path):
+        return movie.stem
     folders = (folder for folder in (path, *path.parents) if folder.is_dir())
     return next((f.name for f in folders if f.name not in _PLAIN_FOLDERS), "") or "Capture"
 
@@ -75,7 +63,7 @@ def _name(path: Path) -> str:
 def add_photos(
     scene: bpy.types.Scene,
     name: str,
-    photos: Sequence[tasks.ImportedPhoto],
+    photos: Sequence[ImportedPhoto],
     set_resolution: bool,
 ) -> bpy.types.Collection:
     if set_resolution:

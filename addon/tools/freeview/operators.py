@@ -5,9 +5,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
-from patchloom.formats import movie
+from patchloom.formats.frames import MOVIE_SUFFIXES
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 
+from ... import tools
 from ...scene.storage.models import models_in
 from .. import animation
 from ..job import Job
@@ -58,7 +59,7 @@ class PATCHLOOM_OT_import_capture(Job):
     bl_idname = "patchloom.import_capture"
     bl_label = "Import Capture"
     tool = "carve"
-    steps = "freeview.importing:import_capture"
+    steps = staticmethod(lambda: tools.import_capture)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if not self._is_given("upright"):  # Scripts get the file's own coordinates.
@@ -83,7 +84,7 @@ class PATCHLOOM_OT_carve_photos(Job):
     bl_idname = "patchloom.carve_photos"
     bl_label = "Carve from Photos"
     tool = "carve"
-    steps = "freeview.importing:carve_photos"
+    steps = staticmethod(lambda: tools.carve_photos)
     qualities = shared.CARVE_QUALITIES
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -110,7 +111,7 @@ class PATCHLOOM_OT_import_model(Job):
     bl_idname = "patchloom.import_model"
     bl_label = "Import Model"
     tool = "carve"
-    steps = "freeview.importing:import_model"
+    steps = staticmethod(lambda: tools.import_model)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return self.execute(context) if self._is_given("filepath") else self._browse(context)
@@ -129,7 +130,7 @@ class PATCHLOOM_FH_model(bpy.types.FileHandler):
 class PATCHLOOM_FH_capture(bpy.types.FileHandler):
     bl_label = "Patchloom Capture"
     bl_import_operator = PATCHLOOM_OT_import_capture.bl_idname
-    bl_file_extensions = ";".join((*_CAMERA_SUFFIXES, *movie.SUFFIXES))
+    bl_file_extensions = ";".join((*_CAMERA_SUFFIXES, *MOVIE_SUFFIXES))
 
     @classmethod
     def poll_drop(cls, context: bpy.types.Context) -> bool:
@@ -145,7 +146,7 @@ class PATCHLOOM_OT_paint_strokes(Job):
     bl_idname = "patchloom.paint_strokes"
     bl_label = "Paint Strokes"
     tool = "carve"
-    steps = "freeview.painting:paint_strokes"
+    steps = staticmethod(lambda: tools.paint_strokes)
 
 
 @with_properties(
@@ -162,7 +163,7 @@ class PATCHLOOM_OT_carve(Job):
     bl_idname = "patchloom.carve"
     bl_label = "Carve"
     tool = "carve"
-    steps = "freeview.carving:carve"
+    steps = staticmethod(lambda: tools.carve_collection)
     qualities = shared.CARVE_QUALITIES
 
     @staticmethod
@@ -191,7 +192,7 @@ class PATCHLOOM_OT_render_view(Job):
     bl_idname = "patchloom.render_view"
     bl_label = "Render View"
     tool = "view"
-    steps = "freeview.viewing:render_view"
+    steps = staticmethod(lambda: tools.render_view)
     qualities = animation.QUALITIES
 
     @staticmethod
@@ -232,7 +233,7 @@ class PATCHLOOM_OT_export(Job):
     bl_idname = "patchloom.export"
     bl_label = "Export Model"
     tool = "export"
-    steps = "freeview.exporting:export"
+    steps = staticmethod(lambda: tools.export_model)
     qualities = shared.EXPORT_QUALITIES
 
     @staticmethod

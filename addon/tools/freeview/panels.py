@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import bpy
 
-from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
+from patchloom.tools.freeview import CarveRequest, ExportRequest, ViewRequest
 
 from ...running.status import draw_button
-from ...running.tool_names import TOOL_NAMES
+from ...running.tool_names import LABELS
 from ...scene.mesh.splats import has_splats
 from ...scene.storage.models import models_in
 from ..animation import FrameSidebar
@@ -17,12 +17,11 @@ from .operators import PATCHLOOM_OT_carve, PATCHLOOM_OT_export, PATCHLOOM_OT_ren
 
 class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
     tool = "carve"
-    bl_label = TOOL_NAMES[tool]
+    bl_label = LABELS[tool]
     bl_space_type = "VIEW_3D"
     operator = PATCHLOOM_OT_carve
     icon = "MOD_REMESH"
-    page = "free-view"
-    options_type = CarveOptions
+    request = CarveRequest
     main = ("collection", "box")
 
     def draw_sources(self, layout: bpy.types.UILayout) -> None:
@@ -40,7 +39,6 @@ class _OfModel(Sidebar):
     bl_space_type = "VIEW_3D"
     bl_parent_id = "PATCHLOOM_PT_carve"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
-    page = "free-view"
     has_sample = False
 
     @classmethod
@@ -50,17 +48,17 @@ class _OfModel(Sidebar):
 
 class PATCHLOOM_PT_view(FrameSidebar, _OfModel, bpy.types.Panel):
     tool = "view"
-    bl_label = TOOL_NAMES[tool]
+    bl_label = LABELS[tool]
     operator = PATCHLOOM_OT_render_view
-    options_type = ViewOptions
+    request = ViewRequest
     main = ("model", "camera")
 
 
 class PATCHLOOM_PT_export(_OfModel, bpy.types.Panel):
     tool = "export"
-    bl_label = TOOL_NAMES[tool]
+    bl_label = LABELS[tool]
     operator = PATCHLOOM_OT_export
-    options_type = ExportOptions
+    request = ExportRequest
     main = ()
 
     def next_step(self) -> str:

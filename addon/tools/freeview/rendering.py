@@ -5,17 +5,19 @@ import numpy as np
 
 from patchloom.errors import Cancelled, InputError
 from patchloom.freeview.options import ViewOptions
-from patchloom.jobs.tasks import freeview as tasks
-from patchloom.native.threads import use_threads
+from patchloom.native.threads import thread_pool, use_threads
 from patchloom.options import gather
+from patchloom.tools.freeview import SerializedModel
 
 from ...scene.camera.convert import camera_in_model, evaluated_camera
 from ...scene.image.colour import rec709_to_scene
 from ...scene.storage.models import is_model, shown_models
-from .viewing import packed
+from .viewing import serialize_model
 
 
 def render_frame(engine: bpy.types.RenderEngine, graph: bpy.types.Depsgraph) -> None:
+    from patchloom.tools.freeview.view import render_instances  # It loads Numba.
+
     def progress(stage: str, done: float) -> None:
         if engine.test_break():
             raise Cancelled
@@ -24,17 +26,17 @@ def render_frame(engine: bpy.types.RenderEngine, graph: bpy.types.Depsgraph) -> 
     scene = graph.scene_eval
     render = graph.scene_eval.render
     camera = evaluated_camera(scene, engine.camera_override.evaluated_get(graph))
-    models = dict[bpy.types.Mesh, tasks.SerializedModel]()
+    models = dict[bpy.types.Mesh, SerializedModel]()
     copies = []
     for obj, placement in shown_models(graph):
         if obj.data not in models:
-            models[obj.data] = packed(obj)
+            models[obj.data] = serialize_model(obj)
         copies.append((list(models).index(obj.data), camera_in_model(camera, placement)))
     if not any(map(is_model, scene.original.objects)) and not models:
         raise InputError("There is no model to render. Carve one in the 3D view's Patchloom tab.")
     settings = scene.patchloom_view
-    with use_threads(render.threads if render.threads_mode == "FIXED" else 0):
-        colour, depth = tasks.frame(
+    with use_threads(render.threads if render.threads_mode == "FIXED" else 0), thread_pool():
+        colour, depth = render_instances(
             list(models.values()),
             copies,
             (camera.width, camera.height),

@@ -1,13 +1,12 @@
 """The steps of Render View."""
 
+import dataclasses
+
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.freeview.options import ViewOptions
 from patchloom.geometry.camera import Camera
-from patchloom.jobs.tasks import freeview as tasks
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
+from patchloom.tools.freeview import SerializedModel, ViewRequest
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.camera.convert import camera_in_model, render_camera, world_matrix
@@ -19,22 +18,28 @@ from ..frame_output import camera_named, deliver, frames_of
 
 def render_view(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     scene = context.scene
-    options = gather(ViewOptions, args)
     obj = model_named(args.model, scene)
     frames = frames_of(args, scene)
 
     def look() -> Camera:
         camera = render_camera(context, camera_named(args.camera, scene))
+        camera = dataclasses.replace(camera, name=f"frame {scene.frame_current}")
         return camera_in_model(camera, world_matrix(context, obj))
 
     cameras = yield from at_frames(scene, frames, "Following the camera", look)
-    model = packed(obj)
-    files = yield Task(tasks.views, (model, cameras, options, args.oversampling, args.scratch))
+    model = serialize_model(obj)
+    files = yield args.task(
+        ViewRequest,
+        model=model,
+        cameras=cameras,
+        oversampling=args.oversampling,
+        output=args.scratch,
+    )
     yield from deliver(args, "view", f"{model.name} View", frames, files)
 
 
-def packed(obj: bpy.types.Object) -> tasks.SerializedModel:
-    return tasks.SerializedModel(obj.name, models.model_bytes(obj))
+def serialize_model(obj: bpy.types.Object) -> SerializedModel:
+    return SerializedModel(obj.name, models.model_bytes(obj))
 
 
 def model_named(name: str, scene: bpy.types.Scene) -> bpy.types.Object:

@@ -1,4 +1,4 @@
-"""Rendered shading in a 3D view. Blender's thread only hands over cameras and draws textures."""
+"""Rendered shading in a 3D view. Blender only hands a worker cameras and draws textures."""
 
 import weakref
 from typing import Any
@@ -8,7 +8,8 @@ import gpu
 import numpy as np
 from mathutils import Matrix
 
-from patchloom.jobs.worker.live_view import Frame, LiveView, Placed, Request
+from patchloom.runner.live_view import LiveView
+from patchloom.tools.freeview.live_render import Frame, Placed, ViewportState
 
 from ...scene.camera.convert import viewport_camera
 from ...scene.image.colour import scene_to_rec709_matrix
@@ -57,7 +58,7 @@ class Viewport:
         self._seen = seen
         matrix = scene_to_rec709_matrix()
         self.live.show(
-            Request(
+            ViewportState(
                 self._models,
                 viewport_camera(*matrices, *size),
                 has_detail,
@@ -93,7 +94,8 @@ class Viewport:
         gpu.state.blend_set("NONE")
 
     def _poll(self) -> float | None:
-        """Have each new frame drawn, since no other thread may ask Blender for that."""
+        """Fetch the worker's frames, and have the newest drawn."""
+        self.live.poll()
         is_settled = self.live.is_settled
         try:
             if (engine := self._engine()) is not None:

@@ -3,6 +3,7 @@
 import bpy
 from bpy.props import StringProperty
 
+from ... import tools
 from ..job import Job
 from ..properties import ONCE, RELATIVE, with_properties
 from ..registering import registration
@@ -27,7 +28,7 @@ class PATCHLOOM_OT_import_heic(Job):
     bl_idname = "patchloom.import_heic"
     bl_label = "Import HEIC"
     tool = "texture"
-    steps = "heic.steps:import_heic"
+    steps = staticmethod(lambda: tools.import_heic)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return self.execute(context) if self._is_given("filepath") else self._browse(context)

@@ -3,8 +3,8 @@
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.jobs.tasks.images import convert_to_png
-from patchloom.jobs.worker.client import Task
+from patchloom.formats.image.reference import convert_to_png
+from patchloom.runner.worker.client import Task
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.image.pixels import packed_image

@@ -9,8 +9,8 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.imagemap.options import ImageMapOptions
-from patchloom.jobs.tasks import imagemap as tasks
-from patchloom.jobs.worker.client import Task
+from patchloom.runner.worker.client import Task
+from patchloom.tools.imagemap import scene as tasks
 
 from ...running.operator_args import Steps
 from ...scene.material.build_pbr import assign_material, new_udim_material
@@ -80,7 +80,7 @@ class TargetBatch:
                         waiting.append(reader.read(group))
                         seen |= shapes
         requests = [target.request._replace(steer=()) for target in waiting]
-        found = (yield Task(tasks.regions, (requests,), 0.25)) if waiting else []
+        found = (yield Task(tasks.label_regions, (requests,), 0.25)) if waiting else []
         for target, (_, scales) in zip(waiting, found, strict=True):
             for number, (shape, count) in enumerate(target.shapes):
                 if count:
@@ -99,7 +99,7 @@ class TargetBatch:
         if not self._targets_read:
             raise InputError(self.faults[0])
 
-    def requests(self, variants: int, reseed: bool) -> list[tasks.TargetRequest]:
+    def requests(self, variants: int, reseed: bool) -> list[tasks.SceneTarget]:
         """Linked duplicates are further variants of one shape, so that they differ."""
         requests = []
         copies = Counter[frozenset[tuple[int, int]]]()

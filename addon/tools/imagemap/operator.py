@@ -7,6 +7,7 @@ from bpy.props import BoolProperty, IntProperty
 
 from patchloom.imagemap.options import ImageMapOptions
 
+from ... import tools
 from ...scene.mesh.instances import may_instance
 from ..job import Job
 from ..properties import ONCE, THREADS, by_name, operator_quality, with_properties
@@ -48,7 +49,7 @@ class PATCHLOOM_OT_imagemap(Job):
     bl_idname = "patchloom.imagemap"
     bl_label = "Make Image-Maps"
     tool = "imagemap"
-    steps = "imagemap.steps:texture_selected"
+    steps = staticmethod(lambda: tools.texture_selected)
     qualities = QUALITIES
 
     @staticmethod
@@ -78,7 +79,7 @@ class PATCHLOOM_OT_show_regions(Job):
     bl_idname = "patchloom.show_regions"
     bl_label = "Show Regions"
     tool = "imagemap"
-    steps = "imagemap.steps:show_regions"
+    steps = staticmethod(lambda: tools.show_regions)
 
     @staticmethod
     def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:

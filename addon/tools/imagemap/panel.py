@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 import bpy
 
 from patchloom.imagemap.options import ImageMapOptions
+from patchloom.tools.imagemap import ImageMapRequest
 
 from ...running.status import draw_button
-from ...running.tool_names import TOOL_NAMES
+from ...running.tool_names import LABELS
 from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
 from .operator import EXAMPLES, QUALITIES, SHARED, PATCHLOOM_OT_imagemap
@@ -26,13 +27,12 @@ class PatchloomImageMapSettings(bpy.types.PropertyGroup):
 
 class PATCHLOOM_PT_imagemap(Sidebar, bpy.types.Panel):
     tool = "imagemap"
-    bl_label = TOOL_NAMES[tool]
+    bl_label = LABELS[tool]
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
     operator = PATCHLOOM_OT_imagemap
     icon = "BRUSH_DATA"
-    page = "image-maps"
-    options_type = ImageMapOptions
+    request = ImageMapRequest
     main = ("examples", "variety", "variants")
 
     def draw_sources(self, layout: bpy.types.UILayout) -> None:

@@ -9,9 +9,10 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.region_names import COLOURS
-from patchloom.jobs.tasks import imagemap as tasks
-from patchloom.jobs.worker.client import Task
 from patchloom.options import gather
+from patchloom.runner.worker.client import Task
+from patchloom.tools.imagemap import ImageMapRequest
+from patchloom.tools.imagemap.scene import label_regions
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
@@ -57,7 +58,7 @@ def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield from batch.choose_scales()
     yield from batch.read(owners)
     requests = batch.requests(1 if args.reseed else args.variants, args.reseed)
-    results = yield Task(tasks.texture_meshes, (examples, requests, options))
+    results = yield args.task(ImageMapRequest, targets=requests, examples=examples)
 
     done = batch.assign_materials(results, args.reseed)
     number_instances([instancer for ref in instancers if (instancer := ref.get())])
@@ -88,7 +89,7 @@ def show_regions(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         for number, group in enumerate(targets):
             yield "Reading the targets", number / len(targets)
             read.append(reader.read(group))
-    found = yield Task(tasks.regions, ([target.request for target in read],))
+    found = yield Task(label_regions, ([target.request for target in read],))
 
     palette = np.array([[*bytes.fromhex(colour), 255] for colour in COLOURS], np.float32) / 255
     for target, group, (labels, _) in zip(

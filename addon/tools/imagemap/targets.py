@@ -12,7 +12,7 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import Mesh, Part, transform_vectors
 from patchloom.geometry.meshes.udim import split_tiles
 from patchloom.imagemap.steering import Steer
-from patchloom.jobs.tasks.imagemap import TargetRequest
+from patchloom.tools.imagemap.scene import SceneTarget
 
 from ...scene.camera.convert import world_matrix
 from ...scene.mesh.arrays import as_part, evaluated, foreach_get, numbered_polygons, source_polygons
@@ -38,7 +38,7 @@ class TargetData(NamedTuple):
     members: list[IDRef]
     shapes: list[tuple[int, int]]
     pieces: list[Piece]
-    request: TargetRequest
+    request: SceneTarget
 
     def per_polygon(self, obj: int, values: Sequence[np.ndarray], default: Any) -> np.ndarray:
         """Carry values per triangle of each piece over to one member's polygons."""
@@ -104,7 +104,7 @@ class TargetReader:
         if not steer:  # Duplicates share their arrays, and so their fit.
             parts, pieces = self._known.setdefault(key.digest(), (parts, pieces))
         shapes = [(obj.data.session_uid, len(obj.data.polygons)) for obj in members]
-        request = TargetRequest(mesh.name, parts, frame[:3, :3], steer)
+        request = SceneTarget(mesh.name, parts, frame[:3, :3], steer)
         return TargetData([IDRef(obj) for obj in members], shapes, pieces, request)
 
     def _part(self, obj: bpy.types.Object, layer: str | None) -> tuple[Part, np.ndarray]:

@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty
 
+from ... import tools
 from ...running import runs
 from ..job import Job
 from ..properties import with_properties
@@ -30,7 +31,7 @@ class PATCHLOOM_OT_load_sample(Job):
     bl_idname = "patchloom.load_sample"
     bl_label = "Load Sample"
     tool = "carve"
-    steps = "samples.steps:load"
+    steps = staticmethod(lambda: tools.load_sample)
 
     @classmethod
     def description(cls, context: bpy.types.Context, properties: Any) -> str:

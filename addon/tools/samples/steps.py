@@ -12,11 +12,11 @@ from mathutils import Matrix
 
 from patchloom.formats.files import read_bytes
 from patchloom.geometry.camera import Camera
-from patchloom.jobs.tasks.capture import ImportedPhoto
-from patchloom.jobs.tasks.imagemap import TextureSet
+from patchloom.tools.freeview import ImportedPhoto
+from patchloom.tools.imagemap.scene import TextureSet
 
 from ...running.operator_args import OperatorArgs, Steps
-from ...running.tool_names import TOOL_NAMES
+from ...running.tool_names import LABELS
 from ...scene.camera.convert import new_camera
 from ...scene.image import pixels
 from ...scene.material.build_pbr import new_pbr_material
@@ -31,7 +31,7 @@ Staged = tuple[list[bpy.types.Object], float, float]
 """What to look at, and the tilt and the azimuth of that view."""
 
 
-def load(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+def load_sample(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield "Loading the sample", 0
     loader, button = _LOADERS[args.sample]
     things, tilt, azimuth = loader(context)
@@ -101,7 +101,7 @@ def _swatch(context: bpy.types.Context, tool: str, name: str, file: str) -> tupl
     image = _image(name, file)
     staged: Staged = [], 0, 0
     if tool in ("material", "on_mesh") or getattr(context.area, "type", "") == "VIEW_3D":
-        staged = _wearer(context, TOOL_NAMES[tool], image, is_ball=tool == "on_mesh")
+        staged = _wearer(context, LABELS[tool], image, is_ball=tool == "on_mesh")
     scene = staged[0][0].users_scene[0] if staged[0] else context.scene
     settings = getattr(scene, f"patchloom_{tool}")
     settings.result = image

@@ -7,11 +7,9 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths, select_faces, uv_areas
-from patchloom.jobs.naming import Names
-from patchloom.jobs.tasks import texture as tasks
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
-from patchloom.texture.options import MaterialOptions, TextureOptions
+from patchloom.runner.worker.client import Task
+from patchloom.tools.texture import MaterialRequest, TextureRequest
+from patchloom.tools.texture.uv_check import first_usable_layout
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.image.colour import srgb_to_scene_rgba
@@ -30,23 +28,22 @@ from ...scene.mesh.image_layout import triangle_slots
 from ...scene.mesh.uv import add_layer, smart_unwrap
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_local, check_overridable
-from .settings import ON_MESH_OPTIONS
-from .steps import corners_of
+from .steps import chosen_corners
 from .subject import Group, Subject, chosen_image, present_texture, stem
 
 _USUAL_RELIEF = 0.01
 """Of a carried height map, as a share of the object's size."""
 
 
-def material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    options = gather(MaterialOptions, args)
-    photo = Group([[_photo(args, context)]], [], Names())
+def make_material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    photo = Group([[_photo(args, context)]])
     obj = context.active_object
     owner = IDRef(obj) if obj and obj.type in SURFACES else None
     if owner:
         _check_slots(obj)
-    corners = corners_of(args, photo.first.maps[0][0])
-    files, widths, mean = yield Task(tasks.material, (photo.first, options, corners))
+    files, widths, mean = yield args.task(
+        MaterialRequest, photos=photo.maps[0], uv_corners=chosen_corners(args)
+    )
 
     obj = owner and owner.need()
     name = stem(photo.name)
@@ -56,7 +53,7 @@ def material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         images[key].colorspace_settings.is_data = True
     side = args.photo_width * widths
     layer, repeats, unit = _real_size(obj, side)
-    made = principled_material(name, images, layer, repeats, options.relief * side / unit)
+    made = principled_material(name, images, layer, repeats, args.relief * side / unit)
     made.diffuse_color = srgb_to_scene_rgba(mean)
     if layer is not None:  # Bump from the height would double what the normal map does.
         made.displacement_method = "DISPLACEMENT"
@@ -117,34 +114,33 @@ def _real_size(
 
 
 def grow_on_mesh(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    options = TextureOptions(**{name: getattr(args, name) for name in ON_MESH_OPTIONS})
     obj = context.active_object
     if obj is None or obj.type != "MESH":
         raise InputError("Make the mesh active that is to be textured.")
     _check_slots(obj)
     subject = Subject(args, context)
-    inputs = subject.groups[0].first
     owner = IDRef(obj)
     slot = obj.active_material_index
     layer = obj.data.uv_layers.active.name if obj.data.uv_layers else None
     with evaluated(obj, context.evaluated_depsgraph_get()) as shown, as_edited(obj) as own:
         parts = [_faces_of(obj, mesh, layer) for mesh in (shown, own)]
     fresh = None
-    if (usable := (yield Task(tasks.first_usable_layout, (parts,), 0.03))) is None:
+    if (usable := (yield Task(first_usable_layout, (parts,), 0.03))) is None:
         obj = owner.need()
         if obj.mode == "EDIT":
             raise InputError(f"{obj.name}: it needs a new UV map. Leave Edit Mode first.")
         check_local(obj.data, "to give it a UV map")
         fresh = smart_unwrap(obj.data, args.size)
         parts = [_faces_of(obj, obj.data, None, fresh[triangle_loops(obj.data)])]
-    keywords = {
-        "size": args.size,
-        "direction": args.direction,
-        "width": args.swatch_width or None,
-        "corners": corners_of(args, inputs.maps[0][0]),
-    }
-    mesh = Mesh([parts[usable or 0]], owner.need().name)
-    tiles, kinds = yield Task(tasks.grow_on_mesh, (inputs, mesh, options, keywords))
+    [tiles], kinds = yield args.task(
+        TextureRequest,
+        examples=subject.examples,
+        mesh=Mesh([parts[usable or 0]], owner.need().name),
+        size=(args.size, args.size),
+        direction=args.direction,
+        uv_corners=chosen_corners(args),
+        **subject.inputs,
+    )
 
     obj = owner.need()
     if fresh is not None:

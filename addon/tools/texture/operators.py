@@ -6,6 +6,7 @@ import bpy
 
 from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
 
+from ... import tools
 from ..job import Job
 from ..properties import THREADS, operator_quality, with_properties
 from .settings import FILL, MATERIAL, ON_MESH, QUALITIES, SIZED_QUALITIES, SUBJECT, TEXTURE
@@ -31,7 +32,7 @@ class PATCHLOOM_OT_texture(Job):
     bl_idname = "patchloom.texture"
     bl_label = "Make Texture"
     tool = "texture"
-    steps = "texture.steps:grow"
+    steps = staticmethod(lambda: tools.grow_texture)
     qualities = QUALITIES
     poll_reason = staticmethod(_subject_obstacle)
 
@@ -49,7 +50,7 @@ class PATCHLOOM_OT_material(Job):
     bl_idname = "patchloom.material"
     bl_label = "Make Material"
     tool = "material"
-    steps = "texture.material_steps:material"
+    steps = staticmethod(lambda: tools.make_material)
     qualities = SIZED_QUALITIES
     poll_reason = staticmethod(_subject_obstacle)
 
@@ -61,7 +62,7 @@ class PATCHLOOM_OT_grow_on_mesh(Job):
     bl_idname = "patchloom.grow_on_mesh"
     bl_label = "Grow on Mesh"
     tool = "on_mesh"
-    steps = "texture.material_steps:grow_on_mesh"
+    steps = staticmethod(lambda: tools.grow_on_mesh)
     qualities = SIZED_QUALITIES
 
     @staticmethod
@@ -80,7 +81,7 @@ class PATCHLOOM_OT_fill(Job):
     bl_idname = "patchloom.fill"
     bl_label = "Fill Hole"
     tool = "fill"
-    steps = "texture.steps:fill"
+    steps = staticmethod(lambda: tools.fill_hole)
     qualities = QUALITIES
 
     @staticmethod

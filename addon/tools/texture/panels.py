@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import bpy
 
-from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
+from patchloom.tools.texture import FillRequest, MaterialRequest, TextureRequest
 
 from ...running.status import draw_button
-from ...running.tool_names import TOOL_NAMES
+from ...running.tool_names import LABELS
 from ..image_fields import draw_image_field
 from ..manual import draw_manual_link
 from ..sidebar import Sidebar
@@ -41,8 +41,7 @@ class _Texture(_Sidebar):
     tool = "texture"
     operator = operators.PATCHLOOM_OT_texture
     icon = "TEXTURE"
-    page = "textures"
-    options_type = TextureOptions
+    request = TextureRequest
     main = ("seamless", "band", "width", "height", "tile", "tile_axis", *_PREPARING)
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
@@ -61,8 +60,7 @@ class _Material(_Sidebar):
     tool = "material"
     operator = operators.PATCHLOOM_OT_material
     icon = "MATERIAL"
-    page = "materials"
-    options_type = MaterialOptions
+    request = MaterialRequest
     main = ("photo", "photo_width", "use_corners", "corners")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
@@ -79,9 +77,12 @@ class _OnMesh(_Sidebar):
     tool = "on_mesh"
     operator = operators.PATCHLOOM_OT_grow_on_mesh
     icon = "UV"
-    page = "on-a-mesh"
-    options_type = TextureOptions
+    request = TextureRequest
     main = ("swatch_width", "direction", *_PREPARING)
+
+    @classmethod
+    def manual_page(cls) -> str:
+        return "on-a-mesh"
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         layout.prop(settings, "swatch_width", text="Real Width")
@@ -96,8 +97,7 @@ class _Fill(_Sidebar):
     tool = "fill"
     operator = operators.PATCHLOOM_OT_fill
     icon = "BRUSH_DATA"
-    page = "textures"
-    options_type = FillOptions
+    request = FillRequest
     main = ("hole", "mask", "invert_mask", "invert_avoid", "source")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
@@ -126,7 +126,7 @@ class PATCHLOOM_PT_textures(bpy.types.Panel):
 
 def _panel(body: type[_Sidebar], space: str) -> type:
     members = {
-        "bl_label": TOOL_NAMES[body.tool],
+        "bl_label": LABELS[body.tool],
         "bl_space_type": space,
         "bl_options": set() if body is _Texture else {"DEFAULT_CLOSED"},
     }

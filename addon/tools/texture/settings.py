@@ -15,6 +15,7 @@ from bpy.props import (
 )
 
 from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
+from patchloom.tools.texture import FillRequest
 
 from ..properties import ONCE, panel_quality, some_options, with_properties
 
@@ -60,7 +61,7 @@ def _side(name: str) -> Any:
 _SHARED = {
     "carry": _images("Carry", "Other maps to lay out alike; with several examples, one for each"),
     "avoid": _images("Avoid", "Masks whose white is never copied, one for each example"),
-    "invert_avoid": BoolProperty(name="Invert Avoid", description="Copy only from their white"),
+    **some_options(FillRequest, ["invert_avoid"]),
 }
 _CORNERS = {
     "use_corners": BoolProperty(
@@ -140,7 +141,7 @@ FILL = _SHARED | {
         ],
     ),
     "mask": _image_name("Mask", "The image that is white on the hole"),
-    "invert_mask": BoolProperty(name="Invert", description="Repaint the other part"),
+    **some_options(FillRequest, ["invert_mask"]),
     "source": _image_name("Source", "Take the patches from this image; if empty, from the same"),
 }
 SUBJECT = {

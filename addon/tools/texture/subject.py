@@ -5,15 +5,13 @@ from pathlib import PurePath
 from typing import Any
 
 import bpy
-import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.image.rgba import SUFFIXES
 from patchloom.formats.image.udim import without_token
-from patchloom.imaging.image import mask_from_image
-from patchloom.jobs.naming import Names, per_example
-from patchloom.jobs.tasks.texture import Encoded, Inputs
-from patchloom.texture.map_kinds import is_grey, is_named_height
+from patchloom.texture.map_kinds import is_named_height
+from patchloom.tools.naming import per_example
+from patchloom.tools.texture import Encoded, HostPicture
 
 from ...running.operator_args import OperatorArgs
 from ...scene import view_3d
@@ -34,40 +32,39 @@ class Group:
 
     Attributes
     ----------
-    tiles
-        The task's inputs by UDIM number, which is 1001 for plain images.
+    maps
+        The same as the core takes them.
     """
 
     def __init__(
-        self, maps: list[list[bpy.types.Image]], heights: list[bpy.types.Image], names: Names
+        self, maps: list[list[bpy.types.Image]], heights: Sequence[bpy.types.Image] = ()
     ) -> None:
         self.sources = [IDRef(images[0]) for images in maps]
         self.name = maps[0][0].name
-        self._read = [[read_native_tiles(image) for image in images] for images in maps]
-        self.tiles = {}
-        for number in self._read[0][0]:
-            natives = [[_tile(tiles, number) for tiles in own] for own in self._read]
-            pixels = [[names.add(one.pixels, one.name) for one in own] for own in natives]
-            is_height = [
-                (images[0] in heights or is_named_height(images[0].name)) and is_grey(own[0])
-                for images, own in zip(maps, pixels, strict=True)
-            ]
-            height = is_height.index(True) if any(is_height) else None
-            suffixes = [own[0].suffix for own in natives]
-            self.tiles[number] = Inputs(pixels, [], names, suffixes, self.name, height)
-
-    @property
-    def first(self) -> Inputs:
-        return next(iter(self.tiles.values()))
+        read = [[_read(image, image in heights) for image in images] for images in maps]
+        self.maps = [[picture for picture, _ in pairs] for pairs in read]
+        self._likes = [pairs[0][1] for pairs in read]
 
     def new_images(self, results: Results, label: str) -> list[bpy.types.Image]:
-        likes = [next(iter(own[0].values())) for own in self._read]
         return [
             new_native_tiles(
-                f"{stem(like.name)} {label}", {n: own[which] for n, own in results.items()}, like
+                f"{stem(like.name)} {label}", {n: maps[which] for n, maps in results.items()}, like
             )
-            for which, like in enumerate(likes)
+            for which, like in enumerate(self._likes)
         ]
+
+
+def _read(image: bpy.types.Image, is_height: bool) -> tuple[HostPicture, NativeImage]:
+    """Also return how Blender reads its first tile."""
+    tiles = read_native_tiles(image)
+    first = next(iter(tiles.values()))
+    pixels = {number: tile.pixels for number, tile in tiles.items()}
+    is_height = is_height or is_named_height(image.name)
+    return HostPicture(image.name, pixels, image.source == "TILED", first.suffix, is_height), first
+
+
+def read_picture(name: str) -> HostPicture:
+    return _read(find_by_name(bpy.data.images, name, "image"), False)[0]
 
 
 class Subject:
@@ -77,10 +74,11 @@ class Subject:
     ----------
     groups
         A material has one for each way in which it maps its images. The first one leads.
+    examples, inputs
+        That one's first map, and the further inputs that `texture` and `fill` both take.
     """
 
     def __init__(self, args: OperatorArgs, context: bpy.types.Context) -> None:
-        self._names = Names()
         owner = context.active_object
         more = _listed(getattr(args, "examples", ()))
         if getattr(args, "source", ""):
@@ -107,20 +105,17 @@ class Subject:
         carried = [*others[0], *(i for i in _listed(getattr(args, "carry", ())) if i not in known)]
         maps = [[first, *more], *map(list, per_example(carried, 1 + len(more), "Carry"))]
         self.groups = [
-            Group(own, heights, self._names)
-            for own in (maps, *([[image] for image in group] for group in others[1:]))
+            Group(each, heights)
+            for each in (maps, *([[image] for image in group] for group in others[1:]))
         ]
-        for number, inputs in self.groups[0].tiles.items():
-            for image in _listed(getattr(args, "avoid", ())):
-                inputs.avoid.append(self.mask(image, args.invert_avoid, number))
+        self.examples, *carried_maps = self.groups[0].maps
+        self.inputs = {
+            "carry": [picture for pictures in carried_maps for picture in pictures],
+            "avoid": [read_picture(entry.name) for entry in args.avoid if entry.name],
+        }
 
-    def pixels(self, name: str, tile: int) -> np.ndarray:
-        native = _tile(read_native_tiles(find_by_name(bpy.data.images, name, "image")), tile)
-        return self._names.add(native.pixels, native.name)
-
-    def mask(self, image: bpy.types.Image, invert: bool, tile: int) -> np.ndarray:
-        pixels = _tile(read_native_tiles(image), tile).pixels
-        return self._names.add((mask_from_image(pixels) >= 0.5) != invert, image.name)
+    def list_other_groups(self) -> list[list[HostPicture]]:
+        return [[pictures[0] for pictures in group.maps] for group in self.groups[1:]]
 
     def store(
         self, results: Sequence[Results | None], label: str, layer: str | None = None
@@ -131,9 +126,9 @@ class Subject:
         """
         wearer = [ref.need() for ref in self._material_owner or ()]
         images: dict[IDRef, bpy.types.Image] = {}
-        for group, own in zip(self.groups, results, strict=False):
-            if own:
-                images |= dict(zip(group.sources, group.new_images(own, label), strict=True))
+        for group, tiles in zip(self.groups, results, strict=False):
+            if tiles:
+                images |= dict(zip(group.sources, group.new_images(tiles, label), strict=True))
         if wearer:
             owner, material = wearer
             copy = rewired_copy(material, {ref.get(): new for ref, new in images.items()}, layer)
@@ -174,13 +169,6 @@ def _by_mapping(
         if image != first:
             groups.setdefault(mapping_key(owner, material, image), []).append(image)
     return list(groups.values())
-
-
-def _tile(tiles: Mapping[int, NativeImage], number: int) -> NativeImage:
-    """A plain image serves every tile."""
-    if number in tiles or list(tiles) == [1001]:
-        return tiles.get(number) or tiles[1001]
-    raise InputError(f"{next(iter(tiles.values())).name}: it has no tile {number}.")
 
 
 def _listed(entries: Iterable[Any]) -> list[bpy.types.Image]:

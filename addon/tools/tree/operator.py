@@ -7,6 +7,7 @@ from bpy.props import BoolProperty, EnumProperty, IntProperty
 
 from patchloom.tree.options import TreeOptions
 
+from ... import tools
 from ..job import Job
 from ..properties import THREADS, by_name, operator_quality, with_properties
 
@@ -72,7 +73,7 @@ class PATCHLOOM_OT_tree(Job):
     bl_idname = "patchloom.tree"
     bl_label = "Grow Tree"
     tool = "tree"
-    steps = "tree.steps:grow"
+    steps = staticmethod(lambda: tools.grow_tree)
     qualities = QUALITIES
 
     @staticmethod
@@ -89,5 +90,5 @@ class PATCHLOOM_OT_tree_cutout(Job):
     bl_idname = "patchloom.tree_cutout"
     bl_label = "Show Cut-out"
     tool = "tree"
-    steps = "tree.steps:show_cutout"
+    steps = staticmethod(lambda: tools.show_cutout)
     poll_reason = staticmethod(PATCHLOOM_OT_tree.poll_reason)

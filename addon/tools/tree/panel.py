@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 import bpy
 from bpy.props import BoolProperty, PointerProperty
 
+from patchloom.tools.tree import TreeRequest
 from patchloom.tree.options import TreeOptions
 
 from ...running.status import draw_button
-from ...running.tool_names import TOOL_NAMES
+from ...running.tool_names import LABELS
 from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
 from .operator import IMAGES, QUALITIES, SHARED, VIEWPORT_MESH, PATCHLOOM_OT_tree
@@ -28,13 +29,12 @@ class PatchloomTreeSettings(bpy.types.PropertyGroup):
 
 class PATCHLOOM_PT_tree(Sidebar, bpy.types.Panel):
     tool = "tree"
-    bl_label = TOOL_NAMES[tool]
+    bl_label = LABELS[tool]
     bl_space_type = "VIEW_3D"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
     operator = PATCHLOOM_OT_tree
     icon = "OUTLINER_OB_VOLUME"
-    page = "trees"
-    options_type = TreeOptions
+    request = TreeRequest
     main = ("image", "height", "variants", "kind")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:

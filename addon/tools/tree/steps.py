@@ -1,13 +1,13 @@
 """The steps of Grow Tree and Show Cut-out."""
 
+from typing import Any
+
 import bpy
 
 from patchloom.errors import InputError
-from patchloom.jobs.tasks import tree as tasks
-from patchloom.jobs.tasks.images import ImageRef
-from patchloom.jobs.worker.client import Task
-from patchloom.options import gather
-from patchloom.tree.options import TreeOptions
+from patchloom.formats.image.reference import ImageRef
+from patchloom.runner.worker.client import Task
+from patchloom.tools.tree import TreeRequest, cutout
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
@@ -34,23 +34,25 @@ def _optional(name: str) -> ImageRef | None:
     return image_ref(_image(name)) if name else None
 
 
-def _front(args: OperatorArgs) -> tuple[tasks.Side, str]:
-    """Return the front, without strokes that are left from another picture, and its name."""
+def _gather_front(args: OperatorArgs) -> tuple[dict[str, Any], str]:
+    """Return a request's inputs, without strokes that are left from another picture, and a name."""
     if not args.image:
         raise InputError("Choose a picture of the tree.")
     picture = _image(args.image)
-    is_own = args.strokes and _image(args.strokes).get(_PICTURE, picture) == picture
-    side = tasks.Side(
-        image_ref(picture), _optional(args.mask), _optional(args.strokes if is_own else "")
-    )
-    return side, picture.name.rsplit(".", 1)[0] or "Tree"
+    has_strokes = args.strokes and _image(args.strokes).get(_PICTURE, picture) == picture
+    inputs = {
+        "pictures": [image_ref(picture)],
+        "mask": [_optional(args.mask)],
+        "strokes": _optional(args.strokes if has_strokes else ""),
+    }
+    return inputs, picture.name.rsplit(".", 1)[0] or "Tree"
 
 
 def show_cutout(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    side, name = _front(args)
+    inputs, name = _gather_front(args)
     picture = IDRef(_image(args.image))
 
-    pixels, is_found = yield Task(tasks.show_cutout, (side,))
+    pixels, is_found = yield Task(cutout.show_cutout, (TreeRequest(**inputs),))
 
     image = context.scene.patchloom_tree.strokes = new_image(f"{name} Cut-out", pixels)
     if source := picture.get():
@@ -58,33 +60,35 @@ def show_cutout(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     if args.from_panel:
         start_painting(context, image)
     if not is_found:
-        args.warn(f"No tree stands out in {side.picture.name}. Paint green on its crown and trunk")
+        args.warn(f"No tree stands out in {args.image}. Paint green on its crown and trunk")
     args.inform(f"Paint on {image.name}: green keeps, red removes, and X swaps them")
 
 
-def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
-    front, name = _front(args)
+def grow_tree(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    inputs, name = _gather_front(args)
     if args.kind == "SPLATS" and not has_splats():
         raise InputError("Splats need Blender 5.3 or later. Make a mesh, or a .ply by the command.")
     is_volume = args.kind == "VOLUME"
     if is_volume:
         external_files.check_folder(external_files.TREES)
-    sides = [front]
     if args.side_image:
-        sides.append(tasks.Side(image_ref(_image(args.side_image)), _optional(args.side_mask)))
-    options = gather(TreeOptions, args)
+        inputs["pictures"].append(image_ref(_image(args.side_image)))
+        inputs["mask"].append(_optional(args.side_mask))
+    output = args.scratch / "tree.vdb" if is_volume else None
     forms = [args.kind, "MESH"] if is_volume and args.viewport_mesh else [args.kind]
     root = context.scene.cursor.location.copy()
     home = IDRef(context.collection)
 
-    variants = yield Task(tasks.grow, (sides, options, args.variants, forms, args.scratch))
+    variants = yield args.task(
+        TreeRequest, **inputs, variants=args.variants, forms=forms, output=output
+    )
 
     numbers = [(f" {number + 1}" if len(variants) > 1 else "") for number in range(len(variants))]
     if is_volume:
-        files = [variant.volume for variant in variants]
+        files = [variant.file for variant in variants]
         endings = [f"{number.replace(' ', '_')}.vdb" for number in numbers]
         paths = yield from external_files.place(files, external_files.TREES, name, endings)
-        material = new_foliage(name, options.light == "keep")
+        material = new_foliage(name, args.light == "keep")
     scene = context.scene
     if len(variants) > 1:
         collection = bpy.data.collections.new(name)
@@ -97,16 +101,16 @@ def grow(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         allow_leaf_cards(scene)
     trees: list[bpy.types.Object] = []
     for step, variant in reversed(list(enumerate(variants))):
-        own = name + numbers[step]
+        label = name + numbers[step]
         if is_volume:
-            data = new_volume(own, paths[step], external_files.TREES, material, options.height)
+            data = new_volume(label, paths[step], external_files.TREES, material, args.height)
         elif args.kind == "MESH":
-            data = new_tree_mesh(own, variant.parts)
+            data = new_tree_mesh(label, variant.parts)
         else:
-            data = new_splats(own, variant.splats)
+            data = new_splats(label, variant.splats)
         made = scene.patchloom_tree.result = bpy.data.objects.new(data.name, data)
         if is_volume and variant.parts:
-            add_viewport_mesh(made, new_tree_mesh(f"{own} Viewport", variant.parts))
+            add_viewport_mesh(made, new_tree_mesh(f"{label} Viewport", variant.parts))
         made.location = root
         made.location.x += step * variant.width
         collection.objects.link(made)

@@ -5,40 +5,43 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from patchloom import __version__
-from patchloom.cli import extrapolate, freeview, imagemap, interrupts, texture, tree
+from patchloom.cli import interrupts
+from patchloom.cli.flags import add_command, build_request
 from patchloom.cli.terminal import Terminal
-from patchloom.errors import OUT_OF_MEMORY, InputError
+from patchloom.errors import InputError
+from patchloom.tools import TOOLS
+from patchloom.tools.request import Request
 
 _BAD_INPUT = 2
+_COLLECTOR_THRESHOLD = 200_000
+"""Allocations between two collections: about as many as importing Numba makes."""
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, tools: Sequence[type[Request[Any]]] = TOOLS) -> int:
     """Run a command, and return its exit status."""
     parser = argparse.ArgumentParser(
         prog="patchloom", description="Make new pictures, textures and volumes from examples."
     )
     parser.add_argument("--version", action="version", version=f"patchloom {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for tool in (freeview, texture, imagemap, extrapolate, tree):
-        tool.add_commands(commands)
+    for tool in tools:
+        add_command(commands, tool)
     arguments = parser.parse_args(argv)
 
     try:
-        from patchloom.jobs.context import job_context
+        from patchloom.runner.context import job_context
+        from patchloom.runner.run import run_request
 
         with (
             Terminal(arguments.quiet) as terminal,
             job_context(arguments.threads, terminal.meter, terminal.warn),
         ):
-            arguments.run(arguments, terminal)
+            run_request(build_request(arguments), terminal.meter.report, terminal.say)
     except InputError as error:
         print(f"patchloom: {error}", file=sys.stderr)
-        return _BAD_INPUT
-    except MemoryError:
-        print(f"patchloom: {OUT_OF_MEMORY}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         print(interrupts.MESSAGE, file=sys.stderr)
@@ -52,7 +55,7 @@ def run_and_exit() -> NoReturn:
     Collecting garbage among Numba's many objects, and freeing them one by one at the end, would
     take longer than a small job does. All files are closed by then.
     """
-    gc.set_threshold(200_000)
+    gc.set_threshold(_COLLECTOR_THRESHOLD)
     interrupts.exit_soon_after_ctrl_c()
     status = main()
     sys.stdout.flush()

@@ -1,52 +1,78 @@
-"""Commands and flags from options dataclasses."""
+"""A tool's command, from its declaration."""
 
 import argparse
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from patchloom.cli.terminal import Terminal
-from patchloom.options import describe
+from patchloom.options import Spec, describe
+from patchloom.tools.request import Argument, Request
 
-Run = Callable[[argparse.Namespace, Terminal], None]
-
-
-def whole_number(low: int, high: int) -> Callable[[str], int]:
-    """Return the type of a flag that takes `low` to `high`."""
-
-    def convert(text: str) -> int:
-        if not (text.strip().isdecimal() and low <= int(text) <= high):
-            raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high}")
-        return int(text)
-
-    return convert
+_SHORT_FLAGS = {"output": ["-o"]}
 
 
-def add_command(commands: Any, name: str, run: Run, options_type: type) -> argparse.ArgumentParser:
-    """Add a command with a flag for each option. `run`'s docstring is its help."""
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_command(commands: Any, tool: type[Request[Any]]) -> None:
     parser = commands.add_parser(
-        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        tool.command, help=tool.__doc__, description=tool.__doc__, allow_abbrev=False
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(tool=tool)
+    for name, declared in tool.list_arguments().items():
+        _add_argument(parser, name, declared)
     group = parser.add_argument_group("how it is made")
-    for option, default, spec in describe(options_type):
-        choices = "".join(f". {choice}: {text}" for choice, text in (spec.choices or {}).items())
-        only = f"; {' and '.join(spec.methods)} only" if spec.methods else ""
-        text = f"{spec.help}{choices}".replace("%", "%%")
-        flag = "--" + option.replace("_", "-")
-        if isinstance(default, bool):
-            group.add_argument(flag, action="store_true", help=text)
-        else:
-            group.add_argument(
-                flag,
-                type=type(default),
-                default=default,
-                choices=spec.choices,
-                metavar=None if spec.choices else "N",
-                help=f"{text} (default: {default}{only})",
-            )
+    for option in describe(tool):
+        _add_option(group, *option)
     group = parser.add_argument_group("how it runs")
     group.add_argument(
         "--threads", type=int, default=0, metavar="N", help="Threads (default: one per core)"
     )
     group.add_argument("--quiet", action="store_true", help="Show no progress")
-    return parser
+
+
+def build_request(flags: argparse.Namespace) -> Request[Any]:
+    tool: type[Request[Any]] = flags.tool
+    return tool.from_words({name: getattr(flags, name) for name, *_ in describe(tool)}, vars(flags))
+
+
+def _add_argument(parser: argparse.ArgumentParser, name: str, declared: Argument) -> None:
+    """Have the parser collect its words in one flat list."""
+    if declared.kinds:
+        for kind, (metavar, text) in declared.kinds.items():
+            prefix = partial(lambda first, word: [first, word], kind)
+            parser.add_argument(
+                _flag(kind), dest=name, action="extend", type=prefix, metavar=metavar, help=text
+            )
+        return
+    takes_many = declared.takes_many or (declared.is_list and declared.is_positional)
+    shared: dict[str, Any] = {
+        "nargs": "+" if takes_many else len(declared.metavar),
+        "metavar": declared.metavar if declared.metavar[1:] else declared.metavar[0],
+        "help": declared.help,
+    }
+    if declared.is_positional:
+        parser.add_argument(name, **shared)
+    else:
+        flags = [*_SHORT_FLAGS.get(name, []), _flag(name)]
+        action = "extend" if declared.is_list else "store"
+        parser.add_argument(*flags, action=action, required=declared.is_required, **shared)
+
+
+def _add_option(group: Any, name: str, default: Any, spec: Spec) -> None:
+    choices = "".join(f". {choice}: {text}" for choice, text in (spec.choices or {}).items())
+    only = f"; {' and '.join(spec.methods)} only" if spec.methods else ""
+    text = f"{spec.help}{choices}".replace("%", "%%")
+    flag = _flag(spec.flag or name)
+    if isinstance(default, bool):
+        group.add_argument(flag, dest=name, action="store_true", help=text)
+    else:
+        group.add_argument(
+            flag,
+            dest=name,
+            type=type(default),
+            default=default,
+            choices=spec.choices,
+            metavar=None if spec.choices else "N",
+            help=f"{text} (default: {default}{only})",
+        )

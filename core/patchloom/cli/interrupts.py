@@ -12,7 +12,7 @@ from patchloom.formats.files import unfinished_files
 
 INTERRUPTED = 130
 MESSAGE = "patchloom: interrupted."
-_PATIENCE = 0.5
+_GRACE_SECONDS = 0.5
 """Seconds that a command has to stop by itself."""
 
 
@@ -28,7 +28,7 @@ def _watch(listener: socket.socket, bell: socket.socket) -> None:
     with bell:
         while listener.recv(1) != bytes([signal.SIGINT]):
             pass
-        time.sleep(_PATIENCE)
+        time.sleep(_GRACE_SECONDS)
         for file in list(unfinished_files):
             with contextlib.suppress(OSError):
                 file.unlink()

@@ -22,9 +22,6 @@ class Terminal:
     def __exit__(self, *_: object) -> None:
         self._show("")
 
-    def progress(self, stage: str, done: float) -> None:
-        self.meter.report(stage, done)
-
     def _show_status(self, status: Status) -> None:
         line = f"{status.done:4.0%} {status.stage}"
         if self._live:

@@ -80,7 +80,7 @@ def carve(
     has_strokes = any(photo.strokes is not None for photo in photos)
     if has_strokes and options.masks == "auto":
         options = dataclasses.replace(options, masks="subject")
-    if options.masks in ("subject", "backdrop"):
+    if options.masks == "subject":
         photos = list(map(without_mask, photos))
     photos = undistort_photos(photos, options.resolution)
     masked = own_masks(photos) if options.masks == "auto" else None

@@ -41,10 +41,10 @@ class CarveOptions:
         "What tells the object from its background",
         choices={
             "auto": "The photos' own masks; without those all inside the box, or else the subject",
-            "backdrop": "As Subject, which also finds an object before a plain backdrop",
             "none": "Nothing: all that is inside the box is reconstructed",
             "subject": "The object that the cameras look at, whatever masks the photos have",
         },
+        numbers=(0, 2, 3),
     )
     tolerance: float = option(
         0.18,

@@ -126,6 +126,14 @@ class Camera:
             centre=(self.centre[0] * x, self.centre[1] * y),
         )
 
+    def scaled(self, factor: float) -> "Camera":
+        """Return the same view with `factor` times the width and height."""
+        return self.resized(*(max(round(side * factor), 1) for side in (self.width, self.height)))
+
+    def fingerprint(self) -> tuple[object, ...]:
+        """Return what decides its picture, as plain values."""
+        return self.width, self.height, self.projection.round(9).tolist(), self.distortion
+
     def at_most(self, pixels: float) -> "Camera":
         """Return this camera, or a smaller one if it has more than so many pixels."""
         scale = (pixels / (self.width * self.height)) ** 0.5

@@ -42,7 +42,7 @@ class Listener(Protocol):
 listeners: list[Listener] = []
 
 
-def _fingerprint(values: tuple[Any, ...]) -> Hashable:
+def _fingerprint(values: tuple[Any, ...]) -> tuple[Any, ...]:
     """Tell arguments apart wherever their Numba types differ. `numba.typeof` is far slower."""
     return type(values), *[
         (value.dtype, value.ndim, value.flags.num)

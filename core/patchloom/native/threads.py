@@ -12,8 +12,11 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from patchloom.errors import InputError
+from patchloom.progress import Progress
 
 MAX_THREADS = 1024
+_PROGRESS_REPORTS = 20
+"""For a long list. Threads idle before each report."""
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -96,6 +99,18 @@ def parallel_map(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[
             wait(others)
     for other in others:
         other.result()
+    return results
+
+
+def map_with_progress(
+    work: Callable[[Task], Result], tasks: Sequence[Task], stage: str, progress: Progress
+) -> list[Result]:
+    """As `parallel_map`, with progress on the caller's thread."""
+    results: list[Result] = []
+    step = max(2 * thread_count(), len(tasks) // _PROGRESS_REPORTS)
+    for start in range(0, len(tasks), step):
+        progress(stage, start / len(tasks))
+        results += parallel_map(work, tasks[start : start + step])
     return results
 
 

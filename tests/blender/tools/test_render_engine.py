@@ -97,7 +97,7 @@ def test_a_viewport_shows_the_visible_models_through_its_matrices(
     viewport.follow(view, (96, 96), scene)
     deadline = time.monotonic() + 300
     while not viewport.live.is_settled and time.monotonic() < deadline:
-        time.sleep(0.01)
+        viewport.live.poll(0.01)
     assert psnr_on_white(to_rgba(viewport.live.frame.pixels[::-1]), truth) > 38
     viewport.follow(view, (96, 96), scene)
     assert viewport.live.is_settled

@@ -5,13 +5,13 @@ import time
 
 import numpy as np
 import pytest
+from patchloom.jobs.shot import CHECKPOINT
 
 import patchloom
 import stage
 from patchloom import read_depth, read_image, read_map, write_map
 from patchloom.cli import main
 from patchloom.formats.camera.transforms_json import write_transforms
-from patchloom.jobs.shot import CHECKPOINT
 
 STILL = stage.frame(stage.camera(), stage.Card())
 

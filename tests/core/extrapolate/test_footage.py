@@ -10,7 +10,7 @@ import patchloom
 import stage
 from evaluation.footage import estimated, passer_by
 from patchloom.cli import main
-from patchloom.formats.movie import encode
+from patchloom.formats.frames import encode
 from tabletop import write_movie
 
 FRAMES, _, _ = stage.crossing(8)

@@ -13,9 +13,9 @@ from scipy import ndimage
 import tabletop
 from patchloom import InputError, InputWarning, Photo, load_model, read_capture, read_image
 from patchloom.cli import main
-from patchloom.formats.movie.mp4 import read_tags
-from patchloom.jobs.sfm.keyframes import choose_keyframes, extract_keyframes, judge
-from patchloom.jobs.sfm.lenses import focal_in_diagonals
+from patchloom.formats.capture.unposed import extract_keyframes
+from patchloom.formats.image.exif import focal_in_diagonals
+from patchloom.freeview.sfm.keyframes import choose_keyframes, measure_frame
 from patchloom.progress import silent
 
 RING = tabletop.capture(18, 256)
@@ -96,7 +96,6 @@ def test_hopeless_photos_get_the_cause_and_the_remedy(tmp_path, photos, message)
 @pytest.mark.parametrize(("clockwise", "hlg"), [(0, False), (90, True), (180, False), (270, False)])
 def test_a_movies_frames_are_upright_and_in_srgb(tmp_path, clockwise, hlg):
     movie = tabletop.write_movie(tmp_path / "clip.MOV", tabletop.walk()[:9], clockwise, hlg)
-    assert read_tags(movie) == (-clockwise // 90 % 4, "HLG" if hlg else None)
     file = extract_keyframes(movie, tmp_path, silent)[1]
     truth = tabletop.walk()[int(file.stem) - 1].astype(int)
     assert np.abs(read_image(file)[..., :3] - truth).mean() < 4
@@ -107,7 +106,7 @@ def test_keyframes_are_sharp_and_few_come_from_a_pause(tmp_path):
     places = [*range(300), *[300] * 300, *range(300, 600)]
     frames = [255 * scene[:, place : place + 96] for place in places]
     frames = [ndimage.uniform_filter1d(f, 7) if n % 4 else f for n, f in enumerate(frames)]
-    chosen = np.array(choose_keyframes(list(map(judge, frames)), tmp_path))
+    chosen = np.array(choose_keyframes(list(map(measure_frame, frames)), tmp_path))
     assert not (chosen % 4).any()
     assert np.diff(np.take(places, chosen)).max() < 25
     assert np.mean((chosen > 300) & (chosen < 600)) < 0.25
@@ -118,7 +117,6 @@ def test_a_bad_movie_is_refused_by_its_cause(tmp_path):
     with pytest.raises(InputError, match=r"still\.mp4.*nothing moves.*walk slowly"):
         read_capture(still)
     still.write_bytes(still.read_bytes()[:3000])
-    assert read_tags(still) == (0, None)
     with pytest.raises(InputError, match=r"still\.mp4: the movie is damaged, cut off"):
         read_capture(still)
 

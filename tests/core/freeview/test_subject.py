@@ -94,7 +94,7 @@ def test_a_blue_screen_leaves_no_fringe():
         warm = truth.pixels[..., :3] * (0.5, 0.5, 0) + (110, 90, 20)
         mixed = np.dstack([warm * alpha + (1 - alpha) * (10, 40, 250), alpha * 0 + 255])
         photos.append(Photo(truth.camera, mixed.round().astype(np.uint8)))
-    model = carve(photos, dataclasses.replace(SUBJECT, masks="backdrop", keep_exposure=True))
+    model = carve(photos, dataclasses.replace(SUBJECT, keep_exposure=True))
     pixels = np.array([photo.pixels for photo in model.photos]).astype(int)
     true_alpha = np.array([truth.pixels[..., 3] for truth in truths])
     is_edge = (true_alpha > 60) & (true_alpha < 200)

@@ -60,6 +60,8 @@ def detect_encoding(
         raise InputError(f"The kind of depth is {kind!r}; choose one of {', '.join(DEPTH_KINDS)}.")
     if kind == "auto":
         kind = _likely_kind(first, suffix.lower() == ".exr")
+    if kind != "distance" and distances and distances[1] <= distances[0]:
+        raise InputError("Farthest must be more than Nearest.")
     is_known = (first > 0) & (first < np.float64(SKY)) if kind == "distance" else np.isfinite(first)
     known = first[is_known] if is_known.any() else np.zeros(1)
     return DepthEncoding(

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from patchloom.formats import movie
 from patchloom.formats.files import find_file
+from patchloom.formats.frames import is_movie
 from patchloom.formats.image.rgba import SUFFIXES
 
 PICTURES = (*SUFFIXES, ".exr")
@@ -72,7 +72,7 @@ def photos_alone(folder: Path) -> tuple[Path, list[Path]]:
 def movie_of(path: Path) -> Path | None:
     """Return a movie itself, or the only one in a folder without photos."""
     files = list_folder(path) if path.is_dir() and not photos_alone(path)[1] else [path]
-    movies = [file for file in files if file.suffix.lower() in movie.SUFFIXES and file.is_file()]
+    movies = [file for file in files if is_movie(file) and file.is_file()]
     return movies[0] if len(movies) == 1 else None
 
 

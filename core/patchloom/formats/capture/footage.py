@@ -1,6 +1,9 @@
 """Footage with depth, read one frame at a time."""
 
+import contextlib
 import dataclasses
+import tempfile
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,15 +16,14 @@ from patchloom.extrapolate.depth.encoding import detect_encoding
 from patchloom.extrapolate.depth.steadying import SteadyDepth, needs_steadying
 from patchloom.extrapolate.frames import DepthFrame, Extent, check_same_footage
 from patchloom.extrapolate.options import STEADYING
-from patchloom.formats import movie
 from patchloom.formats.camera.detect import read_frames
-from patchloom.formats.camera.transforms_json import Frame
 from patchloom.formats.files import PathLike
+from patchloom.formats.frames import is_movie
+from patchloom.formats.frames.source import Frames, Timing, open_frames
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.maps import read_map
+from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.image.rgba import SUFFIXES, picture_size
-from patchloom.formats.movie.unpack import UnpackedMovie
-from patchloom.formats.sequences import numbered_files
 from patchloom.geometry.camera import Camera
 from patchloom.imaging.image import size_of
 from patchloom.progress import Progress, silent, subrange
@@ -30,52 +32,53 @@ _PICTURES = (*SUFFIXES, ".exr", ".hdr")
 _DEPTH_MAPS = (*_PICTURES, ".npy")
 
 
-class _FrameFiles(NamedTuple):
-    picture: Path
+class FrameFiles(NamedTuple):
+    picture: Path | ImageRef
     depth: Path
-    frame: Frame | None
+    camera: Camera
+    name: str
+    """For messages."""
+    depth_unit: float | None = None
 
 
 class DepthReading(NamedTuple):
-    """One of `DEPTH_KINDS`, whether near and far change places, and one of `STEADYING`."""
+    """One of `DEPTH_KINDS`, one of `STEADYING`, and the rest as for `detect_encoding`."""
 
     kind: str = "auto"
     is_flipped: bool = False
     steadying: str = "auto"
+    unit: float | None = None
+    distances: tuple[float, float] | None = None
+    suffix: str = ""
 
 
 class ShotFiles(Sequence[DepthFrame]):
     def __init__(
-        self,
-        entries: list[_FrameFiles],
-        reading: DepthReading,
-        progress: Progress,
-        movies: Sequence[UnpackedMovie | None] = (None, None),
+        self, entries: Sequence[FrameFiles], reading: DepthReading, progress: Progress
     ) -> None:
         self.entries = entries
-        self.movies = movies
-        """The footage's and the depth's, where they are movies."""
-        self.reading = reading
-        kind = reading.kind
-        picture, depth, frame = entries[0]
-        if kind == "auto" and frame is not None:
-            kind = "distance"  # A camera file's depth is in its cameras' unit.
+        self.timing: Timing | None = None
+        """The footage's, if it is a movie."""
         self.encoding = detect_encoding(
-            read_depth(depth), kind, suffix=depth.suffix, is_flipped=reading.is_flipped
+            read_depth(entries[0].depth),
+            reading.kind,
+            reading.unit,
+            reading.distances,
+            suffix=reading.suffix or entries[0].depth.suffix,
+            is_flipped=reading.is_flipped,
         )
-        self.size = picture_size(picture)
         self._steady = None
-        kind, count = self.encoding.kind, len(entries)
-        is_at_rest = np.allclose(
-            self.camera(0).projection, self.camera(min(1, count - 1)).projection
-        )
-        if needs_steadying(reading.steadying, kind, self._read, count, is_at_rest):
-            self._steady = SteadyDepth(self._read, count, kind == "distance", progress)
+        kind = self.encoding.kind
+        is_at_rest = np.allclose(entries[0].camera.projection, entries[:2][-1].camera.projection)
+        if needs_steadying(reading.steadying, kind, self._read, len(entries), is_at_rest):
+            self._steady = SteadyDepth(self._read, len(entries), kind == "distance", progress)
 
     def _read(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        picture, depth, _ = self.entries[index]
+        picture, depth, *_ = self.entries[index]
         stored = read_depth(depth) if self._steady is None else self._steady[index % len(self)]
-        return read_map(picture, colour=True), stored
+        if isinstance(picture, Path):
+            return read_map(picture, colour=True), stored
+        return picture.pixels(picture.size), stored
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -83,21 +86,12 @@ class ShotFiles(Sequence[DepthFrame]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
-        picture, depth, frame = self.entries[index]
+        entry = self.entries[index]
         pixels, stored = self._read(index)
-        coding = self.encoding
-        if frame and frame.depth_unit:
-            coding = dataclasses.replace(coding, unit=frame.depth_unit)
-        name = str(picture) if depth == picture else f"{picture} with {depth}"
+        encoding = dataclasses.replace(self.encoding, unit=entry.depth_unit or self.encoding.unit)
         return DepthFrame(
-            dataclasses.replace(self.camera(index), name=name), pixels, coding.depth(stored)
+            dataclasses.replace(entry.camera, name=entry.name), pixels, encoding.depth(stored)
         )
-
-    def camera(self, index: int) -> Camera:
-        """Return a frame's camera without reading the frame."""
-        picture, _, frame = self.entries[index]
-        width, height = self.size
-        return frame.camera(width, height) if frame else plain_camera(width, height, picture.stem)
 
 
 def read_shot(
@@ -146,51 +140,65 @@ def read_shot(
 def open_shot(
     path: Path, depth: Path | None, reading: DepthReading, progress: Progress = silent
 ) -> ShotFiles:
-    if depth is None and _is_movie(path):
-        raise InputError(f"{path}: a movie needs its depth. Give that, with --depth.")
-    if depth is None and path.suffix.lower() in _PICTURES:
-        raise InputError(f"{path}: a picture needs a depth map. Give one, with --depth.")
     if depth is None:
+        if reading.kind == "auto":  # A camera file's depth is in its cameras' unit.
+            reading = reading._replace(kind="distance")
+        return ShotFiles(_list_frames(path), reading, progress)
+    with contextlib.ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="patchloom_")))
+        footage = open_frames(
+            path, _PICTURES, scratch / "footage", False, subrange(progress, 0, 0.4)
+        )
+        maps = open_frames(
+            depth, _DEPTH_MAPS, scratch / "depth", True, subrange(progress, 0.4, 0.7)
+        )
+        pairs = _pair_frames(path, footage, depth, maps)
+        size = picture_size(pairs[0][0])
         entries = [
-            _FrameFiles(
-                f.required_file("file_path", "picture"),
-                f.required_file("depth_file_path", "depth map"),
-                f,
-            )
-            for f in read_frames(path)
+            FrameFiles(*pair, plain_camera(*size, pair[0].stem), _name(*pair)) for pair in pairs
         ]
-        return ShotFiles(entries, reading, progress)
-    if _is_movie(path) or _is_movie(depth):
-        return _with_movies(path, depth, reading, progress)
-    pictures = numbered_files(path, _PICTURES)
-    depths = numbered_files(depth, _DEPTH_MAPS)
-    if pictures.keys() <= depths.keys() and len(pictures) > 1:
-        depths = {number: depths[number] for number in pictures}
+        shot = ShotFiles(entries, reading, subrange(progress, 0.7, 1))
+        shot.timing = footage.timing
+        weakref.finalize(shot, stack.pop_all().close)
+    return shot
+
+
+def _name(picture: Path, depth: Path) -> str:
+    return str(picture) if depth == picture else f"{picture} with {depth}"
+
+
+def _list_frames(path: Path) -> list[FrameFiles]:
+    if is_movie(path):
+        raise InputError(f"{path}: a movie needs its depth. Give that, with --depth.")
+    if path.suffix.lower() in _PICTURES:
+        raise InputError(f"{path}: a picture needs a depth map. Give one, with --depth.")
+    frames = read_frames(path)
+    size = picture_size(frames[0].required_file("file_path", "picture"))
+    entries = []
+    for frame in frames:
+        picture = frame.required_file("file_path", "picture")
+        depth = frame.required_file("depth_file_path", "depth map")
+        entries.append(
+            FrameFiles(picture, depth, frame.camera(*size), _name(picture, depth), frame.depth_unit)
+        )
+    return entries
+
+
+def _pair_frames(path: Path, footage: Frames, depth: Path, maps: Frames) -> list[tuple[Path, Path]]:
+    """Sequences go by their numbers where they can, and else in order, as movies do."""
+    pictures = list(footage.files.values())
+    depths = list(maps.files.values())
+    if footage.timing or maps.timing:
+        check_same_footage(
+            Extent(path, len(pictures), picture_size(pictures[0])),
+            Extent(depth, len(depths), size_of(read_depth(depths[0]))),
+        )
+    elif footage.files.keys() <= maps.files.keys() and len(pictures) > 1:
+        depths = [maps.files[number] for number in footage.files]
     if len(pictures) != len(depths):
-        lacking = next((file for n, file in pictures.items() if n not in depths), path)
+        lacking = next((file for n, file in footage.files.items() if n not in maps.files), path)
         raise InputError(
             f"{lacking}: there are {len(pictures)} pictures, and {len(depths)} depth maps in "
             f"{depth}. Give each picture one."
         )
-    return ShotFiles(
-        [_FrameFiles(*pair, None) for pair in zip(pictures.values(), depths.values(), strict=True)],
-        reading,
-        progress,
-    )
-
-
-def _is_movie(path: Path) -> bool:
-    return path.suffix.lower() in movie.SUFFIXES and not path.is_dir()
-
-
-def _with_movies(path: Path, depth: Path, reading: DepthReading, progress: Progress) -> ShotFiles:
-    footage = UnpackedMovie(path, False, subrange(progress, 0, 0.4)) if _is_movie(path) else None
-    maps = UnpackedMovie(depth, True, subrange(progress, 0.4, 0.7)) if _is_movie(depth) else None
-    pictures = footage.files if footage else list(numbered_files(path, _PICTURES).values())
-    depths = maps.files if maps else list(numbered_files(depth, _DEPTH_MAPS).values())
-    check_same_footage(
-        Extent(path, len(pictures), picture_size(pictures[0])),
-        Extent(depth, len(depths), size_of(read_depth(depths[0]))),
-    )
-    entries = [_FrameFiles(*pair, None) for pair in zip(pictures, depths, strict=True)]
-    return ShotFiles(entries, reading, subrange(progress, 0.7, 1), (footage, maps))
+    return list(zip(pictures, depths, strict=True))

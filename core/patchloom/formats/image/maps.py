@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from patchloom.errors import InputError, InputWarning
-from patchloom.formats.files import PathLike, atomic_write, check_writable
+from patchloom.formats.files import PathLike, atomic_write
 from patchloom.formats.image.oiio import Role, attribute_names, oiio_format, read_oiio, write_oiio
 from patchloom.formats.image.pillow import open_image
 from patchloom.formats.image.profiles import PROFILE_KEYS, image_to_srgb
@@ -96,10 +96,9 @@ def writable_name(name: str) -> str:
 
 
 def check_map_path(path: Path) -> None:
-    """Refuse an output path before the work is done."""
+    """Refuse a name whose format we do not write."""
     if path.suffix.lower() not in _WRITABLE:
         raise InputError(f"{path}: end the name in one of {' '.join(_WRITABLE)}.")
-    check_writable(path)
 
 
 def write_map(path: PathLike, picture: np.ndarray) -> None:

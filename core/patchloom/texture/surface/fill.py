@@ -88,7 +88,7 @@ def fill_on_mesh(
     uv = mesh_uv(mesh)
     maps = [MeshMap(tiles, uv, mesh.name) for tiles in (picture, *carried)]
     holes = hole if isinstance(hole, Mapping) else {FIRST_TILE: hole}
-    fill_maps(maps, holes, mesh.corners, options or FillOptions(), mesh.name, progress)
+    fill_mesh_maps(maps, holes, mesh.corners, options or FillOptions(), mesh.name, progress)
     return {number: [own.pictures[number] for own in maps] for number in maps[0].pictures}
 
 
@@ -107,7 +107,7 @@ def touches_seam(holes: Mapping[int, np.ndarray], corners: np.ndarray, uv: np.nd
     return bool(MeshMap(near, uv, "").read(np.repeat(edges // 3, 32), weights.reshape(-1, 3)).any())
 
 
-def fill_maps(
+def fill_mesh_maps(
     maps: Sequence[MeshMap],
     holes: Mapping[int, np.ndarray],
     corners: np.ndarray,

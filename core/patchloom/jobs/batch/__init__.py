@@ -1,1 +1,0 @@
-"""Texturing many mesh files, in local processes or on Dask."""

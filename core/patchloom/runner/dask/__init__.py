@@ -1,0 +1,1 @@
+"""Running a tool's tasks on the workers of a Dask scheduler."""

@@ -1,0 +1,155 @@
+"""Free view: `carve`, `view` and `export`."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from patchloom.errors import InputError
+from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
+from patchloom.options import option
+from patchloom.tools.request import (
+    Job,
+    Request,
+    argument,
+    fps_option,
+    output_argument,
+    parse_numbers,
+)
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from patchloom.formats.image.reference import ImageRef
+    from patchloom.geometry.camera import Camera
+    from patchloom.geometry.meshes.mesh import Part
+
+_CAMERAS = "A camera file, such as transforms.json or a COLMAP model, or its folder"
+
+
+class SerializedModel(NamedTuple):
+    """A model as the bytes of its file."""
+
+    name: str
+    data: bytes
+
+
+class ImportedPhoto(NamedTuple):
+    camera: "Camera"
+    """One that Blender can express."""
+    data: bytes
+    suffix: str = ".png"
+
+
+class CarveResult(NamedTuple):
+    """A model's file, and a proxy mesh to show for it."""
+
+    data: bytes
+    photo_count: int
+    points: "np.ndarray"
+    quads: "np.ndarray"
+    colours: "np.ndarray"
+    """Linear RGBA, for each point."""
+    photos: Sequence[ImportedPhoto] = ()
+    """Those of a capture that was read from files."""
+    had_masks: bool = True
+
+
+class ExportResult(NamedTuple):
+    mesh: "Part | None" = None
+    texture: bytes = b""
+    """The mesh's, as a PNG."""
+    splats: "dict[str, np.ndarray] | None" = None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CarveRequest(CarveOptions, Request[CarveResult | None]):
+    """Build a voxel model from photos or a movie."""
+
+    command = "carve"
+    label = "Free View"
+    page = "free-view"
+    typical_uses = (
+        "capture/transforms_train.json --resolution 96 -o model.npz",
+        "alone --resolution 64 -o alone.npz",
+    )
+
+    capture: "Path | Sequence[tuple[Camera, ImageRef]]" = argument(
+        "CAPTURE", f"{_CAMERAS}; photos alone; or a movie", is_positional=True
+    )
+    output: Path | None = output_argument("MODEL.npz", "The model's file", is_file=True)
+    mask_folder: Path | None = argument("DIR", "Masks named after the photos")
+    plate: Path | None = argument("PATH", "A photo without the object, or a folder of one for each")
+    strokes: Path | None = argument(
+        "PATH", "A copy of a photo under its name, painted green to keep and red to remove"
+    )
+    box: "Sequence[float] | np.ndarray | None" = argument(
+        "X Y Z X Y Z",
+        "Two opposite corners of the space to reconstruct",
+        parse=parse_numbers,
+        role=None,
+    )
+    save_cameras: Path | None = argument(
+        "FILE.json",
+        "Also write the model's cameras, as found or corrected, to carve or view from",
+        role="output",
+    )
+    upright: bool = option(False, "Stand a camera file's scene upright at the origin")
+    painted_photos: "Mapping[int, ImageRef]" = dataclasses.field(default_factory=dict)
+    """Strokes for a host's photos, by their numbers."""
+
+    def check(self) -> None:
+        if self.output and self.output.suffix.lower() != ".npz":
+            raise InputError(f"{self.output}: a model's name must end in .npz.")
+
+    def run(self, job: Job) -> CarveResult | None:
+        from patchloom.tools.freeview.carve import carve_model
+
+        return carve_model(self, job)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ViewRequest(ViewOptions, Request[list[Path]]):
+    """Render a model from new cameras, as one RGBA PNG each or as a movie."""
+
+    command = "view"
+    label = "Render View"
+    page = "free-view"
+    typical_uses = ("model.npz --cameras capture/transforms_test.json -o views",)
+
+    model: Path | SerializedModel = argument("MODEL.npz", "From carve", is_positional=True)
+    cameras: "Path | Sequence[Camera]" = argument("CAMERAS", _CAMERAS, is_required=True)
+    output: Path = output_argument("OUT", "A folder, or a movie: .mp4, .mov or .mkv")
+    fps: float = fps_option()
+    oversampling: float = 1
+
+    def run(self, job: Job) -> list[Path]:
+        from patchloom.tools.freeview.view import render_views
+
+        return render_views(self, job)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ExportRequest(ExportOptions, Request[ExportResult]):
+    """Write a model as a mesh with a baked texture, a volume, or Gaussian splats."""
+
+    command = "export"
+    label = "Export Model"
+    page = "free-view"
+    typical_uses = (
+        "model.npz -o model.glb --faces 2000 --texture-size 128",
+        "model.npz -o model.ply --splats 2000",
+        "model.npz -o model.vdb",
+    )
+
+    model: Path | SerializedModel = argument("MODEL.npz", "From carve", is_positional=True)
+    output: Path | None = output_argument(
+        "FILE", "A mesh (.glb), a volume (.vdb) or splats (.ply, .spz)", is_file=True
+    )
+    form: Literal["MESH", "SPLATS"] = "MESH"
+    """What is returned where there is no `output`."""
+
+    def run(self, job: Job) -> ExportResult:
+        from patchloom.tools.freeview.export import export_model
+
+        return export_model(self, job)

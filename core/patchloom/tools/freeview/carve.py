@@ -1,0 +1,81 @@
+"""From a capture's files, or a host's cameras and photos, to a model."""
+
+import dataclasses
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from patchloom.errors import InputError
+from patchloom.formats.capture.discovery import movie_of
+from patchloom.formats.capture.load import extras_of, open_capture
+from patchloom.formats.capture.save_cameras import check_cameras_path, save_cameras
+from patchloom.formats.image.reference import ImageRef
+from patchloom.formats.state.model import save_model, write_model
+from patchloom.freeview.carve import carve
+from patchloom.freeview.model import Model, Photo
+from patchloom.freeview.options import MOST_MEGAPIXELS
+from patchloom.geometry.camera import Camera
+from patchloom.imaging.image import pixel_budget
+from patchloom.imaging.strokes import strokes_in
+from patchloom.native.threads import map_with_progress
+from patchloom.progress import Progress, subrange
+from patchloom.tools.freeview import CarveRequest, CarveResult
+from patchloom.tools.freeview.importing import encode_photos, is_unmasked
+from patchloom.tools.freeview.models import add_proxy
+from patchloom.tools.request import Job
+
+
+def carve_model(request: CarveRequest, job: Job) -> CarveResult | None:
+    source = request.capture
+    if not isinstance(source, Path):
+        photos = _read_views(source, request.painted_photos, subrange(job.progress, 0, 0.05))
+        return _deliver(_carve(photos, request, job), request, job)
+    if request.save_cameras:
+        check_cameras_path(request.save_cameras, movie_of(source) is not None)
+    extras = extras_of(request.mask_folder, request.plate, request.strokes)
+    reading = subrange(job.progress, 0, 0.45)
+    with open_capture(source, extras, request.upright, MOST_MEGAPIXELS, reading, 0.15) as capture:
+        try:
+            model = _carve(capture.photos, request, job)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from error
+        result = _deliver(model, request, job)
+        if request.save_cameras:
+            save_cameras(request.save_cameras, capture, extras, model)
+    if result is None:
+        return None
+    is_bare = all(map(is_unmasked, capture.photos))
+    imported = encode_photos(capture.photos, is_bare, subrange(job.progress, job.done, 1))
+    return result._replace(photos=imported, had_masks=not is_bare)
+
+
+def _read_views(
+    views: Sequence[tuple[Camera, ImageRef]], painted: Mapping[int, ImageRef], progress: Progress
+) -> list[Photo]:
+    most = pixel_budget(
+        [camera.width * camera.height for camera, _ in views], MOST_MEGAPIXELS * 1e6
+    )
+
+    def read(view: tuple[Camera, ImageRef]) -> Photo:
+        camera = view[0].at_most(most)
+        return Photo(camera, view[1].pixels((camera.width, camera.height)))
+
+    photos = map_with_progress(read, views, "Reading the photos", progress)
+    for number, picture in painted.items():
+        strokes = strokes_in(picture.pixels(), photos[number].pixels, picture.name)
+        photos[number] = dataclasses.replace(photos[number], strokes=strokes)
+    return photos
+
+
+def _carve(photos: Sequence[Photo], request: CarveRequest, job: Job) -> Model:
+    progress = subrange(job.progress, job.done, 1 if request.output else 0.92)
+    return carve(photos, request, box=request.box, progress=progress)
+
+
+def _deliver(model: Model, request: CarveRequest, job: Job) -> CarveResult | None:
+    if request.output:
+        save_model(request.output, model)
+        job.say(f"Wrote {request.output}")
+        return None
+    write_model(file := io.BytesIO(), model)
+    return add_proxy(model, file.getvalue(), subrange(job.progress, job.done, 1))
