@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
-import codecs
 import contextlib
 import os
 import re
@@ -18,6 +17,9 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+_ANY_TEXT = 10.0
+"""`charset_normalizer` would reject numbers and signs as too messy, at its usual threshold."""
+
 unfinished_files: set[Path] = set()
 """The temporary files that are being written, for whoever must end the process at once."""
 
@@ -29,8 +31,8 @@ def read_bytes(path: Path) -> bytes:
         raise unreadable(path, error) from error
 
 
-def read_text(path: Path, lenient: bool = False) -> str:
-    return decode_text(read_bytes(path), path, lenient)
+def read_text(path: Path) -> str:
+    return decode_text(read_bytes(path))
 
 
 class Line(NamedTuple):
@@ -47,7 +49,7 @@ class Line(NamedTuple):
 
 def read_lines(path: Path) -> list[Line]:
     """Return the lines that are neither blank nor comments, stripped."""
-    lines = re.split(r"\r\n?|\n", read_text(path, lenient=True))
+    lines = re.split(r"\r\n?|\n", read_text(path))
     numbered = (Line(path, number, text.strip()) for number, text in enumerate(lines, 1))
     return [line for line in numbered if line.text and not line.text.startswith("#")]
 
@@ -65,52 +67,22 @@ def parse_numbers(words: Sequence[str], count: int, line: Line, what: str) -> "n
     return values
 
 
-def decode_text(data: bytes, path: Path, lenient: bool = False) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+def decode_text(data: bytes) -> str:
+    """Return what is no text as NUL, which no text format allows."""
+    from charset_normalizer import from_bytes
 
-    If `lenient`, anything else is taken to be in the code page of western Windows.
-    """
-    try:
-        return data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        if lenient:
-            return _from_code_page(data)
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8."
-        ) from error
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Our formats open with an ASCII character, so a zero byte shows UTF-16 and its order.
-    if b"\0" in data[:2]:
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8-sig"
-
-
-def decode_name(data: bytes) -> str:
-    """Decode a file's name from UTF-8, or else from the code page of western Windows."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return _from_code_page(data)
-
-
-def _from_code_page(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:  # It leaves five bytes undefined.
-        return data.decode("latin-1")
+    # Left to choose among all, it misreads a few in a hundred names that are not English.
+    encodings = (
+        ["utf_16", "utf_16_le", "utf_16_be", "utf_32"] if b"\0" in data[:4] else ["utf_8", "cp1252"]
+    )
+    matches = from_bytes(data, cp_isolation=encodings, threshold=_ANY_TEXT)
+    return str(max(matches, key=lambda match: match.bom or match.encoding == "utf_8", default="\0"))
 
 
 def _normalize_name(name: str) -> str:
     """Take out of a name its encoding, its case, and whether its accents are composed."""
     if not name.isascii():
-        name = unicodedata.normalize("NFC", decode_name(name.encode("utf-8", "surrogateescape")))
+        name = unicodedata.normalize("NFC", decode_text(name.encode("utf-8", "surrogateescape")))
     return name.casefold()
 
 

@@ -1,8 +1,10 @@
-"""Matrices between linear RGB spaces."""
+"""Matrices between linear RGB spaces, and CIELAB."""
 
 from collections.abc import Sequence
 
 import numpy as np
+
+from patchloom.imaging.image import to_linear, to_srgb
 
 Chromaticities = Sequence[float]
 """CIE x and y of red, green, blue and white: eight numbers."""
@@ -17,6 +19,10 @@ _BRADFORD = np.array(
     [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
 )
 """From XYZ to the cone responses in which one white is adapted to another."""
+_TO_RELATIVE_XYZ = ((0.4339, 0.3762, 0.1899), (0.2126, 0.7152, 0.0722), (0.0178, 0.1095, 0.8727))
+"""From linear sRGB to XYZ over that of the white D65."""
+_LAB_KNEE = 6 / 29
+"""Where CIELAB's curve changes from a line to a cube root."""
 
 
 def rgb_to_xyz(chromaticities: Chromaticities) -> np.ndarray:
@@ -41,3 +47,20 @@ def transform_colours(colours: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     for channel, row in enumerate(matrix.astype(np.float32)):
         result[..., channel] = row[0] * red + row[1] * green + row[2] * blue
     return result
+
+
+def to_lab(colours: np.ndarray) -> np.ndarray:
+    """Convert `(..., 3)` sRGB from 0 to 1 to CIELAB."""
+    linear = np.moveaxis(to_linear(colours), -1, 0)
+    shares = (r * linear[0] + g * linear[1] + b * linear[2] for r, g, b in _TO_RELATIVE_XYZ)
+    x, y, z = (
+        np.where(t > _LAB_KNEE**3, np.cbrt(t), t / (3 * _LAB_KNEE**2) + 4 / 29) for t in shares
+    )
+    return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)], axis=-1)
+
+
+def from_lab(lab: np.ndarray) -> np.ndarray:
+    """Undo `to_lab` for one colour, and clip it to sRGB."""
+    roots = (lab[0] + 16) / 116 + np.array([lab[1] / 500, 0, -lab[2] / 200])
+    shares = np.where(roots > _LAB_KNEE, roots**3, 3 * _LAB_KNEE**2 * (roots - 4 / 29))
+    return to_srgb(np.linalg.solve(_TO_RELATIVE_XYZ, shares).clip(0, 1))

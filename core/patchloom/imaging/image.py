@@ -136,15 +136,6 @@ def to_srgb_float(image: np.ndarray) -> np.ndarray:
     return values
 
 
-def to_lab(colours: np.ndarray) -> np.ndarray:
-    """Convert float32 sRGB with alpha to CIELAB over 255, with alpha on the scale of lightness."""
-    linear = np.moveaxis(to_linear(colours[..., :3]), -1, 0)
-    whites = ((0.4339, 0.3762, 0.1899), (0.2126, 0.7152, 0.0722), (0.0178, 0.1095, 0.8727))
-    shares = [r * linear[0] + g * linear[1] + b * linear[2] for r, g, b in whites]
-    x, y, z = (np.where(t > 0.008856, np.cbrt(t), 7.787 * t + 4 / 29) for t in shares)
-    return np.dstack([116 * y - 16, 500 * (x - y), 200 * (y - z), 100 * colours[..., 3]]) / 255
-
-
 def resize(image: np.ndarray, width: int, height: int) -> np.ndarray:
     """Resample a float32 picture: by area where it shrinks, bicubic where it grows."""
     if image.shape[:2] == (height, width):

@@ -23,6 +23,22 @@ def remove_small_components(mask: np.ndarray) -> np.ndarray:
     return mask | (np.bincount(holes.ravel()) < 0.05 * _MIN_COMPONENT * areas.max())[holes]
 
 
+def unmix(
+    colours: np.ndarray,
+    front: np.ndarray,
+    back: np.ndarray,
+    prior: np.ndarray | float = 0.0,
+    prior_variance: float = 1e-9,
+) -> np.ndarray:
+    """Solve the compositing equation by least squares, and return the front's unclipped share.
+
+    Where the squared distance of the two colours is below `prior_variance`, it tends to `prior`.
+    """
+    contrast = front - back
+    projection = np.einsum("...c,...c->...", colours - back, contrast) + prior_variance * prior
+    return projection / (np.square(contrast).sum(axis=-1) + prior_variance)
+
+
 def matte_outline(mask: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Unmix the pixels along an outline, between the colours just inside and just outside it.
 
@@ -41,7 +57,7 @@ def matte_outline(mask: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, np
     front, back = (_mean_nearby(colours, each, band) for each in weights)
     seen = colours[band]
     contrast = np.square(front - back).sum(axis=1)
-    share = ((seen - back) * (front - back)).sum(axis=1) / np.maximum(contrast, 1e-9)
+    share = unmix(seen, front, back)
     # What lies off the line between the two colours is no mixture of them.
     off = np.square(seen - back - share.clip(0, 1)[:, None] * (front - back)).sum(axis=1)
     confidence = contrast**2 / (contrast**2 + 1e-4 + (4 * off) ** 2)

@@ -71,3 +71,28 @@ def laplacian_pyramid(image: np.ndarray, levels: int) -> list[np.ndarray]:
     images = build_pyramid(image, levels)
     details = [fine - upsample(coarse, fine.shape) for fine, coarse in pairwise(images)]
     return [*details, images[-1]]
+
+
+def push_pull(
+    values: np.ndarray, weights: np.ndarray, levels: int | None = None, least_weight: float = 1e-9
+) -> np.ndarray:
+    """Interpolate values smoothly from where `weights` is 1 to where it is 0.
+
+    With few `levels`, they fade to zero where less than `least_weight` arrives.
+
+    Gortler and others, "The lumigraph", 1996, doi:10.1145/237170.237200.
+    """
+
+    def spread(sums: np.ndarray, levels: int) -> np.ndarray:
+        known = sums[..., -1:]
+        if levels == 0:
+            return sums / np.maximum(known, 1)
+        coarse = spread(
+            2 * downsample(sums), levels - 1
+        )  # Doubled, so that a line keeps its weight.
+        return sums / np.maximum(known, 1) + upsample(coarse, sums.shape) * np.maximum(1 - known, 0)
+
+    weights = weights[..., None].astype(np.float32)
+    levels = max(weights.shape).bit_length() if levels is None else levels
+    sums = spread(np.dstack([values * weights, weights]), levels)
+    return sums[..., :-1] / np.maximum(sums[..., -1:], least_weight)

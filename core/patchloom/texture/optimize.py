@@ -1,12 +1,12 @@
-"""Texture optimisation: PatchMatch and patch voting in turns, coarse to fine.
+"""Texture optimisation: the pyramid, the start and the schedule of search and vote.
 
-Wexler, Shechtman and Irani, "Space-time completion of video", 2007, doi:10.1109/TPAMI.2007.60.
 Kwatra, Essa, Bobick and Kwatra, "Texture optimization for example-based synthesis", 2005,
 doi:10.1145/1073204.1073263.
 """
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from patchloom.imaging.image import bounding_slices
 from patchloom.imaging.morphology import dilate
 from patchloom.patches.features import NO_MATCH, Source, usable_centres
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
-from patchloom.patches.pyramid import downsample, upsample_nnf
+from patchloom.patches.pyramid import downsample
+from patchloom.patches.search_and_vote import Schedule, SearchAndVote
 from patchloom.patches.voting import vote
 from patchloom.progress import Progress, preview, subrange
 from patchloom.texture.quilting import quilt
@@ -99,39 +100,28 @@ def optimize_texture(finest: Level, settings: Settings, progress: Progress) -> P
     stages = [s._replace(rounds=max(round(s.rounds * settings.effort), 1)) for s in stages]
     work = [s.rounds * s.sweeps * s.radius / 4**s.level for s in stages]
 
-    search = None
-    above = len(levels) - 1
+    def vote_target(number: int, target: np.ndarray, search: PatchMatch, round_: int) -> np.ndarray:
+        done = sum(work[:number]) + work[number] * round_ / stages[number].rounds
+        progress(_STAGE, 0.2 + 0.8 * done / sum(work))
+        _vote_into(target, levels[stages[number].level].hole, search, settings)
+        return target
+
+    loop = SearchAndVote(start, settings.wrap)
     for number, stage in enumerate(stages):
         level = levels[stage.level]
-        side = 2 * stage.radius + 1
-        source = Source(level.examples, stage.radius, level.allowed)
-        if search and stage.level < above:
-            start = upsample_nnf(
-                search.nnf, search.source, source, level.target.shape, settings.wrap
-            )
-        elif search:
-            start = search.nnf
-        search = None
-        above = stage.level  # Frees the last stage before this one is allocated.
-        search = PatchMatch(
-            source,
-            level.target.shape,
-            int(rng.integers(2**31)),
-            active=None if level.hole is None else dilate(level.hole, stage.radius, settings.wrap),
-            start=start,
-            wrap=settings.wrap,
-            uniformity=settings.uniformity * settings.usage_weight * side**2 * stage.uniform,
-        )
         target = level.target.copy()
-        for round_ in range(stage.rounds):
-            done = sum(work[:number]) + work[number] * round_ / stage.rounds
-            progress(_STAGE, 0.2 + 0.8 * done / sum(work))
-            _vote_into(target, level.hole, search, settings)
-            for _ in range(stage.sweeps):
-                search.sweep(target, stage.effort)
+        usage_weight = settings.uniformity * settings.usage_weight * (2 * stage.radius + 1) ** 2
+        loop.run_stage(
+            Source(level.examples, stage.radius, level.allowed),
+            target.shape,
+            partial(vote_target, number, target),
+            Schedule(stage.rounds, stage.sweeps, stage.effort),
+            int(rng.integers(2**31)),
+            None if level.hole is None else dilate(level.hole, stage.radius, settings.wrap),
+            usage_weight if stage.uniform else 0,
+        )
         preview(target[..., : settings.style_channels][..., :3].view)
-    assert search is not None
-    return search
+    return loop.search
 
 
 def _vote_into(

@@ -8,10 +8,11 @@ doi:10.1145/383259.383296.
 """
 
 import numpy as np
+from scipy import ndimage
 
 from patchloom.imaging.morphology import dilate
 from patchloom.patches.features import NO_MATCH, Source
-from patchloom.patches.fft_search import BlockSearch, detail_gradients, with_detail_channel
+from patchloom.patches.fft_search import BlockSearch
 from patchloom.progress import Progress, preview
 
 _STRIDE = 0.62
@@ -30,6 +31,57 @@ _REUSE_PENALTY = 0.3
 """How much better a block must match from across the picture, or to be used again."""
 _FOREIGN_DISTANCE = 0.3
 """What a block of another picture, or a turned one, counts as."""
+_EDGE_GAIN = 2.0
+"""The weight of the high-pass channel, which keeps blocks' edges in line."""
+_COST_FLOOR = 0.02
+"""Added to each cost, as a share of the variance, so that factors also part perfect matches."""
+_DETAIL_WIDTH = 5
+"""Detail is what a box of this width blurs away: about a joint between bricks."""
+_LEAST_KNOWN = 0.3
+"""A place's grain is measured in a window that has this share of known pixels."""
+
+
+class _Blocks:
+    """A source's usable patches as blocks, in the order of its `centres`."""
+
+    def __init__(self, source: Source) -> None:
+        self.atlas = _add_detail_channel(source.pixels)
+        rows, columns = np.divmod(source.centres, source.width)
+        self.tops = rows - source.radius
+        self.lefts = columns - source.radius
+        self._mean = self.atlas[rows, columns].mean(axis=0)
+        self._cost_floor = _COST_FLOOR * (1 + self.atlas[rows, columns].var(axis=0).sum())
+        side = 2 * source.radius + 1
+        fits = np.zeros(self.atlas.shape[:2], bool)
+        fits[self.tops, self.lefts] = True
+        self.search = BlockSearch(self.atlas - self._mean, fits, side)
+        gradients = ndimage.uniform_filter(_detail_gradients(self.atlas), (side, side, 0))
+        self._grain = np.log1p(gradients[rows, columns].clip(0)).T.copy()
+
+    def compute_costs(
+        self, block: np.ndarray, weights: np.ndarray, distances: np.ndarray, grain: np.ndarray
+    ) -> np.ndarray:
+        used = self.search.used[self.tops, self.lefts]
+        factors = 1 + _DISTANCE_PENALTY * distances + _REUSE_PENALTY * used
+        if weights.any():
+            factors *= 1 + _GRADIENT_WEIGHT * np.square(self._grain - grain[:, None]).sum(axis=0)
+            block = np.where(weights[..., None] > 0, block, block[weights > 0].mean(axis=0))
+            weights = np.maximum(weights, _UNKNOWN_WEIGHT)
+        costs = self.search.compute_costs(block - self._mean, weights)[self.tops, self.lefts]
+        return (costs.clip(0) + self._cost_floor) * factors
+
+
+def _detail_gradients(image: np.ndarray) -> np.ndarray:
+    """Return how much the fine detail changes down and across, at each pixel."""
+    detail = np.pad(image[..., -1], ((0, 1), (0, 1)), mode="edge")
+    return np.abs(np.dstack([detail[1:, :-1], detail[:-1, 1:]]) - detail[:-1, :-1, None])
+
+
+def _add_detail_channel(image: np.ndarray) -> np.ndarray:
+    """Add the fine detail of brightness: mortar must line up, whatever the bricks' colours."""
+    grey = image.mean(axis=2, dtype=np.float32)
+    detail = grey - ndimage.uniform_filter(grey, _DETAIL_WIDTH, mode="nearest")
+    return np.dstack([image, detail * (_EDGE_GAIN * image.shape[2] ** 0.5)])
 
 
 def quilt(
@@ -46,16 +98,16 @@ def quilt(
 
     The first `own_rows` of the source are the target itself, where near blocks are preferred.
     """
-    blocks = BlockSearch(source)
+    blocks = _Blocks(source)
     radius = source.radius
-    canvas = with_detail_channel(target)
+    canvas = _add_detail_channel(target)
     known = ~hole
     nnf = np.full(hole.shape, NO_MATCH, np.int32)
     best_depth = np.zeros(hole.shape)
     offsets = np.arange(-radius, radius + 1)
     height, width = hole.shape
     depth = np.outer(*[1 - np.abs(offsets) / (radius + 1)] * 2)
-    steps = detail_gradients(canvas)
+    steps = _detail_gradients(canvas)
     centres = _block_centres(needed, radius, wrap)
     for number, (y, x) in enumerate(centres):
         progress("Laying out blocks", number / len(centres))
@@ -68,9 +120,12 @@ def quilt(
         distances[blocks.tops >= own_rows] = _FOREIGN_DISTANCE
         weights[hole[where]] *= _SYNTHESIZED_WEIGHT
         grain = _local_gradients(steps, hole, y, x, radius)
-        costs = _filling_costs(blocks, block, weights, distances, grain)
+        costs = blocks.compute_costs(block, weights, distances, grain)
         good = np.flatnonzero(costs <= costs.min() * _JITTER)
-        top, left = blocks.take(good[np.argmin(costs[good] * rng.uniform(1, _JITTER, len(good)))])
+        best = good[np.argmin(costs[good] * rng.uniform(1, _JITTER, len(good)))]
+        top = blocks.tops[best]
+        left = blocks.lefts[best]
+        blocks.search.count_use(top, left)
         # Each pixel goes to the block that it lies deepest in.
         dy, dx = np.nonzero(inside & needed[where] & (depth > best_depth[where]))
         taken = rows[dy], columns[dx]
@@ -84,21 +139,6 @@ def quilt(
     return nnf
 
 
-def _filling_costs(
-    blocks: BlockSearch,
-    block: np.ndarray,
-    weights: np.ndarray,
-    distances: np.ndarray,
-    wanted: np.ndarray,
-) -> np.ndarray:
-    factors = 1 + _DISTANCE_PENALTY * distances + _REUSE_PENALTY * blocks.used()
-    if weights.any():
-        factors *= 1 + _GRADIENT_WEIGHT * np.square(blocks.grain - wanted[:, None]).sum(axis=0)
-        block = np.where(weights[..., None] > 0, block, block[weights > 0].mean(axis=0))
-        weights = np.maximum(weights, _UNKNOWN_WEIGHT)
-    return blocks.costs(block, weights) * factors
-
-
 def _local_gradients(
     steps: np.ndarray, hole: np.ndarray, y: int, x: int, radius: int
 ) -> np.ndarray:
@@ -106,7 +146,7 @@ def _local_gradients(
     while True:
         roi = np.s_[max(y - radius, 0) : y + radius + 1, max(x - radius, 0) : x + radius + 1]
         known = ~dilate(hole[roi], 3)  # `steps` feel the hole from this far.
-        if known.mean() > 0.3 or radius > max(hole.shape):
+        if known.mean() > _LEAST_KNOWN or radius > max(hole.shape):
             return np.log(1 + steps[roi][known if known.any() else ~hole[roi]].mean(axis=0))
         radius += radius // 2 + 1
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from patchloom.imaging.morphology import dilate
 from patchloom.patches.features import NO_MATCH
-from patchloom.patches.pyramid import downsample, upsample
+from patchloom.patches.pyramid import push_pull
 
 RINGS = 3
 """The step is measured on this many rings around the hole. Their median ignores a thin fringe."""
@@ -41,17 +41,6 @@ def membrane_correction(step: np.ndarray, hole: np.ndarray, wrap: bool = False) 
     inner = hole
     for ring in range(1, RINGS + 1):
         outer = dilate(hole, ring)
-        weight = (outer & ~inner)[..., None].astype(np.float32)
-        spread = _push_pull(np.dstack([step * weight, weight]), weight, _MOST_LEVELS)
-        spreads.append(spread[..., :-1] / np.maximum(spread[..., -1:], _FULL_REACH))
+        spreads.append(push_pull(step, outer & ~inner, _MOST_LEVELS, _FULL_REACH))
         inner = outer
     return sum(spreads) - np.max(spreads, axis=0) - np.min(spreads, axis=0)
-
-
-def _push_pull(sums: np.ndarray, weights: np.ndarray, levels: int) -> np.ndarray:
-    """Push-pull: where there is too little weight, take the next coarser level's value."""
-    if levels < 0:
-        return np.zeros_like(sums)
-    # A line keeps its weight.
-    coarse = _push_pull(2 * downsample(sums), 2 * downsample(weights), levels - 1)
-    return sums / np.maximum(weights, 1) + upsample(coarse, sums.shape) * np.maximum(1 - weights, 0)

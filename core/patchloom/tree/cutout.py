@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.errors import InputWarning, PictureError
+from patchloom.imaging.colour_model import make_palette
 from patchloom.imaging.image import (
     check_image,
     fill_nearest,
@@ -16,6 +17,7 @@ from patchloom.imaging.image import (
     to_float,
     to_srgb_float,
 )
+from patchloom.imaging.keying import difference_key, fit_plain_background
 from patchloom.imaging.morphology import dilate
 from patchloom.imaging.strokes import resample_strokes
 from patchloom.tree.photo.corrections import corrected
@@ -27,8 +29,6 @@ from patchloom.tree.photo.ground import (
 )
 from patchloom.tree.photo.sky import matte_against_sky
 
-_PLAIN = 0.05
-"""A background is plain if most of the border is within this of a smooth gradient."""
 _FAINT = 0.08
 """Alpha below this is noise."""
 _PHOTO_SIDE = 800
@@ -90,9 +90,10 @@ def _without_background(
             photo[..., 3] *= without_foot_shadow(keyed if finer is None else finer)
             return photo
         alpha = without_foot_shadow(keyed)
-    elif min(colours.shape[:2]) >= _LEAST_PHOTO and (matte := matte_against_sky(colours)):
-        alpha = without_ground(matte[0], colours)
-        if alpha is not None:
+    elif min(colours.shape[:2]) >= _LEAST_PHOTO:
+        palette = make_palette([to_bytes(colours)])
+        matte = matte_against_sky(colours, palette)
+        if matte and (alpha := without_ground(matte[0], colours, palette)) is not None:
             photo[..., :3] = np.where((alpha > matte[0])[..., None], colours, matte[1])
             if strokes is None and is_cut_off(alpha):
                 warnings.warn(_CUT_OFF, InputWarning, stacklevel=2)
@@ -114,36 +115,10 @@ def _without_background(
 def _key_plain_background(values: np.ndarray) -> np.ndarray | None:
     """Return the alpha against a plain background, and take that background out of the colours."""
     colours = values[..., :3]
-    height, width = values.shape[:2]
-    y, x = np.indices((height, width), np.float32) / max(height, width)
-    terms = np.dstack([np.ones_like(x), x, y, x * y, y * y])
-    border = np.ones((height, width), bool)
-    border_width = max(1, min(height, width) // 50)
-    border[border_width:, border_width:-border_width] = False
-    seen = colours[border]
-    border_terms = terms[border]
-    errors = np.abs(seen - np.median(seen, axis=0)).max(axis=1)
-    for _ in range(4):
-        inliers = errors <= max(np.quantile(errors, 0.6), _PLAIN)
-        gradient = np.linalg.lstsq(border_terms[inliers], seen[inliers], rcond=1e-4)[0]
-        errors = np.abs(seen - border_terms @ gradient).max(axis=1)
-    if np.mean(errors < _PLAIN) < 0.75:
+    if (fitted := fit_plain_background(colours)) is None:
         return None
-    sky = terms @ gradient
-    difference = np.linalg.norm(colours - sky, axis=2)
-    noise = 0.05 + 2 * np.quantile(errors[errors < _PLAIN], 0.9)
-    inside = ~dilate(difference < noise, 1)
-    if not inside.any():
-        return (difference > noise).astype(np.float32)
-    # Along the outline a pixel is a mix, of the background and of the most solid colour near it.
-    least = max(2 * noise, 0.5 * np.median(difference[inside]))  # JPEG rings around an outline.
-    solid = np.maximum(ndimage.maximum_filter(difference, 5), least)
-    alpha = np.where(
-        inside & (difference > 2 * noise),
-        1,
-        np.clip((difference - noise) / (0.8 * solid - noise), 0, 1),
-    )
-    is_pure = (alpha == 1) & ((difference > 0.8 * solid) | ~dilate(~inside, 2))
+    background, noise = fitted
+    alpha, is_pure = difference_key(np.linalg.norm(colours - background, axis=2), noise)
     if is_pure.any():
         colours[...] = fill_nearest(colours, is_pure)
     return alpha

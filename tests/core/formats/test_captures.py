@@ -3,9 +3,12 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image
 
 from patchloom import InputError, read_cameras, read_capture, read_image
+from patchloom.formats.files import decode_text
 
 POSE = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 5], [0, 0, 0, 1]]
 PIXELS = np.random.default_rng(0).integers(0, 256, (20, 40, 4), dtype=np.uint8)
@@ -99,3 +102,10 @@ def test_a_picture_is_turned_as_its_exif_says(tmp_path):
     exif[0x0112] = 6
     Image.fromarray(PIXELS).save(tmp_path / "turned.png", exif=exif)
     assert np.array_equal(read_image(tmp_path / "turned.png"), np.rot90(PIXELS, -1))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@given(name=st.text("abG01 _éü×½€фот左写テス", min_size=1, max_size=12))
+def test_a_name_in_any_script_comes_back_from_its_text_file(encoding, name):
+    text = f"newmtl a\nmap_Kd {name}.jpg\n"
+    assert decode_text(text.encode(encoding)) == text

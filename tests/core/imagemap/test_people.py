@@ -13,7 +13,8 @@ from patchloom import ImageMapOptions, InputError, InputWarning, Mesh, Part, Ste
 from patchloom.geometry.meshes.bvh import TriangleBVH
 from patchloom.geometry.meshes.mesh import area_vectors, lengths, select_faces, uv_areas
 from patchloom.imagemap.api import Target
-from patchloom.imagemap.people.colours import colour_distance, to_lab
+from patchloom.imagemap.people.colours import colour_distance
+from patchloom.imaging.colour_spaces import to_lab
 from people import dressed, examples, median_colours, outside, rgb, seen_colours, soup, wrong_limbs
 from samples.fish import example
 from samples.mannequins import EYE, EYE_RADIUS, MOUTH

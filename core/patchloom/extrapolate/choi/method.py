@@ -24,7 +24,7 @@ from patchloom.extrapolate.reprojection import disparity_range
 from patchloom.extrapolate.shot import Shot
 from patchloom.extrapolate.warp.boundary_matting import split_layers
 from patchloom.extrapolate.warp.resample import Warp, composite_boundaries, warp_frame
-from patchloom.imaging.image import to_lab
+from patchloom.imaging.colour_spaces import to_lab
 
 _BEFORE = 5
 _AFTER = 4
@@ -124,7 +124,9 @@ class _FrameStack:
             self.colours[at][holes] = filled[:, :4]
             self.kinds[at][holes] = BACKGROUND
             self.inv_depth[at][holes], self.confidence[at][holes] = filled[:, 4:].T
-        self.lab[at] = to_lab(self.colours[at])
+        colours = self.colours[at]
+        # Alpha is put on the scale of lightness.
+        self.lab[at] = np.dstack([to_lab(colours[..., :3]), 100 * colours[..., 3]]) / 255
 
     def _grow_to(self, shape: tuple[int, int, int]) -> None:
         more = [(0, max(new - old, 0)) for new, old in zip(shape, self.kinds.shape, strict=True)]

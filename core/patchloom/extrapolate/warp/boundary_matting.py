@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.extrapolate.depth.rgbd import RGBD, RGBDFrame
+from patchloom.imaging.matting import unmix
 from patchloom.imaging.morphology import dilate, max_filter
 from patchloom.native.compiling import inline, kernel
-from patchloom.native.simd import Lanes, dot, float4, load4, store
+from patchloom.native.simd import Lanes, float4, load4, store
 from patchloom.native.threads import parallel_for
 
 RIGHT = 1
@@ -27,6 +28,10 @@ _WINDOW = 3
 """The radius, in pixels, within which the pure colours of both sides are looked for."""
 _NO_PIXEL = 99
 """A squared distance beyond the window."""
+_MIXED_REACH = 2
+"""A lens and a depth map together blur an edge over about this many pixels on each side."""
+_FAINT_ALPHA = 0.3
+"""Beyond the pixels that touch an edge, a faint alpha is noise. It is lowered by up to this."""
 _MIXED_WEIGHT = 0.02
 """The weight that a pixel at the edge itself has in those colours."""
 _INNER_ALPHA = 0.9
@@ -69,10 +74,16 @@ class _Edges(NamedTuple):
     tolerance: float
 
 
-class _Unmixed(NamedTuple):
-    back: RGBD
-    front: RGBD
-    alpha: np.ndarray
+class _Sides(NamedTuple):
+    """For each pixel near an edge: what lies on the edge's two sides."""
+
+    distance_squared: np.ndarray
+    """To the nearest pixel of the other side, or `_NO_PIXEL`."""
+    inv_depth: np.ndarray
+    """That pixel's."""
+    fore: np.ndarray
+    rear: np.ndarray
+    """The pure colours, as far as the pixel may be a mixture."""
 
 
 def depth_discontinuities(inv_depth: np.ndarray, tolerance: float) -> np.ndarray:
@@ -107,9 +118,40 @@ def split_layers(rgbd: RGBDFrame, tolerance: float) -> Layers:
     front = RGBDFrame(camera, colours.copy(), front_inv_depth)
     alpha = np.ones(inv_depth.shape, np.float32)
     pixels = np.flatnonzero(dilate(inner, _WINDOW))
-    out = _Unmixed(back.arrays, front.arrays, alpha)
-    parallel_for(_unmix, len(pixels), 4096, pixels, rgbd.arrays, edges, out)
-    return Layers(back, front, alpha, mixed, tolerance)
+    sides = _Sides(
+        np.full(len(pixels), _NO_PIXEL, np.int64),
+        np.empty(len(pixels), np.float32),
+        *np.zeros((2, len(pixels), 4), np.float32),
+    )
+    parallel_for(_find_sides, len(pixels), 4096, pixels, rgbd.arrays, edges, sides)
+    layers = Layers(back, front, alpha, mixed, tolerance)
+    is_found = sides.distance_squared != _NO_PIXEL
+    at = np.unravel_index(pixels[is_found], inv_depth.shape)
+    _unmix_edges(layers, at, inner[at], _Sides(*(values[is_found] for values in sides)))
+    return layers
+
+
+def _unmix_edges(
+    layers: Layers, at: tuple[np.ndarray, ...], is_inner: np.ndarray, sides: _Sides
+) -> None:
+    """Share these pixels out between the layers. One beyond `_MIXED_REACH` is background."""
+    back, front = layers.back, layers.front
+    colours = back.colours[at]
+    here = back.inv_depth[at]
+    is_mixed = sides.distance_squared <= _MIXED_REACH**2
+    is_adjacent = sides.distance_squared <= 2
+    prior = np.where(is_inner, _INNER_ALPHA, _OUTER_ALPHA * is_adjacent)
+    share = unmix(colours, sides.fore, sides.rear, prior, _PRIOR_VARIANCE)
+    share = np.where(is_adjacent, share, share + _FAINT_ALPHA * (share - 1))
+    alpha = (share.clip(0, 1) * is_mixed).astype(np.float32)[:, None]
+    # What the two colours do not explain is shared out so that the layers add up exactly.
+    residual = colours - sides.rear - (sides.fore - sides.rear) * alpha
+    residual /= alpha**2 + (1 - alpha) ** 2
+    back.colours[at] = sides.rear + residual * (1 - alpha)
+    back.inv_depth[at] = np.where(is_mixed, np.minimum(here, sides.inv_depth), here)
+    front.colours[at] = (sides.fore + residual * alpha) * alpha
+    front.inv_depth[at] = np.maximum(here, sides.inv_depth)
+    layers.alpha[at] = alpha[:, 0]
 
 
 @inline
@@ -197,39 +239,18 @@ def _pure_colours(frame: RGBD, edges: _Edges, y: int, x: int, split: float) -> t
 
 
 @kernel
-def _unmix(
-    start: int, stop: int, pixels: np.ndarray, frame: RGBD, edges: _Edges, out: _Unmixed
+def _find_sides(
+    start: int, stop: int, pixels: np.ndarray, frame: RGBD, edges: _Edges, sides: _Sides
 ) -> None:
-    """Solve the compositing equation at each of the flat `pixels`."""
-    for at in pixels[start:stop]:
-        y, x = divmod(at, frame.inv_depth.shape[1])
+    for n in range(start, stop):
+        y, x = divmod(pixels[n], frame.inv_depth.shape[1])
         here = frame.inv_depth[y, x]
-        is_inner = edges.inner[y, x]
-        if not is_inner and edges.nearest[y, x] <= here + edges.tolerance:
+        if not edges.inner[y, x] and edges.nearest[y, x] <= here + edges.tolerance:
             continue
         other, distance_squared = _other_side(frame.inv_depth, edges, y, x)
-        if distance_squared == _NO_PIXEL:
-            continue
-        out.front.inv_depth[y, x] = max(here, other)
-        if distance_squared > 4:
-            out.alpha[y, x] = 0
-            store(out.front.colours, 4 * at, float4(0, 0, 0, 0))
-            continue
-
-        fore, rear = _pure_colours(frame, edges, y, x, (here + other) / 2)
-        contrast = fore - rear
-        colour = load4(frame.colours, 4 * at)
-        is_adjacent = distance_squared <= 2
-        outer_prior = _OUTER_ALPHA if is_adjacent else 0.0
-        prior = _INNER_ALPHA if is_inner else outer_prior
-        estimate = dot(colour - rear, contrast) + _PRIOR_VARIANCE * prior
-        estimate /= dot(contrast, contrast) + _PRIOR_VARIANCE
-        if not is_adjacent:
-            estimate = 1.3 * estimate - 0.3  # Two pixels out, a faint alpha is noise.
-        alpha = np.float32(min(max(estimate, 0.0), 1.0))
-        # What the two colours do not explain is shared out so that the layers add up exactly.
-        residual = (colour - rear - contrast * alpha) / (alpha**2 + (1 - alpha) ** 2)
-        store(out.back.colours, 4 * at, rear + residual * (1 - alpha))
-        store(out.front.colours, 4 * at, (rear + contrast + residual * alpha) * alpha)
-        out.back.inv_depth[y, x] = min(here, other)
-        out.alpha[y, x] = alpha
+        sides.distance_squared[n] = distance_squared
+        sides.inv_depth[n] = other
+        if distance_squared <= _MIXED_REACH**2:
+            fore, rear = _pure_colours(frame, edges, y, x, (here + other) / 2)
+            store(sides.fore, 4 * n, fore)
+            store(sides.rear, 4 * n, rear)

@@ -14,7 +14,7 @@ from patchloom.formats.camera.transforms_json import Frame, frame_of
 from patchloom.formats.capture.discovery import picture_folder
 from patchloom.formats.files import (
     Line,
-    decode_name,
+    decode_text,
     parse_numbers,
     read_bytes,
     read_lines,
@@ -118,10 +118,9 @@ def _unsupported(where: str, model: str) -> InputError:
 
 
 def _rotation(quaternion: np.ndarray) -> np.ndarray:
-    scaled = quaternion / np.abs(quaternion).max()
-    w, x, y, z = scaled / np.linalg.norm(scaled)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.eye(3) + 2 * w * cross + 2 * cross @ cross
+    from scipy.spatial.transform import Rotation  # Slow to import, and only COLMAP's files need it.
+
+    return Rotation.from_quat(np.roll(quaternion, -1) / np.abs(quaternion).max()).as_matrix()
 
 
 def _text_lenses(path: Path) -> Iterator[tuple[int, _Lens]]:
@@ -163,7 +162,7 @@ def _text_images(path: Path) -> Iterator[_Image]:
         )
         count = count + 1
         after_image = True
-    text = read_text(path, lenient=True)
+    text = read_text(path)
     promised = re.search(r"Number of images: ([0-9]{1,9})", text[:1000])
     if lines and promised and count < int(promised[1]):
         shortfall = f"the header promises {promised[1]} images, and {count} follow."
@@ -194,7 +193,7 @@ class _Cursor:
     def text(self) -> str:
         start = self.at
         self.skip(self.data.find(b"\0", start) - start + 1 or -1)
-        return decode_name(self.data[start : self.at - 1])
+        return decode_text(self.data[start : self.at - 1])
 
 
 def _binary_lenses(path: Path) -> Iterator[tuple[int, _Lens]]:

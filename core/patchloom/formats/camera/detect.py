@@ -7,7 +7,7 @@ from patchloom.errors import InputError
 from patchloom.formats.camera import colmap, llff, matrices, meshroom, metashape, realitycapture
 from patchloom.formats.camera.transforms_json import Frame, read_json, read_transforms
 from patchloom.formats.capture.discovery import PICTURES, list_folder, photos_alone
-from patchloom.formats.files import decode_text, read_bytes, read_lines, read_text
+from patchloom.formats.files import decode_text, read_bytes, read_lines
 from patchloom.limits import check_camera_file
 
 KINDS = (
@@ -37,16 +37,16 @@ def read_frames(path: Path, whole: bool = False) -> list[Frame]:
         return colmap.read_colmap(path.parent, path.suffix)
     if data.startswith(b"\x93NUMPY") or path.name.lower() == llff.FILE_NAME:
         return llff.read_llff(path)
-    text = decode_text(data, path, lenient=True).lstrip()
+    text = decode_text(data[:_HEAD]).lstrip()
     if path.suffix.lower() in (".json", ".sfm") or text.startswith("{"):
         document = read_json(path)
         read = meshroom.read_meshroom if meshroom.is_meshroom(document) else read_transforms
         return read(path, document)
-    if metashape.is_metashape(text[:_HEAD]):
+    if metashape.is_metashape(text):
         return metashape.read_metashape(path)
-    if realitycapture.is_xmp(text[:_HEAD]):
+    if realitycapture.is_xmp(text):
         return realitycapture.read_xmps((whole and _xmps_in(path.parent)) or [path])
-    if realitycapture.is_csv(text[:_HEAD]):
+    if realitycapture.is_csv(text):
         return realitycapture.read_csv(path)
     if matrices.is_matrix_file(path):
         return matrices.read_matrices(matrices.matrix_files(path.parent) if whole else [path])
@@ -67,7 +67,7 @@ def _is_middlebury(path: Path) -> bool:
 
 def _is_transforms(path: Path) -> bool:
     try:
-        document = path.stat().st_size < _LARGEST_TO_SNIFF and json.loads(read_text(path))
+        document = path.stat().st_size < _LARGEST_TO_SNIFF and json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return False
     return isinstance(document, dict) and "frames" in document
@@ -76,7 +76,7 @@ def _is_transforms(path: Path) -> bool:
 def _head(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            return decode_text(file.read(_HEAD), path, lenient=True)
+            return decode_text(file.read(_HEAD))
     except OSError:
         return ""
 

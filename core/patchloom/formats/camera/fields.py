@@ -16,7 +16,7 @@ from patchloom.formats.files import read_text
 
 
 def read_xml(path: Path) -> ElementTree.Element:
-    text = read_text(path, lenient=True)
+    text = read_text(path)
     if "<!ENTITY" in text:
         raise InputError(f"{path}: the XML defines entities, which no camera file does.")
     blank = len(re.findall(r"\r\n?|\n", text[: len(text) - len(text.lstrip())]))

@@ -75,7 +75,7 @@ def is_csv(head: str) -> bool:
 
 def read_csv(path: Path) -> list[Frame]:
     try:
-        heads, rows = _table(read_text(path, lenient=True))
+        heads, rows = _table(read_text(path))
     except csv.Error as error:
         raise InputError(f"{path}: the table is damaged ({error}).") from error
     fields.report_unplaced(path, len(rows), (), "RealityCapture")

@@ -14,7 +14,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.capture.discovery import PICTURES, find_image
-from patchloom.formats.files import atomic_write, read_text
+from patchloom.formats.files import atomic_write, read_bytes
 from patchloom.geometry.camera import NO_DISTORTION, Camera, fold_k4
 from patchloom.geometry.fisheye import Fisheye
 
@@ -201,12 +201,14 @@ def frame_of(
 
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(read_text(path))
+        return json.loads(read_bytes(path))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). "
             "Patchloom reads cameras from transforms.json."
         ) from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: this is not Unicode text. Save the file as UTF-8.") from error
     except InputError:
         raise
     except ValueError as error:

@@ -21,7 +21,6 @@ from patchloom.formats.capture.discovery import (
 from patchloom.formats.image.maps import read_map
 from patchloom.formats.image.rgba import orientation_of, picture_size, read_scaled
 from patchloom.freeview.model import Photo
-from patchloom.freeview.prepare.difference_key import difference_mask
 from patchloom.geometry.lens import remap, remap_labels
 from patchloom.imaging.image import (
     apply_orientation,
@@ -32,6 +31,7 @@ from patchloom.imaging.image import (
     to_bytes,
     undo_orientation,
 )
+from patchloom.imaging.keying import difference_mask
 from patchloom.imaging.strokes import strokes_in
 from patchloom.limits import require_memory
 from patchloom.native.threads import parallel_map, thread_count

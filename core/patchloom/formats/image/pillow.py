@@ -1,36 +1,22 @@
-"""Opening a picture with Pillow, without changing any of Pillow's settings.
-
-`Image.open` would warn of a 100-megapixel photo, and knows HEIC only once a plugin is registered
-for the whole process. So the plugins' classes are called directly, and our own size limit applies.
-"""
+"""Opening a picture with Pillow, and leaving Pillow's settings as they were."""
 
 import contextlib
 import io
-import re
 import struct
+import threading
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from patchloom.errors import InputError
 from patchloom.formats.files import unreadable
 from patchloom.limits import check_picture, too_many_pixels
 
-_SIGNATURES = {
-    rb"\x89PNG": "PIL.PngImagePlugin.PngImageFile",
-    rb"\xff\xd8\xff": "PIL.JpegImagePlugin.JpegImageFile",
-    rb"II[*+]\0|MM\0[*+]": "PIL.TiffImagePlugin.TiffImageFile",
-    rb"RIFF....WEBP": "PIL.WebPImagePlugin.WebPImageFile",
-    rb"BM": "PIL.BmpImagePlugin.BmpImageFile",
-    rb"P[1-6f]": "PIL.PpmImagePlugin.PpmImageFile",
-    rb"....ftypavi[fs]": "PIL.AvifImagePlugin.AvifImageFile",
-    rb"....ftyp(he[iv][cxms]|mif1|msf1)": "pi_heif.HeifImageFile",
-}
-_TGA = "PIL.TgaImagePlugin.TgaImageFile"
-"""It has no signature, so it is tried for whatever has none."""
+_FORMATS = ("PNG", "JPEG", "BMP", "PPM", "TIFF", "WEBP", "AVIF", "TGA")
+"""TGA has no signature, so it is tried last."""
+_opening = threading.Lock()
 _READ_ERRORS = (OSError, SyntaxError, ValueError, EOFError, RuntimeError, struct.error)
 
 
@@ -57,21 +43,17 @@ def open_image(path: Path, data: bytes | None = None) -> Iterator[Image.Image]:
 
 
 def _read_header(file: BinaryIO, path: Path) -> Image.Image:
-    head = file.read(12)
+    # Pillow's limit refuses a phone's 200 megapixels. `check_picture` applies ours.
+    with _opening, contextlib.ExitStack() as stack, contextlib.suppress(UnidentifiedImageError):
+        stack.callback(setattr, Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
+        Image.MAX_IMAGE_PIXELS = None
+        return Image.open(file, formats=_FORMATS)
+    import pi_heif  # Registering its plugin would change `Image.open` for everyone else.
+
     file.seek(0)
-    matching = (name for pattern, name in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL))
-    plugin = next(matching, _TGA)
-    module, _, class_name = plugin.rpartition(".")
-    try:
-        return getattr(import_module(module), class_name)(file)
-    except ImportError as error:
-        raise InputError(
-            f"{path}: its decoder does not load ({error}). Save it as JPEG."
-        ) from error
-    except SyntaxError as error:
-        if plugin != _TGA:
-            raise
-        raise InputError(
-            f"{path}: this is not a picture that Patchloom reads. "
-            "Save it as PNG, JPEG, HEIC, TIFF, WebP, TGA, BMP or EXR."
-        ) from error
+    if pi_heif.is_supported(file):
+        return pi_heif.HeifImageFile(file)
+    raise InputError(
+        f"{path}: this is not a picture that Patchloom reads, or its header is damaged. "
+        "Save it as PNG, JPEG, HEIC, TIFF, WebP, TGA, BMP or EXR."
+    )

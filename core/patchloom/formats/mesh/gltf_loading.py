@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.files import decode_text, read_bytes, resolve_relative
+from patchloom.formats.files import read_bytes, resolve_relative
 from patchloom.formats.mesh.gltf_data import COMPONENT_TYPES, INDICES, VERTICES, Gltf
 from patchloom.limits import MAX_FACES, require_memory, too_many_faces
 
@@ -30,7 +30,7 @@ def split_glb(data: bytes) -> tuple[bytes, bytes]:
 def load_gltf(path: Path) -> Gltf:
     data = read_bytes(path)
     text, binary = split_glb(data) if data.startswith(b"glTF") else (data, b"")
-    tree = json.loads(decode_text(text, path).rstrip("\0"))
+    tree = json.loads(text.rstrip(b"\0") if binary else text)
     version = str(tree.get("asset", {}).get("version", 2))
     if not version.startswith("2"):
         raise InputError(f"{path}: this is glTF {version}. Export it as glTF 2.0.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.errors import InputError, warn_of_unread
-from patchloom.formats.files import decode_text, read_bytes, resolve_relative
+from patchloom.formats.files import read_text, resolve_relative
 from patchloom.formats.image.maps import read_map
 from patchloom.geometry.meshes.mesh import Part, Sampler, with_samplers
 from patchloom.imaging.image import (
@@ -80,7 +80,7 @@ class _Statement(NamedTuple):
 
 def read_statements(path: Path) -> Iterator[tuple[int, str, str]]:
     """Yield the line number, the keyword in lower case, and the rest, for OBJ and MTL."""
-    text = re.sub(r"\\\r?\n", " ", decode_text(read_bytes(path), path, lenient=True))
+    text = re.sub(r"\\\r?\n", " ", read_text(path))
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         keyword, *rest = line.split(None, 1) or ["#"]
         if rest:

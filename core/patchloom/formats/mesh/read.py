@@ -152,7 +152,7 @@ def _part(found: Mapping[str, Any], name: str, maps: Mapping[str, np.ndarray]) -
 
 def _regular(data: bytes, path: Path) -> bytes:
     """Return text as UTF-8, in lines that are not blank and have single spaces."""
-    lines = re.split(r"[\r\n]", decode_text(data, path, lenient=True))
+    lines = re.split(r"[\r\n]", decode_text(data))
     return "".join(" ".join(line.split()) + "\n" for line in lines if line.strip()).encode()
 
 

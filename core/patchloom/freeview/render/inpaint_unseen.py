@@ -20,9 +20,10 @@ from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import bounding_slices, premultiply, resize, to_bytes
 from patchloom.imaging.morphology import dilate
 from patchloom.native.threads import parallel_map
-from patchloom.patches.features import Source, stack_features
+from patchloom.patches.features import Source, stack_features, usable_centres
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
-from patchloom.patches.pyramid import build_pyramid, downsample, upsample, upsample_nnf
+from patchloom.patches.pyramid import build_pyramid, downsample, upsample
+from patchloom.patches.search_and_vote import Schedule, SearchAndVote
 from patchloom.patches.voting import vote
 from patchloom.progress import Progress
 
@@ -39,6 +40,10 @@ _SEEN = 0.35
 _SMALLEST_PIXEL = 0.7
 _PROBE_PIXEL = 4.0
 """Both in voxels."""
+_SOLID_ALPHA = 0.9
+"""Patches come from where a photo is this opaque, so that none holds the outline."""
+_VOTE_SIGMA = 1.2
+"""A narrow vote keeps the grain of the photos, which a full one would average away."""
 
 _RADIUS = 3
 """Of a patch, in pixels."""
@@ -149,32 +154,47 @@ def _synthesize(
     known: np.ndarray, strength: np.ndarray, pyramids: Sequence[list[np.ndarray]], seed: int
 ) -> np.ndarray | None:
     """Search and vote, coarse to fine. Returns RGB, or `None` if no patch fits on the object."""
-    weights = (1, _GUIDE_WEIGHT)
     targets = build_pyramid(np.dstack([_colour_and_guide(known.clip(0, 1)), strength]), _LEVELS)
-    search: PatchMatch | None = None
+    loop = SearchAndVote()
     result = None
     for level in reversed(range(_LEVELS)):
         images = [levels[level] for levels in pyramids]
-        target = targets[level]
-        solid = [image[..., 6] > 0.9 for image in images]
-        if not any(
-            ndimage.minimum_filter(m, 2 * _RADIUS + 1, mode="constant").any() for m in solid
-        ):
-            search = result = None
-            continue
-        source = Source(
-            [stack_features([p[..., :3], p[..., 3:6]], weights) for p in images], _RADIUS, solid
-        )
-        colours = source.atlas([p[..., :3] for p in images])
-        mix = target[..., 7:]
-        start = upsample_nnf(search.nnf, search.source, source, target.shape) if search else None
-        search = PatchMatch(source, target.shape, seed, dilate(mix[..., 0] > 0, _RADIUS), start)
-        # A narrow vote keeps the grain of the photos, which a full one would average away.
-        result = target[..., :3] if start is None else vote(colours, search.nnf, 1)
-        for _ in range(min(level + 1, _ROUNDS)):
-            mixed = target[..., :3] + (result - target[..., :3]) * mix
-            features = stack_features([mixed, target[..., 3:6]], weights)
-            for _ in range(2):
-                search.sweep(features, SearchParams(window=64))
-            result = vote(colours, search.nnf, _RADIUS, sigma=1.2)
+        solid = [image[..., 6] > _SOLID_ALPHA for image in images]
+        if any(usable_centres(mask, _RADIUS).any() for mask in solid):
+            result = _synthesize_level(
+                loop, targets[level], images, solid, min(level + 1, _ROUNDS), seed
+            )
+        else:
+            loop = SearchAndVote()
+            result = None
     return result
+
+
+def _synthesize_level(
+    loop: SearchAndVote,
+    target: np.ndarray,
+    images: Sequence[np.ndarray],
+    solid: Sequence[np.ndarray],
+    rounds: int,
+    seed: int,
+) -> np.ndarray:
+    weights = (1, _GUIDE_WEIGHT)
+    source = Source(
+        [stack_features([p[..., :3], p[..., 3:6]], weights) for p in images], _RADIUS, solid
+    )
+    colours = source.atlas([p[..., :3] for p in images])
+    strength = target[..., 7:]
+
+    def vote_target(search: PatchMatch, number: int) -> np.ndarray:
+        if number:
+            voted = vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)
+        else:
+            voted = vote(colours, search.nnf, 1) if loop.stages_run else target[..., :3]
+        mixed = target[..., :3] + (voted - target[..., :3]) * strength
+        return stack_features([mixed, target[..., 3:6]], weights)
+
+    schedule = Schedule(rounds, 2, SearchParams(window=64))
+    search = loop.run_stage(
+        source, target.shape, vote_target, schedule, seed, dilate(strength[..., 0] > 0, _RADIUS)
+    )
+    return vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)

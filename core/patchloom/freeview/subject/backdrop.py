@@ -14,6 +14,7 @@ from patchloom.freeview.domain.box import values_at
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.grid import Grid
+from patchloom.imaging.keying import border_mask
 
 _SIDE = 256
 """The square root of a picture's area."""
@@ -35,9 +36,9 @@ def find_backdrop(photo: Photo) -> Backdrop:
         (camera.width, camera.height), Image.Resampling.BOX
     )
     regions, count = ndimage.label(_even(np.asarray(small) * np.float32(1 / 255)))
-    border = _border(regions.shape, 16)
+    border = border_mask(regions.shape, 16)
     is_backdrop = np.bincount(regions[border], minlength=count + 1) > 0.02 * border.sum()
-    within = _border(regions.shape, 6) & ~border  # The rim may be a dark border.
+    within = border_mask(regions.shape, 6) & ~border  # The rim may be a dark border.
     is_backdrop |= np.bincount(regions[within], minlength=count + 1) > 0.2 * within.sum()
     is_backdrop[0] = False
     return Backdrop(camera, ndimage.binary_dilation(is_backdrop[regions]))
@@ -51,13 +52,6 @@ def _even(colours: np.ndarray) -> np.ndarray:
     # In a small photo the backdrop's own shading is steeper, pixel by pixel.
     steepest = _MAX_GRADIENT * _SIDE / max(math.sqrt(slopes.size), _SIDE / 2)
     return slopes < min(max(steepest, 2 * float(np.quantile(slopes, 0.15))), 0.025)
-
-
-def _border(shape: tuple[int, ...], parts: int) -> np.ndarray:
-    border = np.ones(shape, bool)
-    inset = max(min(shape) // parts, 1)
-    border[inset:-inset, inset:-inset] = False
-    return border
 
 
 def backdrop_share(backdrops: Sequence[Backdrop], points: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from patchloom.freeview.domain.mvs import DepthMap
 from patchloom.freeview.model import Photo
-from patchloom.freeview.subject import colour_model
 from patchloom.freeview.subject.segment import SMOOTHNESS, Segmenter
 from patchloom.freeview.subject.views import SIDE, View, Window
+from patchloom.imaging import colour_model
 from patchloom.imaging.image import resize, size_of, to_bytes
 from patchloom.imaging.matting import matte_outline, remove_small_components
 from patchloom.imaging.tv_cut import edge_costs, tv_cut

@@ -13,11 +13,12 @@ from scipy import ndimage
 
 from patchloom.freeview.domain.box import Box
 from patchloom.freeview.model import Photo
-from patchloom.freeview.subject import colour_model, voting
-from patchloom.freeview.subject.colour_model import Palette, Samples
+from patchloom.freeview.subject import voting
 from patchloom.freeview.subject.survey import Survey
 from patchloom.freeview.subject.views import SIDE, View, Window
 from patchloom.geometry.voxels.grid import Grid
+from patchloom.imaging import colour_model
+from patchloom.imaging.colour_model import Palette, Samples
 from patchloom.imaging.morphology import dilate3d
 from patchloom.imaging.tv_cut import tv_cut
 from patchloom.native.threads import parallel_map

@@ -10,9 +10,9 @@ from scipy import ndimage
 from patchloom.freeview.domain.mvs import DepthMap
 from patchloom.freeview.model import Photo
 from patchloom.freeview.subject.backdrop import find_backdrop
-from patchloom.freeview.subject.colour_model import Palette, Samples, local_histograms
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.grid import Grid
+from patchloom.imaging.colour_model import Palette, Samples, local_histograms
 from patchloom.imaging.strokes import resample_strokes
 from patchloom.imaging.tv_cut import edge_costs
 

@@ -68,9 +68,10 @@ class Splats(NamedTuple):
         """Apply a 3×3 rotation."""
         turned = Splats(self.rows.copy())
         turned.rows[:, PLACE] = self.rows[:, PLACE] @ matrix.T
-        w, x, y, z = np.roll(Rotation.from_matrix(matrix).as_quat(), 1)
-        product = np.array([[w, x, y, z], [-x, w, z, -y], [-y, -z, w, x], [-z, y, -x, w]])
-        turned.rows[:, ROTATION] = self.rows[:, ROTATION] @ product
+        rotations = Rotation.from_quat(np.roll(self.rows[:, ROTATION], -1, axis=1))
+        turned.rows[:, ROTATION] = np.roll(
+            (Rotation.from_matrix(matrix) * rotations).as_quat(), 1, axis=1
+        )
         directions = fibonacci_sphere(32)
         before, after = (harmonics.evaluate(way) for way in (directions, directions @ matrix.T))
         count = self.harmonics.shape[1]

@@ -16,7 +16,8 @@ from patchloom.imaging.morphology import dilate
 from patchloom.imaging.sampling import bilinear
 from patchloom.patches.features import Source
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
-from patchloom.patches.pyramid import build_pyramid, laplacian_pyramid, upsample, upsample_nnf
+from patchloom.patches.pyramid import build_pyramid, laplacian_pyramid, upsample
+from patchloom.patches.search_and_vote import Schedule, SearchAndVote
 from patchloom.patches.voting import vote
 from patchloom.progress import Progress, silent
 
@@ -31,6 +32,8 @@ _ITERATIONS = (3, 5, 8)
 """At most, from fine to coarse."""
 _SETTLED = 1e-3
 """A level ends when its colours change by less than this, as a root mean square."""
+_VOTE_SIGMAS = 2.5
+"""A patch's radius in standard deviations of its vote, so that its rim has next to no say."""
 _EFFORT = SearchParams(window=16, shrink=0.4)
 
 
@@ -160,40 +163,50 @@ def run_hard_em(
     example_bands = [laplacian_pyramid(image, count) for image in colours]
     pins = known and (laplacian_pyramid(known[0], count), build_pyramid(known[1][..., None], count))
 
-    objective = list[list[float]]()
-    image = np.zeros(0)
-    search = None
-    for level in reversed(range(count)):
-        progress("Matching patches", 4.0**-level / 4)
+    coarsest = count - 1
+    loop = SearchAndVote(
+        _first_guess(target, examples, coarsest, preset, patches[coarsest] // 2, seed)
+    )
+
+    def solve_level(level: int) -> tuple[np.ndarray, list[float]]:
+        """Return its band of the picture, and the objective after each iteration."""
         radius = patches[level] // 2
         mask = target.masks[level]
         theirs = [example[level] for example in example_bands]
         source = _source(examples, level, preset, theirs, radius)
         atlas = source.atlas(theirs)
-        if search is None:
-            start = _first_guess(target, examples, level, preset, radius, seed)
-        else:
-            start = upsample_nnf(search.nnf, search.source, source, mask.shape)
-        search = PatchMatch(source, mask.shape, seed + level, active=mask, start=start)
+        band = np.zeros(0)
+        values = []
 
-        objective.append([])
-        band = None
-        for iteration in range(iterations[level] + 1):
-            if band is not None:
-                search.sweep(target.features(level, preset.weights, band), _EFFORT)
-                exponents = search.cost[mask] * (_SPAN / 255 / patches[level]) ** 2
-                objective[-1].append(float(np.exp(-exponents / 2).mean()))
+        def vote_band(search: PatchMatch, iteration: int) -> np.ndarray | None:
+            nonlocal band
             before = band
-            band = vote(atlas, search.nnf, radius, sigma=radius / 2.5)
+            band = vote(atlas, search.nnf, radius, sigma=radius / _VOTE_SIGMAS)
             if pins:
                 band += pins[1][level] * (pins[0][level] - band)
-            if iteration and np.mean((band - before)[mask] ** 2) < _SETTLED**2:
-                break
-        assert band is not None
+            if iteration:
+                exponents = search.cost[mask] * (_SPAN / 255 / patches[level]) ** 2
+                values.append(float(np.exp(-exponents / 2).mean()))
+                if (
+                    iteration == iterations[level]
+                    or np.mean((band - before)[mask] ** 2) < _SETTLED**2
+                ):
+                    return None
+            return target.features(level, preset.weights, band)
+
+        schedule = Schedule(iterations[level] + 1, 1, _EFFORT)
+        loop.run_stage(source, mask.shape, vote_band, schedule, seed + level, mask)
+        return band, values
+
+    objective = []
+    image = np.zeros(0)
+    for level in reversed(range(count)):
+        progress("Matching patches", 4.0**-level / 4)
+        band, values = solve_level(level)
+        objective.append(values)
         image = band + upsample(image, band.shape) if image.size else band
-    assert search is not None
-    sources = np.where(search.nnf < 0, -1, search.source.locate(search.nnf)[0])
-    return HardEMResult(image, sources, objective)
+    nnf = loop.search.nnf
+    return HardEMResult(image, np.where(nnf < 0, -1, loop.search.source.locate(nnf)[0]), objective)
 
 
 def _source(

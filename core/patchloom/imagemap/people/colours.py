@@ -4,11 +4,9 @@ import colorsys
 
 import numpy as np
 
-from patchloom.geometry.meshes.mesh import lengths, transform_vectors
-from patchloom.imaging.image import to_linear, to_srgb
+from patchloom.geometry.meshes.mesh import lengths
+from patchloom.imaging.colour_spaces import from_lab, to_lab
 
-_TO_XYZ = np.array([[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0178, 0.1095, 0.8727]])
-"""From linear sRGB, over the white point D65."""
 _LIGHTNESS_WEIGHT = 0.45
 """Textures hold shading, so lightness says less about a material than hue does."""
 SKIN_DISTANCE = 17.0
@@ -36,18 +34,6 @@ _SAME_CLOTH = 0.25
 """A colour that is this near the dominant one takes all of the dye."""
 _DYE_JITTER = 0.025, 0.2
 """How far a dye's hue strays in turns, and its brightness as a fraction."""
-
-
-def to_lab(colours: np.ndarray) -> np.ndarray:
-    xyz = transform_vectors(to_linear(colours), _TO_XYZ.astype(colours.dtype))
-    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 4 / 29).T
-    return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)], axis=-1)
-
-
-def from_lab(lab: np.ndarray) -> np.ndarray:
-    roots = (lab[0] + 16) / 116 + np.array([lab[1] / 500, 0, -lab[2] / 200])
-    xyz = np.where(roots > 6 / 29, roots**3, (roots - 4 / 29) / 7.787)
-    return to_srgb(np.linalg.solve(_TO_XYZ, xyz).clip(0, 1))
 
 
 def colour_distance(colours: np.ndarray, colour: np.ndarray) -> np.ndarray:

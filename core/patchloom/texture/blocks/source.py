@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from patchloom.imaging.image import resize, to_bytes
 from patchloom.imaging.sampling import bilinear
 from patchloom.native.threads import parallel_map
 from patchloom.patches.features import stacked
+from patchloom.patches.fft_search import BlockSearch
 from patchloom.texture.structure.edge_distance import edge_distance
 from patchloom.texture.structure.placement import Penalty
 
@@ -58,31 +59,6 @@ def _fits(allowed: np.ndarray, side: int) -> np.ndarray:
     inner = allowed.all() or ndimage.minimum_filter(allowed, side, origin=origin)[:height, :width]
     fits[:height, :width] = inner
     return fits
-
-
-class _Spectra:
-    """One example at the scale of the search."""
-
-    def __init__(self, features: np.ndarray, fits: np.ndarray, side: int) -> None:
-        self.shape = tuple(fft.next_fast_len(size, real=True) for size in fits.shape)
-        planes = np.moveaxis(features, -1, 0)
-        self.spectra = fft.rfft2([*(-2 * planes), np.square(planes).sum(axis=0)], self.shape)
-        rows, columns = (np.flatnonzero(fits.any(axis)).max(initial=0) + 1 for axis in (1, 0))
-        self.barred = np.where(fits[:rows, :columns], np.float32(0), np.float32(np.inf))
-        self.used = np.zeros_like(self.barred)
-        self.side = side
-        # Fewer blocks overlap one at the example's border, which must not make it look unused.
-        tent = 1 - np.abs(np.arange(1 - side, side)) / side
-        self.reaches = [
-            np.convolve(np.ones(n), tent / side)[side - 1 :][:n] for n in (rows, columns)
-        ]
-
-    def costs(self, kernels: np.ndarray) -> np.ndarray:
-        """Return the weighted sums of squared differences, less the block's own squares."""
-        rows, columns = self.barred.shape
-        across = fft.rfft(kernels, self.shape[1])
-        products = np.einsum("cij,cij->ij", self.spectra, fft.fft(across, self.shape[0], 1).conj())
-        return fft.irfft2(products, self.shape)[:rows, :columns] + self.barred
 
 
 class _FeatureAtlas:
@@ -154,8 +130,12 @@ class BlockSource:
 
         coarse = _search_features(reduced(step))
         self._coarse = [
-            _Spectra(own, corners[::step, ::step][: len(own), : own.shape[1]], self.side // step)
-            for own, corners in zip(coarse, fits, strict=True)
+            BlockSearch(
+                features,
+                corners[::step, ::step][: len(features), : features.shape[1]],
+                self.side // step,
+            )
+            for features, corners in zip(coarse, fits, strict=True)
         ]
         self.search_features = _FeatureAtlas(coarse, step, self.tops, self.width)
         cuts = _cut_features(reduced(self.cut_step), height_channel)
@@ -186,9 +166,6 @@ class BlockSource:
     ) -> int:
         """Return the atlas index of the corner of a block that is like `search_features`."""
         step = self.search_step
-        weights = (weights / max(weights.sum(), 1e-9)).astype(np.float32)
-        planes = np.moveaxis(block, -1, 0)
-        kernels = np.concatenate([planes * weights, weights[None]])
         order = rng.permutation([n for n, own in enumerate(self._coarse) if not own.barred.all()])
         sizes = np.cumsum([math.prod(self._coarse[number].shape) for number in order])
         numbers = order[: max(np.searchsorted(sizes, _MOST_SEARCHED), 2)]
@@ -196,10 +173,10 @@ class BlockSource:
         for number in numbers:
             own = self._coarse[number]
             rows, columns = np.ogrid[: len(own.used), : own.used.shape[1]]
-            costs.append(own.costs(kernels).ravel())
+            costs.append(own.compute_costs(block, weights).ravel())
             costs[-1] += penalty(number, step * rows, step * columns, 0.6 * step).ravel()
             extras.append((own.used + own.barred).ravel())
-        total = np.concatenate(costs) + (np.square(planes) * weights).sum()
+        total = np.concatenate(costs)
         used = np.concatenate(extras)
         top_count = int(_TOP_FRACTION * np.isfinite(total).sum())
         total = np.maximum(total, np.partition(total, top_count)[top_count]).clip(0) + 0.02
@@ -232,13 +209,8 @@ class BlockSource:
     def count_use(self, start: int, share: float) -> None:
         row, column = divmod(start, self.width)
         number = np.searchsorted(self.tops, row, "right") - 1
-        own = self._coarse[number]
-        corner = np.array([row - self.tops[number], column]) / self.search_step
-        down, across = (
-            np.maximum(1 - np.abs(np.arange(len(reach)) - at) / own.side, 0) / reach
-            for reach, at in zip(own.reaches, corner, strict=True)
-        )
-        own.used += 2 * share * np.outer(down, across)
+        top, left = np.array([row - self.tops[number], column]) / self.search_step
+        self._coarse[number].count_use(top, left, 2 * share)
 
 
 def _standardised(layers: list[np.ndarray], weight: float) -> list[np.ndarray]:

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from patchloom.imaging.colour_model import log_likelihoods, make_palette
+from patchloom.imaging.image import to_bytes
 from patchloom.imaging.morphology import dilate
 from patchloom.imaging.tv_cut import edge_costs, tv_cut
-from patchloom.tree.photo.colour_model import colour_bins, log_likelihoods
 
 _REACH = 0.07
 """Of the picture's longer side: how far a stroke is felt."""
@@ -14,7 +15,8 @@ _CERTAIN = 50
 
 def corrected(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray) -> np.ndarray:
     """`strokes` is 1 to keep and -1 to remove. With no `alpha`, they alone decide."""
-    bins = colour_bins(colours)
+    palette = make_palette([to_bytes(colours)])
+    bins = palette.indices(to_bytes(colours))
     costs = edge_costs(colours)
     if alpha is None:
         border = np.pad(np.zeros(np.subtract(strokes.shape, 4), bool), 2, constant_values=True)
@@ -25,7 +27,9 @@ def corrected(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray
         prior = np.clip(nearer / (_REACH * max(strokes.shape)), -2, 2) + _CERTAIN * known
         kept, removed = known > 0, known < 0
         for _ in range(3):
-            odds = (log_likelihoods(bins[kept]) - log_likelihoods(bins[removed])).clip(-3, 3)
+            odds = (
+                log_likelihoods(palette, bins[kept]) - log_likelihoods(palette, bins[removed])
+            ).clip(-3, 3)
             kept = tv_cut(odds[bins] + prior, costs, 8, 150) > 0.5
             removed = ~kept
         return kept.astype(np.float32)
@@ -36,7 +40,9 @@ def corrected(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray
             continue
         distances = ndimage.distance_transform_edt(~stroke) / (_REACH * max(strokes.shape))
         others = (distances < 2) & ~stroke
-        odds = (log_likelihoods(bins[stroke]) - log_likelihoods(bins[others])).clip(-3, 3)
+        odds = (
+            log_likelihoods(palette, bins[stroke]) - log_likelihoods(palette, bins[others])
+        ).clip(-3, 3)
         odds = odds[bins] + 0.7 - distances**2 + _CERTAIN * sign * strokes
         pieces, _ = ndimage.label((tv_cut(odds, costs, 4, 150) > 0.5) | stroke)
         region = np.isin(pieces, np.unique(pieces[stroke]))

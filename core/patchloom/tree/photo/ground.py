@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from patchloom.imaging.colour_model import Palette, log_likelihoods
+from patchloom.imaging.image import to_bytes
 from patchloom.imaging.morphology import dilate
 from patchloom.imaging.tv_cut import edge_costs, tv_cut
-from patchloom.tree.photo.colour_model import colour_bins, log_likelihoods
 from patchloom.tree.photo.trunk_search import trace_trunk
 
 _LEAST_TREE = 0.08
@@ -43,7 +44,7 @@ def without_foot_shadow(alpha: np.ndarray) -> np.ndarray:
     return result
 
 
-def without_ground(alpha: np.ndarray, colours: np.ndarray) -> np.ndarray | None:
+def without_ground(alpha: np.ndarray, colours: np.ndarray, palette: Palette) -> np.ndarray | None:
     """From the alpha of all but the sky, return that of the tree, or `None` if none stands out."""
     solid = alpha > 0.4
     skyline = _skyline(solid)
@@ -53,7 +54,7 @@ def without_ground(alpha: np.ndarray, colours: np.ndarray) -> np.ndarray | None:
     crown = _main_piece(solid & above)
     if not crown.any() or horizon - np.nonzero(crown)[0].min() < _LEAST_TREE * len(alpha):
         return None
-    hanging = _hanging_foliage(colours, solid, crown, above)
+    hanging = _hanging_foliage(colours, palette, solid, crown, above)
     trunk = trace_trunk(colours, crown | hanging, line, np.where(above, alpha, 1))
     foot = int(trunk.rows[-1])
     strip = np.zeros_like(solid)
@@ -121,7 +122,7 @@ def _main_piece(mask: np.ndarray, anchor: np.ndarray | None = None) -> np.ndarra
 
 
 def _hanging_foliage(
-    colours: np.ndarray, solid: np.ndarray, crown: np.ndarray, above: np.ndarray
+    colours: np.ndarray, palette: Palette, solid: np.ndarray, crown: np.ndarray, above: np.ndarray
 ) -> np.ndarray:
     """Return the crown beneath the skyline. Behind it, each row goes on as it is at the sides."""
     rows, columns = np.nonzero(crown)
@@ -135,12 +136,12 @@ def _hanging_foliage(
         beside[: len(beside) // 30 + 1] = beside[-len(beside) // 30 :] = True
     if last - first < 3:
         return hanging
-    bins = colour_bins(colours)
+    bins = palette.indices(to_bytes(colours))
     lower = crown & (np.arange(len(crown)) > np.quantile(rows, 0.4))[:, None]
-    leaves = log_likelihoods(bins[lower if lower.any() else crown])
+    leaves = log_likelihoods(palette, bins[lower if lower.any() else crown])
     odds = np.zeros(solid.shape, np.float32)
     for row in range(first, last, _BAND // 2):
-        ground = log_likelihoods(bins[max(row - _BAND // 2, 0) : row + _BAND, beside])
+        ground = log_likelihoods(palette, bins[max(row - _BAND // 2, 0) : row + _BAND, beside])
         band = slice(row, row + _BAND // 2)
         odds[band] = np.clip(leaves - ground, -3, 3)[bins[band]] - 0.7
     odds[:, beside] = odds[last:] = -3

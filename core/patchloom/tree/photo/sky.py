@@ -7,8 +7,11 @@ blue channel is also what parts a canopy from the sky in hemispherical photograp
 import numpy as np
 from scipy import ndimage
 
+from patchloom.imaging.colour_model import Palette, log_likelihoods
+from patchloom.imaging.image import to_bytes
+from patchloom.imaging.matting import unmix
 from patchloom.imaging.morphology import dilate
-from patchloom.tree.photo.colour_model import colour_bins, log_likelihoods, push_pull
+from patchloom.patches.pyramid import push_pull
 
 _SMOOTH = 0.018
 """The mean change of colour from pixel to pixel in a sky, at most."""
@@ -23,20 +26,22 @@ _MOST_BLUE = 0.88
 """A tree's blue over its red or green. Near the sky, its own foliage sets the limit."""
 
 
-def matte_against_sky(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def matte_against_sky(
+    colours: np.ndarray, palette: Palette
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the alpha and the unmixed colours of all but the sky, or `None` if there is no sky."""
     roughness = _roughness(colours)
     sky = _open_sky(colours, roughness)
     if sky.mean() < _LEAST_SKY:
         return None
-    bins = colour_bins(colours)
+    bins = palette.indices(to_bytes(colours))
     back = push_pull(colours, sky)
     solid = (colours[..., 2] < _DARKER * back[..., 2]) & ~sky
     if not solid.any():
         return np.zeros(sky.shape, np.float32), colours
     # Clouds and the sky between branches are found by colour, as in GrabCut.
     for _ in range(2):
-        odds = (log_likelihoods(bins[sky]) - log_likelihoods(bins[solid]))[bins]
+        odds = (log_likelihoods(palette, bins[sky]) - log_likelihoods(palette, bins[solid]))[bins]
         is_bluest = colours[..., 2] > back[..., 2] - 0.03
         sky = sky | ((odds > 1) & (is_bluest | (roughness < _SMOOTH)))
         back = push_pull(colours, sky)
@@ -46,7 +51,7 @@ def matte_against_sky(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray] | No
     pure = solid & ~dilate(~solid, 1)
     front = push_pull(colours, pure + 0.02 * solid)
     way = front - back
-    share = ((colours - back) * way).sum(axis=2) / np.maximum(np.square(way).sum(axis=2), 1e-3)
+    share = unmix(colours, front, back, prior_variance=1e-3)
     # A leaf in the sun lies off the line from sky to foliage, but lacks as much blue.
     share = np.maximum(share, (colours - back)[..., 2] / np.minimum(way[..., 2], -0.1))
     alpha = np.where(pure, 1, np.clip((share - _CLEAR) / (_OPAQUE - _CLEAR), 0, 1)) * ~sky

@@ -16,6 +16,7 @@ from patchloom.imagemap.people.colours import colour_distance, luma
 from patchloom.imagemap.people.transfer.face_fit import HeadCloud, to_head
 from patchloom.imagemap.people.transfer.swatches import frontal_swatch
 from patchloom.imagemap.region_names import FACE, HAIR
+from patchloom.imaging.matting import unmix
 from patchloom.imaging.sampling import bilinear
 
 _SKULL = np.array([0.0, 0.75, -1.35], np.float32)
@@ -70,8 +71,7 @@ def painted_hair(
     colours: np.ndarray, heights: np.ndarray, tone: np.ndarray, hair: np.ndarray
 ) -> np.ndarray:
     """Unmix hair from skin, and return its fraction. Brows and beards lie too low to count."""
-    line = (hair - tone).astype(np.float32)
-    fraction = np.einsum("ni,i", colours - tone.astype(np.float32), line) / (line @ line)
+    fraction = unmix(colours, hair.astype(np.float32), tone.astype(np.float32))
     return smoothstep(0.25, 0.8, fraction) * smoothstep(-0.45, -0.3, heights)
 
 

@@ -1,4 +1,4 @@
-"""Colour histograms of the object and of its background, which vary across each picture.
+"""Colour histograms of an object and of its background: for a whole picture, or varying across it.
 
 Rother, Kolmogorov and Blake, "GrabCut", 2004, doi:10.1145/1015706.1015720.
 """
@@ -78,6 +78,13 @@ def make_palette(pictures: Sequence[np.ndarray]) -> Palette:
     return Palette(
         table, spread(1), sum(share * spread(light) for light, share in _SHADOWS.items())
     )
+
+
+def log_likelihoods(palette: Palette, samples: np.ndarray) -> np.ndarray:
+    """Return, for each of the palette's colours, the log of its probability among `samples`."""
+    size = palette.similar.shape[0]
+    counts = palette.similar @ np.bincount(samples.ravel(), minlength=size).astype(np.float32)
+    return np.log(counts / max(samples.size, 1) + np.float32(_UNSEEN[1] / size))
 
 
 def local_histograms(palette: Palette, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
