@@ -1,5 +1,7 @@
 """Patchloom's Blender extension. Enabling it imports no large library."""
 
+import atexit
+import sys
 from typing import Any
 
 import bpy
@@ -63,3 +65,21 @@ def unregister() -> None:
     bpy.utils.unregister_cli_command(_commands.pop())
     for part in reversed(_PARTS):
         part.unregister()
+
+
+def _release_bpy() -> None:
+    """Let a script that imports `bpy` as a module exit.
+
+    There, Blender shuts down only when the last reference to the module goes. Otherwise it hangs
+    on one of its threads, or crashes on a draw handler that is still registered. The caches of
+    `typing` keep our classes to the end, and with them the globals of their modules.
+    """
+    if _commands:
+        unregister()
+    for name, module in list(sys.modules.items()):
+        if f"{name}.".startswith(f"{__name__}."):
+            vars(module).pop("bpy", None)
+
+
+if not bpy.app.binary_path:  # The Blender program disables its add-ons itself.
+    atexit.register(_release_bpy)

@@ -61,7 +61,7 @@ def draw_button(
     """Draw a job's button, or Cancel in its place while the job that it started runs."""
     run = runs.current()
     is_own = run and run.operator == operator
-    if run and is_own and all(getattr(run.args, key) == own for key, own in properties.items()):
+    if run and is_own and all(getattr(run.args, key) == value for key, value in properties.items()):
         layout.operator("patchloom.cancel", icon="CANCEL")
         return
     button = layout.operator(operator, icon=icon, **({"text": text} if text else {}))

@@ -32,7 +32,7 @@ def corners_of(objects: Sequence[bpy.types.Object], context: bpy.types.Context) 
     """Return the corners of the objects' boxes, in world space."""
     graph = context.evaluated_depsgraph_get()
     points = []
-    for obj in (own.evaluated_get(graph) for own in objects):
+    for obj in (obj.evaluated_get(graph) for obj in objects):
         box = np.array((obj if np.ptp(obj.bound_box) else obj.original).bound_box)
         matrix = np.array(obj.matrix_world)
         points.append(box @ matrix[:3, :3].T + matrix[:3, 3])

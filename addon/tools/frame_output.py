@@ -39,7 +39,7 @@ def frames_of(args: OperatorArgs, scene: bpy.types.Scene) -> range:
 def deliver(args: OperatorArgs, tool: str, name: str, frames: range, files: list[Path]) -> Steps:
     """Make the result of a tool from PNG files: a packed image, or a sequence."""
     if not (args.animation or files[1:]):
-        present(args, tool, pixels.packed_image(name, files[0].read_bytes()))
+        present(args, tool, pixels.pack_image(name, files[0].read_bytes()))
         return
     endings = [f"_{frame:04d}.png" for frame in frames]
     first, *_ = yield from external_files.place(files, args.directory, name, endings)

@@ -107,5 +107,5 @@ class Job(bpy.types.Operator):
     def _report(self, args: OperatorArgs) -> None:
         # The status bar shows only the last.
         for level in ("INFO", "WARNING", "ERROR"):
-            for text in (text for own, text in args.reports if own == level):
+            for text in (text for kind, text in args.reports if kind == level):
                 self.report({level}, text)

@@ -60,10 +60,10 @@ class PATCHLOOM_OT_save_preset(AddPresetBase, bpy.types.Operator):
         # No `preset_defines`: Blender 4.3 loses their names on Python 3.13.
         # Strings and pointers name the inputs of one file, and Quality only mirrors the others.
         self.preset_values = [
-            f"bpy.context.scene.{path}.{own.identifier}"
-            for own in getattr(context.scene, path).bl_rna.properties
-            if own.type in ("BOOLEAN", "INT", "FLOAT", "ENUM")
-            and own.identifier not in ("quality", *_OF_ONE_PICTURE)
+            f"bpy.context.scene.{path}.{prop.identifier}"
+            for prop in getattr(context.scene, path).bl_rna.properties
+            if prop.type in ("BOOLEAN", "INT", "FLOAT", "ENUM")
+            and prop.identifier not in ("quality", *_OF_ONE_PICTURE)
         ]
         return set(super().execute(context))
 

@@ -47,7 +47,7 @@ def describe(options_type: type) -> list[tuple[str, Any, Spec]]:
     return [(f.name, f.default, f.metadata["spec"]) for f in fields if "spec" in f.metadata]
 
 
-def documented(options_type: Options) -> Options:
+def document_options(options_type: Options) -> Options:
     """Write the options into the class's docstring as its Parameters, after the first line."""
     summary, _, rest = inspect.cleandoc(options_type.__doc__ or "").partition("\n\n")
     lines = [summary, "", "Parameters", "----------"]

@@ -12,6 +12,8 @@ Progress = Callable[[str, float], None]
 
 It runs on the caller's thread, and whatever it raises ends the job.
 """
+_MINUTES_FROM = 57.5
+"""From here on, seconds would be rounded to 60."""
 
 
 def silent(stage: str, done: float) -> None:
@@ -40,7 +42,7 @@ def time_left(seconds: float | None) -> str:
     """Say it no more exactly than it is known."""
     if seconds is None:
         return ""
-    if seconds >= 57.5:
+    if seconds >= _MINUTES_FROM:
         return f"{max(round(seconds / 60), 1)} min left"
     return f"{5 * round(seconds / 5) if seconds > 10 else max(round(seconds), 1)} s left"
 

@@ -44,7 +44,7 @@ def background_photos(
                 most = MOST_MEGAPIXELS * 1e6 / len(cameras)
                 views.append(_view(context, camera, image_ref(backgrounds[0].image), most))
             elif footage := backgrounds[0] if backgrounds else clip_of(camera, context.scene):
-                views += yield from _filmed(context, camera, footage, folder / str(number))
+                views += yield from _read_footage(context, camera, footage, folder / str(number))
             else:
                 raise InputError(
                     f"{camera.name}: the camera has no photo. Give it a background image, "
@@ -70,7 +70,7 @@ def _view(
     return view, photo
 
 
-def _filmed(
+def _read_footage(
     context: bpy.types.Context, camera: bpy.types.Object, footage: Any, folder: Path
 ) -> Views:
     scene = context.scene
@@ -88,7 +88,7 @@ def _filmed(
     return list({view.pose.round(6).tobytes(): (view, photo) for view, photo in views}.values())
 
 
-def rendered_photos(
+def render_photos_from(
     context: bpy.types.Context, cameras: Sequence[bpy.types.Object], folder: Path
 ) -> Views:
     """Render the scene on a transparent film through each camera, without earlier models."""

@@ -11,8 +11,8 @@ from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import from_float, to_float, with_channels
 
 from .colour import srgb_space
-from .pixels import decode_heic, file_of, packed_image, read_buffer, read_srgb_floats
-from .udim import packed_tiles, tile_bytes
+from .pixels import decode_heic, file_of, pack_image, read_buffer, read_srgb_floats
+from .udim import pack_tiles, tile_bytes
 
 _RAW_ALPHA = "CHANNEL_PACKED"
 _SUFFIXES = {
@@ -68,7 +68,7 @@ def read_native_tiles(image: bpy.types.Image) -> dict[int, NativeImage]:
         return {FIRST_TILE: read_native(image)}
     tiles = {}
     for number, data in tile_bytes(image).items():
-        alone = packed_image("Patchloom", data, file_of(image).suffix)
+        alone = pack_image("Patchloom", data, file_of(image).suffix)
         try:
             alone.colorspace_settings.name = image.colorspace_settings.name
             alone.alpha_mode = image.alpha_mode
@@ -123,12 +123,14 @@ def new_native_tiles(
     """
     first = next(iter(tiles.values()))
     if list(tiles) != [FIRST_TILE]:
-        files = {n: own if isinstance(own, bytes) else _exr_bytes(own) for n, own in tiles.items()}
-        image = packed_tiles(name, files, like.suffix if isinstance(first, bytes) else ".exr")
+        files = {
+            n: tile if isinstance(tile, bytes) else _exr_bytes(tile) for n, tile in tiles.items()
+        }
+        image = pack_tiles(name, files, like.suffix if isinstance(first, bytes) else ".exr")
     elif isinstance(first, bytes):
-        image = packed_image(name, first, like.suffix)
+        image = pack_image(name, first, like.suffix)
     else:
-        image = _packed_exr(name, first)
+        image = _pack_exr(name, first)
     image.colorspace_settings.name = like.colour_space or _scene_linear_space()
     image.alpha_mode = like.alpha_mode
     image.use_half_precision = like.pixels.dtype == np.float16
@@ -144,13 +146,13 @@ def _scene_linear_space() -> str:
 
 
 def _exr_bytes(pixels: np.ndarray) -> bytes:
-    image = _packed_exr("Patchloom", pixels)
+    image = _pack_exr("Patchloom", pixels)
     data = bytes(image.packed_file.data)
     bpy.data.images.remove(image)
     return data
 
 
-def _packed_exr(name: str, pixels: np.ndarray) -> bpy.types.Image:
+def _pack_exr(name: str, pixels: np.ndarray) -> bpy.types.Image:
     """Let Blender encode deep values, where it has no OpenImageIO module for us to do so."""
     values = with_channels(to_float(pixels), 4)
     height, width, _ = values.shape

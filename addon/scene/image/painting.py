@@ -18,4 +18,5 @@ def start_painting(context: bpy.types.Context, image: bpy.types.Image) -> None:
     owner = tools.image_paint if hasattr(tools.image_paint, "unified_paint_settings") else tools
     colours = owner.unified_paint_settings
     colours.use_unified_color = True
-    colours.color, colours.secondary_color = _KEEP, _REMOVE
+    colours.color = _KEEP
+    colours.secondary_color = _REMOVE

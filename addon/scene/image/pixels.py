@@ -72,10 +72,10 @@ def read_srgb_floats(image: bpy.types.Image) -> np.ndarray:
 
 
 def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:
-    return packed_image(name, encode_png(pixels))
+    return pack_image(name, encode_png(pixels))
 
 
-def packed_image(name: str, data: bytes, suffix: str = ".png") -> bpy.types.Image:
+def pack_image(name: str, data: bytes, suffix: str = ".png") -> bpy.types.Image:
     """Make an sRGB image from the bytes of a file, which are packed into the .blend."""
     image = bpy.data.images.new(name, 1, 1, alpha=True)
     image.pack(data=data, data_len=len(data))
@@ -114,6 +114,6 @@ def _fit_view(pointer: int) -> None:
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
             if area.as_pointer() == pointer and area.type == "IMAGE_EDITOR":
-                region = next(own for own in area.regions if own.type == "WINDOW")
+                region = next(each for each in area.regions if each.type == "WINDOW")
                 with bpy.context.temp_override(window=window, area=area, region=region):
                     bpy.ops.image.view_all(fit_view=True)

@@ -22,8 +22,8 @@ def image_ref(image: bpy.types.Image, frame: Path | None = None) -> ImageRef:
         if size := _size_if_plain(image, source):
             return ImageRef(name, source, size, image.alpha_mode == "NONE")
     was_loaded = image.has_data
-    with sequence_frame(image, frame) as own:
-        pixels = read_pixels(own)
+    with sequence_frame(image, frame) as loaded:
+        pixels = read_pixels(loaded)
     if image.source == "FILE" and not was_loaded:
         image.buffers_free()
     return ImageRef(name, pixels, (pixels.shape[1], pixels.shape[0]))
@@ -47,12 +47,12 @@ def sequence_frame(image: bpy.types.Image, frame: Path | None) -> Iterator[bpy.t
         yield image
         return
     try:
-        own = bpy.data.images.load(str(frame))
+        loaded = bpy.data.images.load(str(frame))
     except RuntimeError as error:
         raise InputError(f"{frame}: the picture is missing or cannot be read.") from error
     try:
-        own.colorspace_settings.name = image.colorspace_settings.name
-        own.alpha_mode = image.alpha_mode
-        yield own
+        loaded.colorspace_settings.name = image.colorspace_settings.name
+        loaded.alpha_mode = image.alpha_mode
+        yield loaded
     finally:
-        bpy.data.images.remove(own)
+        bpy.data.images.remove(loaded)

@@ -18,7 +18,7 @@ def tile_bytes(image: bpy.types.Image) -> dict[int, bytes]:
     """Return the file of each tile, by its number."""
     if image.is_dirty:
         raise InputError(f"{image.name}: this UDIM set has unsaved changes. Save or pack it first.")
-    packed = {own.tile_number: own.packed_file.data for own in image.packed_files}
+    packed = {tile.tile_number: tile.packed_file.data for tile in image.packed_files}
     path = file_of(image)
     files = {}
     for number in sorted(tile.number for tile in image.tiles):
@@ -29,7 +29,7 @@ def tile_bytes(image: bpy.types.Image) -> dict[int, bytes]:
     return files
 
 
-def packed_tiles(name: str, files: Mapping[int, bytes], suffix: str = ".png") -> bpy.types.Image:
+def pack_tiles(name: str, files: Mapping[int, bytes], suffix: str = ".png") -> bpy.types.Image:
     """Make a tiled sRGB image from the bytes of files, which are packed into the .blend."""
     # Blender packs tiles only from files, and unpacks them under those files' names.
     stem = bpy.path.clean_name(name)[:60]

@@ -18,7 +18,7 @@ _MIXERS = {"MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE"}
 _SCALARS = ("roughness", "metallic", "alpha")
 
 
-def baked_maps(
+def bake_maps(
     mesh: bpy.types.Mesh, matrix: np.ndarray, layer: str, size: int
 ) -> dict[str, np.ndarray]:
     """Return the maps for one of a mesh's UV layers. The mesh is changed: give a copy."""

@@ -14,8 +14,8 @@ from patchloom.imaging.image import to_bytes
 from patchloom.tools.imagemap.scene import TextureSet
 
 from ..image.colour import srgb_to_scene_rgba
-from ..image.pixels import packed_image
-from ..image.udim import packed_tiles
+from ..image.pixels import pack_image
+from ..image.udim import pack_tiles
 from ..mesh.arrays import foreach_get
 from ..mesh.instances import VARIANT
 from ..storage.linking import check_local
@@ -55,7 +55,7 @@ def new_udim_material(name: str, variants: Sequence[Tiles], layer: str) -> bpy.t
     uv_map.location = (-800, 300)
     places = uv_map.outputs[0]
     if len(variants) > 1:
-        places = _shifted_per_instance(tree, uv_map, len(variants), rows, len(variants[0]) == 1)
+        places = _shift_per_instance(tree, uv_map, len(variants), rows, len(variants[0]) == 1)
     keys = [
         key for key in PRINCIPLED if any(key in texture_set.maps for texture_set in tiles.values())
     ]
@@ -90,7 +90,7 @@ def new_udim_material(name: str, variants: Sequence[Tiles], layer: str) -> bpy.t
     return material
 
 
-def _shifted_per_instance(tree: Any, uv_map: Any, count: int, rows: int, repeats: bool) -> Any:
+def _shift_per_instance(tree: Any, uv_map: Any, count: int, rows: int, repeats: bool) -> Any:
     """Return the output whose V is raised by `rows` for each step of the instance's number."""
     number = tree.nodes.new("ShaderNodeAttribute")
     number.attribute_type = "INSTANCER"
@@ -127,8 +127,8 @@ def _image(name: str, tiles: Mapping[int, bytes | np.ndarray]) -> bpy.types.Imag
     }
     if list(files) == [FIRST_TILE]:
         data = files[FIRST_TILE]
-        return packed_image(name, data, ".webp" if data.startswith(b"RIFF") else ".png")
-    return packed_tiles(name, files)
+        return pack_image(name, data, ".webp" if data.startswith(b"RIFF") else ".png")
+    return pack_tiles(name, files)
 
 
 def assign_material(
@@ -141,7 +141,7 @@ def assign_material(
     mesh = obj.data
     if not obj.material_slots:
         mesh.materials.append(None)
-    kept = _locked_slots(mesh, locked) if locked is not None and locked.any() else set()
+    kept = _split_locked_slots(mesh, locked) if locked is not None and locked.any() else set()
     for number, slot in enumerate(obj.material_slots):
         if number in kept or material is None:
             if slot.link == "OBJECT" and slot.material and _MADE in slot.material:
@@ -168,7 +168,7 @@ def _keep(material: bpy.types.Material | None) -> None:
         material.use_fake_user = True
 
 
-def _locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:
+def _split_locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:
     """Move locked polygons that share a slot with others into a copy of that slot."""
     slots = foreach_get(mesh.polygons, "material_index", 1, np.int32)[:, 0].clip(
         0, len(mesh.materials) - 1

@@ -115,7 +115,7 @@ def height_images(material: bpy.types.Material) -> list[bpy.types.Image]:
     return _images(_upstream(node.inputs["Height"] for node in risers))
 
 
-def rewired_copy(
+def copy_and_rewire(
     material: bpy.types.Material,
     images: Mapping[bpy.types.Image, bpy.types.Image],
     layer: str | None = None,

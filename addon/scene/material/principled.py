@@ -9,6 +9,8 @@ from ..storage.linking import is_local
 from .nodes import add_node, node_of_type, with_nodes
 
 _ROWS = ("colour", "occlusion", "roughness", "normal", "height")
+_BOX_BLEND = 0.2
+"""Hides the edges of box projection, and doubles the pattern only near them."""
 
 
 def principled_material(
@@ -36,7 +38,7 @@ def principled_material(
         node.label = key.title()
         if layer is None:
             node.projection = "BOX"
-            node.projection_blend = 0.2
+            node.projection_blend = _BOX_BLEND
         link(places, node.inputs["Vector"])
         outputs[key] = node.outputs["Color"]
     tree.nodes.active = outputs["colour"].node  # What Solid shading shows.

@@ -14,7 +14,7 @@ from ..image.colour import scene_to_srgb
 from ..image.pixels import check_loaded, read_pixels
 from ..mesh.arrays import as_part, corner_colours, evaluated, foreach_get, render_layer
 from ..mesh.uv import add_fresh_layer
-from .bake import baked_maps
+from .bake import bake_maps
 from .nodes import PRINCIPLED, shader_images
 
 _UNTOUCHED = (0.8, 0.8, 0.8)
@@ -68,7 +68,7 @@ class MaterialReader:
                 looks = {slot: self._look(used[slot], render_layer(mesh)) for slot in used}
             except _NeedsBaking:
                 layer = add_fresh_layer(mesh, self._size)
-                maps = baked_maps(mesh, matrix, layer, self._size)
+                maps = bake_maps(mesh, matrix, layer, self._size)
                 return [dataclasses.replace(as_part(mesh, matrix, layer, obj.name), maps=maps)]
             parts = []
             for slot, look in looks.items():

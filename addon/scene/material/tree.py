@@ -12,6 +12,8 @@ _BAKED_ALBEDO = 2.5
 _GLOW = 0.3
 _TRANSLUCENCY = 0.6
 """Of a leaf's colour: what it lets through."""
+_ANISOTROPY = -0.3
+"""Leaves scatter more light back than on."""
 
 
 def new_foliage(name: str, is_baked: bool = False) -> bpy.types.Material:
@@ -40,7 +42,7 @@ def new_foliage(name: str, is_baked: bool = False) -> bpy.types.Material:
     glow.inputs[1].default_value = _GLOW if is_baked else 0
     volume = add("VolumePrincipled", 3.2, 0)
     output = add("OutputMaterial", 5, 0)
-    volume.inputs["Anisotropy"].default_value = -0.3
+    volume.inputs["Anisotropy"].default_value = _ANISOTROPY
     link(colour, albedo.inputs[0])
     link(albedo.outputs[0], channels.inputs[0])
     link(channels.outputs[2], excess.inputs[0])
@@ -59,18 +61,19 @@ def new_surface(name: str, image: bpy.types.Image, is_leaf: bool) -> bpy.types.M
     material = bare_material(name)
     add = partial(add_node, material)
     link = material.node_tree.links.new
-    texture, diffuse, output = add("TexImage", 0), add("BsdfDiffuse", 1.5), add("OutputMaterial", 5)
+    texture = add("TexImage", 0)
+    diffuse = add("BsdfDiffuse", 1.5)
+    output = add("OutputMaterial", 5)
     texture.image = image
     material.node_tree.nodes.active = texture
     link(texture.outputs["Color"], diffuse.inputs["Color"])
     shader = diffuse.outputs[0]
     if is_leaf:
-        dimmed, back = add("VectorMath", 1.5, 1), add("BsdfTranslucent", 2.3, 1)
-        both, clear, mix = (
-            add("AddShader", 3.1),
-            add("BsdfTransparent", 3.1, 1),
-            add("MixShader", 4),
-        )
+        dimmed = add("VectorMath", 1.5, 1)
+        back = add("BsdfTranslucent", 2.3, 1)
+        both = add("AddShader", 3.1)
+        clear = add("BsdfTransparent", 3.1, 1)
+        mix = add("MixShader", 4)
         dimmed.operation = "SCALE"
         dimmed.label = "Translucency"
         dimmed.inputs["Scale"].default_value = _TRANSLUCENCY

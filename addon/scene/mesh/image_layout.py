@@ -34,7 +34,9 @@ def _layouts(
     slots = triangle_slots(mesh).clip(0, max(len(obj.material_slots) - 1, 0))
     materials = {n: s.material for n, s in enumerate(obj.material_slots) if slot in (None, n)}
     try:
-        materials = {n: own for n, own in materials.items() if image_uvs(own, images[0])}
+        materials = {
+            n: material for n, material in materials.items() if image_uvs(material, images[0])
+        }
     except InputError:
         return None, [None] * len(images)
     is_shown = np.isin(slots, list(materials)) if materials else np.ones(len(slots), bool)
@@ -44,16 +46,16 @@ def _layouts(
     def uv_of(image: bpy.types.Image) -> np.ndarray | None:
         uv = np.zeros((len(slots), 3, 2))
         try:
-            readers = {n: image_uvs(own, image) for n, own in materials.items()}
+            readers = {n: image_uvs(material, image) for n, material in materials.items()}
         except InputError:
             return None
         active = ImageUVs(mesh.uv_layers.active.name, np.eye(4))
         for number, reader in (readers or {-1: active}).items():
-            own = reader and as_part(mesh, np.eye(4), reader.layer or render_layer(mesh)).uv
-            if reader is None or own is None:
+            layer_uv = reader and as_part(mesh, np.eye(4), reader.layer or render_layer(mesh)).uv
+            if reader is None or layer_uv is None:
                 return None
             chosen = (slots == number) | (number < 0)
-            uv[chosen] = own[chosen] @ reader.matrix[:2, :2].T + reader.matrix[:2, 3]
+            uv[chosen] = layer_uv[chosen] @ reader.matrix[:2, :2].T + reader.matrix[:2, 3]
         return np.nan_to_num(uv[is_shown])
 
     corners = as_part(mesh, np.array(obj.matrix_world), None).corners

@@ -12,6 +12,8 @@ ObjectGroup = list[bpy.types.Object]
 
 _TOUCH = 0.02
 """Boxes touch if their gap is below this share of the larger one."""
+_SPACING = 1.2
+"""In a thing's widths, which leaves a gap between two."""
 
 
 def _lineage(obj: bpy.types.Object) -> ObjectGroup:
@@ -40,7 +42,7 @@ def group_objects(
         low, high = np.stack([_box(obj) for obj in family], axis=1)
         slack = _TOUCH * (high - low).max(axis=1)[:, None, None]
         touching = ((low[:, None] - slack <= high) & (low <= high[:, None] + slack)).all(axis=2)
-        found += [[family[n] for n in group] for group in _connected(touching | touching.T)]
+        found += [[family[n] for n in group] for group in _find_components(touching | touching.T)]
     return found
 
 
@@ -50,7 +52,7 @@ def relatives(objects: Iterable[bpy.types.Object]) -> set[bpy.types.Object]:
     return {m for root in roots for m in (root, *root.children_recursive) if m.type == "MESH"}
 
 
-def _connected(touching: np.ndarray) -> Iterator[list[int]]:
+def _find_components(touching: np.ndarray) -> Iterator[list[int]]:
     """Give the groups of an adjacency matrix. Importing SciPy for this would hold the window."""
     left = np.ones(len(touching), bool)
     while left.any():
@@ -75,7 +77,7 @@ def copy_beside(group: ObjectGroup, steps: int) -> ObjectGroup:
             copy.parent = copies[obj.parent]
             copy.matrix_parent_inverse = obj.matrix_parent_inverse
         else:
-            copy.delta_location.x += 1.2 * width * steps
+            copy.delta_location.x += _SPACING * width * steps
         for modifier in copy.modifiers:
             if getattr(modifier, "object", None) in copies:
                 modifier.object = copies[modifier.object]

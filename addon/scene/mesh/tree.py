@@ -23,8 +23,8 @@ def new_tree_mesh(name: str, parts: Sequence[Part]) -> bpy.types.Mesh:
     )
     for part in parts:
         pixels = np.dstack([part.maps[key] for key in ("colour", "alpha") if key in part.maps])
-        own = f"{name} {part.material}"
-        material = new_surface(own, new_image(own, pixels), "alpha" in part.maps)
+        label = f"{name} {part.material}"
+        material = new_surface(label, new_image(label, pixels), "alpha" in part.maps)
         shown = pixels[pixels[..., -1] > 0] if pixels[..., -1].any() else pixels[0]
         material.diffuse_color = srgb_to_scene_rgba(shown[:, :3].mean(axis=0) / 255)
         material.roughness = 1

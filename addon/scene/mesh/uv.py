@@ -15,6 +15,8 @@ from ..storage.linking import is_local
 from .arrays import foreach_get
 
 _NAME = "Patchloom"
+_MARGIN_TEXELS = 1.5
+"""Keeps bilinear filtering from reading another island."""
 
 
 def add_fresh_layer(mesh: bpy.types.Mesh, size: int) -> str:
@@ -70,7 +72,7 @@ def smart_unwrap(mesh: bpy.types.Mesh, size: int, scales: np.ndarray | None = No
                 bpy.ops.uv.smart_project(
                     angle_limit=math.radians(60),
                     margin_method="FRACTION",
-                    island_margin=max(1 / 512, 1.5 / size),
+                    island_margin=max(1 / 512, _MARGIN_TEXELS / size),
                     correct_aspect=False,
                 )
             finally:

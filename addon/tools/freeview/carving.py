@@ -9,7 +9,7 @@ from patchloom.tools.freeview import CarveRequest, CarveResult
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.camera.convert import world_matrix
-from ...scene.camera.photos import background_photos, rendered_photos
+from ...scene.camera.photos import background_photos, render_photos_from
 from ...scene.camera.strokes import strokes_of
 from ...scene.image.colour import rec709_to_scene
 from ...scene.image.refs import image_ref
@@ -35,7 +35,7 @@ def carve_collection(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     if not args.render_photos:
         views = yield from background_photos(context, cameras, args.scratch, args.warn)
     elif cameras[1:]:
-        views = yield from rendered_photos(context, cameras, args.scratch)
+        views = yield from render_photos_from(context, cameras, args.scratch)
     else:
         raise too_few
     if len(views) < 2:

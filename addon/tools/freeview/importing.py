@@ -14,11 +14,16 @@ from patchloom.tools.freeview import CarveRequest, ImportedPhoto, importing, mod
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.camera.convert import new_camera
-from ...scene.image.pixels import packed_image
+from ...scene.image.pixels import pack_image
 from ...scene.storage.external_files import absolute
 from .carving import add_model
 
 _PLAIN_FOLDERS = ("0", "sparse", "calib", "cameras")
+_CAMERA_SIZE = 0.06
+"""Of the rig's extent, so that neighbours do not overlap."""
+_NEAR_CLIP = 0.01
+_FAR_CLIP = 100
+"""In the same unit, since a capture may have any scale."""
 
 
 def import_capture(args: OperatorArgs, context: bpy.types.Context) -> Steps:
@@ -77,10 +82,10 @@ def add_photos(
     collection = bpy.data.collections.new(name)
     extent = float(np.ptp([photo.camera.position for photo in photos], axis=0).max()) or 1.0
     for camera, picture, suffix in photos:
-        made = new_camera(camera, packed_image(camera.name, picture, suffix), scene)
-        made.data.display_size = 0.06 * extent
-        made.data.clip_start = 0.01 * extent
-        made.data.clip_end = 100 * extent
+        made = new_camera(camera, pack_image(camera.name, picture, suffix), scene)
+        made.data.display_size = _CAMERA_SIZE * extent
+        made.data.clip_start = _NEAR_CLIP * extent
+        made.data.clip_end = _FAR_CLIP * extent
         collection.objects.link(made)
     scene.collection.children.link(collection)
     scene.patchloom_carve.collection = collection

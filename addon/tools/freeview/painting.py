@@ -14,8 +14,10 @@ from ..frame_output import camera_named
 def paint_strokes(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield "Copying the photo", 0
     scene = context.scene
-    own = list((scene.patchloom_carve.collection or scene.collection).all_objects)
-    cameras = [o for o in (context.object, scene.camera, *own) if o in own and o.type == "CAMERA"]
+    members = list((scene.patchloom_carve.collection or scene.collection).all_objects)
+    cameras = [
+        o for o in (context.object, scene.camera, *members) if o in members and o.type == "CAMERA"
+    ]
     for camera in [camera_named(args.camera, scene)] if args.camera else cameras:
         if photo := photo_of(camera):
             pixels.check_loaded(photo)

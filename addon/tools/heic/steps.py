@@ -7,7 +7,7 @@ from patchloom.formats.image.reference import convert_to_png
 from patchloom.runner.worker.client import Task
 
 from ...running.operator_args import OperatorArgs, Steps
-from ...scene.image.pixels import packed_image
+from ...scene.image.pixels import pack_image
 from ...scene.storage.external_files import absolute
 from ..frame_output import present
 
@@ -17,4 +17,4 @@ def import_heic(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         raise InputError("Choose a HEIC file.")
     path = absolute(args.filepath)
     data = yield Task(convert_to_png, (path,))
-    present(args, "texture", packed_image(path.stem, data))
+    present(args, "texture", pack_image(path.stem, data))

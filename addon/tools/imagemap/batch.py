@@ -108,9 +108,9 @@ class TargetBatch:
             count = self._instanced.get(group[0].session_uid, variants)
             first = copies[shape := frozenset(target.shapes)]
             copies[shape] += count
-            if own := _own_seed(group) + reseed:
+            if offset := _own_seed(group) + reseed:
                 first = 0  # Then its look does not depend on which duplicates are selected with it.
-            seed = (self._options.seed + own) % _MOST_SEED
+            seed = (self._options.seed + offset) % _MOST_SEED
             requests.append(
                 target.request._replace(seed=seed, variants=range(first, first + count))
             )

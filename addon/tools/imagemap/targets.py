@@ -43,9 +43,9 @@ class TargetData(NamedTuple):
     def per_polygon(self, obj: int, values: Sequence[np.ndarray], default: Any) -> np.ndarray:
         """Carry values per triangle of each piece over to one member's polygons."""
         result = np.full(self.shapes[obj][1], default, values[0].dtype)
-        for piece, own in zip(self.pieces, values, strict=True):
+        for piece, piece_values in zip(self.pieces, values, strict=True):
             if piece.member == obj:
-                result[piece.polygons] = own
+                result[piece.polygons] = piece_values
         return result
 
     def per_piece(self, values: np.ndarray) -> list[np.ndarray]:
@@ -79,7 +79,7 @@ class TargetReader:
         """With `layers`, each member comes with that UV map."""
         found = [(obj, *self._part(obj, (layers or {}).get(obj))) for obj in group]
         matrices = {obj: world_matrix(self._context, obj) for obj in group}
-        placed = [(obj, _moved(part, matrices[obj])) for obj, part, _ in found]
+        placed = [(obj, _transform_part(part, matrices[obj])) for obj, part, _ in found]
         mesh = as_mesh(self._context, placed)  # Refuses what has no surface.
         found = [entry for entry in found if len(entry[1].faces)]
         members = [obj for obj, _, _ in found]
@@ -93,8 +93,8 @@ class TargetReader:
             relative = np.linalg.solve(frame, matrices[obj])
             for values in (part.vertices, part.faces, part.uv, relative.round(5) + 0.0):
                 key.update(b"" if values is None else np.ascontiguousarray(values).data)
-            for tile, (mask, own) in split_tiles(_moved(part, relative)).items():
-                parts.append(own)
+            for tile, (mask, tile_part) in split_tiles(_transform_part(part, relative)).items():
+                parts.append(tile_part)
                 pieces.append(Piece(number, tile, polygons[mask]))
         steer = [
             self._steer(m, n, rule, pieces)
@@ -147,7 +147,7 @@ class TargetReader:
         return Steer(where, example=example)
 
 
-def _moved(part: Part, matrix: np.ndarray) -> Part:
+def _transform_part(part: Part, matrix: np.ndarray) -> Part:
     return dataclasses.replace(
         part, vertices=transform_vectors(part.vertices, matrix[:3, :3]) + matrix[:3, 3]
     )
@@ -169,7 +169,9 @@ def _in_group(obj: bpy.types.Object, name: str) -> np.ndarray:
 
 def _in_slots(obj: bpy.types.Object, name: str) -> np.ndarray:
     pairs = zip(obj.material_slots, obj.data.materials, strict=True)
-    slots = [n for n, (slot, own) in enumerate(pairs) if name in (slot.name, own and own.name)]
+    slots = [
+        n for n, (slot, stored) in enumerate(pairs) if name in (slot.name, stored and stored.name)
+    ]
     if not (name and slots):
         raise InputError(f"{obj.name}: a rule needs the material {name!r}, which is in no slot.")
     return np.isin(foreach_get(obj.data.polygons, "material_index", 1, np.int32)[:, 0], slots)

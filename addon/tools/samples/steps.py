@@ -41,7 +41,7 @@ def load_sample(args: OperatorArgs, context: bpy.types.Context) -> Steps:
 
 
 def _image(name: str, file: str) -> bpy.types.Image:
-    return pixels.packed_image(name, read_bytes(FILES / file), Path(file).suffix)
+    return pixels.pack_image(name, read_bytes(FILES / file), Path(file).suffix)
 
 
 def sample_cameras(file: str) -> list[Camera]:

@@ -62,7 +62,7 @@ class PATCHLOOM_OT_drag_corners(bpy.types.Operator):
         if area is None or area.type != "IMAGE_EDITOR":
             return {"FINISHED"}
         settings = self._settings(context)
-        region = next(own for own in area.regions if own.type == "WINDOW")
+        region = next(each for each in area.regions if each.type == "WINDOW")
         mouse = event.mouse_x - region.x, event.mouse_y - region.y
         is_press = event.value == "PRESS"
         area.tag_redraw()
@@ -89,11 +89,12 @@ class PATCHLOOM_OT_drag_corners(bpy.types.Operator):
 
 def _region_under(area: bpy.types.Area, event: bpy.types.Event) -> bpy.types.Region | None:
     under = [
-        own
-        for own in area.regions
-        if 0 <= event.mouse_x - own.x < own.width and 0 <= event.mouse_y - own.y < own.height
+        region
+        for region in area.regions
+        if 0 <= event.mouse_x - region.x < region.width
+        and 0 <= event.mouse_y - region.y < region.height
     ]
-    return min(under, key=lambda own: own.type == "WINDOW", default=None)
+    return min(under, key=lambda region: region.type == "WINDOW", default=None)
 
 
 def _draw() -> None:

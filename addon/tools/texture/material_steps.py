@@ -13,7 +13,7 @@ from patchloom.tools.texture.uv_check import first_usable_layout
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.image.colour import srgb_to_scene_rgba
-from ...scene.image.pixels import packed_image
+from ...scene.image.pixels import pack_image
 from ...scene.material.nodes import shader_images
 from ...scene.material.principled import principled_material, put_in_slot
 from ...scene.mesh.arrays import (
@@ -49,7 +49,7 @@ def make_material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     name = stem(photo.name)
     images = {"colour": photo.new_images({1001: [files.pop("colour")]}, "Base Color")[0]}
     for key, data in files.items():
-        images[key] = packed_image(f"{name} {key.title()}", data)
+        images[key] = pack_image(f"{name} {key.title()}", data)
         images[key].colorspace_settings.is_data = True
     side = args.photo_width * widths
     layer, repeats, unit = _real_size(obj, side)
@@ -71,8 +71,11 @@ def make_material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
 
 def _photo(args: OperatorArgs, context: bpy.types.Context) -> bpy.types.Image:
     if args.from_panel and not args.image and not hasattr(context.space_data, "image"):
-        own = getattr(context.active_object, "active_material", None)
-        for image in (context.scene.patchloom_material.photo, *(shader_images(own) if own else ())):
+        worn = getattr(context.active_object, "active_material", None)
+        for image in (
+            context.scene.patchloom_material.photo,
+            *(shader_images(worn) if worn else ()),
+        ):
             if image:
                 return image
     return chosen_image(args, context)
@@ -122,8 +125,8 @@ def grow_on_mesh(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     owner = IDRef(obj)
     slot = obj.active_material_index
     layer = obj.data.uv_layers.active.name if obj.data.uv_layers else None
-    with evaluated(obj, context.evaluated_depsgraph_get()) as shown, as_edited(obj) as own:
-        parts = [_faces_of(obj, mesh, layer) for mesh in (shown, own)]
+    with evaluated(obj, context.evaluated_depsgraph_get()) as shown, as_edited(obj) as edited:
+        parts = [_faces_of(obj, mesh, layer) for mesh in (shown, edited)]
     fresh = None
     if (usable := (yield Task(first_usable_layout, (parts,), 0.03))) is None:
         obj = owner.need()

@@ -17,7 +17,7 @@ from ...running.operator_args import OperatorArgs
 from ...scene import view_3d
 from ...scene.image.native import NativeImage, new_native_tiles, read_native_tiles
 from ...scene.material.image_uvs import mapping_key
-from ...scene.material.nodes import height_images, rewired_copy, shader_images
+from ...scene.material.nodes import copy_and_rewire, height_images, shader_images
 from ...scene.material.principled import put_in_slot
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_overridable, find_by_name
@@ -80,7 +80,7 @@ class Subject:
 
     def __init__(self, args: OperatorArgs, context: bpy.types.Context) -> None:
         owner = context.active_object
-        more = _listed(getattr(args, "examples", ()))
+        more = _find_images(getattr(args, "examples", ()))
         if getattr(args, "source", ""):
             more = [find_by_name(bpy.data.images, args.source, "image")]
         self._material_owner: tuple[IDRef, IDRef] | None = None
@@ -102,7 +102,10 @@ class Subject:
         else:
             first = chosen_image(args, context)
         known = [image for group in others for image in group]
-        carried = [*others[0], *(i for i in _listed(getattr(args, "carry", ())) if i not in known)]
+        carried = [
+            *others[0],
+            *(i for i in _find_images(getattr(args, "carry", ())) if i not in known),
+        ]
         maps = [[first, *more], *map(list, per_example(carried, 1 + len(more), "Carry"))]
         self.groups = [
             Group(each, heights)
@@ -131,7 +134,7 @@ class Subject:
                 images |= dict(zip(group.sources, group.new_images(tiles, label), strict=True))
         if wearer:
             owner, material = wearer
-            copy = rewired_copy(material, {ref.get(): new for ref, new in images.items()}, layer)
+            copy = copy_and_rewire(material, {ref.get(): new for ref, new in images.items()}, layer)
             copy.name = f"{material.name} {label}"
             slots = owner.material_slots[self._slot : self._slot + 1]
             if any(slot.material == material for slot in slots):
@@ -171,7 +174,7 @@ def _by_mapping(
     return list(groups.values())
 
 
-def _listed(entries: Iterable[Any]) -> list[bpy.types.Image]:
+def _find_images(entries: Iterable[Any]) -> list[bpy.types.Image]:
     return [find_by_name(bpy.data.images, entry.name, "image") for entry in entries if entry.name]
 
 

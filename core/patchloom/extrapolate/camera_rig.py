@@ -10,6 +10,9 @@ from patchloom.extrapolate.frames import DepthFrame
 from patchloom.extrapolate.reprojection import disparity_range
 from patchloom.geometry.camera import Camera
 
+_LUMA = (0.3, 0.59, 0.11)
+"""Rec. 601's weights, which anaglyph glasses are made for."""
+
 
 def plain_camera(width: int, height: int, name: str) -> Camera:
     """Return a camera at the origin. The moves look the same whatever its focal length is."""
@@ -36,13 +39,13 @@ class Rig:
         self._middle = float(np.median(inv_depth))
 
     def eyes(self, camera: Camera) -> list[Camera]:
-        return [self._shifted(camera, side, 0) for side in (-1, 1)]
+        return [self._shift(camera, side, 0) for side in (-1, 1)]
 
     def around(self, camera: Camera, phase: float) -> Camera:
         """Return the camera at a share of a loop that is half as high as it is wide."""
-        return self._shifted(camera, math.cos(math.tau * phase), math.sin(math.tau * phase) / 2)
+        return self._shift(camera, math.cos(math.tau * phase), math.sin(math.tau * phase) / 2)
 
-    def _shifted(self, camera: Camera, right: float, down: float) -> Camera:
+    def _shift(self, camera: Camera, right: float, down: float) -> Camera:
         reach = self._parallax * camera.width / (camera.focal[0] * self._range)
         step = np.eye(4)
         slide = np.array([right, down]) * reach
@@ -58,6 +61,6 @@ class Rig:
 def anaglyph(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Join two RGBA eyes for red and cyan glasses. The left is grey, so both see red things."""
     joined = right.copy()
-    joined[..., 0] = left[..., :3] @ (0.3, 0.59, 0.11)
+    joined[..., 0] = left[..., :3] @ _LUMA
     joined[..., 3] = np.maximum(left[..., 3], right[..., 3])
     return joined

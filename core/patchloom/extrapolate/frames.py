@@ -13,6 +13,8 @@ _ASPECT = 0.05
 """Estimators round a frame's sides, so its shape may differ by this share."""
 SKY = 1e9
 """A depth from here on is infinite. Blender writes 1e10 where a ray hits nothing."""
+_MOST_SKEW = 0.03
+"""What rounding each side to a multiple of 16 does to a small picture's aspect."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ class NewView:
 def _fits(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
     """Tell whether two sizes have one aspect, but for rounding, as estimators do to 14 or 16."""
     skew = abs(one[0] * other[1] - one[1] * other[0])
-    return skew <= max(*one, *other, 0.03 * one[0] * other[1])
+    return skew <= max(*one, *other, _MOST_SKEW * one[0] * other[1])
 
 
 class Extent(NamedTuple):

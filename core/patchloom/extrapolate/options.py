@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from patchloom.options import check, documented, option, seed_option
+from patchloom.options import check, document_options, option, seed_option
 
 DEPTH_KINDS = {
     "auto": "Tell from the first frame, in which the bottom and the middle are usually nearest",
@@ -17,7 +17,7 @@ STEADYING = {
 }
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ExtrapolateOptions:
     """How `extrapolate_shot` fills what the source camera does not show.

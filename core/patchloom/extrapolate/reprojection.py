@@ -12,6 +12,13 @@ from patchloom.native.compiling import inline
 
 _DISCONTINUITY_PIXELS = 1.5
 """Neighbours that end up this many pixels further apart are taken for two surfaces."""
+_RANGE_QUANTILES = (0.01, 0.99)
+"""The range of depth without its outliers."""
+_LEAST_RANGE = 0.02
+"""Of the nearest inverse depth, so that a flat wall's noise is not spread into relief."""
+_LEAST_THRESHOLD = 0.01
+_MOST_THRESHOLD = 0.15
+"""Of the range of depth. A smaller step is noise, and a larger one is always an edge."""
 
 
 def projection_matrix(camera: Camera) -> np.ndarray:
@@ -39,9 +46,9 @@ def disparity_range(inv_depth: np.ndarray) -> float:
     values = inv_depth[::step, ::step]
     values = values[np.isfinite(values)]
     low, high = np.quantile(
-        values if values.size else inv_depth[np.isfinite(inv_depth)], (0.01, 0.99)
+        values if values.size else inv_depth[np.isfinite(inv_depth)], _RANGE_QUANTILES
     )
-    return float(max(high - low, 0.02 * abs(high), 1e-20))
+    return float(max(high - low, _LEAST_RANGE * abs(high), 1e-20))
 
 
 def discontinuity_threshold(inv_depth: np.ndarray, source: Camera, targets: list[Camera]) -> float:
@@ -59,7 +66,7 @@ def discontinuity_threshold(inv_depth: np.ndarray, source: Camera, targets: list
             shift = (matrix[:2, 2] - here[:, :2] / here[:, 3:] * matrix[3, 2]) / here[:, 3:]
             rate = np.linalg.norm(shift, axis=1).mean() * source.focal[0] / target.focal[0]
             threshold = min(threshold, _DISCONTINUITY_PIXELS / max(rate, 1e-30))
-    return float(np.clip(threshold, 0.01 * depth_range, 0.15 * depth_range))
+    return float(np.clip(threshold, _LEAST_THRESHOLD * depth_range, _MOST_THRESHOLD * depth_range))
 
 
 @inline

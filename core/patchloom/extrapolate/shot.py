@@ -8,7 +8,7 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.extrapolate.depth.rgbd import (
     RGBDFrame,
-    recentred,
+    recentre,
     to_new_view,
     to_rgbd,
     working_camera,
@@ -70,10 +70,10 @@ class Shot:
 
     def _load(self, step: int) -> tuple[RGBDFrame, float]:
         rgbd = to_rgbd(self._frames[0 if self.is_still else step])
-        rgbd = rgbd._replace(camera=recentred(rgbd.camera, self._origin))
+        rgbd = rgbd._replace(camera=recentre(rgbd.camera, self._origin))
         steps = range(len(self)) if self.is_still else [step]
         targets = [camera for step in steps for camera in self._working(step, rgbd)]
         return rgbd, discontinuity_threshold(rgbd.inv_depth, rgbd.camera, targets)
 
     def _working(self, step: int, rgbd: RGBDFrame) -> list[Camera]:
-        return [working_camera(recentred(c, self._origin), rgbd.camera) for c in self.cameras[step]]
+        return [working_camera(recentre(c, self._origin), rgbd.camera) for c in self.cameras[step]]

@@ -14,6 +14,8 @@ _SPZ_COLOUR_SCALE = 0.15
 _SPZ_LOG_SCALES = (-10, 6)
 _SPZ_HARMONIC_STEP = 4
 """Of 256 levels. Coarser ones compress better."""
+_SCALE_SPREAD = 1.5
+"""How far the logarithms of most splats' sizes lie from their median."""
 
 
 def ply_bytes(splats: Splats) -> bytes:
@@ -22,11 +24,11 @@ def ply_bytes(splats: Splats) -> bytes:
     groups = {
         ("x", "y", "z"): rows[:, PLACE],
         ("nx", "ny", "nz"): np.zeros((len(rows), 3)),
-        _numbered("f_dc", 3): splats.constant_harmonics,
-        _numbered("f_rest", rest.shape[1]): rest,
+        _number_names("f_dc", 3): splats.constant_harmonics,
+        _number_names("f_rest", rest.shape[1]): rest,
         ("opacity",): rows[:, LOGIT],
-        _numbered("scale", 3): rows[:, LOG_SCALES],
-        _numbered("rot", 4): rows[:, ROTATION],
+        _number_names("scale", 3): rows[:, LOG_SCALES],
+        _number_names("rot", 4): rows[:, ROTATION],
     }
     lines = ["ply", "format binary_little_endian 1.0", f"element vertex {len(rows)}"]
     lines += [f"property float {name}" for names in groups for name in names]
@@ -34,7 +36,7 @@ def ply_bytes(splats: Splats) -> bytes:
     return header + np.column_stack(list(groups.values())).astype("<f4").tobytes()
 
 
-def _numbered(name: str, count: int) -> tuple[str, ...]:
+def _number_names(name: str, count: int) -> tuple[str, ...]:
     return tuple(f"{name}_{number}" for number in range(count))
 
 
@@ -46,7 +48,10 @@ def spz_bytes(splats: Splats) -> bytes:
     bits = min(22 - math.floor(math.log2(reach or 1)), 24)
     size = float(np.median(rows[:, LOG_SCALES].max(axis=1)))
     is_fine_enough = bits >= 0 and 2.0**-bits < math.exp(size) / 4
-    if not (is_fine_enough and _SPZ_LOG_SCALES[0] + 1.5 < size < _SPZ_LOG_SCALES[1] - 1.5):
+    if not (
+        is_fine_enough
+        and _SPZ_LOG_SCALES[0] + _SCALE_SPREAD < size < _SPZ_LOG_SCALES[1] - _SCALE_SPREAD
+    ):
         raise InputError(
             "The model is too small, too large or too far from the origin for .spz. Write a .ply, "
             "or carve it with --upright."

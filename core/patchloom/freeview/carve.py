@@ -97,7 +97,7 @@ def carve(
     else:
         volume = _carve_hull(photos, domain, options, fitting)
     if limits and masked:
-        volume = limits.cropped(volume)
+        volume = limits.crop(volume)
     volume = _as_stored(volume)
 
     infills = inpaint_unseen(volume, photos, options.seed, subrange(progress, 0.85, 1))
@@ -133,7 +133,7 @@ def _carve_hull(
     need = math.prod(grid.shape) * _BYTES_PER_CELL
     require_memory(need, "A model of this resolution", "Lower the resolution.")
     tolerance = options.tolerance if options.method == "photo-hull" else math.inf
-    return colour_hull(photos, grid, domain.allowed(grid, 0), tolerance, progress)
+    return colour_hull(photos, grid, domain.mask_voxels(grid, 0), tolerance, progress)
 
 
 def _as_stored(volume: Volume) -> Volume:
@@ -143,11 +143,13 @@ def _as_stored(volume: Volume) -> Volume:
             "Nothing is left of the model: the photos agree on no voxel. Check the masks and the "
             "cameras, or raise the resolution or the photo hull's tolerance."
         )
-    gloss = volume.gloss and dataclasses.replace(volume.gloss, values=_halved(volume.gloss.values))
-    return dataclasses.replace(volume, values=_halved(volume.values), gloss=gloss)
+    gloss = volume.gloss and dataclasses.replace(
+        volume.gloss, values=_round_to_float16(volume.gloss.values)
+    )
+    return dataclasses.replace(volume, values=_round_to_float16(volume.values), gloss=gloss)
 
 
-def _halved(values: np.ndarray) -> np.ndarray:
+def _round_to_float16(values: np.ndarray) -> np.ndarray:
     """Round to the nearest float16, by arithmetic, which is many times faster than converting."""
     values = values * (np.abs(values) >= 2.0**-14)
     return ((values.view(np.uint32) + np.uint32(0x1000)) & np.uint32(0xFFFFE000)).view(np.float32)

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from patchloom.options import check, documented, option, seed_option
+from patchloom.options import check, document_options, option, seed_option
 
 MOST_MEGAPIXELS = 160
 """All the photos of a model together keep no more."""
@@ -10,7 +10,7 @@ MOST_MEGAPIXELS = 160
 _SAWADA = ("sawada",)
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CarveOptions:
     """How `carve` builds a model.
@@ -65,7 +65,7 @@ class CarveOptions:
         check(self)
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ViewOptions:
     """How `view` makes a picture. The defaults for `sawada` are the paper's.
@@ -128,7 +128,7 @@ class ViewOptions:
         check(self)
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ExportOptions:
     """How `export` and `export_mesh` make a mesh or splats.

@@ -32,6 +32,8 @@ _BYTES_PER_PIXEL = 60
 
 Layers = Sequence[Sequence[ResidualImage]]
 _residual_cache = weakref.WeakKeyDictionary[Model, Layers]()
+_ROUND_UP = 0.6
+"""Added to the ratio of pixel sizes before it is cut to a whole number of rays."""
 
 
 @thread_pool()
@@ -86,13 +88,13 @@ def render_picture(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return uint8 RGBA from `factor` rays a side of each pixel, and their `Render.depths`."""
     fine = camera.resized(factor * camera.width, factor * camera.height)
-    image, depths = detailed_render(model, fine, layers, is_rough, progress)
+    image, depths = render_with_detail(model, fine, layers, is_rough, progress)
     picture = np.zeros((camera.height, camera.width, 4), np.uint8)
     parallel_for(_quantise, camera.height, 128, image, factor, picture)
     return picture, depths
 
 
-def detailed_render(
+def render_with_detail(
     model: Model,
     camera: Camera,
     layers: Layers,
@@ -164,7 +166,7 @@ def supersampling(model: Model, camera: Camera) -> int:
     centre = model.volume.grid.centre
     grain = np.median([photo.camera.pixel_size(centre) for photo in model.photos])
     factor = min(
-        camera.pixel_size(centre) / max(float(grain), 1e-30) + 0.6,
+        camera.pixel_size(centre) / max(float(grain), 1e-30) + _ROUND_UP,
         _MOST_SUPERSAMPLING,
         (_MOST_SAMPLES / (camera.width * camera.height)) ** 0.5,
         MAX_SIDE / max(camera.width, camera.height),

@@ -29,7 +29,9 @@ class Fisheye(NamedTuple):
         x, y = pixel_slopes(camera)
         slope = np.maximum(np.hypot(x, y), 1e-8)
         angle = np.arctan(slope)
-        x, y, a2 = x * angle / slope, y * angle / slope, angle * angle
+        x = x * angle / slope
+        y = y * angle / slope
+        a2 = angle * angle
         radial = 1 + a2 * (self.k1 + a2 * (self.k2 + a2 * (self.k3 + a2 * self.k4)))
         return to_pixels(
             camera,

@@ -15,13 +15,21 @@ _LEVEL_WEIGHT = 0.02
 """How much the pictures' own up counts, beside their level horizons."""
 _RING_WEIGHT = 0.5
 """How much it counts that the cameras lie in a level plane."""
+_LEAST_SCALE = 0.1
+_MOST_SCALE = 10
+"""A scene within a factor of ten of the usual size is left at its own."""
+_ON_SIDE_RATIO = 0.1
+_LEAST_TILT = 0.01
+"""Photos lie on their side if their down axes are far more level than their right ones."""
+_USUAL_ROLL = 0.15
+"""In radians: how far a hand-held camera is from level."""
 
 
-def stood_upright(cameras: Sequence[Camera]) -> list[Camera]:
+def stand_upright(cameras: Sequence[Camera]) -> list[Camera]:
     """Move the cameras by `upright_matrix`, unless they stand upright about the origin already."""
     matrix = upright_matrix(np.array([camera.pose for camera in cameras]))
     scale = float(np.linalg.norm(matrix[2, :3]))
-    is_near = np.linalg.norm(matrix[:3, 3]) < _DISTANCE / 2 and 0.1 < scale < 10
+    is_near = np.linalg.norm(matrix[:3, 3]) < _DISTANCE / 2 and _LEAST_SCALE < scale < _MOST_SCALE
     if len(cameras) < 3 or (is_near and matrix[2, 2] > _UPRIGHT * scale):
         return list(cameras)
     return [
@@ -61,7 +69,7 @@ def _up(rights: np.ndarray, downs: np.ndarray, offsets: np.ndarray) -> np.ndarra
     ring = _RING_WEIGHT * offsets.T @ offsets / len(offsets)
     spread = [each.T @ each / len(each) for each in (rights, downs)]
     level, on_side = (np.linalg.eigvalsh(each)[0] for each in spread)
-    is_on_side = on_side < 0.1 * level and level > 0.01
+    is_on_side = on_side < _ON_SIDE_RATIO * level and level > _LEAST_TILT
     if is_on_side:
         up = np.linalg.eigh(spread[1] + ring)[1][:, 0]
         looking_down = np.cross(rights, downs).mean(axis=0) @ up < 0
@@ -70,7 +78,7 @@ def _up(rights: np.ndarray, downs: np.ndarray, offsets: np.ndarray) -> np.ndarra
     up = np.linalg.solve(spread[0] + _LEVEL_WEIGHT * np.eye(3), hint)
     for _ in range(3):  # Pictures that disagree count less each time.
         up /= np.linalg.norm(up)
-        weights = 1 / (1 + np.square(rights @ up / 0.15))
+        weights = 1 / (1 + np.square(rights @ up / _USUAL_ROLL))
         up = np.linalg.solve(
             (rights.T * weights) @ rights / weights.sum() + _LEVEL_WEIGHT * np.eye(3), up
         )

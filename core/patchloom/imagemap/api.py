@@ -17,7 +17,7 @@ from patchloom.imagemap.painting.whole_body import WholeBodyPainter
 from patchloom.imagemap.people.transfer.painter import PersonPainter
 from patchloom.imagemap.region_names import OTHER, PERSON, REGIONS, SLEEVES, TOP
 from patchloom.imagemap.regions import Regions
-from patchloom.imagemap.steering import Steer, corrections, locked_parts
+from patchloom.imagemap.steering import Steer, corrections, find_locked_parts
 from patchloom.limits import require_memory
 from patchloom.native.threads import parallel_map, thread_pool
 from patchloom.progress import Progress, silent, subrange
@@ -104,7 +104,9 @@ def find_regions(mesh: Mesh, steer: Sequence[Steer] = ()) -> np.ndarray:
     >>> "shoes" in find_regions(read_mesh("crowd/Stout.glb"))
     True
     """
-    regions = Regions(mesh.at_rest(), corrections(mesh, steer), locked=locked_parts(mesh, steer))
+    regions = Regions(
+        mesh.at_rest(), corrections(mesh, steer), locked=find_locked_parts(mesh, steer)
+    )
     return np.array(REGIONS)[regions.labels]
 
 
@@ -134,7 +136,7 @@ class Target:
         rest = mesh.at_rest()
         prepared = examples._prepared
         regions = Regions(
-            rest, corrections(mesh, steer), options.method == "best", locked_parts(mesh, steer)
+            rest, corrections(mesh, steer), options.method == "best", find_locked_parts(mesh, steer)
         )
         parallel_map(lambda step: step(), [lambda: regions.figure, *(e.prepare for e in prepared)])
         people = [e for e in prepared if options.method == "best" and e.person]
@@ -217,13 +219,13 @@ class Target:
         """Put a variant's maps on the parts."""
         parts: list[Part] = []
         remainders: list[Part] = []
-        for own, laid, mask, made in zip(
+        for original, laid, mask, made in zip(
             self._mesh.parts, self.parts, self.masks(), maps, strict=True
         ):
             if made is None:
-                parts.append(own)
+                parts.append(original)
                 continue
             painted = select_faces(laid, mask)
             parts.append(dataclasses.replace(painted, maps=made, tints=None, samplers={}))
-            remainders.append(select_faces(own, ~mask))
+            remainders.append(select_faces(original, ~mask))
         return dataclasses.replace(self._mesh, parts=parts + remainders)

@@ -33,6 +33,24 @@ _BLEND = 0.3
 """A limb fades into the body over this fraction of its length, to each side of its root."""
 _GAP = 0.05
 """Shells that are this near count as joined."""
+_END_SHARE = 0.15
+"""Of a body's length: the part about a tip whose bulk tells head from tail."""
+_ROOT_MARGIN = 1.15
+"""Girth wavers along a limb, so its root must jump by a little more."""
+_TRUNK_GIRTH = 0.6
+"""Of the largest girth: what is as thick is the trunk."""
+_HEAD_REACH = 1.1
+"""In lengths of the head: a limb that is rooted so near the nose is on the head."""
+_LONGEST_HORN = 0.9
+"""In the same lengths."""
+_MIDLINE = 0.05
+"""Half the width of the strip that counts as a body's middle."""
+_REAR_SHARE = 0.4
+"""Of a limb's way from the nose: a tail is rooted this near the other end."""
+_ONE_SIDED = 0.75
+"""The length of the mean direction to points that lie to one side of a tip."""
+_MUZZLE_SHARE = 0.4
+"""Of the head's length: a tip so near the nose is a part of it."""
 
 
 class Limb(NamedTuple):
@@ -115,7 +133,7 @@ class Limbs:
 
         def bulk(tip: int) -> float:
             distances = self.at(geodesics(tip), self.faces, self.weights)
-            near = distances < 0.15 * distances.max()
+            near = distances < _END_SHARE * distances.max()
             return near.sum() * (1 - _flatness(self._normals[near]))
 
         return sorted(ends, key=bulk, reverse=True)
@@ -132,19 +150,19 @@ class Limbs:
         )
         so_far = np.cumsum(girths) / np.arange(1, len(girths) + 1)
         # Around a point on a smooth surface, girth grows linearly and is twice its mean.
-        is_root = (girths > 1.15 * _JUMP * so_far) | (girths > 0.6 * girths.max())
+        is_root = (girths > _ROOT_MARGIN * _JUMP * so_far) | (girths > _TRUNK_GIRTH * girths.max())
         is_root[: int(_SHORTEST / _RING)] = False
         length = _RING * float(is_root.argmax())
         inside = reached < length
         if inside.sum() < 12 or _flares(self._points[inside], place):
             return None
         is_flat = _flatness(self._normals[inside]) > _FLAT
-        if lengths(place - self.surface.vertices[ends[0]]) < 1.1 * self.limbs[0].length:
-            is_small = length < 0.9 * self.limbs[0].length and distances[ends[0]] > length
+        if lengths(place - self.surface.vertices[ends[0]]) < _HEAD_REACH * self.limbs[0].length:
+            is_small = length < _LONGEST_HORN * self.limbs[0].length and distances[ends[0]] > length
             return Limb(HORNS, place, length, distances) if is_small else None
         aside = np.einsum("ni,i", self._points[inside] - self._points.mean(axis=0), left)
-        is_unpaired = abs(aside.mean()) < max(aside.std(), 0.05)
-        is_rear = lengths(place - self.surface.vertices[ends[1]]) < 0.4 * distances[ends[0]]
+        is_unpaired = abs(aside.mean()) < max(aside.std(), _MIDLINE)
+        is_rear = lengths(place - self.surface.vertices[ends[1]]) < _REAR_SHARE * distances[ends[0]]
         if is_unpaired and (tip == ends[1] or (is_rear and not is_flat)):
             return Limb(TAIL, place, length, distances)
         return Limb(FINS if is_flat or is_unpaired else LEGS, place, length, distances)
@@ -158,10 +176,10 @@ def _flatness(normals: np.ndarray) -> float:
 
 def _flares(points: np.ndarray, tip: np.ndarray) -> bool:
     """Tell whether points lie all around `tip`, as on a smooth surface, and not to one side."""
-    return bool(lengths(normalize(points - tip).mean(axis=0)) < 0.75)
+    return bool(lengths(normalize(points - tip).mean(axis=0)) < _ONE_SIDED)
 
 
 def _is_inside(tip: int, limb: Limb, other: Limb) -> bool:
     if other.label == HEAD:
-        return bool(other.distances[tip] < 0.4 * other.length)
+        return bool(other.distances[tip] < _MUZZLE_SHARE * other.length)
     return bool(other.distances[tip] < max(other.length, limb.length))

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-from patchloom.options import check, documented, option, seed_option
+from patchloom.options import check, document_options, option, seed_option
 
 
 class Preset(NamedTuple):
@@ -38,7 +38,7 @@ def _nearest(default: str) -> Any:
     )
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DepthMapOptions:
     """How `image_map` works.
@@ -60,7 +60,7 @@ class DepthMapOptions:
         check(self)
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ImageMapOptions:
     """How `texture_mesh` works.

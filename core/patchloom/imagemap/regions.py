@@ -16,6 +16,8 @@ _FACE_SCALE = 2.5
 _EYE_SCALE = 2.5
 _TEETH_SCALE = 0.5
 """How large fresh UVs lay these out, against the rest of a person."""
+_BEHIND_NECK = 0.012
+"""In heights of the figure: a face reaches back to the ears."""
 
 
 class Regions:
@@ -79,7 +81,7 @@ class Regions:
         scales = np.ones(len(self._corners))
         if figure := self.figure:
             centres = figure.corners.mean(axis=1)
-            in_front = centres[:, 2] > figure.charts.neck.centre[2] - 0.012
+            in_front = centres[:, 2] > figure.charts.neck.centre[2] - _BEHIND_NECK
             is_face = (
                 (figure.labels == FACE) & in_front & (over_jaw(centres, figure.charts.neck) > 0)
             )

@@ -94,7 +94,7 @@ def corrections(mesh: Mesh, steer: Sequence[Steer]) -> np.ndarray:
     return labels
 
 
-def locked_parts(mesh: Mesh, steer: Sequence[Steer]) -> np.ndarray:
+def find_locked_parts(mesh: Mesh, steer: Sequence[Steer]) -> np.ndarray:
     """Return, per face, whether it is locked by something other than its region."""
     nothing = np.zeros(sum(len(part.faces) for part in mesh.parts), bool)
     return np.any([nothing, *(rule.faces(mesh) for rule in steer if rule.lock)], axis=0)

@@ -31,6 +31,19 @@ _UNSEEN = (0.08, 0.01)
 """The share of the object, and of the background, that is taken to have any colour at all."""
 MOST_ODDS = 4.0
 """Bounds a colour's log odds, so that other evidence can outweigh it."""
+_BLACK_LEVEL = 0.03
+_GAMMA = 0.7
+"""These space dark colours about as far apart as light ones of the same hues."""
+_OBJECT_SHARED = 0.4
+"""How far all pictures' colours count against one's own. An object is the same in all."""
+_BACKGROUND_SHARED = 0.1
+"""The background is not."""
+_OVERALL_CELLS = 0.3
+"""With fewer cells of samples than this, a picture goes by all the others."""
+_CELL_BLUR = (0, 0.8, 0.8)
+"""In cells, so that a colour also counts in the next one."""
+_LAST_CELL = 1.001
+"""Taken from a size, it keeps a bilinear read inside the table."""
 
 
 class Palette(NamedTuple):
@@ -47,7 +60,7 @@ class Palette(NamedTuple):
 
 
 def _features(colours: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,...j->...i", _OPPONENT, (colours + 0.03) ** 0.7)
+    return np.einsum("ij,...j->...i", _OPPONENT, (colours + _BLACK_LEVEL) ** _GAMMA)
 
 
 def make_palette(pictures: Sequence[np.ndarray]) -> Palette:
@@ -57,7 +70,8 @@ def make_palette(pictures: Sequence[np.ndarray]) -> Palette:
     levels = np.concatenate([p[::2, ::2, :3].reshape(-1, 3) for p in pictures]) // (256 // _LEVELS)
     counts = np.bincount(np.ravel_multi_index(tuple(levels.T), shape))
     used = np.flatnonzero(counts)
-    colours, weights = every[used], np.sqrt(counts[used])
+    colours = every[used]
+    weights = np.sqrt(counts[used])
     size = min(_COLOURS, len(used))
     centres = np.random.default_rng(0).choice(colours, size, False, weights / weights.sum())
     features = _features(colours)
@@ -96,7 +110,7 @@ def local_histograms(palette: Palette, indices: np.ndarray, weights: np.ndarray)
     return (counts * (_CELLS**2 / indices.size)).astype(np.float32).reshape(size, _CELLS, _CELLS)
 
 
-def pooled(histograms: Sequence[np.ndarray]) -> np.ndarray:
+def pool_histograms(histograms: Sequence[np.ndarray]) -> np.ndarray:
     """Return one distribution for the `local_histograms` of all pictures."""
     total = np.sum([each.sum(axis=(1, 2)) for each in histograms], axis=0)
     return total / max(total.sum(), 1e-9)
@@ -109,20 +123,20 @@ class Samples(NamedTuple):
     back: np.ndarray
 
 
-def odds_table(palette: Palette, own: Samples, overall: Samples) -> np.ndarray:
-    """Return the object's log odds for each colour and cell. `overall` is `pooled`."""
-    front = _density(palette.similar, own.front, overall.front, _LOCALITY[0], 0.4)
-    back = _density(palette.shaded, own.back, overall.back, _LOCALITY[1], 0.1)
+def odds_table(palette: Palette, local: Samples, overall: Samples) -> np.ndarray:
+    """Return the object's log odds for each colour and cell. `overall` is `pool_histograms`."""
+    front = _density(palette.similar, local.front, overall.front, _LOCALITY[0], _OBJECT_SHARED)
+    back = _density(palette.shaded, local.back, overall.back, _LOCALITY[1], _BACKGROUND_SHARED)
     odds = np.log((front + _UNSEEN[0] / len(front)) / (back + _UNSEEN[1] / len(back)))
     return odds.clip(-MOST_ODDS, MOST_ODDS)
 
 
 def _density(
-    spread: Any, own: np.ndarray, overall: np.ndarray, locality: float, shared: float
+    spread: Any, local: np.ndarray, overall: np.ndarray, locality: float, shared: float
 ) -> np.ndarray:
-    picture = (own.sum(axis=(1, 2)) + 0.3 * overall) / (own.sum() + 0.3)
+    picture = (local.sum(axis=(1, 2)) + _OVERALL_CELLS * overall) / (local.sum() + _OVERALL_CELLS)
     picture = ((1 - shared) * picture + shared * overall)[:, None, None]
-    near = ndimage.gaussian_filter(own, (0, 0.8, 0.8), truncate=3)
+    near = ndimage.gaussian_filter(local, _CELL_BLUR, truncate=3)
     near = (near + _FEWEST * picture) / (near.sum(axis=0) + _FEWEST)
     mixed = locality * near + (1 - locality) * picture
     return (spread @ mixed.reshape(len(mixed), -1)).reshape(mixed.shape)
@@ -131,7 +145,7 @@ def _density(
 def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Return each pixel's log odds, blended between the cells about it."""
     places = [(np.arange(n, dtype="f4") + 0.5) * _CELLS / n - 0.5 for n in indices.shape]
-    y, x = (np.clip(place, 0, _CELLS - 1.001) for place in places)
+    y, x = (np.clip(place, 0, _CELLS - _LAST_CELL) for place in places)
     at = indices.astype(np.int32) * _CELLS**2 + (y.astype("i4")[:, None] * _CELLS + x.astype("i4"))
     flat = table.ravel()
     upper, lower = (

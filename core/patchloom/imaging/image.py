@@ -7,6 +7,9 @@ from PIL import Image, ImageOps
 
 from patchloom.errors import PictureError
 
+_OPAQUE = 0.999
+"""Between the two highest levels of 8 bits."""
+
 
 def premultiply(image: np.ndarray) -> np.ndarray:
     """Convert uint8 RGBA with straight alpha to premultiplied float32 from 0 to 1."""
@@ -101,7 +104,7 @@ def transparency_mask(image: np.ndarray) -> np.ndarray:
     """Return the pixels of a `(height, width, channels)` map that are not opaque."""
     if not has_alpha(image):
         return np.zeros(image.shape[:2], bool)
-    return to_float(image[..., -1]) < 0.999
+    return to_float(image[..., -1]) < _OPAQUE
 
 
 def to_srgb(linear: np.ndarray) -> np.ndarray:

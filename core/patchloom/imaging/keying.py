@@ -24,6 +24,8 @@ _NOISE_BLUR = 0.4
 """In pixels at `_USUAL_SIDE`: it takes out a sensor's grain, and keeps the outline."""
 _BLACK_LEVEL = 0.02
 """Added to colours before they are divided, so that noise in the dark gives no gain."""
+_NOISE_QUANTILE = 0.9
+"""Of the border's errors. Twice that is rare, even for JPEG's blocks."""
 
 
 def border_mask(shape: tuple[int, ...], parts: int) -> np.ndarray:
@@ -65,7 +67,7 @@ def fit_plain_background(colours: np.ndarray) -> tuple[np.ndarray, float] | None
         errors = np.abs(seen - terms[border] @ gradient).max(axis=1)
     if np.mean(errors < _PLAIN) < _PLAIN_SHARE:
         return None
-    return terms @ gradient, _PLAIN + 2 * np.quantile(errors[errors < _PLAIN], 0.9)
+    return terms @ gradient, _PLAIN + 2 * np.quantile(errors[errors < _PLAIN], _NOISE_QUANTILE)
 
 
 def difference_mask(pixels: np.ndarray, plate: np.ndarray) -> np.ndarray:

@@ -9,6 +9,12 @@ _BAND = 2
 """Pixels on each side of an outline that may be mixtures."""
 _CLEAR = 0.15
 _OPAQUE = 0.85
+_MIN_HOLE = 0.05
+"""Against that. A real gap, as in a handle, may be far smaller than a real piece."""
+_THIN_WEIGHT = 0.02
+"""Of a pixel in the band against one beyond it, in the object's colour."""
+_GAP_WEIGHT = 0.002
+"""The same for the background's, which a narrow gap shows only in the band."""
 
 
 def remove_small_components(mask: np.ndarray) -> np.ndarray:
@@ -20,7 +26,7 @@ def remove_small_components(mask: np.ndarray) -> np.ndarray:
     areas[0] = 0
     mask = (areas >= _MIN_COMPONENT * areas.max())[components]
     holes, _ = ndimage.label(~mask)
-    return mask | (np.bincount(holes.ravel()) < 0.05 * _MIN_COMPONENT * areas.max())[holes]
+    return mask | (np.bincount(holes.ravel()) < _MIN_HOLE * _MIN_COMPONENT * areas.max())[holes]
 
 
 def unmix(
@@ -51,8 +57,8 @@ def matte_outline(mask: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, np
     band = ~(inner | outer)
     # A thin part has no inside, so its own colours stand in.
     weights = (
-        np.maximum(inner, 0.02 * (mask + 4 * ndimage.binary_erosion(mask))),
-        outer + 0.002 * ~mask,
+        np.maximum(inner, _THIN_WEIGHT * (mask + 4 * ndimage.binary_erosion(mask))),
+        outer + _GAP_WEIGHT * ~mask,
     )
     front, back = (_mean_nearby(colours, each, band) for each in weights)
     seen = colours[band]
@@ -70,11 +76,11 @@ def matte_outline(mask: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _mean_nearby(colours: np.ndarray, weights: np.ndarray, where: np.ndarray) -> np.ndarray:
-    def blurred(values: np.ndarray) -> np.ndarray:
+    def blur(values: np.ndarray) -> np.ndarray:
         for _ in range(2):
             values = ndimage.uniform_filter(values, 2 * _BAND + 1)
         return values[where]
 
     weights = weights.astype(np.float32)
-    sums = [blurred(plane * weights) for plane in np.moveaxis(colours, -1, 0)]
-    return np.column_stack(sums) / np.maximum(blurred(weights), 1e-6)[:, None]
+    sums = [blur(plane * weights) for plane in np.moveaxis(colours, -1, 0)]
+    return np.column_stack(sums) / np.maximum(blur(weights), 1e-6)[:, None]

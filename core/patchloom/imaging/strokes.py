@@ -10,6 +10,8 @@ _SIDE = 1024
 _PURITY = 110
 """By how much a stroke's own channel exceeds both others."""
 _LEAST_CHANGE = 60
+_LEAST_COVER = 0.2
+"""The share of a pixel that a stroke must cover."""
 
 
 def strokes_in(painted: np.ndarray, photo: np.ndarray, name: object) -> np.ndarray:
@@ -44,4 +46,4 @@ def resample_strokes(strokes: np.ndarray | None, shape: tuple[int, ...]) -> np.n
         return np.zeros(shape, np.int8)
     image = Image.fromarray(np.asarray(strokes, np.float32))
     means = np.asarray(image.resize((shape[1], shape[0]), Image.Resampling.BOX))
-    return (np.sign(means) * (np.abs(means) > 0.2)).astype(np.int8)
+    return (np.sign(means) * (np.abs(means) > _LEAST_COVER)).astype(np.int8)

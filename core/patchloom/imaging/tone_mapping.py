@@ -15,17 +15,26 @@ _TO_REC709 = np.array(
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], "f4"
 )
 _LUMINANCE = np.array([0.2627, 0.678, 0.0593], "f4")
+_PQ_M2 = 78.84375
+_PQ_C1 = 0.8359375
+_PQ_C2 = 18.8515625
+_PQ_C3 = 18.6875
+_PQ_M1 = 0.1593017578125
+_HLG_C = 0.55991073
+_HLG_A = 0.17883277
+_HLG_B = 0.28466892
+"""These are the constants of ITU-R BT.2100."""
 
 
 def tone_map(pixels: np.ndarray, transfer: str) -> np.ndarray:
     """Convert uint8 or uint16 RGB in BT.2020 to uint8 sRGB. Every frame gets the same curve."""
     signal = np.linspace(0, 1, np.iinfo(pixels.dtype).max + 1)
     if transfer == "PQ":
-        root = signal ** (1 / 78.84375)
-        ratio = np.maximum(root - 0.8359375, 0) / (18.8515625 - 18.6875 * root)
-        light = (10_000 / _WHITE * ratio ** (1 / 0.1593017578125)).astype("f4")[pixels]
+        root = signal ** (1 / _PQ_M2)
+        ratio = np.maximum(root - _PQ_C1, 0) / (_PQ_C2 - _PQ_C3 * root)
+        light = (10_000 / _WHITE * ratio ** (1 / _PQ_M1)).astype("f4")[pixels]
     else:
-        bright = (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12
+        bright = (np.exp((signal - _HLG_C) / _HLG_A) + _HLG_B) / 12
         light = np.where(signal <= 0.5, signal**2 / 3, bright).astype("f4")[pixels]
         light *= 1000 / _WHITE * np.einsum("...i,i", light, _LUMINANCE)[..., None] ** 0.2
     light = np.maximum(np.einsum("ij,...j->...i", _TO_REC709, light), 0)

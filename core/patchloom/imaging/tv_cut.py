@@ -12,13 +12,16 @@ _STEP = np.float32(0.35)
 _LEAST_COST = 0.04
 """Of a cut along the strongest edge, where one through a plain area costs 1."""
 _NOISE = 0.012
+_ROOT_GAIN = 1.4
+_BLACK_LEVEL = 0.01
+"""The root then has a slope of 1 at mid-grey, and a finite one at black."""
 
 
 def edge_costs(colours: np.ndarray) -> np.ndarray:
     """Return `(2, height, width)`: the cost of parting each pixel from the next down and across."""
     steps = np.zeros((2, *colours.shape[:2]), np.float32)
     # The root gives an edge in the shade nearly the strength of the same edge in the light.
-    for plane in np.moveaxis(1.4 * np.sqrt(colours + np.float32(0.01)), -1, 0):
+    for plane in np.moveaxis(_ROOT_GAIN * np.sqrt(colours + np.float32(_BLACK_LEVEL)), -1, 0):
         steps[0, :-1] += np.square(np.diff(plane, axis=0))
         steps[1, :, :-1] += np.square(np.diff(plane, axis=1))
     usual = np.float32(2 * np.median(steps[:, ::3, ::3]) + _NOISE**2)
@@ -47,13 +50,20 @@ def _iterate(
 ) -> None:
     """`ahead` has a spare last row and column, and `flows` a spare first."""
     height, width = labels.shape
-    zero, one = np.float32(0), np.float32(1)
+    zero = np.float32(0)
+    one = np.float32(1)
     for _ in range(steps):
         for y in range(height):
-            here, below, right = ahead[y], ahead[y + 1], ahead[y, 1:]
-            above, down = flows[0, y, 1:], flows[0, y + 1, 1:]
+            here = ahead[y]
+            below = ahead[y + 1]
+            right = ahead[y, 1:]
+            above = flows[0, y, 1:]
+            down = flows[0, y + 1, 1:]
             left, across = flows[1, y + 1], flows[1, y + 1, 1:]
-            down_cost, across_cost, pull, label = costs[0, y], costs[1, y], pulls[y], labels[y]
+            down_cost = costs[0, y]
+            across_cost = costs[1, y]
+            pull = pulls[y]
+            label = labels[y]
             for x in range(width):
                 flow = down[x] + _STEP * (below[x] - here[x])
                 down[x] = min(max(flow, -down_cost[x]), down_cost[x])

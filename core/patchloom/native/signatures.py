@@ -21,9 +21,9 @@ def _name(thing: Any) -> str:
     return f"{thing.__module__.removeprefix(_PACKAGE)}.{thing.__qualname__}"
 
 
-def _named(name: str) -> Any:
-    module, _, own = name.rpartition(".")
-    return getattr(import_module(_PACKAGE + module), own)
+def _resolve(name: str) -> Any:
+    module, _, attribute = name.rpartition(".")
+    return getattr(import_module(_PACKAGE + module), attribute)
 
 
 def _encode(kind: Any) -> Any:
@@ -40,7 +40,7 @@ def _encode(kind: Any) -> Any:
 def _decode(value: Any) -> Any:
     if isinstance(value, dict):
         [(name, members)] = value.items()
-        return types.BaseTuple.from_types([_decode(member) for member in members], _named(name))
+        return types.BaseTuple.from_types([_decode(member) for member in members], _resolve(name))
     if isinstance(value, list):
         return types.BaseTuple.from_types([_decode(member) for member in value])
     name, *array = value.split()
@@ -58,7 +58,7 @@ def describe(function: Any, arguments: Sequence[Any]) -> str:
 def parse(line: str) -> tuple[Any, tuple[Any, ...]]:
     """Undo `describe`: return the kernel, and the types to compile it for."""
     name, _, arguments = line.partition(" ")
-    return _named(name), tuple(_decode(value) for value in json.loads(arguments))
+    return _resolve(name), tuple(_decode(value) for value in json.loads(arguments))
 
 
 @functools.cache
@@ -68,9 +68,11 @@ def by_job() -> dict[str, list[str]]:
     return {title: [line for line in lines if line] for title, *lines in blocks}
 
 
-def expected(line: str, used: Collection[str]) -> list[str]:
+def predict_lines(line: str, used: Collection[str]) -> list[str]:
     """Return the lines of the likeliest job that needs `line`, and has already called `used`."""
     jobs = (lines for lines in by_job().values() if line in lines)
     return max(
-        jobs, key=lambda own: (sum(x in used for x in own), -own.index(line)), default=[line]
+        jobs,
+        key=lambda candidate: (sum(x in used for x in candidate), -candidate.index(line)),
+        default=[line],
     )

@@ -13,7 +13,7 @@ NO_LIMIT = 2**62
 _TAIL_MASKS = np.repeat(np.array([255, 0], np.uint8), CHUNK)
 
 
-def padded_bytes(features: np.ndarray) -> np.ndarray:
+def flatten_padded(features: np.ndarray) -> np.ndarray:
     """Return a flat copy of uint8 features, long enough for a whole vector at its last byte."""
     flat = np.zeros(features.size + CHUNK, np.uint8)
     flat[: features.size].reshape(features.shape)[...] = features
@@ -32,7 +32,7 @@ def patch_distance(
     row_bytes: int,
     limit: int,
 ) -> int:
-    """Compare `rows` rows of `row_bytes` bytes in two arrays from `padded_bytes`.
+    """Compare `rows` rows of `row_bytes` bytes in two arrays from `flatten_padded`.
 
     The result is exact if it is below `limit`; otherwise it is some value that is not.
     """

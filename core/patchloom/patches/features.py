@@ -9,7 +9,7 @@ from patchloom.errors import InputError
 from patchloom.imaging.image import to_bytes
 from patchloom.imaging.morphology import dilate
 from patchloom.native.threads import parallel_for
-from patchloom.patches.distance import CHUNK, padded_bytes
+from patchloom.patches.distance import CHUNK, flatten_padded
 
 NO_MATCH = -1
 """A field's entry for a pixel that has no match."""
@@ -33,7 +33,7 @@ def stack_features(layers: Sequence[np.ndarray], weights: Sequence[float]) -> np
     return features
 
 
-def stacked(images: Sequence[np.ndarray], filler: float) -> np.ndarray:
+def stack_atlas(images: Sequence[np.ndarray], filler: float) -> np.ndarray:
     """Return an atlas of pictures, one below the other, with `filler` beside the narrower."""
     if len(images) == 1:
         return np.ascontiguousarray(images[0])
@@ -71,7 +71,7 @@ class Source:
         self.tops = np.concatenate([[0], np.cumsum(self.sizes[:, 0])])
         self.width = int(self.sizes[:, 1].max())
         self.channels = features[0].shape[2]
-        self.bytes = padded_bytes(self.atlas(features))
+        self.bytes = flatten_padded(self.atlas(features))
         self.pixels = self.bytes[:-CHUNK].reshape(-1, self.width, self.channels)
         masks = allowed or [np.ones(size, bool) for size in self.sizes]
         self.usable = self.atlas([usable_centres(mask, radius) for mask in masks]).ravel()
@@ -89,7 +89,7 @@ class Source:
 
     def atlas(self, images: Sequence[np.ndarray]) -> np.ndarray:
         """Lay out pictures of the features' sizes as the features are."""
-        return stacked(images, 0)
+        return stack_atlas(images, 0)
 
     def locate(self, nnf: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the picture's number, the row and the column for each entry of a field."""

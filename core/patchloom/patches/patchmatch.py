@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from patchloom.native.threads import parallel_map
-from patchloom.patches.distance import padded_bytes
+from patchloom.patches.distance import flatten_padded
 from patchloom.patches.features import NO_MATCH, Source
 from patchloom.patches.patchmatch_kernels import (
     CELL_BITS,
@@ -138,7 +138,7 @@ class PatchMatch:
         margin = self.source.radius if self._wrap else 0
         if margin:
             target = np.pad(target, ((margin, margin), (margin, margin), (0, 0)), mode="wrap")
-        flat = padded_bytes(target)
+        flat = flatten_padded(target)
         self._sweeps = self._sweeps + 1
         return self._bands(lambda *_: (flat, -margin), params, self._sweeps % 2 == 1, write=False)
 
@@ -158,7 +158,7 @@ class PatchMatch:
             rows = target[top : stop + self.source.radius].copy()
             above = self.nnf[top:start]
             rows[: start - top][above >= 0] = pixels[above[above >= 0]]
-            return padded_bytes(rows), top
+            return flatten_padded(rows), top
 
         return self._bands(canvas, params, forward=True, write=True)
 
@@ -202,8 +202,8 @@ class PatchMatch:
         def band(start: int) -> int:
             stop = min(start + rows, height)
             pixels, top = canvas(start, stop)
-            own = Band(start, stop, pixels, top, self._usage.copy())
-            return sweep_band(own, atlas, sweep, self.nnf, self.cost)
+            band_state = Band(start, stop, pixels, top, self._usage.copy())
+            return sweep_band(band_state, atlas, sweep, self.nnf, self.cost)
 
         starts = list(range(0, height, rows))
         # Where rows wrap, the last two bands (one may be thin) touch the first.

@@ -24,7 +24,7 @@ class _CompileListener:
 
     def on_compile(self, line: str) -> None:
         if line not in self._planned:
-            likely = signatures.expected(line, self._used)
+            likely = signatures.predict_lines(line, self._used)
             missing = [each for each in likely if not cache.has_kernel(each)]
             self._planned += [each for each in missing if each not in self._planned]
             if missing[1:]:

@@ -63,11 +63,14 @@ def apply_nnf(
     nearby are zero.
     """
     scale = np.array(maps[0].shape[:2]) / sizes[0]
-    own = np.maximum(np.rint(sizes * scale), 1).astype(np.int64)
-    maps = [resize(m, w, h) for m, (h, w) in zip(unify_channels(maps), own.tolist(), strict=True)]
+    scaled_sizes = np.maximum(np.rint(sizes * scale), 1).astype(np.int64)
+    maps = [
+        resize(m, w, h)
+        for m, (h, w) in zip(unify_channels(maps), scaled_sizes.tolist(), strict=True)
+    ]
     channels = maps[0].shape[2]
-    atlas = np.zeros((own[:, 0].sum(), own[:, 1].max(), 4), np.float32)
-    tops = np.cumsum([[0, 0], *zip(sizes[:, 0], own[:, 0], strict=True)], axis=0)
+    atlas = np.zeros((scaled_sizes[:, 0].sum(), scaled_sizes[:, 1].max(), 4), np.float32)
+    tops = np.cumsum([[0, 0], *zip(sizes[:, 0], scaled_sizes[:, 0], strict=True)], axis=0)
     for top, image in zip(tops[:, 1], maps, strict=False):
         atlas[top : top + len(image), : image.shape[1], :channels] = image
     shape = np.maximum(np.rint(nnf.shape * scale), 1).astype(int)
@@ -77,7 +80,7 @@ def apply_nnf(
     wraps = wrap if isinstance(wrap, tuple) else (wrap, wrap)
     field = _Field(nnf, int(sizes[:, 1].max()), step_y, step_x, wraps)
     alpha = channels - 1 if has_alpha(result) else -1
-    source = _MapAtlas(atlas, tops, own, scale[0], scale[1], alpha, normal_origin(maps))
+    source = _MapAtlas(atlas, tops, scaled_sizes, scale[0], scale[1], alpha, normal_origin(maps))
 
     def rows(start: int, stop: int) -> None:
         band = np.empty((stop - start, len(xs), 4), np.float32)

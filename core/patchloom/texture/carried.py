@@ -31,11 +31,11 @@ class Carried:
     """
 
     def __init__(self, carried: Sequence[Maps], height: Maps | None, examples: int) -> None:
-        groups = [checked_maps(maps, examples) for maps in carried]
+        groups = [check_maps(maps, examples) for maps in carried]
         if height is None:
             self.heights = next((group for group in groups if looks_like_height(group[0])), [])
         else:
-            self.heights = checked_maps(height, examples)
+            self.heights = check_maps(height, examples)
         self._others = [
             group
             for group in groups
@@ -43,7 +43,7 @@ class Carried:
             and not is_coordinates(group[0])
         ]
 
-    def added_to(
+    def add_to(
         self,
         styles: list[np.ndarray],
         sources: Sequence[SourcePicture],
@@ -66,18 +66,21 @@ class Carried:
         for group, weight in weighted:
             maps = matching_features(replay([source.recipe for source in sources], group))
             is_normals = is_normal_map(group[0])
-            maps = [own[..., :2] if is_normals else own.mean(axis=2, keepdims=True) for own in maps]
             maps = [
-                resize(own, *size_of(source.pixels))[crop]
-                for own, source, crop in zip(maps, sources, crops, strict=True)
+                image[..., :2] if is_normals else image.mean(axis=2, keepdims=True)
+                for image in maps
+            ]
+            maps = [
+                resize(image, *size_of(source.pixels))[crop]
+                for image, source, crop in zip(maps, sources, crops, strict=True)
             ]
             mean, own_spread = _moments(maps, allowed)
             gain = np.float32(weight * spread / max(own_spread, 1e-6))
-            layers.append([np.clip(0.5 + (own - mean) * gain, 0, 1) for own in maps])
-        return [np.dstack(own) for own in zip(*layers, strict=True)]
+            layers.append([np.clip(0.5 + (image - mean) * gain, 0, 1) for image in maps])
+        return [np.dstack(planes) for planes in zip(*layers, strict=True)]
 
 
-def checked_maps(maps: Maps, examples: int) -> list[np.ndarray]:
+def check_maps(maps: Maps, examples: int) -> list[np.ndarray]:
     group = [maps] if isinstance(maps, np.ndarray) else maps
     if len(group) != examples:
         raise InputError(f"Give one map for each of the {examples} examples.")
@@ -90,5 +93,5 @@ def _moments(
     """Return the mean and the spread of the usable pixels."""
     step = 1 + max(allowed[0].shape) // 512
     pairs = zip(layers, allowed, strict=True)
-    some = np.concatenate([own[::step, ::step][mask[::step, ::step]] for own, mask in pairs])
+    some = np.concatenate([image[::step, ::step][mask[::step, ::step]] for image, mask in pairs])
     return (some.mean(axis=0), math.sqrt(some.var(axis=0).sum())) if len(some) else (np.zeros(1), 0)

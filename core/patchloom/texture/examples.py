@@ -25,7 +25,7 @@ def prepare_examples(
     if not examples:
         raise InputError("Give at least one example.")
     images = [check_map(example, "example") for example in examples]
-    allowed = allowed_masks(examples, avoid, options.patch)
+    allowed = make_allowed_masks(examples, avoid, options.patch)
     quads: list[ArrayLike | None] = [None] * len(examples)
     if corners is not None:
         try:
@@ -48,7 +48,7 @@ def prepare_examples(
     return sources
 
 
-def allowed_masks(
+def make_allowed_masks(
     examples: Sequence[np.ndarray], avoid: np.ndarray | Sequence[np.ndarray] | None, patch: int
 ) -> list[np.ndarray]:
     """Return a mask per example, having checked that a patch fits in each."""

@@ -39,7 +39,7 @@ class Guide:
     weight: float = 1.0
 
 
-def guided_features(
+def stack_guided_features(
     styles: Sequence[np.ndarray],
     guides: Sequence[Guide],
     recipes: Sequence[Recipe],
@@ -47,26 +47,26 @@ def guided_features(
 ) -> tuple[list[np.ndarray], np.ndarray, float]:
     """Return the features of the sources and of an empty target, and the style's scale in them.
 
-    The guides are from `checked_guides`.
+    The guides are from `check_guides`.
     """
     layers = [[*styles, np.zeros((*shape, styles[0].shape[2]), np.uint8)]]
     weights = [1 / styles[0].shape[2]]
     for guide in guides:
         layers.append(matching_features([*replay(recipes, list(guide.source)), guide.target]))
         weights.append(guide.weight / layers[-1][0].shape[2])
-    *examples, target = (stack_features(own, weights) for own in zip(*layers, strict=True))
+    *examples, target = (stack_features(planes, weights) for planes in zip(*layers, strict=True))
     return examples, target, math.sqrt(weights[0] / max(weights))
 
 
-def checked_guides(
+def check_guides(
     guides: Sequence[Guide], examples: Sequence[np.ndarray], shape: tuple[int, ...]
 ) -> list[Guide]:
     """Return the guides that have any weight, each with a list of sources."""
-    checked = [(_checked(guide, examples, shape), guide.weight) for guide in guides]
+    checked = [(_check_guide(guide, examples, shape), guide.weight) for guide in guides]
     return [Guide(images[:-1], images[-1], weight) for images, weight in checked if weight > 0]
 
 
-def _checked(
+def _check_guide(
     guide: Guide, styles: Sequence[np.ndarray], shape: tuple[int, ...]
 ) -> list[np.ndarray]:
     sources = [guide.source] if isinstance(guide.source, np.ndarray) else guide.source

@@ -13,7 +13,7 @@ from patchloom.native.threads import thread_pool
 from patchloom.patches.features import NO_MATCH, usable_centres
 from patchloom.progress import Progress, silent
 from patchloom.texture.carried import Carried, Maps
-from patchloom.texture.examples import allowed_masks, check_patch_fits, stretch_contrast
+from patchloom.texture.examples import check_patch_fits, make_allowed_masks, stretch_contrast
 from patchloom.texture.maps import check_map, check_mask, matching_features
 from patchloom.texture.optimize import Level, Settings, optimize_texture
 from patchloom.texture.options import FillOptions, TextureOptions
@@ -30,6 +30,8 @@ _OVERHANG = 2 * RINGS
 _MIN_SEARCH_MARGIN = 128
 _SEARCH_MARGIN = 1.5
 """Patches come from within this many of the hole's widths, where light and scale are alike."""
+_LEAST_NEARBY = 0.1
+"""With a smaller share of usable patches about the hole, the whole picture is searched."""
 
 
 @thread_pool()
@@ -87,7 +89,7 @@ def fill_hole(
     require_memory(need, f"Filling a picture of {size_text(checked)}", "Crop it around the hole.")
     examples = (picture,) if source is None else (picture, source)
     other = None if source is None else check_map(source, "source")
-    (allowed,) = allowed_masks(examples[-1:], avoid, options.patch)
+    (allowed,) = make_allowed_masks(examples[-1:], avoid, options.patch)
     maps = Carried(carried, None, len(examples))
     cause = "The picture has no transparent pixels" if hole is None else "The mask is empty"
     hole = transparency_mask(checked) if hole is None else check_mask(hole, picture)
@@ -126,7 +128,9 @@ def inpaint(
     extent = min(side.stop - side.start for side in bounding_slices(hole))
     roi = bounding_slices(hole, max(int(_SEARCH_MARGIN * extent), _MIN_SEARCH_MARGIN))
     is_own_source = bool(sources[0].allowed.any())
-    if wrap or (is_own_source and usable_centres(sources[0].allowed[roi], radius).mean() < 0.1):
+    if wrap or (
+        is_own_source and usable_centres(sources[0].allowed[roi], radius).mean() < _LEAST_NEARBY
+    ):
         roi = slice(0, hole.shape[0]), slice(0, hole.shape[1])
     crops = [_crop(source, roi, hole.shape) for source in sources]
     parts = [
@@ -136,7 +140,7 @@ def inpaint(
     known = [part.allowed for part in parts]
     known[0] = known[0] if is_own_source else ~hole[roi]
     styles = stretch_contrast(matching_features([part.pixels for part in parts]), known)
-    features = list(map(to_bytes, carried.added_to(styles, sources, crops)))
+    features = list(map(to_bytes, carried.add_to(styles, sources, crops)))
     first = 0 if is_own_source else 1
     level = Level(
         features[first:], known[first:], features[0], dilate(hole[roi], 1, wrap), not first

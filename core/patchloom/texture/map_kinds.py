@@ -18,7 +18,7 @@ _UNIT_TOLERANCE = 0.1
 _HEIGHT_NAME = re.compile(r"height|disp|bump|depth|elevation", re.IGNORECASE)
 
 
-def _sampled(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _sample_pixels(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return some pixels' colours, their steps down and across, and their positions."""
     image = np.atleast_3d(image)
     image = image[..., : image.shape[2] - has_alpha(image)]
@@ -32,7 +32,7 @@ def _sampled(image: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def is_coordinates(image: np.ndarray) -> bool:
     """Whether a map is a constant or a linear ramp, such as one that tells where pixels are."""
-    values, _, places = _sampled(image)
+    values, _, places = _sample_pixels(image)
     affine = np.column_stack([places, np.ones(len(places))])
     rest = values - affine @ np.linalg.lstsq(affine, values.astype(float), rcond=None)[0]
     return bool(np.square(rest).mean(axis=0).sum() <= 1e-3 * values.var(axis=0).sum() + 1e-12)
@@ -53,28 +53,28 @@ def normal_origin(maps: Sequence[np.ndarray]) -> float:
 
 
 def is_normal_map(image: np.ndarray) -> bool:
-    return not math.isnan(normal_origin([to_float(_thinned(image))]))
+    return not math.isnan(normal_origin([to_float(_subsample(image))]))
 
 
 def is_grey(image: np.ndarray) -> bool:
-    some = _thinned(image)
+    some = _subsample(image)
     return some.shape[2] < 3 or bool((some[..., 1:3] == some[..., :1]).all())
 
 
-def _thinned(image: np.ndarray) -> np.ndarray:
+def _subsample(image: np.ndarray) -> np.ndarray:
     rows, columns = (1 + side // 512 for side in image.shape[:2])
     return np.atleast_3d(image)[::rows, ::columns]
 
 
 def is_continuous(image: np.ndarray) -> bool:
     """Whether a map's values may be shifted a little: not so labels, coordinates or normals."""
-    steps = _sampled(image)[1]
+    steps = _sample_pixels(image)[1]
     is_labels = (steps == 0).all(axis=(0, 2)).mean() > _MOST_EQUAL
     return not (is_labels or is_coordinates(image) or is_normal_map(image))
 
 
 def looks_like_height(image: np.ndarray) -> bool:
-    values, steps, _ = _sampled(image)
+    values, steps, _ = _sample_pixels(image)
     is_smooth = values.std() > _HEIGHT_SMOOTHNESS * np.abs(steps).mean()
     return bool(is_smooth and is_grey(image) and is_continuous(image))
 

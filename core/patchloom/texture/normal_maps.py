@@ -5,6 +5,10 @@ import numpy as np
 from patchloom.texture.map_kinds import normal_origin
 
 _TESTED_SIDE = 512
+_SURE_CORRELATION = 0.2
+"""With less, a map is taken to be OpenGL's, which is Blender's."""
+_LEAST_BLUE = 0.05
+"""Bounds the tilt of a normal that lies flat."""
 
 
 def green_sign(values: np.ndarray) -> int:
@@ -18,7 +22,7 @@ def green_sign(values: np.ndarray) -> int:
     red_down = (some[2:, 1:-1, 0] - some[:-2, 1:-1, 0]).ravel()
     green_across = (some[1:-1, 2:, 1] - some[1:-1, :-2, 1]).ravel()
     norm = np.linalg.norm(red_down) * np.linalg.norm(green_across)
-    return -1 if red_down @ green_across > 0.2 * norm else 1
+    return -1 if red_down @ green_across > _SURE_CORRELATION * norm else 1
 
 
 def turn_normals(values: np.ndarray, turn: np.ndarray, sign: int, origin: float) -> None:
@@ -40,13 +44,14 @@ def nearest_orthogonal(matrices: np.ndarray) -> np.ndarray:
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
     sign = np.where(a * d < b * c, -1, 1)
     angle = np.arctan2(c - sign * b, a + sign * d)
-    cos, sin = np.cos(angle), np.sin(angle)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     return np.stack([np.stack([cos, -sign * sin], -1), np.stack([sin, sign * cos], -1)], -2)
 
 
 def tilts(values: np.ndarray, origin: float) -> np.ndarray:
     """Return red and green over blue."""
-    return (values[..., :2] - origin) / np.maximum(values[..., 2:3] - origin, 0.05)
+    return (values[..., :2] - origin) / np.maximum(values[..., 2:3] - origin, _LEAST_BLUE)
 
 
 def add_tilts(values: np.ndarray, added: np.ndarray, origin: float) -> None:

@@ -33,6 +33,12 @@ _LEAST_CHOICE = 0.1
 _SEAM_RADIUS = 6
 _LEAST_BLOCK_RADIUS = 5
 _MOST_BLOCKS_ACROSS = 24
+_SHRINK = 0.8
+"""The step by which blocks shrink until they fit."""
+_COARSE_SEARCH = SearchParams(window=64, shrink=0.4)
+"""A coarse level looks all over its small example."""
+_FINE_SEARCH = SearchParams(window=8, shrink=0.35)
+"""The finest only corrects what was doubled."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +53,7 @@ class Level:
     is_own_source: bool = False
     """Whether the first example is the target."""
 
-    def downsampled(self) -> "Level":
+    def downsample_level(self) -> "Level":
         return Level(
             [downsample(example) for example in self.examples],
             [~downsample(~mask) for mask in self.allowed],
@@ -155,7 +161,7 @@ def _vote_into(
 
 def _down_to_coarsest(levels: list[Level], radius: int) -> list[Level]:
     """Continue a pyramid for as long as patches have room, for a start at random."""
-    coarser = levels[-1].downsampled()
+    coarser = levels[-1].downsample_level()
     if coarser.has_enough_patches(radius) and min(coarser.target.shape[:2]) > 4 * radius:
         return _down_to_coarsest([*levels, coarser], radius)
     return levels
@@ -169,7 +175,7 @@ def _down_to_blocks(finest: Level, settings: Settings) -> list[Level]:
     radius = settings.radius
     while area > _QUILT_AREA or (settings.wrap and len(levels) == 1 and area >= _HALVED_FROM):
         area /= 4
-        coarser = levels[-1].downsampled()
+        coarser = levels[-1].downsample_level()
         if not coarser.has_enough_patches(radius):
             break
         levels.append(coarser)
@@ -178,8 +184,8 @@ def _down_to_blocks(finest: Level, settings: Settings) -> list[Level]:
 
 def _random_stages(levels: Sequence[Level], radius: int) -> list[_Stage]:
     """The coarse levels decide what goes where and are cheap, so they get most of the effort."""
-    wide = SearchParams(window=64, shrink=0.4)
-    local = SearchParams(window=8, shrink=0.35)
+    wide = _COARSE_SEARCH
+    local = _FINE_SEARCH
     plans = [(3, 2, local), (4, 2, wide), (6, 2, wide)]
     return [
         _Stage(level, radius, *plans[min(level if len(levels) > 2 else 2, 2)], uniform=True)
@@ -208,7 +214,7 @@ def _quilt_nnf(
     assert level.hole is not None
     radius = int(_BLOCK_SHARE / 2 * min(mask.size for mask in level.allowed) ** 0.5)
     while radius > settings.radius and not level.has_enough_patches(radius):
-        radius = int(0.8 * radius)
+        radius = int(_SHRINK * radius)
     atlas = sum(mask.size for mask in level.allowed)
     if (
         level.hole.all()

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from patchloom.options import check, documented, option, seed_option
+from patchloom.options import check, document_options, option, seed_option
 
 
 def _patch(default: int) -> Any:
@@ -35,7 +35,7 @@ def _ignore_lattice() -> Any:
     return option(False, "Never straighten a regular pattern, or stretch it to fit the tile")
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TextureOptions:
     """How `grow_texture` works.
@@ -75,8 +75,13 @@ class TextureOptions:
     def __post_init__(self) -> None:
         check(self)
 
+    @property
+    def orientation_count(self) -> int:
+        """In how many ways a patch may be mirrored and turned."""
+        return (2 if self.mirror else 1) * (4 if self.turn else 1)
 
-@documented
+
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FillOptions:
     """How `fill_hole` works.
@@ -101,7 +106,7 @@ class FillOptions:
         check(self)
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class MaterialOptions:
     """How `make_material` works.

@@ -70,7 +70,7 @@ class Texture:
         checked = [check_map(image, "map") for image in maps]
         prepared = prepared or replay(self._recipes, checked)
         if self._hole is not None:
-            result = self._repainted(checked[0], prepared, _resize_mask(self._hole, maps[0].shape))
+            result = self._repaint(checked[0], prepared, _resize_mask(self._hole, maps[0].shape))
         else:
             result = self._grown(prepared, self._is_height(maps[0]), np.result_type(*maps))
         return result[..., 0] if all(image.ndim == 2 for image in maps) else result
@@ -109,7 +109,7 @@ class Texture:
             seams.blend(values, maps, is_height)
         return from_float(values, dtype)
 
-    def _repainted(self, image: np.ndarray, maps: list[np.ndarray], hole: np.ndarray) -> np.ndarray:
+    def _repaint(self, image: np.ndarray, maps: list[np.ndarray], hole: np.ndarray) -> np.ndarray:
         result = image.copy()
         if hole.any():
             roi = bounding_slices(hole | bool(self._wrap), RINGS)

@@ -12,7 +12,7 @@ from scipy import ndimage
 from patchloom.imaging.image import has_alpha, resize, size_of, to_float
 from patchloom.imaging.poisson import Wrap, integrate
 from patchloom.native.threads import parallel_map
-from patchloom.patches.features import stacked
+from patchloom.patches.features import stack_atlas
 from patchloom.texture.apply_nnf import SIGMA
 from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import unify_channels
@@ -26,6 +26,8 @@ _LEAST_AGREEMENT = 0.5
 """A normal map that correlates less with the height's slopes was not made from that height."""
 _VOTE = (1 + np.array([1, 0, 1]) / (8 * SIGMA**2)) ** -4
 """How `apply_nnf` blends a seam."""
+_LEAST_CLEAR = 0.05
+"""With fewer clear neighbours, a slope fades to zero."""
 
 
 class Seams:
@@ -77,7 +79,7 @@ class Seams:
             if has_alpha(image):  # What is clear has no colour to match.
                 image = np.where(image[..., -1:] > 0.5, image[..., :-1], np.float32(np.nan))
             pictures.append(image)
-        values = stacked(pictures, np.nan).reshape(-1, pictures[0].shape[2])
+        values = stack_atlas(pictures, np.nan).reshape(-1, pictures[0].shape[2])
         missing = [self._missing_steps(values, axis) for axis in (0, 1)]
         pixels = reach * math.sqrt(self._sizes[0].prod())
 
@@ -87,7 +89,7 @@ class Seams:
                 field[mask] = steps[:, number]
             plane = integrate(down, across, self._wrap, pixels)
             if self._band is not None:
-                plane = _confined(plane, self._band)
+                plane = _confine_to_band(plane, self._band)
             for axis, wraps in enumerate(self._wrap):
                 mode = "wrap" if wraps else "nearest"
                 plane = ndimage.correlate1d(plane, _VOTE / _VOTE.sum(), axis, mode=mode)
@@ -99,14 +101,16 @@ class Seams:
         """Return, at each seam, the mean of the two sides' own steps less the step there."""
         here = self._nnf[self._masks[axis]]
         there = np.roll(self._nnf, -1, axis)[self._masks[axis]]
-        own = []
+        corrections = []
         for at, way in ((here, 1), (there, -1)):
             other = at + way * self._strides[axis]
             is_inside = (other >= 0) & (other < len(values))
             if axis:
                 is_inside &= other // self._strides[0] == at // self._strides[0]
-            own.append(np.nan_to_num(way * (values[np.where(is_inside, other, at)] - values[at])))
-        return np.nan_to_num((own[0] + own[1]) / 2 - (values[there] - values[here]))
+            corrections.append(
+                np.nan_to_num(way * (values[np.where(is_inside, other, at)] - values[at]))
+            )
+        return np.nan_to_num((corrections[0] + corrections[1]) / 2 - (values[there] - values[here]))
 
     def _slope(self, correction: np.ndarray, axis: int) -> np.ndarray:
         """Return a correction's slope, without the steps with which it cancels the seams'."""
@@ -118,11 +122,11 @@ class Seams:
             ndimage.uniform_filter(plane.astype(np.float32), 9, mode="wrap")
             for plane in (slopes * is_clear, is_clear)
         )
-        slopes = np.where(is_clear, slopes, sums / np.maximum(counts, 0.05))
+        slopes = np.where(is_clear, slopes, sums / np.maximum(counts, _LEAST_CLEAR))
         return slopes if self._band is None else slopes * self._band
 
 
-def _confined(plane: np.ndarray, band: np.ndarray) -> np.ndarray:
+def _confine_to_band(plane: np.ndarray, band: np.ndarray) -> np.ndarray:
     """Take from a correction, as a membrane, what it has at the edge of the picture's middle."""
     return plane + membrane_correction(-plane[..., None], band)[..., 0]
 
@@ -132,10 +136,11 @@ def tilt_factors(normals: np.ndarray, origin: float, height: np.ndarray) -> np.n
     factors = np.zeros(2, np.float32)
     if math.isnan(origin) or min(height.shape[:2]) < 2:
         return factors
-    own = tilts(normals, origin)
+    stored_tilts = tilts(normals, origin)
     for channel, slope in enumerate(np.gradient(height[..., 0])[::-1]):
-        tilt = own[..., channel] - own[..., channel].mean()
-        product, square = (tilt * slope).sum(), np.square(slope).sum()
+        tilt = stored_tilts[..., channel] - stored_tilts[..., channel].mean()
+        product = (tilt * slope).sum()
+        square = np.square(slope).sum()
         if product**2 > _LEAST_AGREEMENT**2 * square * np.square(tilt).sum():
             factors[channel] = product / square
     return factors

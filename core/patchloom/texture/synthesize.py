@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from patchloom.errors import InputError
 from patchloom.limits import MAX_SIDE, require_memory
 from patchloom.native.threads import thread_pool
-from patchloom.patches.features import stacked
+from patchloom.patches.features import stack_atlas
 from patchloom.patches.voting import copy_centres
 from patchloom.progress import Progress, silent
 from patchloom.texture.carried import Carried, Maps
 from patchloom.texture.examples import prepare_examples, stretch_contrast
-from patchloom.texture.guides import Guide, checked_guides, guided_features
+from patchloom.texture.guides import Guide, check_guides, stack_guided_features
 from patchloom.texture.inpaint import inpaint
 from patchloom.texture.maps import matching_features, unify_channels
 from patchloom.texture.optimize import Level, Settings, optimize_texture
@@ -86,7 +86,7 @@ def grow_texture(
     shape = size[::-1] if size else (guides[0].target if guides else sources[0].pixels).shape[:2]
     if not all(1 <= side <= MAX_SIDE for side in shape):
         raise InputError(f"The size is {shape[-1]}×{shape[0]}; each side must be 1 to {MAX_SIDE}.")
-    values = sum(source.pixels.size for source in sources) * (1 + options.mirror) * 4**options.turn
+    values = sum(source.pixels.size for source in sources) * options.orientation_count
     need = shape[0] * shape[1] * _BYTES_PER_PIXEL + values * _BYTES_PER_VALUE
     require_memory(need, f"A texture of {shape[1]}×{shape[0]}", "Lower its size, or its examples'.")
     if options.seamless and (len(examples) > 1 or guides or shape != sources[0].allowed.shape):
@@ -96,7 +96,7 @@ def grow_texture(
         )
     joins = options.tile or options.seamless or options.tile_axis != "xy"
     wrap = joins and "y" in options.tile_axis, joins and "x" in options.tile_axis
-    guides = checked_guides(guides, examples, shape)
+    guides = check_guides(guides, examples, shape)
 
     band = _band(shape, wrap, options.band) if options.seamless else None
     grown = None
@@ -131,7 +131,9 @@ def _by_patches(
     styles = matching_features([source.pixels for source in sources])
     if not guides:
         styles = stretch_contrast(styles, allowed)
-    features, target, scale = guided_features(styles, guides, [s.recipe for s in sources], shape)
+    features, target, scale = stack_guided_features(
+        styles, guides, [s.recipe for s in sources], shape
+    )
     channels = styles[0].shape[2]
     if guides:
         usage_weight = _GUIDED_USAGE_WEIGHT * channels * scale**2
@@ -159,7 +161,7 @@ def _roll_to_smoothest_edges(
     """
     if not any(wrap):
         return nnf
-    atlas = stacked(unify_channels([source.pixels for source in sources]), 0)
+    atlas = stack_atlas(unify_channels([source.pixels for source in sources]), 0)
     for axis in np.flatnonzero(wrap):
         lines = nnf.T if axis else nnf
         some = copy_centres(atlas, lines[:, :: 1 + lines.shape[1] // 512])

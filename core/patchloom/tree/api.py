@@ -10,7 +10,7 @@ from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, silent, subrange
 from patchloom.tree.branches.pipeline import grow_branches
 from patchloom.tree.cutout import cut_out
-from patchloom.tree.delighting import delighted
+from patchloom.tree.delighting import remove_lighting
 from patchloom.tree.options import TreeOptions
 from patchloom.tree.silhouette import align_silhouettes
 from patchloom.tree.volume import Tree
@@ -73,7 +73,7 @@ def grow_from_cutouts(
 ) -> Tree:
     silhouettes = align_silhouettes(cutouts, options.resolution)
     if options.light == "remove":
-        silhouettes = [delighted(silhouette) for silhouette in silhouettes]
+        silhouettes = [remove_lighting(silhouette) for silhouette in silhouettes]
     rng = np.random.default_rng(options.seed)
     width, height = silhouettes[0].alpha.shape
     need = width * width * height * _BYTES_PER_VOXEL[options.method]

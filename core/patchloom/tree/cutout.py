@@ -20,12 +20,12 @@ from patchloom.imaging.image import (
 from patchloom.imaging.keying import difference_key, fit_plain_background
 from patchloom.imaging.morphology import dilate
 from patchloom.imaging.strokes import resample_strokes
-from patchloom.tree.photo.corrections import corrected
+from patchloom.tree.photo.corrections import apply_strokes
 from patchloom.tree.photo.ground import (
     has_ground,
     is_cut_off,
-    without_foot_shadow,
-    without_ground,
+    remove_foot_shadow,
+    remove_ground,
 )
 from patchloom.tree.photo.sky import matte_against_sky
 
@@ -37,6 +37,10 @@ _CUT_OFF = (
     "The crown ends in a level edge at the skyline, so a part of it may be missing. "
     "Look at the cut-out, and correct it with strokes."
 )
+_LEAST_CLEAR = 0.01
+"""A picture with a smaller share of clear pixels is a photo, and no cut-out."""
+_VISIBLE = 0.3
+"""A picture with no such alpha is empty."""
 
 
 def cut_out(
@@ -53,15 +57,15 @@ def cut_out(
             sizes = f"The mask is {size_text(mask)}, and the picture {size_text(values)}."
             raise PictureError(f"{sizes} Give them one size.", mask)
         values[..., 3] *= to_float(np.asarray(mask)).clip(0, 1)
-    if mask is None and np.mean(values[..., 3] < 0.5) < 0.01:
-        values = _without_background(values, strokes, image)
+    if mask is None and np.mean(values[..., 3] < 0.5) < _LEAST_CLEAR:
+        values = _remove_background(values, strokes, image)
     elif strokes is not None:
-        values = _scaled_down(values)
+        values = _scale_down(values)
         marks = resample_strokes(strokes, values.shape[:2])
-        values[..., 3] = corrected(values[..., 3], values[..., :3], marks)
+        values[..., 3] = apply_strokes(values[..., 3], values[..., :3], marks)
 
     present = values[..., 3] > _FAINT
-    if not (values[..., 3] > 0.3).any():
+    if not (values[..., 3] > _VISIBLE).any():
         cause = "The picture is empty" if mask is None else "The mask is empty"
         raise PictureError(f"{cause}: there is no tree in it.", image if mask is None else mask)
     if present.all():
@@ -71,15 +75,15 @@ def cut_out(
     return values
 
 
-def _scaled_down(values: np.ndarray) -> np.ndarray:
+def _scale_down(values: np.ndarray) -> np.ndarray:
     scale = min(_PHOTO_SIDE / max(values.shape), 1)
     return resize(values, *(max(round(side * scale), 1) for side in size_of(values))).clip(0, 1)
 
 
-def _without_background(
+def _remove_background(
     values: np.ndarray, strokes: np.ndarray | None, image: np.ndarray
 ) -> np.ndarray:
-    photo = _scaled_down(values)
+    photo = _scale_down(values)
     colours = photo[..., :3].copy()
     alpha = None
     if (keyed := _key_plain_background(photo)) is not None and not has_ground(keyed):
@@ -87,20 +91,20 @@ def _without_background(
             # Without ground there is little to work out, so the picture keeps more of its size.
             photo = values if max(values.shape) <= 2 * _PHOTO_SIDE else photo
             finer = _key_plain_background(photo) if photo is values else None
-            photo[..., 3] *= without_foot_shadow(keyed if finer is None else finer)
+            photo[..., 3] *= remove_foot_shadow(keyed if finer is None else finer)
             return photo
-        alpha = without_foot_shadow(keyed)
+        alpha = remove_foot_shadow(keyed)
     elif min(colours.shape[:2]) >= _LEAST_PHOTO:
         palette = make_palette([to_bytes(colours)])
         matte = matte_against_sky(colours, palette)
-        if matte and (alpha := without_ground(matte[0], colours, palette)) is not None:
+        if matte and (alpha := remove_ground(matte[0], colours, palette)) is not None:
             photo[..., :3] = np.where((alpha > matte[0])[..., None], colours, matte[1])
             if strokes is None and is_cut_off(alpha):
                 warnings.warn(_CUT_OFF, InputWarning, stacklevel=2)
     if strokes is not None and (alpha is not None or (strokes > 0).any()):
         marks = resample_strokes(strokes, colours.shape[:2])
         before = np.zeros(marks.shape) if alpha is None else alpha
-        alpha = corrected(alpha, colours, marks)
+        alpha = apply_strokes(alpha, colours, marks)
         photo[alpha > before, :3] = colours[alpha > before]
     if alpha is None:
         raise PictureError(

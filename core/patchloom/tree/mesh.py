@@ -21,6 +21,24 @@ _LEAST_VOXELS = 5
 _SIDES = 7
 _BARK_SIDE = 64
 _MATT = {"roughness": np.array([[[0.8]]], np.float32), "metallic": np.zeros((1, 1, 1), np.float32)}
+_BARK_REACH = 1.3
+"""In a limb's radii: its voxels reach past its tube."""
+_BARK_HEIGHT = 0.15
+"""Of the tree's height. Higher up, leaves hide the trunk."""
+_BARK_WIDTH = 0.6
+"""In the trunk's radii. Nearer its outline, the bark is foreshortened."""
+_THINNEST_TUBE = 0.3
+"""In voxels. A thinner one would flicker."""
+_TIP_RADIUS = 0.1
+"""In voxels."""
+_GRID_TURN = (0.4, 0.3, 0.5)
+"""Any rotation that leaves no axis in place."""
+_GRID_JITTER = 0.08
+"""In clusters."""
+_CARD_WIDTH = 1.5
+"""In clusters, which a card sees from any side."""
+_CUT_OFF = 0.6
+"""Of the median opacity: a card then covers about what its voxels did."""
 
 
 def tree_parts(tree: Tree) -> list[Part]:
@@ -43,17 +61,17 @@ def _inside(limbs: list[np.ndarray], places: np.ndarray, spacing: float) -> np.n
     balls = np.concatenate(
         [(limb[:-1] + shares * np.diff(limb, axis=0)).reshape(-1, 4) for limb in limbs]
     )
-    reach = 1.3 * balls[:, 3] + spacing
+    reach = _BARK_REACH * balls[:, 3] + spacing
     distances, nearest = KDTree(balls[:, :3]).query(places, distance_upper_bound=reach.max())
     return distances < np.append(reach, 0)[nearest]
 
 
 def _bark(tree: Tree, trunk: np.ndarray) -> np.ndarray:
     """Return the front of the trunk's lowest part, mirrored so that it repeats."""
-    height = min(6 * np.median(trunk[:6, 3]), 0.15 * tree.density.shape[2] * tree.spacing)
+    height = min(6 * np.median(trunk[:6, 3]), _BARK_HEIGHT * tree.density.shape[2] * tree.spacing)
     heights = np.linspace(height, 0, _BARK_SIDE)
     x, _, _, radii = (np.interp(heights, np.maximum.accumulate(trunk[:, 2]), v) for v in trunk.T)
-    across = x[:, None] + radii[:, None] * np.linspace(-0.6, 0.6, _BARK_SIDE // 2)
+    across = x[:, None] + radii[:, None] * np.linspace(-_BARK_WIDTH, _BARK_WIDTH, _BARK_SIDE // 2)
     columns = np.rint((across - tree.origin[0]) / tree.spacing).astype(int)
     rows = np.broadcast_to((heights / tree.spacing).astype(int)[:, None], columns.shape)
     columns = columns.clip(0, len(tree.density) - 1)
@@ -72,10 +90,14 @@ def _bark(tree: Tree, trunk: np.ndarray) -> np.ndarray:
 def _tubes(limbs: list[np.ndarray], bark: np.ndarray, spacing: float) -> Part:
     turns = np.linspace(0, math.tau, _SIDES + 1)
     period = 12 * max(float(np.median(limbs[0][:6, 3])), spacing)
-    vertices, outward, uv, faces = [], [], [], []
+    vertices = []
+    outward = []
+    uv = []
+    faces = []
     count = 0
     for limb in limbs:
-        points, radii = limb[:, :3], np.maximum(limb[:, 3], 0.3 * spacing)
+        points = limb[:, :3]
+        radii = np.maximum(limb[:, 3], _THINNEST_TUBE * spacing)
         ahead = np.gradient(points, axis=0) + np.array([0, 0, 1e-6 * spacing])
         ahead /= np.linalg.norm(ahead, axis=1, keepdims=True)
         # The axis that the limb follows least keeps its rings from twisting.
@@ -85,7 +107,7 @@ def _tubes(limbs: list[np.ndarray], bark: np.ndarray, spacing: float) -> Part:
             np.cos(turns)[:, None] * one[:, None]
             + np.sin(turns)[:, None] * np.cross(ahead, one)[:, None]
         )
-        radii[-1] = 0.1 * spacing
+        radii[-1] = _TIP_RADIUS * spacing
         lengths = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
         vertices.append((points[:, None] + radii[:, None, None] * ring).reshape(-1, 3))
         outward.append(ring.reshape(-1, 3))
@@ -110,26 +132,32 @@ def _cards(places: np.ndarray, colours: np.ndarray, opacity: np.ndarray, tree: T
     rng = np.random.default_rng(0)
     size = max(max(tree.density.shape) / _CLUSTERS, 3)
     # A skewed and shaken grid leaves no straight borders between clusters.
-    skewed = places @ Rotation.from_rotvec((0.4, 0.3, 0.5)).as_matrix() / (size * tree.spacing)
-    cells = np.floor(skewed + rng.uniform(-0.08, 0.08, skewed.shape)).astype(np.int64)
+    skewed = places @ Rotation.from_rotvec(_GRID_TURN).as_matrix() / (size * tree.spacing)
+    cells = np.floor(skewed + rng.uniform(-_GRID_JITTER, _GRID_JITTER, skewed.shape)).astype(
+        np.int64
+    )
     _, clusters, counts = np.unique(cells @ (1, 2**12, 2**24), False, True, True)
     is_kept = counts >= min(_LEAST_VOXELS, counts.max(initial=1))
     if not is_kept.any():
         return None
     used = is_kept[clusters]
-    places, colours, opacity = places[used], colours[used], opacity[used]
-    clusters, counts = (np.cumsum(is_kept) - 1)[clusters[used]], counts[is_kept]
+    places = places[used]
+    colours = colours[used]
+    opacity = opacity[used]
+    clusters = (np.cumsum(is_kept) - 1)[clusters[used]]
+    counts = counts[is_kept]
     centres = np.column_stack([np.bincount(clusters, axis) for axis in places.T]) / counts[:, None]
     frames = Rotation.from_quat(rng.normal(size=(len(counts), 4))).as_matrix()
     local = np.einsum("nij,nj->ni", frames[clusters], places - centres[clusters]) / tree.spacing
 
-    side = math.ceil(1.5 * size) + 2
+    side = math.ceil(_CARD_WIDTH * size) + 2
     across = math.ceil(math.sqrt(3 * len(counts)))
     atlas_side = across * side
     sums = np.zeros((atlas_side**2, 4))
     values = np.column_stack([colours / 255, np.ones(len(colours))]) * opacity[:, None]
     square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * (side / 2 - 0.5)
-    vertices, uv = [], []
+    vertices = []
+    uv = []
     for axis, plane in enumerate(([1, 2], [2, 0], [0, 1])):
         tiles = np.column_stack(np.divmod(3 * np.arange(len(counts)) + axis, across))[:, ::-1]
         fits = (np.abs(local[:, plane]) < side / 2 - 1).all(axis=1)
@@ -144,8 +172,9 @@ def _cards(places: np.ndarray, colours: np.ndarray, opacity: np.ndarray, tree: T
     soft = (tiled + 1e-4 * means / means[..., 3:]).reshape(atlas_side, atlas_side, 4)[::-1]
     maps = {
         "colour": to_bytes(soft[..., :3] / soft[..., 3:]),
-        "alpha": np.uint8(255) * (soft[..., 3:] > 0.6 * np.median(opacity)),
+        "alpha": np.uint8(255) * (soft[..., 3:] > _CUT_OFF * np.median(opacity)),
     }
     faces = (4 * np.arange(3 * len(counts))[:, None, None] + [[0, 1, 2], [0, 2, 3]]).reshape(-1, 3)
-    corners, texels = np.concatenate(vertices).reshape(-1, 3), np.concatenate(uv).reshape(-1, 2)
+    corners = np.concatenate(vertices).reshape(-1, 3)
+    texels = np.concatenate(uv).reshape(-1, 2)
     return Part(corners, faces, texels[faces], maps | _MATT, name="Leaves", material="Leaves")

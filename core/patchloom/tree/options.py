@@ -2,10 +2,10 @@
 
 import dataclasses
 
-from patchloom.options import check, documented, option, seed_option
+from patchloom.options import check, document_options, option, seed_option
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TreeOptions:
     """How `grow_tree` makes a volume.
@@ -43,7 +43,7 @@ class TreeOptions:
         check(self)
 
 
-@documented
+@document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GramOptions:
     """How `gram_texture` makes a texture.

@@ -9,6 +9,23 @@ from scipy import ndimage
 
 from patchloom.imaging.image import bounding_slices, fill_nearest
 
+_SOLID_SHARE = 0.4
+"""Of the best covered column. Grass beside the trunk has less."""
+_SURE_ALPHA = 0.1
+"""A fainter pixel takes its colour from a neighbour."""
+_TRUNK_ALPHA = 0.3
+"""A trunk thinner than a voxel still has this."""
+_FORK_WIDTH = 0.4
+"""In radii of the trunk: a thinner branch is a twig, and no fork."""
+_CROWN_WIDENING = 1.7
+"""A row this much wider than the trunk so far is the crown."""
+_WIDEST_TRUNK = 0.12
+"""Of the tree's size, as a radius. A wider foot is a bush."""
+_USUAL_RADIUS = 0.01
+"""Of the tree's size, where no trunk shows."""
+_BARK_VARIANCE = 0.03
+"""The squared distance of colours over which bark varies with the light."""
+
 
 class Silhouette(NamedTuple):
     """Opacity, and sRGB colour that goes on beyond the outline, both from 0 to 1."""
@@ -41,7 +58,7 @@ def align_silhouettes(cutouts: Sequence[np.ndarray], resolution: int) -> list[Si
 def _find_root(alpha: np.ndarray) -> float:
     """Return the middle of the most solid thing near the bottom."""
     coverage = alpha[-max(len(alpha) // 30, 1) :].mean(axis=0)
-    runs, _ = ndimage.label(coverage > 0.4 * coverage.max())
+    runs, _ = ndimage.label(coverage > _SOLID_SHARE * coverage.max())
     return float(
         np.flatnonzero(runs == np.bincount(runs, coverage * (runs > 0)).argmax()).mean() + 0.5
     )
@@ -60,7 +77,7 @@ def _resample(image: np.ndarray, root: float, width: int, height: int) -> Silhou
     small = small[::-1].swapaxes(0, 1)
     alpha = np.ascontiguousarray(small[..., 3].clip(0, 1))
     colours = (small[..., :3] / np.maximum(alpha[..., None], 1e-6)).clip(0, 1)
-    return Silhouette(alpha, fill_nearest(colours, alpha >= min(0.1, alpha.max())))
+    return Silhouette(alpha, fill_nearest(colours, alpha >= min(_SURE_ALPHA, alpha.max())))
 
 
 def find_trunk(silhouette: Silhouette) -> Trunk:
@@ -71,7 +88,7 @@ def find_trunk(silhouette: Silhouette) -> Trunk:
     radii = list[float]()
     below = np.zeros(len(alpha), bool)
     for row in alpha.T:
-        runs, _ = ndimage.label(row > 0.3)
+        runs, _ = ndimage.label(row > _TRUNK_ALPHA)
         if not runs.any():
             if middles:
                 middles.append(middle)
@@ -80,19 +97,26 @@ def find_trunk(silhouette: Silhouette) -> Trunk:
         filled = np.flatnonzero(runs)
         run = runs == runs[filled[np.abs(filled - middle).argmin()]]
         radius = row[run].sum() / 2
-        if len(radii) > 2 and np.count_nonzero(np.bincount(runs[below])[1:] > 0.4 * radii[-1]) > 1:
+        if (
+            len(radii) > 2
+            and np.count_nonzero(np.bincount(runs[below])[1:] > _FORK_WIDTH * radii[-1]) > 1
+        ):
             break
         below = run
-        if radius > (1.7 * np.median(radii) + 0.5 if len(radii) > 2 else 0.12 * max(alpha.shape)):
+        if radius > (
+            _CROWN_WIDENING * np.median(radii) + 0.5
+            if len(radii) > 2
+            else _WIDEST_TRUNK * max(alpha.shape)
+        ):
             break
         middle = float(np.flatnonzero(run).mean())
         middles.append(middle)
         radii.append(radius)
     rows = np.array(middles or [middle])
     bark = np.median(colours[rows.round().astype(int), np.arange(len(rows))], axis=0)
-    return Trunk(rows, float(np.median(radii or [0.01 * max(alpha.shape)])), bark)
+    return Trunk(rows, float(np.median(radii or [_USUAL_RADIUS * max(alpha.shape)])), bark)
 
 
 def bark_similarity(silhouette: Silhouette, trunk: Trunk) -> np.ndarray:
     """Return, from 0 to 1, how near each pixel's colour is to the trunk's."""
-    return np.exp(-((silhouette.colours - trunk.colour) ** 2).sum(axis=2) / 0.03)
+    return np.exp(-((silhouette.colours - trunk.colour) ** 2).sum(axis=2) / _BARK_VARIANCE)

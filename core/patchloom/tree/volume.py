@@ -10,6 +10,11 @@ from patchloom.imaging.image import unpremultiply
 from patchloom.native.compiling import kernel
 from patchloom.native.threads import parallel_for
 
+_DIAGONAL_MARGIN = 0.21
+"""On each side: half of what a square's diagonal is longer than its side."""
+_OPAQUE = 0.999
+"""What lies behind changes no level of 255."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tree:
@@ -51,7 +56,9 @@ class Tree:
         `azimuth` is in degrees: 0 is from -Y, and 90 from +X.
         """
         size = len(self.density)
-        view = np.zeros((size + 2 * math.ceil(0.21 * size), self.density.shape[2], 4), np.float32)
+        view = np.zeros(
+            (size + 2 * math.ceil(_DIAGONAL_MARGIN * size), self.density.shape[2], 4), np.float32
+        )
         parallel_for(
             _march_columns,
             len(view),
@@ -91,7 +98,7 @@ def _march_columns(
                 if not (0 <= i < size and 0 <= j < size and length > 1e-6 * spacing):
                     continue
                 for z in range(density.shape[2]):
-                    if density[i, j, z] > 0 and view[column, z, 3] < 0.999:
+                    if density[i, j, z] > 0 and view[column, z, 3] < _OPAQUE:
                         weight = (1 - view[column, z, 3]) * (1 - np.exp(-length * density[i, j, z]))
                         for channel in range(3):
                             view[column, z, channel] += weight * colours[i, j, z, channel] / 255

@@ -20,6 +20,13 @@ NODE = 8
 
 _SIGMA_COLOUR = 900
 """The fall-off of an edge's weight with the squared difference of colour."""
+_LEAST_EVENNESS = 0.01
+"""So that a patch across a depth edge comes last, but is still filled."""
+_LEAST_STRUCTURE = 0.01
+"""So that confidence still orders the patches of a flat area."""
+_UNUSABLE_COST_ELSEWHERE = 0.004
+_UNUSABLE_COST_NOW = 0.03
+"""What a source pixel that cannot be compared costs. In the present frame it would be copied."""
 
 
 class SpaceTime(NamedTuple):
@@ -99,11 +106,11 @@ def update_priorities(
                             isophote -= _slope(lab, kinds, present, v, u, 1, 0) * normal_x
                             structure = max(structure, abs(isophote))
             structure /= max(np.sqrt(normal_y**2 + normal_x**2), 1.0)
-            evenness = max(1 - (high - low) / depth_range, 0.01)
+            evenness = max(1 - (high - low) / depth_range, _LEAST_EVENNESS)
             if kinds[present, y, x] == FORE_BORDER:
                 evenness = 0.0
             confidences[y, x] = accum / count
-            priorities[y, x] = (accum / count + 1e-6) * (structure + 0.01) * evenness
+            priorities[y, x] = (accum / count + 1e-6) * (structure + _LEAST_STRUCTURE) * evenness
 
 
 @kernel
@@ -186,7 +193,11 @@ def _patch_ssd(
                         return np.inf
                 elif kinds.flat[at] >= FILLED:
                     change = load4(lab, 4 * at) - load4(lab, 4 * (at + shift))
-                    accum += dot(change, change) if usable else (0.004 if lag else 0.03)
+                    accum += (
+                        dot(change, change)
+                        if usable
+                        else (_UNUSABLE_COST_ELSEWHERE if lag else _UNUSABLE_COST_NOW)
+                    )
             if accum >= best:
                 return np.inf
     return accum

@@ -15,6 +15,12 @@ _SIGMA_DEPTH = 80
 """The fall-off of an edge's weight with the step in depth."""
 _MOST_NODES = 50_000
 """A larger picture is segmented on every n-th pixel."""
+_LEAST_LAPLACIAN = 0.1
+"""In tolerances of depth. A weaker one is noise, and labels no border."""
+_LEVEL_MARGIN = 0.02
+"""The walk runs on a coarser grid, whose depth is a little off."""
+_LINE_SHARE = 2.5 / 9
+"""A seed and two neighbours in a 3×3 window."""
 
 
 def hole_borders(layers: Layers, warped: Warp) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +33,7 @@ def hole_borders(layers: Layers, warped: Warp) -> tuple[np.ndarray, np.ndarray]:
         warped.origin
     ]
     border = dilate(warped.holes, 1) & ~warped.holes
-    least = 0.1 * layers.tolerance
+    least = _LEAST_LAPLACIAN * layers.tolerance
     return border & (laplacian < -least), border & (laplacian > least)
 
 
@@ -39,8 +45,8 @@ def depth_weights(depth: np.ndarray) -> list[np.ndarray]:
 
 def segment_background(warped: Warp, fore: np.ndarray, back: np.ndarray) -> np.ndarray:
     """Return the pixels from which a walker on depth more likely reaches a background border."""
-    fore = _eroded(fore)
-    back = _eroded(back)
+    fore = _erode(fore)
+    back = _erode(back)
     known = ~warped.holes
     if not (fore.any() and back.any()):
         return known
@@ -59,9 +65,9 @@ def segment_background(warped: Warp, fore: np.ndarray, back: np.ndarray) -> np.n
         np.where(chosen & np.isfinite(nodes), nodes, -np.inf), 1 + 2 * (step > 1)
     )
     levels = levels.repeat(step, 0).repeat(step, 1)[: depth.shape[0], : depth.shape[1]]
-    return (depth <= levels + 0.02) & ~fore
+    return (depth <= levels + _LEVEL_MARGIN) & ~fore
 
 
-def _eroded(seeds: np.ndarray) -> np.ndarray:
+def _erode(seeds: np.ndarray) -> np.ndarray:
     """Drop the seeds that are not inside a line of their kind."""
-    return seeds & (ndimage.uniform_filter(seeds.astype(np.float32), 3) > 2.5 / 9)
+    return seeds & (ndimage.uniform_filter(seeds.astype(np.float32), 3) > _LINE_SHARE)

@@ -16,6 +16,13 @@ _OPEN_SKY = 0.04
 """Unknown depth this many picture widths from any known is taken to be far away."""
 _COLOUR_COST = 60.0
 """In pixels of path, for crossing from black to white."""
+_HARD_SHARE = 0.4
+"""A map in which this share of the edges is hard has no soft ones to sharpen."""
+_LEAST_SLOPE = 0.2
+_LOCAL_RISE = 0.45
+"""A soft edge is steep where it lies, and makes most of its rise nearby. A ramp does not."""
+_DIAGONAL = 1.4
+"""The length of a diagonal step."""
 
 
 def complete_depth(inv_depth: np.ndarray, colours: np.ndarray) -> np.ndarray:
@@ -44,12 +51,19 @@ def _soft_edges(inv_depth: np.ndarray, depth_range: float) -> np.ndarray:
     steepest = ndimage.maximum_filter1d(steps, 2 * reach + 1)
     rise = np.abs(np.roll(lines, reach) - np.roll(lines, -reach))
     edges = (steps == steepest) & (rise > _EDGE * depth_range)
-    if not edges.any() or np.average(steps[edges] > _HARD * rise[edges], weights=rise[edges]) > 0.4:
+    if (
+        not edges.any()
+        or np.average(steps[edges] > _HARD * rise[edges], weights=rise[edges]) > _HARD_SHARE
+    ):
         return np.zeros(inv_depth.shape, bool)
     slope = (max_filter(inv_depth, 1) + max_filter(-inv_depth, 1)) / 2
     rise = max_filter(inv_depth, reach) + max_filter(-inv_depth, reach)
     wider = max_filter(inv_depth, 3 * reach) + max_filter(-inv_depth, 3 * reach)
-    return (rise > _EDGE * depth_range) & (slope > 0.2 * rise / reach) & (rise > 0.45 * wider)
+    return (
+        (rise > _EDGE * depth_range)
+        & (slope > _LEAST_SLOPE * rise / reach)
+        & (rise > _LOCAL_RISE * wider)
+    )
 
 
 def _geodesic_fill(inv_depth: np.ndarray, colours: np.ndarray) -> np.ndarray:
@@ -74,7 +88,7 @@ def _geodesic_sweep(
             for column in range(max(x - 1, 0), min(x + 2, width)):
                 if cost[row, column] < cost[y, x]:
                     change = load4(colours, 4 * (row * width + column)) - colour
-                    path_cost = 1.0 if row == y or column == x else 1.4
+                    path_cost = 1.0 if row == y or column == x else _DIAGONAL
                     path_cost += cost[row, column] + _COLOUR_COST * np.sqrt(dot(change, change) / 3)
                     if path_cost < cost[y, x]:
                         cost[y, x] = path_cost

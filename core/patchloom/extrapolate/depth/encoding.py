@@ -8,6 +8,19 @@ from patchloom.errors import InputError
 from patchloom.extrapolate.frames import SKY
 from patchloom.extrapolate.options import DEPTH_KINDS
 
+_LOWEST_FLOAT = 0.2
+_LOWEST_INTEGER = 0.005
+"""An estimator's lowest value lies below this share of its type's range."""
+_LEAST_TOP = 0.9
+_MOST_TOP = 1.001
+"""Its highest lies between these shares."""
+_INVERSE_IF_SPREAD = -0.1
+"""Above these correlations with a usual scene, which is near at the bottom, a map is inverse
+depth."""
+_INVERSE_IF_SATURATED = -0.2
+_INVERSE_OTHERWISE = 0.05
+"""Estimators fill 16 bits, so a map that does needs less agreement."""
+
 
 @dataclasses.dataclass(frozen=True)
 class DepthEncoding:
@@ -81,8 +94,8 @@ def _likely_kind(stored: np.ndarray, is_rendered: bool) -> str:
         return "distance"
     top = 1 if stored.dtype.kind == "f" else np.iinfo(stored.dtype).max
     # Millimetres may reach the top of 16 bits too, but not from next to nothing.
-    lowest = (0.2 if top == 1 else 0.005) * top
-    is_spread = 0.9 * top <= given.max() <= 1.001 * top and given.min() < lowest
+    lowest = (_LOWEST_FLOAT if top == 1 else _LOWEST_INTEGER) * top
+    is_spread = _LEAST_TOP * top <= given.max() <= _MOST_TOP * top and given.min() < lowest
     is_spread |= top == 1 == values.max() and values.min() == 0
     if is_rendered and not is_spread:
         return "distance"
@@ -92,5 +105,9 @@ def _likely_kind(stored: np.ndarray, is_rendered: bool) -> str:
     usual, given = (each[(values != 0) | is_spread] for each in (y - np.hypot(x, y), values))
     agreement = np.corrcoef(usual, given)[0, 1] if np.ptp(given) * np.ptp(usual) else 0
     if is_spread:
-        return "inverse" if agreement > -0.1 else "relative"
-    return "inverse" if agreement > (-0.2 if given.max() == 65535 else 0.05) else "distance"
+        return "inverse" if agreement > _INVERSE_IF_SPREAD else "relative"
+    return (
+        "inverse"
+        if agreement > (_INVERSE_IF_SATURATED if given.max() == 65535 else _INVERSE_OTHERWISE)
+        else "distance"
+    )

@@ -13,6 +13,9 @@ from patchloom.geometry.camera import Camera
 from patchloom.imaging.image import from_float, resize, to_float, to_linear, to_srgb, with_channels
 from patchloom.imaging.sampling import bilinear
 
+_OPAQUE = 0.9999
+"""But for rounding."""
+
 
 class RGBD(NamedTuple):
     """An `RGBDFrame` without its camera, as kernels take it."""
@@ -88,7 +91,7 @@ def _from_working_colours(colours: np.ndarray, dtype: np.dtype) -> np.ndarray:
     alpha = np.minimum(colours[..., 3:], 1, out=colours[..., 3:])
     if dtype.kind == "f":
         colours[..., :3] = np.minimum(to_linear(colours[..., :3]), np.finfo(dtype).max)
-    elif alpha.min() < 0.9999:
+    elif alpha.min() < _OPAQUE:
         colours[..., :3] /= np.maximum(alpha, np.float32(1e-4))
     return from_float(colours, dtype)
 
@@ -120,7 +123,7 @@ def _sample_nearest(values: np.ndarray, xy: np.ndarray) -> np.ndarray:
     return values[y, x]
 
 
-def recentred(camera: Camera, origin: np.ndarray) -> Camera:
+def recentre(camera: Camera, origin: np.ndarray) -> Camera:
     """Return a camera in a world whose origin is near the shot, where float32 is exact enough."""
     pose = camera.pose.copy()
     pose[:3, 3] -= origin

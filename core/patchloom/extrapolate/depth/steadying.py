@@ -28,6 +28,14 @@ _DEPTH_CHANGE = 0.02
 _WAVERING = 0.005
 """Distances whose median change before a camera at rest is more than this share are estimates."""
 _STAGE = "Steadying the depth"
+_AT_REST_SHARE = 0.6
+"""Where this share of the picture is unchanged, the camera is at rest."""
+_LEAST_STILL_SHARE = 0.1
+"""With fewer still pixels, scale and offset are fitted on all."""
+_SIGMAS_PER_MEDIAN = 1.48
+"""From the median absolute error to a Gaussian's standard deviation."""
+_RANGE_QUANTILES = (0.01, 0.99)
+"""The range of depth without its outliers."""
 
 
 class SteadyDepth:
@@ -40,9 +48,11 @@ class SteadyDepth:
             progress(_STAGE, 0.9 * index / count)
             colours, values, stored = _frame(read, index, is_distance)
             if before.shape != colours.shape:
-                mean, counts, is_linked = values, np.ones_like(values), np.zeros(values.shape, bool)
+                mean = values
+                counts = np.ones_like(values)
+                is_linked = np.zeros(values.shape, bool)
             else:
-                values, is_linked = _aligned(values, mean, _is_unchanged(colours, before))
+                values, is_linked = _align(values, mean, _is_unchanged(colours, before))
                 counts = np.where(is_linked, np.minimum(counts + 1, _MEMORY), 1)
                 mean = np.where(is_linked, mean + (values - mean) / counts, values)
             before = colours
@@ -51,7 +61,8 @@ class SteadyDepth:
         for index in reversed(range(count - 1)):
             progress(_STAGE, 1 - 0.1 * index / count)
             if (is_linked := np.load(self._file(index + 1, "linked"))).any():
-                ours, later = self[index], self[index + 1]
+                ours = self[index]
+                later = self[index + 1]
                 ours[is_linked] += (1 - 1 / _MEMORY) * (later[is_linked] - ours[is_linked])
                 np.save(self._file(index), ours)
 
@@ -73,7 +84,8 @@ def needs_steadying(choice: str, kind: str, read: Reader, count: int, is_at_rest
         return False
     is_still = _is_unchanged(colours, later) & np.isfinite(first + second)
     return bool(
-        is_still.mean() > 0.6 and np.median(np.abs(second / first - 1)[is_still]) > _WAVERING
+        is_still.mean() > _AT_REST_SHARE
+        and np.median(np.abs(second / first - 1)[is_still]) > _WAVERING
     )
 
 
@@ -92,17 +104,18 @@ def _is_unchanged(colours: np.ndarray, before: np.ndarray) -> np.ndarray:
     return ~dilate((np.abs(changes) > _COLOUR_CHANGE).any(axis=2), 2)
 
 
-def _aligned(
+def _align(
     values: np.ndarray, mean: np.ndarray, is_still: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the values at the mean's scale and offset, and where they show the same surface."""
     is_known = np.isfinite(values + mean)
     is_still = is_still & is_known
-    used = np.flatnonzero(is_still if is_still.mean() > 0.1 else is_known)
+    used = np.flatnonzero(is_still if is_still.mean() > _LEAST_STILL_SHARE else is_known)
     used = used[:: len(used) // 50_000 + 1]
     if len(used) < 16:
         return values, np.zeros_like(is_still)
-    ours, theirs = values.flat[used].astype(float), mean.flat[used].astype(float)
+    ours = values.flat[used].astype(float)
+    theirs = mean.flat[used].astype(float)
     fits = np.ones(len(used), bool)
     for _ in range(4):
         # Matched moments treat both alike. Least squares would shrink the scale by the noise.
@@ -110,8 +123,8 @@ def _aligned(
         scale = theirs[fits].std() / spread if spread and theirs[fits].std() else 1.0
         offset = theirs[fits].mean() - scale * ours[fits].mean()
         errors = np.abs(scale * ours + offset - theirs)
-        noise = 1.48 * np.median(errors)
+        noise = _SIGMAS_PER_MEDIAN * np.median(errors)
         fits = errors <= 3 * noise
     aligned = (scale * values + offset).astype(np.float32)
-    most = 4 * noise + _DEPTH_CHANGE * np.ptp(np.quantile(theirs, (0.01, 0.99)))
+    most = 4 * noise + _DEPTH_CHANGE * np.ptp(np.quantile(theirs, _RANGE_QUANTILES))
     return aligned, is_still & (np.abs(aligned - mean) <= most)

@@ -35,6 +35,11 @@ _MISMATCH_VARIANCE = 0.05
 """The squared difference that stands for another surface, or for none."""
 _SMOOTH_VARIANCE = 0.01
 """Up to about this squared difference along a ray, its colour is carried on, not averaged."""
+_PROBE_SHARE = 1.5
+_PROBE_PIXELS = 4.5
+"""A ray is probed to this multiple of its length, and this many pixels more."""
+_VARIANCE_FLOOR = 0.3
+"""In `_SMOOTH_VARIANCE`s, so that one flat ray does not outweigh all others."""
 
 
 class BackgroundEstimate(NamedTuple):
@@ -154,7 +159,7 @@ def _ray_variance(target: _Target, y: int, x: int, hit: tuple[int, int]) -> floa
     colours, inv_depth, holes, tolerance = target
     height, width = holes.shape
     row, column = hit
-    reach = 1.5 + 4.5 / np.sqrt((row - y) ** 2 + (column - x) ** 2)
+    reach = _PROBE_SHARE + _PROBE_PIXELS / np.sqrt((row - y) ** 2 + (column - x) ** 2)
     at_hit = load4(colours, 4 * (row * width + column))
     accum = 0.0
     for along in _PROBES:
@@ -234,7 +239,7 @@ def _weigh_rays(
         if not in_frame:
             cut_off = max(cut_off, inv_depth)
         rays.variances[ray] = _ray_variance(target, y, x, (row, column))
-        variance = 0.3 * _SMOOTH_VARIANCE + rays.variances[ray]
+        variance = _VARIANCE_FLOOR * _SMOOTH_VARIANCE + rays.variances[ray]
         rays.weights[ray] = 1 / (length * variance * np.sqrt(np.sqrt(variance)))
         total += rays.weights[ray]
     if total == 0:

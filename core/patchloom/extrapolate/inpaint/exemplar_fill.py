@@ -45,6 +45,14 @@ _BLEND_RADIUS = 1.5
 """In blocks: how far from its centre a block's matches are blended in."""
 _SELECTIVITY = 7
 """The power of a match's weight. An even blend of several matches is soft."""
+_BLUR_SHARE = 0.15
+"""Of the estimate's own blur: enough to hide the streaks of its rays."""
+_PROBE_OFFSET = 0.37
+"""Keeps a block's probes off the starts of its rows."""
+_REACH_FACTOR = 1.2
+"""A block's surroundings reach a little past the nearest known pixel."""
+_LEAST_UNEXPLAINED = 0.03
+"""So that a perfect match has a finite weight."""
 
 
 class _HolePixels(NamedTuple):
@@ -96,7 +104,7 @@ def fill_from_exemplars(
     usable.flat[pixels] = np.inf
     inv_depth.flat[pixels] = estimate.inv_depth
     flat[pixels] = estimate.colours
-    smooth = _blurred(colours, inv_depth, estimate, 0.15 * estimate.blur)
+    smooth = _blur_within_depth(colours, inv_depth, estimate, _BLUR_SHARE * estimate.blur)
 
     if estimate.distance.max() <= _CRACK_WIDTH:
         flat[pixels] = smooth
@@ -118,9 +126,9 @@ def fill_from_exemplars(
     parallel_for(_blend_matches, len(pixels), 4096, hole, exemplar, found, copies)
 
     flat[pixels] = smooth
-    low_band_error = _blurred(colours, inv_depth, estimate, _DETAIL * distance)
+    low_band_error = _blur_within_depth(colours, inv_depth, estimate, _DETAIL * distance)
     flat[pixels] = copies.colours
-    low_band_error -= _blurred(colours, inv_depth, estimate, _DETAIL * distance)
+    low_band_error -= _blur_within_depth(colours, inv_depth, estimate, _DETAIL * distance)
     confidence = (copies.explained - _MIN_EXPLAINED) / (_FULL_EXPLAINED - _MIN_EXPLAINED)
     confidence = confidence.clip(0, 1)
     flat[pixels] = copies.colours + (1 - confidence[:, None]) * low_band_error
@@ -141,9 +149,9 @@ def _cut_into_blocks(
     wide = distances > _CRACK_WIDTH
     slots.flat[used[wide]] = np.arange(np.count_nonzero(wide))
     probes = starts[wide, None] + (
-        counts[wide, None] * (np.arange(_PROBES) + 0.37) / _PROBES
+        counts[wide, None] * (np.arange(_PROBES) + _PROBE_OFFSET) / _PROBES
     ).astype(int)
-    return Blocks(yx[order[probes]], 1.2 * distances[wide] + side, limits[wide])
+    return Blocks(yx[order[probes]], _REACH_FACTOR * distances[wide] + side, limits[wide])
 
 
 @kernel
@@ -179,7 +187,9 @@ def _blend_matches(
                     bias = load4(matches.corrections, 4 * (block * MATCHES_PER_BLOCK + k))
                     colour = load4(exemplar.colours, 4 * (y * width + x)) + bias * rgb_only
                     unexplained = (cost + 1e-4) / (matches.variances[block] + 1e-3)
-                    weight = (closeness / (unexplained + 0.03)) ** _SELECTIVITY + 1e-200
+                    weight = (
+                        closeness / (unexplained + _LEAST_UNEXPLAINED)
+                    ) ** _SELECTIVITY + 1e-200
                     weight_sum += weight
                     mean = mean + (colour - mean) * (weight / weight_sum)
                     unexplained_sum += unexplained * weight
@@ -192,7 +202,7 @@ def _blend_matches(
             out.explained[n] = 1 - unexplained_sum / weight_sum
 
 
-def _blurred(
+def _blur_within_depth(
     colours: np.ndarray, inv_depth: np.ndarray, estimate: BackgroundEstimate, radii: np.ndarray
 ) -> np.ndarray:
     result = np.empty_like(estimate.colours)

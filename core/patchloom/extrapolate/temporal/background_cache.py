@@ -12,7 +12,7 @@ from patchloom.extrapolate.temporal.motion_mask import (
     analyse_frame,
     free_space_of,
 )
-from patchloom.extrapolate.temporal.object_tracking import hidden_parts
+from patchloom.extrapolate.temporal.object_tracking import find_hidden_parts
 from patchloom.extrapolate.temporal.point_cloud import (
     EMPTY,
     FREE_SPACE_VIOLATION,
@@ -36,6 +36,8 @@ _COLOUR_MISMATCH = 0.12
 """A point whose colour is off by this much, of 1, shows something else."""
 _CUT_FRACTION = 0.3
 """If this share of the points are not where a frame shows them, there was a cut."""
+_LEAST_GAIN = 0.003
+"""A smaller change is less than a level of 255, and would only add flicker."""
 
 
 class FrameContext(NamedTuple):
@@ -109,7 +111,7 @@ class BackgroundCache:
         self.inpainted = trim_cloud(self.inpainted, step, analysed.unmixed.size)
         by_distance = sorted((key for key in keys if key != step), key=lambda key: abs(key - step))
         others = [self._keys[key] for key in by_distance]
-        tracked = hidden_parts(analysed, others)
+        tracked = find_hidden_parts(analysed, others)
         return source, FrameContext(analysed, tracked, lookahead, clean_plate(analysed, others))
 
     def _add_survey(
@@ -224,7 +226,7 @@ def _exposure_gain(
     ours = points[shown, RGB]
     theirs = analysed.rgbd.colours.reshape(-1, 4)[pixels[shown], :3]
     gain = np.clip(np.median((theirs + 1e-3) / (ours + 1e-3), axis=0), 0.5, 2)
-    gain[np.abs(gain - 1) < 0.003] = 1
+    gain[np.abs(gain - 1) < _LEAST_GAIN] = 1
     other = np.count_nonzero(np.abs(theirs - ours * gain).max(axis=1) > _COLOUR_MISMATCH)
     violations = np.count_nonzero(states == FREE_SPACE_VIOLATION)
     return gain if other + violations < _CUT_FRACTION * (len(ours) + violations) else None

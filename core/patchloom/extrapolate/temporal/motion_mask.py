@@ -25,6 +25,8 @@ _CREASE = 0.1
 """In tolerances: the bend of inverse depth at which a smooth surface ends."""
 _DEPTH_NOISE = 0.04
 """Depth may waver by this share of its range from frame to frame, and still be at rest."""
+_MOVING_SHARE = 0.3
+"""A smooth surface of which this share moves is taken to move whole."""
 
 
 class FreeSpace(NamedTuple):
@@ -94,7 +96,9 @@ def _grow_over_surfaces(
     smooth[2:-2] &= np.abs(inv_depth[4:] + inv_depth[:-4] - 2 * inv_depth[2:-2]) < least
     smooth[:, 2:-2] &= np.abs(inv_depth[:, 4:] + inv_depth[:, :-4] - 2 * inv_depth[:, 2:-2]) < least
     labels, count = ndimage.label(smooth)
-    chosen = np.bincount(labels[moving], minlength=count + 1) > 0.3 * np.bincount(labels.ravel())
+    chosen = np.bincount(labels[moving], minlength=count + 1) > _MOVING_SHARE * np.bincount(
+        labels.ravel()
+    )
     chosen[0] = False
     return moving | (dilate(chosen[labels], 2) & unmixed)
 

@@ -27,9 +27,13 @@ _MAX_MEAN_COST = 0.42
 
 Window = tuple[int, int, int, int]
 """Left, top, width and height. It may reach beyond the picture."""
+_NEAREST_QUANTILE = 0.9
+"""An object's nearest depth, without the pixels that it shares with its occluder."""
+_DONE_SHARE = 0.05
+"""With this share of its hidden part left, no further frame is searched."""
 
 
-def hidden_parts(analysed: AnalysedFrame, others: Sequence[AnalysedFrame]) -> np.ndarray:
+def find_hidden_parts(analysed: AnalysedFrame, others: Sequence[AnalysedFrame]) -> np.ndarray:
     """Return a cloud of what completes a frame's moving objects. Earlier `others` are preferred."""
     labels, _ = ndimage.label(analysed.moving & analysed.unmixed)
     sizes = np.bincount(labels.ravel())[1:]
@@ -57,7 +61,7 @@ def _complete_object(
 ) -> list[np.ndarray]:
     inv_depth = _crop(analysed.rgbd.inv_depth, window, np.inf)
     margin = analysed.free_space.margin
-    low, high = np.quantile(inv_depth[object_mask], (0, 0.9))
+    low, high = np.quantile(inv_depth[object_mask], (0, _NEAREST_QUANTILE))
     unknown = dilate(inv_depth > high + analysed.free_space.tolerance, 3) & ~object_mask
     if not (unknown & dilate(object_mask, 1)).any():
         return []
@@ -89,7 +93,7 @@ def _complete_object(
         colours = _crop(other.rgbd.colours, there, 0)
         parts.append(unproject(RGBDFrame(camera, colours, other_inv_depth), unknown & same, 0))
         unknown &= ~(same | ended)
-        if np.count_nonzero(unknown & beside) < 0.05 * wanted:
+        if np.count_nonzero(unknown & beside) < _DONE_SHARE * wanted:
             break
     return parts
 

@@ -135,7 +135,8 @@ def _unmix_edges(
     layers: Layers, at: tuple[np.ndarray, ...], is_inner: np.ndarray, sides: _Sides
 ) -> None:
     """Share these pixels out between the layers. One beyond `_MIXED_REACH` is background."""
-    back, front = layers.back, layers.front
+    back = layers.back
+    front = layers.front
     colours = back.colours[at]
     here = back.inv_depth[at]
     is_mixed = sides.distance_squared <= _MIXED_REACH**2

@@ -18,6 +18,8 @@ Corner = tuple[float, ...]
 
 _EDGE_SLACK = 1e-4
 """Triangles overlap by this much, so that rounding leaves no crack between them."""
+_INSET = 0.02
+"""In pixels: more than float32 rounds by."""
 
 
 class _DepthMesh(NamedTuple):
@@ -137,7 +139,7 @@ def _draw_rows(
                 c = _corner(matrix, column, row, accum / (1 + across + along + opposite))
                 d = _corner(matrix, x, row, (here + below) / 2 if along else here)
                 # No place in the source may round to the pixel across the discontinuity.
-                u, v = column + 0.02 * (x - column), row + 0.02 * (y - row)
+                u, v = column + _INSET * (x - column), row + _INSET * (y - row)
                 b, c, d = _with_source(b, u, y), _with_source(c, u, v), _with_source(d, x, v)
                 if dx != dy:
                     b, d = d, b

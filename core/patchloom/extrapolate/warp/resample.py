@@ -16,6 +16,9 @@ from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import float4, load4, maximum, minimum, store
 from patchloom.native.threads import parallel_for
 
+_LEAST_MIXED_ALPHA = 0.1
+"""A pixel with less foreground counts as background."""
+
 
 class Warp(NamedTuple):
     """A frame from a new camera, with its holes still open.
@@ -76,7 +79,9 @@ def warp_frame(layers: Layers, camera: Camera) -> Warp:
     parallel_for(_resample_colours, len(inv_depth), 32, lookup, by_edge, colours, origin)
     lookup = _Lookup(boundary_inv_depth, boundary_xy, front.arrays, layers.tolerance)
     parallel_for(_resample_boundary, len(inv_depth), 64, lookup, layers.alpha, boundary, alpha)
-    was_mixed = layers.mixed & (layers.alpha > 0.1) & (front.inv_depth > back.inv_depth)
+    was_mixed = (
+        layers.mixed & (layers.alpha > _LEAST_MIXED_ALPHA) & (front.inv_depth > back.inv_depth)
+    )
     is_mixed = was_mixed.ravel()[origin]
     holes = unseen | (is_mixed & dilate(unseen, 2))
     holes = unseen if holes.all() else holes

@@ -98,7 +98,7 @@ def read_colmap(folder: Path, suffix: str) -> list[Frame]:
             )
         lens = lenses[image.lens]
         if lens.model not in _MODELS:
-            raise _unsupported(f"{lens_file}, {lens.place}", lens.model)
+            raise _make_lens_error(f"{lens_file}, {lens.place}", lens.model)
         if not (np.isfinite(image.pose).all() and image.pose[:4].any()):
             raise InputError(
                 f"{image_file}, {image.place}: its pose is not a rotation and a place."
@@ -110,7 +110,7 @@ def read_colmap(folder: Path, suffix: str) -> list[Frame]:
     return frames
 
 
-def _unsupported(where: str, model: str) -> InputError:
+def _make_lens_error(where: str, model: str) -> InputError:
     return InputError(
         f"{where}: the lens model {model} is not supported; Patchloom reads {', '.join(_MODELS)}. "
         "COLMAP's image_undistorter converts to PINHOLE."
@@ -206,7 +206,7 @@ def _binary_lenses(path: Path) -> Iterator[tuple[int, _Lens]]:
             yield number, _Lens(f"camera {number}", model, {})
             continue
         if kind not in _NAMES:  # Its length is unknown, so nothing after it can be read.
-            raise _unsupported(f"{path}, camera {number}", f"number {kind}")
+            raise _make_lens_error(f"{path}, camera {number}", f"number {kind}")
         model = _NAMES[kind]
         keys = _MODELS[model][1].split()
         entries = dict(zip(keys, cursor.take(f"<{len(keys)}d"), strict=True))

@@ -17,6 +17,8 @@ _CORNER = np.array([[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]])
 _LEAST_SPREAD = 0.03
 """Axes that spread less than about 10° do not tell on which side of the cameras they meet."""
 _LARGEST_MATRIX_FILE = 8192
+_FACING_AWAY = 0.9
+"""The cosine from which a camera looks straight away from the origin."""
 
 
 def _is_number(word: str) -> bool:
@@ -134,13 +136,16 @@ def _is_mirrored(matrices: np.ndarray) -> bool:
     if np.linalg.eigvalsh(np.eye(3) - axes.T @ axes / len(axes))[0] > _LEAST_SPREAD:
         depths = np.sum((closest_point_to_rays(positions, axes) - positions) * axes, axis=1)
         return bool(np.mean(depths < 0) > 0.5)
-    return bool((np.sum(positions * axes, axis=1) > 0.9 * np.linalg.norm(positions, axis=1)).all())
+    return bool(
+        (np.sum(positions * axes, axis=1) > _FACING_AWAY * np.linalg.norm(positions, axis=1)).all()
+    )
 
 
 def _frame(place: Line, matrix: np.ndarray, picture: Path, number: int) -> Frame:
     """Take the focal lengths and the principal point out. Skew stays, as a shear of the pose."""
     across, down, axis = matrix[:, :3]
-    cx, cy = across @ axis, down @ axis
+    cx = across @ axis
+    cy = down @ axis
     fy = np.linalg.norm(down - cy * axis)
     fx = abs(np.linalg.det(matrix[:, :3])) / fy
     lens = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])

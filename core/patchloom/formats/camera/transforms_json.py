@@ -221,18 +221,18 @@ def read_transforms(path: Path, document: Any) -> list[Frame]:
     frames = document.get("frames") if isinstance(document, dict) else None
     if not (isinstance(frames, list) and frames and all(isinstance(f, dict) for f in frames)):
         raise InputError(f'{path}: there are no cameras. It needs a list "frames" of objects.')
-    merged = (_merged(document, frame) for frame in frames)
+    merged = (_merge_entries(document, frame) for frame in frames)
     return [
         Frame(path, n, each, f"frame {n}", each.get(_AS_STORED) is True)
         for n, each in enumerate(merged)
     ]
 
 
-def _merged(document: dict[str, Any], frame: dict[str, Any]) -> dict[str, Any]:
-    own = {key: value for key, value in frame.items() if value is not None}
+def _merge_entries(document: dict[str, Any], frame: dict[str, Any]) -> dict[str, Any]:
+    stated = {key: value for key, value in frame.items() if value is not None}
     focal_keys = {"fl_x", "fl_y", "camera_angle_x", "camera_angle_y", "x_fov", "y_fov"}
-    hidden = focal_keys if focal_keys & own.keys() else set()
-    merged = {key: value for key, value in document.items() if key not in hidden} | own
+    hidden = focal_keys if focal_keys & stated.keys() else set()
+    merged = {key: value for key, value in document.items() if key not in hidden} | stated
     listed = merged.get("distortion_params")
     return merged | dict(
         zip(_LISTED_KEYS, listed if isinstance(listed, list) else (), strict=False)
@@ -246,7 +246,8 @@ def camera_entries(
     lens = ("FULL_" if len(camera.distortion) > 5 else "") + "OPENCV"
     bends = dict(zip(_DISTORTION_KEYS + _DIVISOR_KEYS, camera.distortion, strict=False))
     if fisheye:
-        lens, bends = "OPENCV_FISHEYE", fisheye._asdict()
+        lens = "OPENCV_FISHEYE"
+        bends = fisheye._asdict()
     return {
         "camera_model": "ORTHOPHOTO" if camera.orthographic else lens,
         "w": camera.width,

@@ -15,7 +15,7 @@ from patchloom.formats.capture.discovery import PICTURES, movie_of, photos_alone
 from patchloom.formats.capture.photos import Extras, read_photos
 from patchloom.formats.files import PathLike
 from patchloom.freeview.model import Photo
-from patchloom.geometry.upright import stood_upright
+from patchloom.geometry.upright import stand_upright
 from patchloom.limits import check_photos
 from patchloom.progress import Progress, silent, subrange
 
@@ -141,7 +141,7 @@ def _solve_capture(
 
 
 def _stand_upright(photos: list[Photo]) -> list[Photo]:
-    cameras = stood_upright([photo.camera for photo in photos])
+    cameras = stand_upright([photo.camera for photo in photos])
     return [dataclasses.replace(p, camera=c) for p, c in zip(photos, cameras, strict=True)]
 
 

@@ -41,6 +41,8 @@ _MOST_AT_ONCE = 4
 """A large photo takes half a gigabyte while it and its mask are decoded."""
 _INSET = 0.02
 _ALL_ROUND = 0.9
+_MASK_SKEW = 0.02
+"""How far a mask's aspect may differ from its photo's, by rounding."""
 
 
 class Extras(NamedTuple):
@@ -85,10 +87,10 @@ def read_photos(
             f"{extras.strokes}: strokes must be named after the photo that they are on, "
             f"such as {frames[0].name}.png or {frames[0].name}_strokes.png."
         )
-    return parallel_map(lambda n: _straightened(read[n].photo, frames[n]), range(len(read)))
+    return parallel_map(lambda n: _straighten_fisheye(read[n].photo, frames[n]), range(len(read)))
 
 
-def _straightened(photo: Photo, frame: Frame) -> Photo:
+def _straighten_fisheye(photo: Photo, frame: Frame) -> Photo:
     if not (fisheye := frame.fisheye):
         return photo
     strokes = photo.strokes
@@ -182,7 +184,7 @@ def _mask(
         mask = undo_orientation(mask, orientation)
     elif is_turned:
         mask = apply_orientation(mask, orientation)
-    if not is_same_aspect(size[::-1] if is_turned and orientation > 4 else size, full, 0.02):
+    if not is_same_aspect(size[::-1] if is_turned and orientation > 4 else size, full, _MASK_SKEW):
         raise InputError(
             f"{file}: the mask is {size[0]}×{size[1]}, but its photo {photo.camera.name} is "
             f"{full[0]}×{full[1]}. Save the mask in the photo's shape."

@@ -32,17 +32,17 @@ def read_cameras(path: PathLike, size: tuple[int, int] | None = None) -> list[Ca
     """
     cameras = []
     for frame in read_frames(Path(path)):
-        own = frame.size
-        if own is None and (picture := frame.file("file_path")):
-            own = picture_size(picture)
-        own = own or size
-        if own is None:
+        stated_size = frame.size
+        if stated_size is None and (picture := frame.file("file_path")):
+            stated_size = picture_size(picture)
+        stated_size = stated_size or size
+        if stated_size is None:
             raise frame.error("there is neither a size nor a picture. Give w and h.")
-        cameras.append(frame.camera(*own))
+        cameras.append(frame.camera(*stated_size))
     return cameras
 
 
-def listed_pictures(path: PathLike) -> list[Path]:
+def list_pictures(path: PathLike) -> list[Path]:
     """Return the photos, masks and depth maps that a camera file names, as far as they exist."""
     files = (frame.file(key) for frame in read_frames(Path(path)) for key in _FILE_KEYS)
     return [file for file in files if file]

@@ -54,7 +54,8 @@ def write_movie(
             progress("Writing the movie", number / len(pictures))
             frame = av.VideoFrame.from_ndarray(_even(read_image(picture)), "rgb24")
             frame = frame.reformat(format="yuv420p", dst_colorspace="ITU709")
-            frame.pts, frame.time_base = round((time - times[0]) / _TICK), _TICK
+            frame.pts = round((time - times[0]) / _TICK)
+            frame.time_base = _TICK
             output.mux(video.encode(frame))
             while waiting is not None and waiting.pts * waiting.time_base <= time - times[0]:
                 output.mux(waiting)

@@ -11,18 +11,18 @@ from patchloom.formats.files import unreadable
 _NUMBERED = re.compile(r"(.*?)([0-9]+)([^0-9]*)", re.DOTALL)
 
 
-def numbered_files(path: Path, suffixes: Sequence[str]) -> dict[int, Path]:
+def list_numbered_files(path: Path, suffixes: Sequence[str]) -> dict[int, Path]:
     """Return, by number and in order, a file, a folder's files, or those of a name with `####`."""
     if path.is_file():
         return {0: path}
     if path.is_dir():
-        files = [file for file in _listed(path) if file.suffix.lower() in suffixes]
+        files = [file for file in _list_files(path) if file.suffix.lower() in suffixes]
         if len(files) == 1:
             return {0: files[0]}
         found = [(file, _NUMBERED.fullmatch(file.stem)) for file in files]
     elif named := re.fullmatch(r"(.*?)(?:#+|%0?[0-9]*d)([^#]*)", path.name, re.DOTALL):
         pattern = re.compile(f"({re.escape(named[1])})([0-9]+)({re.escape(named[2])})")
-        found = [(file, pattern.fullmatch(file.name)) for file in _listed(path.parent)]
+        found = [(file, pattern.fullmatch(file.name)) for file in _list_files(path.parent)]
     else:
         raise unreadable(path, FileNotFoundError())
     return _in_order(path, [(int(match[2]), file) for file, match in found if match])
@@ -32,10 +32,10 @@ def siblings(file: Path) -> dict[int, Path]:
     """Return the sequence that a file belongs to."""
     match = _NUMBERED.fullmatch(file.stem)
     pattern = file.with_name(f"{match[1]}#{match[3]}{file.suffix}") if match else file
-    return numbered_files(pattern, ())
+    return list_numbered_files(pattern, ())
 
 
-def _listed(folder: Path) -> list[Path]:
+def _list_files(folder: Path) -> list[Path]:
     try:
         return sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
     except OSError as error:

@@ -11,7 +11,7 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.formats.frames import is_movie
 from patchloom.formats.frames.decode import depth_of, open_movie, pixels_of
-from patchloom.formats.frames.sequences import numbered_files
+from patchloom.formats.frames.sequences import list_numbered_files
 from patchloom.formats.image.png import encode_png
 from patchloom.limits import require_disk
 from patchloom.progress import Progress
@@ -37,10 +37,10 @@ class Frames(NamedTuple):
 def open_frames(
     path: Path, suffixes: Sequence[str], scratch: Path, is_depth: bool, progress: Progress
 ) -> Frames:
-    """`path` is a movie, which is unpacked into `scratch`, or as for `numbered_files`."""
+    """`path` is a movie, which is unpacked into `scratch`, or as for `list_numbered_files`."""
     if is_movie(path):
         return unpack_movie(path, scratch, is_depth, None, progress)
-    return Frames(numbered_files(path, suffixes))
+    return Frames(list_numbered_files(path, suffixes))
 
 
 def unpack_movie(

@@ -10,6 +10,9 @@ from patchloom.formats.image.maps import read_channels
 from patchloom.formats.npy import READ_ERRORS
 from patchloom.imaging.image import has_alpha
 
+_MOST_TINT = 0.02
+"""Of the type's range: red and blue of a grey JPEG differ by less."""
+
 
 def read_depth(path: PathLike) -> np.ndarray:
     """Read a depth map's numbers as they are stored.
@@ -35,7 +38,7 @@ def read_depth(path: PathLike) -> np.ndarray:
     picture = read_channels(path, "depth")
     if picture.shape[2] > 2 and picture.dtype.kind == "u":
         gaps = np.abs(picture[..., 0].astype(np.int32) - picture[..., 2])
-        if gaps.mean() > 0.02 * np.iinfo(picture.dtype).max:
+        if gaps.mean() > _MOST_TINT * np.iinfo(picture.dtype).max:
             raise InputError(f"{path}: this picture is in colour. Give the grey depth map.")
     depth = picture[..., 0].copy()
     if has_alpha(picture):

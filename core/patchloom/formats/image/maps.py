@@ -122,7 +122,7 @@ def write_map(path: PathLike, picture: np.ndarray) -> None:
     """
     path = Path(path)
     check_map_path(path)
-    picture = _fitted(check_image(picture), path)
+    picture = _convert_for_format(check_image(picture), path)
     if path.suffix.lower() == ".png":
         write_image(path, picture)
         return
@@ -136,7 +136,7 @@ def write_map(path: PathLike, picture: np.ndarray) -> None:
         )
 
 
-def _fitted(picture: np.ndarray, path: Path) -> np.ndarray:
+def _convert_for_format(picture: np.ndarray, path: Path) -> np.ndarray:
     suffix = path.suffix.lower()
     is_float = picture.dtype.kind == "f"
     if suffix in _NO_ALPHA and has_alpha(picture):

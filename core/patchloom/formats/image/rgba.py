@@ -49,16 +49,16 @@ def read_image(path: PathLike) -> np.ndarray:
 def read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
     """As `read_image`, at an upright size. A JPEG is decoded no larger than that takes."""
     if _beyond_pillow(path):
-        return _rgba(_scaled(Image.fromarray(read_image(path)), size))
+        return _rgba(_resize(Image.fromarray(read_image(path)), size))
     with open_image(path) as stored:
         stored.draft(None, size[::-1] if _orientation(stored) > 4 else size)
         image = ImageOps.exif_transpose(stored)
         if image.mode not in ("RGB", "RGBA"):  # Scaling changes the mode that the profile is for.
-            return _rgba(_scaled(image_to_srgb(image, stored.info, path), size))
-        return _rgba(image_to_srgb(_scaled(image, size), stored.info, path))
+            return _rgba(_resize(image_to_srgb(image, stored.info, path), size))
+        return _rgba(image_to_srgb(_resize(image, size), stored.info, path))
 
 
-def _scaled(image: Image.Image, size: tuple[int, int]) -> Image.Image:
+def _resize(image: Image.Image, size: tuple[int, int]) -> Image.Image:
     if image.size == size:
         return image
     if image.mode != "RGB" or image.has_transparency_data:
@@ -114,7 +114,7 @@ def decode_image(
         image = image_to_srgb(stored, stored.info, name) if stored.format == "HEIF" else stored
         if ignore_alpha:
             image = Image.fromarray(_rgba(image)[..., :3])
-        return _rgba(_scaled(image, size or stored.size))
+        return _rgba(_resize(image, size or stored.size))
 
 
 def decode_texture(data: bytes, name: str) -> np.ndarray:

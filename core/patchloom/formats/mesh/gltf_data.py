@@ -108,14 +108,16 @@ class Gltf:
         if not all(name.startswith(_KNOWN_EXTENSIONS) for name in used):
             return
         for kind, references in (
-            ("materials", lambda: _keyed(self.tree.get("meshes"), "material")),
-            ("textures", lambda: _keyed(self.tree.get("materials"), "index")),
-            ("images", lambda: _keyed(self.tree.get("textures"), "source")),
-            ("samplers", lambda: _keyed(self.tree.get("textures"), "sampler")),
+            ("materials", lambda: _find_by_key(self.tree.get("meshes"), "material")),
+            ("textures", lambda: _find_by_key(self.tree.get("materials"), "index")),
+            ("images", lambda: _find_by_key(self.tree.get("textures"), "source")),
+            ("samplers", lambda: _find_by_key(self.tree.get("textures"), "sampler")),
             ("accessors", self._accessor_references),
             (
                 "bufferViews",
-                lambda: _keyed([self.tree.get(k) for k in ("accessors", "images")], "bufferView"),
+                lambda: _find_by_key(
+                    [self.tree.get(k) for k in ("accessors", "images")], "bufferView"
+                ),
             ),
         ):
             found = list(references())
@@ -127,7 +129,9 @@ class Gltf:
             if kind == "bufferViews":
                 self.views = [self.views[number] for number in kept]
         present = {
-            name for holder, _ in _keyed(self.tree, "extensions") for name in holder["extensions"]
+            name
+            for holder, _ in _find_by_key(self.tree, "extensions")
+            for name in holder["extensions"]
         }
         for key in ("extensionsUsed", "extensionsRequired"):
             names = self.tree.get(key, ())
@@ -138,13 +142,13 @@ class Gltf:
     def _accessor_references(self) -> Iterator[_Reference]:
         tables = [t for p in self.primitives() for t in (p["attributes"], *p.get("targets", ()))]
         tables += [
-            holder["attributes"] for holder, _ in _keyed(self.tree.get("nodes"), "attributes")
+            holder["attributes"] for holder, _ in _find_by_key(self.tree.get("nodes"), "attributes")
         ]
         yield from ((table, name) for table in tables for name in table)
-        yield from _keyed(self.tree.get("meshes"), "indices")
-        yield from _keyed(self.tree.get("skins"), "inverseBindMatrices")
+        yield from _find_by_key(self.tree.get("meshes"), "indices")
+        yield from _find_by_key(self.tree.get("skins"), "inverseBindMatrices")
         for key in ("input", "output"):
-            yield from _keyed(self.tree.get("animations"), key)
+            yield from _find_by_key(self.tree.get("animations"), key)
 
     def to_glb(self) -> bytes:
         pieces: list[bytes] = []
@@ -161,11 +165,11 @@ class Gltf:
         return b"".join([head, text, struct.pack("<I4s", size, b"BIN\0"), *pieces])
 
 
-def _keyed(node: Any, key: str) -> Iterator[_Reference]:
+def _find_by_key(node: Any, key: str) -> Iterator[_Reference]:
     """Find the objects with a key, at any depth, but not in what an application has added."""
     if isinstance(node, dict):
         if key in node:
             yield node, key
         node = [value for name, value in node.items() if name != "extras"]
     for child in node if isinstance(node, list) else ():
-        yield from _keyed(child, key)
+        yield from _find_by_key(child, key)

@@ -86,11 +86,13 @@ class Template:
         gltf = self._gltf.copy()
         materials = dict[int, int]()
         for primitive in gltf.primitives():
-            if _SHEET in primitive and (own := maps[primitive.pop(_SHEET)]) is not None:
-                if id(own) not in materials:
+            if _SHEET in primitive and (sheet_maps := maps[primitive.pop(_SHEET)]) is not None:
+                if id(sheet_maps) not in materials:
                     suffix = f" {len(materials) + 1}" if materials else ""
-                    materials[id(own)] = add_material(gltf, own, f"{name} skin{suffix}")
-                primitive["material"] = materials[id(own)]
+                    materials[id(sheet_maps)] = add_material(
+                        gltf, sheet_maps, f"{name} skin{suffix}"
+                    )
+                primitive["material"] = materials[id(sheet_maps)]
         write_stamp(gltf, inputs)
         return gltf.to_glb()
 

@@ -20,6 +20,10 @@ _UNLIT = "KHR_materials_unlit"
 _DIELECTRIC_SPECULAR = 0.1
 """Up to this reflectance, the specular colour of a glossy material is that of any non-metal."""
 _LEVELS = np.linspace(0, 1, 256)[:, None]
+_PARTIAL_RANGE = 0.45
+"""Alpha within this of a half is neither clear nor opaque."""
+_MOST_PARTIAL = 0.1
+"""A cut-out has such alpha only along its outline."""
 
 
 class Material(NamedTuple):
@@ -154,8 +158,8 @@ def add_material(
     material: dict[str, Any] = {"name": name, "doubleSided": True, "pbrMetallicRoughness": base}
     if "alpha" in maps:
         # Cut-outs sort badly when blended.
-        partial = np.mean(np.abs(to_float(layer("alpha")) - 0.5) < 0.45)
-        material["alphaMode"] = "BLEND" if partial > 0.1 else "MASK"
+        partial = np.mean(np.abs(to_float(layer("alpha")) - 0.5) < _PARTIAL_RANGE)
+        material["alphaMode"] = "BLEND" if partial > _MOST_PARTIAL else "MASK"
     if maps.keys() & {"colour", "alpha"}:
         if has_uv:
             base["baseColorTexture"] = texture("colour", *(["alpha"] if "alpha" in maps else []))

@@ -118,7 +118,7 @@ class Document:
                     axes = (scene.shown[number] @ instance)[:3, :3]
                     yield Placed(part, axes, (node["mesh"], place), is_mirrored)
 
-    def _morphed(self, node: Any, primitive: Any, name: str) -> np.ndarray:
+    def _apply_morph_targets(self, node: Any, primitive: Any, name: str) -> np.ndarray:
         values = self.gltf.floats(primitive["attributes"][name]).astype(float)
         weights = node.get("weights", self._tree["meshes"][node["mesh"]].get("weights", ()))
         for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
@@ -131,13 +131,15 @@ class Document:
     ) -> Part:
         """`pose` and `rest` are `(n, 4, 4)` matrices per vertex, or one for all."""
         node = self._tree["nodes"][number]
-        points = self._morphed(node, primitive, "POSITION")
+        points = self._apply_morph_targets(node, primitive, "POSITION")
         vertices = _transform_points(pose, points)
         at_rest = _transform_points(rest, points)
         is_posed = np.abs(vertices - at_rest).max() > 1e-4 * np.ptp(vertices, axis=0).max()
         normals = None
         if "NORMAL" in primitive["attributes"]:
-            normals = _transform_normals(pose, self._morphed(node, primitive, "NORMAL"))[faces]
+            normals = _transform_normals(
+                pose, self._apply_morph_targets(node, primitive, "NORMAL")
+            )[faces]
         material = self._tree["materials"][primitive["material"]] if "material" in primitive else {}
         return Part(
             vertices,
@@ -170,7 +172,8 @@ class Document:
         if name not in primitive["attributes"]:
             return None
         uv = self.gltf.floats(primitive["attributes"][name]) * transform.get("scale", np.float32(1))
-        cos, sin = np.cos(transform.get("rotation", 0)), np.sin(transform.get("rotation", 0))
+        cos = np.cos(transform.get("rotation", 0))
+        sin = np.sin(transform.get("rotation", 0))
         uv = transform_vectors(uv, np.array([[cos, sin], [-sin, cos]])) + transform.get("offset", 0)
         return (uv * (1, -1) + (0, 1))[faces]
 

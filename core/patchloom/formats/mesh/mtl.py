@@ -51,7 +51,7 @@ class MtlMaterial(NamedTuple):
     maps: dict[str, np.ndarray]
     mappings: dict[str, _Mapping]
 
-    def applied_to(self, part: Part) -> Part:
+    def apply_to(self, part: Part) -> Part:
         """Give a part that has these maps the UVs and samplers that they are read with."""
         if part.uv is None:
             return part

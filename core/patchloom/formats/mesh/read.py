@@ -26,6 +26,10 @@ _GLTF = (".glb", ".gltf")
 SUFFIXES = (*_GLTF, ".obj", ".ply", ".stl")
 _READ_ERRORS = (LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError)
 """How parsers fail on a damaged file."""
+_SMALL_PART = 0.6
+"""Against the main mesh: a larger one is another thing."""
+_PART_REACH = 0.2
+"""How far beyond the main mesh's box a part of it may be centred, as a hat is."""
 
 
 def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
@@ -52,12 +56,12 @@ def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
     with _naming_damage(path):
         if path.suffix.lower() in _GLTF:
             document = Document(path, painted)
-            mesh = _joined(list(document.parts()), path)
+            mesh = _join_parts(list(document.parts()), path)
             warn_of_unread(path, document.unread)
             return mesh
         if path.suffix.lower() == ".obj":
             groups = read_obj(path, painted)
-            parts = [mtl.applied_to(_part(found, name, mtl.maps)) for found, name, mtl in groups]
+            parts = [mtl.apply_to(_part(found, name, mtl.maps)) for found, name, mtl in groups]
             return Mesh(parts, str(path))
         is_ply = path.suffix.lower() == ".ply"
         return Mesh(_read_ply(path, painted) if is_ply else _read_stl(path), str(path))
@@ -82,7 +86,7 @@ def read_target(path: Path, painted: bool) -> TargetFile:
         embed_images(document.gltf, path)
         primitives = [p.primitive for p in placed]
         mirrored = [p.is_mirrored for p in placed]
-        return TargetFile(document.gltf, _joined(placed, path), primitives, mirrored)
+        return TargetFile(document.gltf, _join_parts(placed, path), primitives, mirrored)
 
 
 @contextlib.contextmanager
@@ -99,7 +103,7 @@ def _naming_damage(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the file is damaged ({cause}). Export it again.") from error
 
 
-def _joined(placed: list[Placed], path: Path) -> Mesh:
+def _join_parts(placed: list[Placed], path: Path) -> Mesh:
     axes = max(placed, key=lambda one: len(one.part.faces)).axes if placed else np.eye(3)
     return Mesh([one.part for one in placed], str(path), axes)
 
@@ -116,9 +120,9 @@ def _without_distant_repeats(placed: list[Placed]) -> list[Placed]:
     def belongs(one: Placed) -> bool:
         vertices = one.part.vertices
         middle = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
-        is_small = np.ptp(vertices, axis=0).max() < 0.6 * size
+        is_small = np.ptp(vertices, axis=0).max() < _SMALL_PART * size
         return is_small and bool(
-            (np.abs(middle - (low + high) / 2) < (high - low) / 2 + 0.2 * size).all()
+            (np.abs(middle - (low + high) / 2) < (high - low) / 2 + _PART_REACH * size).all()
         )
 
     return [one for one in placed if firsts[one.primitive] is one or belongs(one)]

@@ -18,7 +18,7 @@ class ReconstructionDomain(Protocol):
     def coarsest(self) -> int:
         """The resolution at which a fit begins."""
 
-    def allowed(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
+    def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         """Return a mask of the voxels in the domain, or within `slack` voxels of it."""
 
     def logits(self, points: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ class VisualHull:
     def of(cls, silhouettes: Sequence[Silhouette], max_dissent: int) -> "VisualHull":
         return cls(silhouettes, max_dissent, find_bounds(silhouettes, max_dissent))
 
-    def allowed(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
+    def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         return carve_hull(self.silhouettes, grid, slack, self.max_dissent, among)
 
     def logits(self, points: np.ndarray) -> np.ndarray:

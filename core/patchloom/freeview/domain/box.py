@@ -51,7 +51,7 @@ class Box:
         mask.flat[voxels[~self.holds(grid.points(voxels))]] = False
         return mask
 
-    def cropped(self, volume: Volume) -> Volume:
+    def crop(self, volume: Volume) -> Volume:
         inside = self.cut(volume.grid, volume.stored)
         if len(volume.voxels) and not inside.any():
             raise InputError("The box holds no part of the object. Move it, or leave it out.")

@@ -35,6 +35,6 @@ def domain_from_stereo(
 ) -> tuple[list[Photo], NarrowBand]:
     """Return the photos masked by the surface that multi-view stereo finds, and a band about it."""
     band = fuse_narrow_band(photos, box, seed, progress)
-    masked = [photo for photo in map(band.masked, photos) if photo.mask.any()]
+    masked = [photo for photo in map(band.mask_photo, photos) if photo.mask.any()]
     require_two(masked)
     return list(map(clear_background, masked)), band

@@ -46,6 +46,19 @@ _CONSISTENT_PIXELS = 1.0
 """Pixels within which it confirms the point."""
 _WORST_COST = 0.75
 """A depth that matches worse than this counts as unconfirmed."""
+_OVERLAP_FLOOR = 0.2
+"""So that the angle still ranks photos that frame none of the probes."""
+_SIZE_SLACK = 1.1
+"""Allows for the rounding of a level's sides."""
+_LAST_CELL = 1.001
+"""Taken from a size, it keeps a bilinear read inside the picture."""
+_MOST_COLOUR_COST = 0.3
+"""Exposure differs between photos, so colour never outweighs the correlation."""
+_LEAST_AREA = 0.1
+_MOST_AREA = 10
+"""A patch that another photo shows this much smaller or larger cannot be compared."""
+_SAME_DEPTH = 0.01
+"""Of the range of inverse depth: two photos agree on a point within this."""
 
 
 class DepthMap(NamedTuple):
@@ -133,7 +146,7 @@ def _select_source_views(cameras: Sequence[Camera], subject: np.ndarray) -> list
         probes = origins + rays * np.linalg.norm(subject - camera.position)
         overlap = np.array([in_frame(other, probes).mean() for other in cameras])
         ratio = angles[number] / _BEST_ANGLE
-        score = (0.2 + overlap) * ratio / (1 + ratio**2)
+        score = (_OVERLAP_FLOOR + overlap) * ratio / (1 + ratio**2)
         score[number] = -1
         chosen.append(np.argsort(-score)[: min(_MOST_SOURCES, len(cameras) - 1)])
     return chosen
@@ -177,7 +190,7 @@ def _refine_planes(
         parallax = [0.0] * len(sources)
     others = _Views(stack, sizes, sources, columns, np.array(parallax, np.float32))
     patch = np.empty((_TAPS * _TAPS, 8), np.float32)
-    is_coarsest = planes.size <= 4 * 1.1 * _LEVELS[0][0] ** 2
+    is_coarsest = planes.size <= 4 * _SIZE_SLACK * _LEVELS[0][0] ** 2
     for sweep in range(4 if photometric_only else 2):
         _sweep(number, others, planes, patch, sweep, (key << 12) + number * 4 + sweep, is_coarsest)
 
@@ -234,7 +247,7 @@ def _ncc_cost(
 ) -> float:
     """Return one minus the correlation with another photo, plus a little for unlike colour."""
     width = image.shape[1]
-    limit = float4(size[0] - 1.001, size[1] - 1.001, 0, 0)
+    limit = float4(size[0] - _LAST_CELL, size[1] - _LAST_CELL, 0, 0)
     mean = float4(0, 0, 0, 0)
     square = float4(0, 0, 0, 0)
     product = float4(0, 0, 0, 0)
@@ -260,7 +273,7 @@ def _ncc_cost(
     correlation = dot(product, float4(1, 1, 1, 0)) / np.sqrt(
         (variance + _NOISE_VARIANCE) * (lane(moments, 3) + _NOISE_VARIANCE)
     )
-    return np.float32(1) - correlation + min(np.float32(4) * shift, np.float32(0.3))
+    return np.float32(1) - correlation + min(np.float32(4) * shift, np.float32(_MOST_COLOUR_COST))
 
 
 @inline
@@ -289,7 +302,7 @@ def _plane_cost(
         cost = _GEOMETRIC_WEIGHT * min(
             abs(theirs - lane(at, 3)) * parallax[number], _MAX_REPROJECTION_ERROR
         )
-        if cost < second and 0.1 < area / _STRIDE**2 < 10:
+        if cost < second and _LEAST_AREA < area / _STRIDE**2 < _MOST_AREA:
             cost += _ncc_cost(stack[source], size, at, right, down, patch, moments)
             best, second = min(best, cost), max(best, min(second, cost))
     return (best + second) / 2 if len(sources) > 1 else best  # type: ignore[return-value]
@@ -390,6 +403,8 @@ def _add_support(
             w = _transform_row(back, 2, u, v, found)
             off_x = _transform_row(back, 0, u, v, found) / w - x
             off_y = _transform_row(back, 1, u, v, found) / w - y
-            is_level = abs(_transform_row(back, 3, u, v, found) / w - inv_depth) < 0.01 * _NEAREST
+            is_level = (
+                abs(_transform_row(back, 3, u, v, found) / w - inv_depth) < _SAME_DEPTH * _NEAREST
+            )
             if plane[3] < _WORST_COST and is_level and off_x**2 + off_y**2 < _CONSISTENT_PIXELS**2:
                 support[row, column] += 1

@@ -46,6 +46,24 @@ _NOTHING_FOUND = (
     "together, so that each part is seen three times, or give masks. Check also the cameras' axis "
     "convention: each pose must map camera to world."
 )
+_CLEAR_LOGIT = -5.5
+_DENSE_LOGIT = 2
+"""The fit starts from no firmer values, so that it can still move the surface."""
+_FUSION_BLUR = (0.6, 0.6, 0.6, 0)
+"""In voxels. It closes the pinholes between stereo's samples."""
+_PLANE_SLOPE = 1.3
+_PLANE_SLOPE_RANGE = 0.8
+"""Distance along oblique rays grows faster than along the normal. Noise has any slope."""
+_NEAR_SURFACE = 0.4
+"""Of the truncation: only there does the distance describe a plane."""
+_FRAMED_SHARE = 0.75
+"""The subject is in at least this share of the photos."""
+_BOX_QUANTILES = (0.003, 0.997)
+"""The box leaves out stereo's outliers."""
+_BOX_MARGIN = 0.05
+"""Of its longest side, for the parts that stereo missed."""
+_LEAST_SUPPORT = 0.03
+"""Of the best confirmed piece's. A piece with less is a floater."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,7 +82,7 @@ class NarrowBand:
         points = self.grid.points(np.flatnonzero(self.layer))
         return points.min(axis=0) - self.grid.spacing, points.max(axis=0) + self.grid.spacing
 
-    def allowed(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
+    def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         layer = self.layer if slack else self.layer & (self.distance < 0)
         layer = grid.sample_nearest(layer, self.grid)
         return self.box.cut(grid, clear_border(layer if among is None else layer & among))
@@ -72,9 +90,9 @@ class NarrowBand:
     def logits(self, points: np.ndarray) -> np.ndarray:
         coords = ((points - self.grid.origin) / self.grid.spacing).T
         distance = ndimage.map_coordinates(self.distance, coords, order=1, mode="nearest")
-        return np.clip(-_STEEPNESS * distance - 1, -5.5, 2)
+        return np.clip(-_STEEPNESS * distance - 1, _CLEAR_LOGIT, _DENSE_LOGIT)
 
-    def masked(self, photo: Photo) -> Photo:
+    def mask_photo(self, photo: Photo) -> Photo:
         """Return a photo in which only the surface is opaque."""
         camera = photo.camera.at_most(700**2)
         alpha = Image.fromarray(to_bytes(render(self._solid, camera).colour[..., 3] * 2 - 0.5))
@@ -108,7 +126,7 @@ def fuse_narrow_band(
     tsdf = TSDF(grid, _TRUNCATION)
     for camera, points, support in maps:
         tsdf.integrate(camera, camera.project(points)[1], _WEIGHTS[np.minimum(support, 2)])
-    sums = ndimage.gaussian_filter(tsdf.sums[..., :3], (0.6, 0.6, 0.6, 0))
+    sums = ndimage.gaussian_filter(tsdf.sums[..., :3], _FUSION_BLUR)
     sums[..., [DISTANCE, WEIGHT]] += _GAP_WEIGHT * _fill_gaps(sums)
     distance = sums[..., DISTANCE] / np.maximum(sums[..., WEIGHT], 1e-9)
     distance[sums[..., WEIGHT] < 1e-3] = -1
@@ -128,15 +146,18 @@ def _fill_gaps(sums: np.ndarray) -> np.ndarray:
     """
     distance = sums[..., DISTANCE] / np.maximum(sums[..., WEIGHT], 1e-9)
     slopes = np.gradient(distance)
-    is_plane = np.abs(_TRUNCATION * np.sqrt(sum(slope**2 for slope in slopes)) - 1.3) < 0.8
-    weight = np.minimum(sums[..., SUPPORT], 1) * (is_plane & (np.abs(distance) < 0.4))
+    is_plane = (
+        np.abs(_TRUNCATION * np.sqrt(sum(slope**2 for slope in slopes)) - _PLANE_SLOPE)
+        < _PLANE_SLOPE_RANGE
+    )
+    weight = np.minimum(sums[..., SUPPORT], 1) * (is_plane & (np.abs(distance) < _NEAR_SURFACE))
     coords = np.indices(distance.shape, np.float32, sparse=True)
 
-    def blurred(values: np.ndarray | float) -> np.ndarray:
+    def blur(values: np.ndarray | float) -> np.ndarray:
         return ndimage.gaussian_filter(weight * values, _GAP_SIGMA, mode="constant", truncate=2.5)
 
     offset = distance - sum(slope * place for slope, place in zip(slopes, coords, strict=True))
-    total, extrapolated, *tilts = parallel_map(blurred, [1.0, offset, *slopes])
+    total, extrapolated, *tilts = parallel_map(blur, [1.0, offset, *slopes])
     extrapolated += sum(tilt * place for tilt, place in zip(tilts, coords, strict=True))
     extrapolated /= np.maximum(total, 1e-9)
     total *= (extrapolated > -1) * np.clip(1 - sums[..., SUPPORT], 0, 1)
@@ -149,11 +170,13 @@ def _bounding_box(maps: Sequence[DepthMap], subject: np.ndarray) -> Box | None:
     cameras = [each.camera for each in maps]
     reach = np.median([c.pixel_size(subject) * max(c.width, c.height, *c.focal) for c in cameras])
     keep = np.linalg.norm(points - subject, axis=1) < _FARTHEST * reach
-    points = points[keep & (np.mean([in_frame(c, points) for c in cameras], axis=0) >= 0.75)]
+    points = points[
+        keep & (np.mean([in_frame(c, points) for c in cameras], axis=0) >= _FRAMED_SHARE)
+    ]
     if len(points) < 100:
         return None
-    low, high = np.quantile(points, (0.003, 0.997), axis=0)
-    margin = 0.05 * (high - low).max()
+    low, high = np.quantile(points, _BOX_QUANTILES, axis=0)
+    margin = _BOX_MARGIN * (high - low).max()
     return Box.of([low - margin, high + margin]) if margin > 0 else None
 
 
@@ -165,7 +188,7 @@ def _band_mask(distance: np.ndarray, known: np.ndarray, confirmed: np.ndarray) -
         return crossing
     support_sums = np.bincount(components.ravel(), np.minimum(confirmed, 1).ravel())
     support_sums[0] = 0
-    keep = (support_sums > 0.03 * support_sums.max())[components]
+    keep = (support_sums > _LEAST_SUPPORT * support_sums.max())[components]
     for _ in range(3):
         keep = dilate3d(keep)
     return clear_border(keep & known & (distance < _FRONT) & (distance > _BACK))

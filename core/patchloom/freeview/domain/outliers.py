@@ -40,7 +40,7 @@ def find_outlier_views(silhouettes: Sequence[Silhouette]) -> dict[int, str]:
         return {}
     carved_by = np.array(
         [
-            visual_hull.carved_by_view(o, grid, visual_hull.HALF_DIAGONAL, among)[among]
+            visual_hull.carve_by_view(o, grid, visual_hull.HALF_DIAGONAL, among)[among]
             for o in silhouettes
         ]
     )

@@ -39,6 +39,10 @@ NO_SHARED_VOLUME = (
     "camera looks along its -Z with +Y up (OpenCV and COLMAP use +Z with -Y up). Check also that "
     "each photo belongs to its camera, and that the masks are white on the object."
 )
+_SETTLED = 0.95
+"""The search ends once the box keeps this share of its size."""
+_TILE_VOXELS = 1.5
+"""A tile is wider than a voxel, so that a voxel's centre falls into each that it fills."""
 
 
 class Silhouette(NamedTuple):
@@ -95,7 +99,7 @@ def carve_hull(
     return clear_border((votes_left > 0) & (views >= max(2, len(silhouettes) // 3)))
 
 
-def carved_by_view(
+def carve_by_view(
     silhouette: Silhouette, grid: Grid, slack: float, among: np.ndarray
 ) -> np.ndarray:
     """Return a mask of the voxels in `among` that one photo rules out."""
@@ -173,7 +177,7 @@ def search_bounds(
         points = grid.points(np.flatnonzero(hull))
         before = (high - low).max()
         low, high = points.min(axis=0) - grid.spacing / 2, points.max(axis=0) + grid.spacing / 2
-        if (high - low).max() > 0.95 * before:
+        if (high - low).max() > _SETTLED * before:
             break
     return low, high
 
@@ -223,7 +227,9 @@ def mask_tiles(
     Returns the tile that each voxel at `points` falls on, or -1, and each tile's pixels of mask.
     """
     camera = silhouette.camera
-    side = max(1.5 * spacing / camera.pixel_size(points[:: 1 + len(points) // 999].mean(0)), 1.0)
+    side = max(
+        _TILE_VOXELS * spacing / camera.pixel_size(points[:: 1 + len(points) // 999].mean(0)), 1.0
+    )
     across, down = int(camera.width / side) + 1, int(camera.height / side) + 1
     found = np.empty(len(points), np.int64)
     _find_tiles(camera.projection, points, camera.width, camera.height, side, across, found)

@@ -79,7 +79,8 @@ class Adam:
 
     def step(self, number: int, rays: int) -> None:
         """Use up the gradients of so many rays."""
-        level, taken = self._level, number + 1
+        level = self._level
+        taken = number + 1
         share = min(taken / _WARM_UP, 1) * level.last_rate ** (number / level.steps)
         share *= math.sqrt(1 - BETA2**taken) / (1 - BETA1**taken)
         colour_rate, logit_rate, gloss_rate = (rate * share for rate in level.rates)
@@ -171,7 +172,8 @@ def step_voxels(
             )
             gaps = _clamp(value - OUTSIDE_LOGIT, full8(0.0), limit) * faces
             for at in range(6 * voxel, 6 * voxel + 6):
-                first, second = neighbours.flat[at], neighbours.flat[at + 6]
+                first = neighbours.flat[at]
+                second = neighbours.flat[at + 6]
                 other = simd.concat(load4(values, 4 * first), load4(values, 4 * second))
                 gaps = gaps + _clamp(value - other, least, limit)
             push = _clamp(value - BINARY_PIVOT, full8(-1.0), full8(1.0)) * _lanes(0, BINARY_WEIGHT)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from patchloom.freeview.fit.rays import reduced
+from patchloom.freeview.fit.rays import downsample_photo
 from patchloom.freeview.model import Photo
 from patchloom.geometry.voxels.render import render
 from patchloom.geometry.voxels.volume import Volume
@@ -22,6 +22,14 @@ _MOST_GAIN = 1.5
 _CELLS = 24
 """Photos are compared in cubes, this many along the object."""
 _PASSES = 20
+_BRIGHTEST = 0.98
+_DARKEST = 0.08
+"""Beyond these a pixel is clipped or noise, and does not follow the exposure."""
+_SOLID_IN_MODEL = 0.9
+_SOLID_IN_PHOTO = 0.99
+"""The outline mixes in the background."""
+_BLACK_LEVEL = 0.002
+"""Keeps the logarithm of a dark channel from being noise."""
 
 
 def equalize_exposure(photos: Sequence[Photo], volume: Volume) -> Sequence[Photo]:
@@ -69,15 +77,19 @@ def _median(table: np.ndarray, axis: int) -> np.ndarray:
 
 def _cube_colours(volume: Volume, photo: Photo) -> tuple[np.ndarray, np.ndarray]:
     """Return the cubes that a photo sees unclipped, and the mean of its log colours in each."""
-    camera, image = reduced(photo, volume.grid, 1)
+    camera, image = downsample_photo(photo, volume.grid, 1)
     colour, depths = render(volume, camera)
-    is_unclipped = (image[..., :3].max(axis=2) < 0.98) & (image[..., :3].max(axis=2) > 0.08)
-    y, x = np.nonzero((colour[..., 3] > 0.9) & (image[..., 3] > 0.99) & is_unclipped)
+    is_unclipped = (image[..., :3].max(axis=2) < _BRIGHTEST) & (
+        image[..., :3].max(axis=2) > _DARKEST
+    )
+    y, x = np.nonzero(
+        (colour[..., 3] > _SOLID_IN_MODEL) & (image[..., 3] > _SOLID_IN_PHOTO) & is_unclipped
+    )
     origins, directions = camera.moved(volume.grid.from_world).rays(np.column_stack([x, y]) + 0.5)
     points = (origins + directions * depths[y, x, 1:2]) * (_CELLS / max(volume.grid.shape))
     keys = np.ravel_multi_index(tuple(points.astype(int).T), (_CELLS,) * 3, mode="clip")
     cubes, group, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    logs = np.log(to_linear(image[y, x, :3]) + 0.002)
+    logs = np.log(to_linear(image[y, x, :3]) + _BLACK_LEVEL)
     means = np.column_stack([np.bincount(group, c, len(cubes)) for c in logs.T]) / counts[:, None]
     return cubes[counts > 2], means[counts > 2]
 

@@ -147,7 +147,8 @@ def _walk_back(
     sums: Gradients,
 ) -> float:
     """Scatter a packet's gradient. `behind` is the loss that the packets after it account for."""
-    kept, at = marcher.packets, PACKET_FLOATS * packet
+    kept = marcher.packets
+    at = PACKET_FLOATS * packet
     alpha = load8(kept, at + packets.ALPHA)
     weight = load8(kept, at + packets.LIGHT) * alpha
     red, green = load8(kept, at + packets.RED), load8(kept, at + packets.GREEN)

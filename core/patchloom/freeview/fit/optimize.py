@@ -60,7 +60,7 @@ def fit_volume(
     rng = np.random.default_rng(options.seed)
 
     grid = Grid.around(*bounds, resolutions[0], margin=3)
-    voxels = np.flatnonzero(dilate3d(domain.allowed(grid, _HULL_MARGIN)))
+    voxels = np.flatnonzero(dilate3d(domain.mask_voxels(grid, _HULL_MARGIN)))
     _check_memory(grid, len(voxels), resolutions[-1] / resolutions[0])
     volume = Volume(grid, voxels, np.full((len(voxels), 4), 0.5, np.float32))
     volume.values[:, 3] = domain.logits(grid.points(voxels))
@@ -75,7 +75,9 @@ def fit_volume(
             volume = resample(
                 volume, Grid.around(*bounds, level.resolution, margin=3), _PRUNE_LOGIT
             )
-            volume = volume.only(dilate3d(domain.allowed(volume.grid, _HULL_MARGIN, volume.stored)))
+            volume = volume.only(
+                dilate3d(domain.mask_voxels(volume.grid, _HULL_MARGIN, volume.stored))
+            )
         if degree and number == 1:  # Not before, or harmonics would stand in for exposure.
             volume = dataclasses.replace(volume, gloss=_blank_gloss(volume, nodes))
         level_progress = subrange(progress, *work[number : number + 2] / work[-1])
@@ -130,7 +132,7 @@ def _run_level(
     adam = Adam(volume, level, degree, threads)
     table = volume.gloss_table
     marchers = [Marcher.of(volume.occupancy, adam.values, _SAMPLING) for _ in range(threads)]
-    sums = [Gradients(*own) for own in zip(*adam.gradients, strict=True)]
+    sums = [Gradients(*arrays) for arrays in zip(*adam.gradients, strict=True)]
     span = max(size // (12 * threads), 24)  # Small enough that threads finish a step together.
 
     def add_gradients(batch: np.ndarray, key: int, starts: Iterator[int], thread: int) -> None:
@@ -142,7 +144,8 @@ def _run_level(
     for step in range(level.steps):
         progress("Fitting to the photos", step / level.steps)
         batch = np.sort(order[step * size : (step + 1) * size])
-        key, starts = int(rng.integers(2**62)), iter(range(0, size, span))
+        key = int(rng.integers(2**62))
+        starts = iter(range(0, size, span))
         parallel_map(partial(add_gradients, batch, key, starts), range(threads))
         adam.step(step, size * RAYS)
     volume.values[...] = adam.values[: len(volume.values)]

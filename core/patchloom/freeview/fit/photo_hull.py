@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from patchloom.freeview.fit.rays import reduced
+from patchloom.freeview.fit.rays import downsample_photo
 from patchloom.freeview.model import Photo
 from patchloom.geometry.voxels import ray_marching
 from patchloom.geometry.voxels.grid import Grid
@@ -28,7 +28,7 @@ class ItemBuffer:
     """
 
     def __init__(self, photo: Photo, grid: Grid) -> None:
-        camera, image = reduced(photo, grid, _PIXELS_PER_VOXEL)
+        camera, image = downsample_photo(photo, grid, _PIXELS_PER_VOXEL)
         self.pixels = np.ascontiguousarray(np.argwhere(image[..., 3] >= 0.5))
         on_object = image[tuple(self.pixels.T)]
         self.colours = on_object[:, :3] / on_object[:, 3:]
@@ -40,7 +40,7 @@ class ItemBuffer:
         """Return the voxels of `solid` that the photo sees, and its mean colour for each."""
         _advance_rays(solid, self._matrix, self.pixels, self._depths, self.items)
         hit = self.items != _NOTHING
-        voxels, _, means = _grouped(self.items[hit], self.colours[hit])
+        voxels, _, means = _group_by_key(self.items[hit], self.colours[hit])
         return voxels, means
 
 
@@ -76,7 +76,9 @@ def _advance_rays(
             t += to_face + 1e-3
 
 
-def _grouped(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _group_by_key(
+    keys: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the distinct keys, how often each occurs, and the mean of each one's values."""
     distinct, group, counts = np.unique(keys, return_inverse=True, return_counts=True)
     sums = [np.bincount(group, column, len(distinct)) for column in values.T]
@@ -89,7 +91,7 @@ def _colour_statistics(
     """Return the visible voxels, their mean colours, and the spread of the photos about those."""
     seen = parallel_map(lambda buffer: buffer.update(solid), buffers)
     voxels, colours = (np.concatenate(parts) for parts in zip(*seen, strict=True))
-    voxels, counts, means = _grouped(voxels, np.hstack([colours, colours**2]))
+    voxels, counts, means = _group_by_key(voxels, np.hstack([colours, colours**2]))
     variance = (means[:, 3:] - means[:, :3] ** 2).mean(axis=1) * counts / np.maximum(counts - 1, 1)
     return voxels, means[:, :3], np.sqrt(np.maximum(variance, 0))
 

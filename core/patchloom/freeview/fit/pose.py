@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.errors import InputWarning
-from patchloom.freeview.fit.rays import reduced
+from patchloom.freeview.fit.rays import downsample_photo
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.render import Render, render
@@ -32,11 +32,15 @@ _LEAST_SHIFT = 0.25
 _LEAST_GAIN = 0.15
 """A camera moves only if it is off by this many voxels, and loses this share of its photo's error.
 So sound cameras stay exactly where they are, and hold the model in place."""
+_LEAST_ALPHA = 0.02
+"""The faint rim counts too, since the outline tells most of a camera's error."""
+_LAST_CELL = 1.001
+"""Taken from a size, it keeps a bilinear read inside the picture."""
 
 
 def refine_pose(photo: Photo, volume: Volume) -> Photo:
     """Return the photo with its camera moved to where the render matches it better, if anywhere."""
-    camera, image = reduced(photo, volume.grid, 1)
+    camera, image = downsample_photo(photo, volume.grid, 1)
     if np.count_nonzero(image[..., 3]) < _FEWEST_PIXELS or min(image.shape[:2]) < 8:
         return photo
     rows, columns = bounding_slices(image[..., 3] > 0, margin=6)
@@ -78,7 +82,7 @@ def _correction(volume: Volume, camera: Camera, model: Render, image: np.ndarray
     Points shift across the view by an affine function of their position. Its eight numbers cover
     small errors of position, rotation and focal lengths alike.
     """
-    y, x = np.nonzero(model.colour[..., 3] > 0.02)
+    y, x = np.nonzero(model.colour[..., 3] > _LEAST_ALPHA)
     origins, directions = camera.moved(volume.grid.from_world).rays(np.column_stack([x, y]) + 0.5)
     to_camera = np.linalg.solve(camera.pose, volume.grid.to_world)
     points = (origins + directions * model.depths[y, x, 1:2]) @ to_camera[:3, :3].T
@@ -132,9 +136,13 @@ def _normal_equations(
             store(terms, 4 * k, across * basis[n, k])
             store(terms, 16 + 4 * k, down * basis[n, k])
             u, v = u + shift[0, k] * basis[n, k], v + shift[1, k] * basis[n, k]
-        u, v = min(u if u > 0 else 0.0, width - 1.001), min(v if v > 0 else 0.0, height - 1.001)
+        u, v = (
+            min(u if u > 0 else 0.0, width - _LAST_CELL),
+            min(v if v > 0 else 0.0, height - _LAST_CELL),
+        )
         corner = 4 * (int(v) * width + int(u))
-        upper, lower = simd.load8(theirs, corner), simd.load8(theirs, corner + 4 * width)
+        upper = simd.load8(theirs, corner)
+        lower = simd.load8(theirs, corner + 4 * width)
         left, right = simd.split(upper + (lower - upper) * (v - int(v)))
         store(terms, 32, simd.sqrt(across * across + down * down) * abs(basis[n, 3]))
         store(terms, 36, load4(ours, at) - left - (right - left) * (u - int(u)))

@@ -44,7 +44,9 @@ def shrunk(photo: Photo, grid: Grid, pixels_per_voxel: float) -> Photo:
     return Photo(camera.cropped(*whole).resized(width, height), np.asarray(small))
 
 
-def reduced(photo: Photo, grid: Grid, pixels_per_voxel: float) -> tuple[Camera, np.ndarray]:
+def downsample_photo(
+    photo: Photo, grid: Grid, pixels_per_voxel: float
+) -> tuple[Camera, np.ndarray]:
     """As `shrunk`, as the camera and the premultiplied picture."""
     small = shrunk(photo, grid, pixels_per_voxel)
     return small.camera, premultiply(small.pixels)

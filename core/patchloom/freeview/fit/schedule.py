@@ -1,7 +1,8 @@
 """How long each level of the fit runs, and how strongly the priors hold it.
 
 More photos need more steps and less help. Each setting is its value for eight photos, times a power
-of `plenty`, the photos over eight. docs/free-view.md sets out the loss that the weights belong to.
+of `photo_ratio`, the photos over eight.
+docs/free-view.md sets out the loss that the weights belong to.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,44 @@ _DOUBTFUL = 20
 """Up to so many photos the priors stay as strong as for few: real cameras and masks disagree."""
 _PHOTOS_PER_DEGREE = (4, 8)
 """The fewest photos for spherical harmonics of degrees 1 and 2."""
+
+
+class _PowerLaw(NamedTuple):
+    value: float
+    power: float
+
+    def at(self, ratio: float) -> float:
+        return self.value * ratio**self.power
+
+
+_DATA_POWER = 1.25
+"""Beyond `_DOUBTFUL` photos, they outweigh the priors a little faster than their number grows."""
+_FEW_LEVELS_POWER = 0.6
+_MOST_EXTRA_STEPS = 2
+"""A model below 256 has few levels, so each gets more steps."""
+_MOST_COARSE_WEIGHT = 1.6
+"""Below 96 the priors count less, since large voxels smooth enough."""
+_PRIOR_GROWTH = 1.3
+_RATE_DECAY = 0.9
+"""From the middle level to the finest, and from the coarsest to the middle one."""
+_CONSISTENCY = 0.062
+_SAMPLE_COLOUR = 0.12
+_COLOUR_SMOOTHNESS = 2.5e-4
+_LOGIT_SMOOTHNESS = 1.7e-4
+"""The `Priors` on the middle level."""
+_STEPS = _PowerLaw(80, 0.54)
+_LEAST_STEPS = 46
+"""At a resolution of 64. A finer level starts nearer to its end."""
+_LEAST_RAYS = 4500
+_RATE_POWER = -0.3
+_COLOUR_RATE = 0.1
+_LOGIT_RATE = _PowerLaw(1.2, 0.1)
+_GLOSS_RATE = 0.01
+_LAST_RATE = _PowerLaw(0.1, -0.35)
+"""More photos take more and smaller steps, and end on finer ones."""
+_GLOSS_PENALTY = _PowerLaw(2, -1.3)
+_GLOSS_NODES = _PowerLaw(16, 0.55)
+"""More photos can tell more view-dependent colour from error."""
 
 
 class Priors(NamedTuple):
@@ -46,27 +85,38 @@ class Level(NamedTuple):
 
 
 def plan_levels(resolutions: list[int], photos: int) -> list[Level]:
-    plenty = _plenty(photos)
-    trust = max(plenty * _FEW / _DOUBTFUL, 1) ** 1.25
-    patience = min(max(256 / resolutions[-1], 1) ** 0.6, 2)  # A coarse model has few levels.
-    coarseness = min(max(96 / resolutions[-1], 1) ** 0.5, 1.6)  # Large voxels smooth enough.
+    photo_ratio = _photo_ratio(photos)
+    data_weight = max(photo_ratio * _FEW / _DOUBTFUL, 1) ** _DATA_POWER
+    extra_steps = min(max(256 / resolutions[-1], 1) ** _FEW_LEVELS_POWER, _MOST_EXTRA_STEPS)
+    coarseness = min(max(96 / resolutions[-1], 1) ** 0.5, _MOST_COARSE_WEIGHT)
     levels = []
     for number, resolution in enumerate(resolutions):
         fineness = number / (len(resolutions) - 1)
-        firmness = 1.3 ** (2 * fineness - 1)
-        slowing = 0.9 ** (2 * fineness - 1) * plenty**-0.3
-        weights = 0.062 * firmness / trust, 0.12 / trust, 2.5e-4 * firmness, 1.7e-4 * firmness
-        steps = max(80 * (64 / resolution) ** 0.54, 46) * plenty ** (0.25 + 0.5 * fineness)
+        prior_scale = _PRIOR_GROWTH ** (2 * fineness - 1)
+        rate_scale = _RATE_DECAY ** (2 * fineness - 1) * photo_ratio**_RATE_POWER
+        weights = (
+            _CONSISTENCY * prior_scale / data_weight,
+            _SAMPLE_COLOUR / data_weight,
+            _COLOUR_SMOOTHNESS * prior_scale,
+            _LOGIT_SMOOTHNESS * prior_scale,
+        )
+        steps = max(_STEPS.at(64 / resolution), _LEAST_STEPS) * photo_ratio ** (
+            0.25 + 0.5 * fineness
+        )
         levels.append(
             Level(
                 resolution=resolution,
-                steps=round(steps * patience),
-                rays=round(max(0.5 * resolution**2, 4500) * plenty**0.25),
-                data_weight=trust * coarseness,
+                steps=round(steps * extra_steps),
+                rays=round(max(0.5 * resolution**2, _LEAST_RAYS) * photo_ratio**0.25),
+                data_weight=data_weight * coarseness,
                 priors=Priors(*(np.float32(weight) for weight in weights)),  # type: ignore[arg-type]
-                gloss_penalty=2 * plenty**-1.3,
-                rates=(0.1 * slowing, 1.2 * slowing * plenty**0.1, 0.01),
-                last_rate=0.1 * plenty**-0.35,
+                gloss_penalty=_GLOSS_PENALTY.at(photo_ratio),
+                rates=(
+                    _COLOUR_RATE * rate_scale,
+                    _LOGIT_RATE.at(photo_ratio) * rate_scale,
+                    _GLOSS_RATE,
+                ),
+                last_rate=_LAST_RATE.at(photo_ratio),
                 is_lazy=number >= 2,
             )
         )
@@ -79,8 +129,8 @@ def gloss_degree(photos: int) -> int:
 
 def gloss_nodes(photos: int, resolution: int) -> int:
     """Return the nodes along the model's longest side."""
-    return min(round(16 * _plenty(photos) ** 0.55), max(resolution // 4, 4))
+    return min(round(_GLOSS_NODES.at(_photo_ratio(photos))), max(resolution // 4, 4))
 
 
-def _plenty(photos: int) -> float:
+def _photo_ratio(photos: int) -> float:
     return min(max(photos, _FEW), _MANY) / _FEW

@@ -74,7 +74,7 @@ def inpaint_unseen(
     def probe(direction: np.ndarray) -> tuple[np.ndarray, Camera, Render, np.ndarray]:
         camera = grid.camera_along(direction, _PROBE_PIXEL * grid.spacing)
         model = render(volume, camera, is_rough=True)
-        unseen = _unseen(model, blend_residuals(volume, residuals, camera, model)[1])
+        unseen = _weigh_unseen(model, blend_residuals(volume, residuals, camera, model)[1])
         return direction, camera, model, unseen / max(model.colour[..., 3].sum(), 1)
 
     probes = parallel_map(probe, list(fibonacci_sphere(_DIRECTIONS)))
@@ -103,7 +103,7 @@ def inpaint_unseen(
     return tuple(infills)
 
 
-def _unseen(model: Render, seen: np.ndarray) -> np.ndarray:
+def _weigh_unseen(model: Render, seen: np.ndarray) -> np.ndarray:
     return np.clip((_SEEN - seen) / (_SEEN - _UNSEEN), 0, 1) * (model.colour[..., 3] > 0.25)
 
 
@@ -118,7 +118,7 @@ def _infill(
 ) -> Photo | None:
     model = render(volume, camera, is_rough=True)
     detail, seen = blend_residuals(volume, residuals, camera, model)
-    strength = to_bytes(ndimage.gaussian_filter(_unseen(model, seen), 1.0))
+    strength = to_bytes(ndimage.gaussian_filter(_weigh_unseen(model, seen), 1.0))
     known = model.colour + detail + blend_residuals(volume, overlays, camera, model)[0]
     centre = volume.grid.centre
     heading = camera.pose[:3, 2]

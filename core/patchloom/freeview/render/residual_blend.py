@@ -44,6 +44,10 @@ _MOST_BLENDED = 10
 """Of more photos, those that look from further aside than the nearest so many fade out."""
 _BARELY = 1e-3
 """A photo that sees less of a point than this adds nothing to it."""
+_ABOVE_ANY_COSINE = 1.001
+"""So that a photo from the view's own direction has a turn above zero."""
+_FADE_REACH = 1.1
+"""The strengths reach zero a little past the first photo that is left out."""
 
 
 class ResidualImage(NamedTuple):
@@ -101,8 +105,8 @@ def nearest_layers(
     if not volume.gloss or len(residuals) <= _MOST_BLENDED:
         return residuals
     heading = camera.direction_to(volume.grid.centre)
-    turns = np.array([1.001 - residual.direction @ heading for residual in residuals])
-    strengths = 1 - (turns / (1.1 * np.sort(turns)[_MOST_BLENDED])) ** 2
+    turns = np.array([_ABOVE_ANY_COSINE - residual.direction @ heading for residual in residuals])
+    strengths = 1 - (turns / (_FADE_REACH * np.sort(turns)[_MOST_BLENDED])) ** 2
     pairs = zip(residuals, strengths.tolist(), strict=True)
     return [residual._replace(strength=strength) for residual, strength in pairs if strength > 0]
 
@@ -162,7 +166,8 @@ def _list_points(
         for y in range(start, stop):
             if depths[y, x, -1] != 0:
                 origin, direction = ray_marching.pixel_ray(matrix, x + 0.5, y + 0.5)
-                packet, slot = count >> 3, count & 7
+                packet = count >> 3
+                slot = count & 7
                 for axis in range(3):
                     points[packet, _LANES * axis + slot] = lane(origin, axis)
                     points[packet, _LANES * (3 + axis) + slot] = lane(direction, axis)
@@ -176,7 +181,7 @@ def _list_points(
 
 
 @inline
-def _hidden(depth: Lanes, shown: Lanes) -> Lanes:
+def _occlusion(depth: Lanes, shown: Lanes) -> Lanes:
     behind = simd.minimum(simd.maximum((depth - shown) * (1 / _DEPTH_SLACK), 0), 1e3)
     square = behind * behind
     return square * square / (square * square + 1)
@@ -203,7 +208,8 @@ def _gather(
 ) -> None:
     """Add one picture to the sums of eight pixels at a time."""
     height, width = texels.shape[:2]
-    nothing, one = full8(0.0), full8(1.0)
+    nothing = full8(0.0)
+    one = full8(1.0)
     for number in range(len(points) * len(QUANTILES)):
         packet, quantile = divmod(number, len(QUANTILES))
         at = packet * _POINT_FLOATS
@@ -219,9 +225,13 @@ def _gather(
         if not simd.bits(is_inside):
             continue
         u, v = simd.where(is_inside, u, nothing), simd.where(is_inside, v, nothing)
-        hx, hy, hz = _ray(rays, 3, u, v), _ray(rays, 4, u, v), _ray(rays, 5, u, v)
+        hx = _ray(rays, 3, u, v)
+        hy = _ray(rays, 4, u, v)
+        hz = _ray(rays, 5, u, v)
         unit = one / simd.sqrt(hx * hx + hy * hy + hz * hz)
-        hx, hy, hz = hx * unit, hy * unit, hz * unit
+        hx = hx * unit
+        hy = hy * unit
+        hz = hz * unit
         depth = (x - _ray(rays, 0, u, v)) * hx + (y - _ray(rays, 1, u, v)) * hy
         depth = depth + (z - _ray(rays, 2, u, v)) * hz
         left = simd.to_int(simd.minimum(u + 0.5, width - 2))
@@ -232,7 +242,7 @@ def _gather(
         for corner in range(4):
             offset = 8 * ((corner >> 1) * width + (corner & 1))
             near, middle, far, cover = gather4(texels, corners, offset + 4)
-            hidden = _hidden(depth, near) + _hidden(depth, middle) + _hidden(depth, far)
+            hidden = _occlusion(depth, near) + _occlusion(depth, middle) + _occlusion(depth, far)
             share = simd.maximum(cover * hidden * (-1 / 3) + (1 - _BARELY), 0)
             share = simd.where(is_inside, share, nothing)
             if not simd.bits(share > 0):
@@ -241,8 +251,11 @@ def _gather(
             share = share * (down if corner >> 1 else one - down)
             r, g, b, a = gather4(texels, corners, offset)
             red, green, blue = red + r * share, green + g * share, blue + b * share
-            alpha, seen = alpha + a * share, seen + share
-        hx, hy, hz = hx - dx, hy - dy, hz - dz
+            alpha = alpha + a * share
+            seen = seen + share
+        hx = hx - dx
+        hy = hy - dy
+        hz = hz - dz
         weight = full8(strength) / (hx * hx + hy * hy + hz * hz + _SAME_DIRECTION**2)
         at = number * _SUMS * _LANES
         store(sums, at, load8(sums, at) + red * weight)
@@ -266,8 +279,9 @@ def _resolve(
         mean = float4(0, 0, 0, 0)
         totals = float4(0, 0, 0, 0)
         for quantile in range(len(QUANTILES)):
-            own = sums[number >> 3, quantile, :, number & 7]
-            accum, weights = float4(own[0], own[1], own[2], own[3]), float4(own[4], own[5], 0, 0)
+            lane_sums = sums[number >> 3, quantile, :, number & 7]
+            accum = float4(lane_sums[0], lane_sums[1], lane_sums[2], lane_sums[3])
+            weights = float4(lane_sums[4], lane_sums[5], 0, 0)
             mean = mean + accum / ((lane(weights, 0) + _PRIOR_WEIGHT) * len(QUANTILES))
             totals = totals + weights / len(QUANTILES)
         rendered = load4(colour, 4 * number)

@@ -13,6 +13,8 @@ _MOST_NAMED = 12
 _BLUR = "blurred: move more slowly, add light, and tap the object to focus"
 _PLAIN = "too plain to match: put the object on a newspaper or a patterned cloth"
 _APART = "not overlapping enough: take a photo about every 15°, with the whole object in each"
+_LINKED_SHARE = 0.8
+"""If this many photos match and none is placed, overlap is not what they lack."""
 
 
 class Evidence(NamedTuple):
@@ -32,7 +34,7 @@ def _cause(photo: Evidence) -> str:
 def why_none(photos: Sequence[Evidence]) -> str:
     causes = list(map(_cause, photos))
     cause = max((_BLUR, _PLAIN, _APART), key=causes.count)
-    if cause == _APART and np.mean([photo.is_linked for photo in photos]) > 0.8:
+    if cause == _APART and np.mean([photo.is_linked for photo in photos]) > _LINKED_SHARE:
         return (
             "The pictures match, but show no depth: they seem to be taken from one place. Walk "
             "round the object, or turn it. If it is plain or shiny, stand it on a newspaper."

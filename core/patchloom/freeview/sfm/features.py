@@ -42,14 +42,14 @@ def find_features(pycolmap: Any, grey: Image.Image, most: int, finer: bool = Fal
 
 def _sift(pycolmap: Any, grey: Image.Image, doubled: bool) -> Features:
     """An extractor keeps its buffers, and serves one thread."""
-    own = vars(_extractors)
-    if doubled not in own:
+    cached = vars(_extractors)
+    if doubled not in cached:
         options = pycolmap.FeatureExtractionOptions(num_threads=1, use_gpu=False)
         options.sift.first_octave = -1 if doubled else 0
         options.sift.peak_threshold = _PEAK_THRESHOLD
         options.sift.max_num_features = 30_000
-        own[doubled] = pycolmap.FeatureExtractor.create(options)  # type: ignore[index]
-    keypoints, descriptors = own[doubled].extract_from_uint8_array(np.asarray(grey))  # type: ignore[index]
+        cached[doubled] = pycolmap.FeatureExtractor.create(options)  # type: ignore[index]
+    keypoints, descriptors = cached[doubled].extract_from_uint8_array(np.asarray(grey))  # type: ignore[index]
     return Features(
         pycolmap.keypoints_to_matrix(keypoints).reshape(-1, 4),
         np.array(descriptors.data).reshape(-1, 128),

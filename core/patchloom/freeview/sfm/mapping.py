@@ -13,6 +13,8 @@ from patchloom.progress import Progress
 
 _MOST_MATCHES = 500
 """More matches in a pair only slow the bundle adjustment."""
+_GLOBAL_GROWTH = 1.4
+"""All is adjusted again once the model has grown by this. COLMAP's 1.1 is for far larger scenes."""
 
 
 def map_photos(
@@ -38,8 +40,8 @@ def map_photos(
         ba_local_max_num_iterations=10,
         ba_local_max_refinements=1,
         ba_local_function_tolerance=1e-4,
-        ba_global_frames_ratio=1.4,
-        ba_global_points_ratio=1.4,
+        ba_global_frames_ratio=_GLOBAL_GROWTH,
+        ba_global_points_ratio=_GLOBAL_GROWTH,
         ba_global_max_num_iterations=30,
         ba_global_max_refinements=2,
         ba_global_function_tolerance=1e-5,
@@ -86,21 +88,23 @@ def _write_database(
             rig = pycolmap.Rig(rig_id=lens.camera_id)
             rig.add_ref_sensor(lens.sensor_id)
             database.write_rig(rig, use_rig_id=True)
-        for number, (lens, own) in enumerate(zip(lenses, features, strict=True), 1):
+        for number, (lens, extracted) in enumerate(zip(lenses, features, strict=True), 1):
             image = pycolmap.Image(name=str(number), camera_id=lens.camera_id, image_id=number)
             database.write_image(image, use_image_id=True)
             frame = pycolmap.Frame(frame_id=number, rig_id=lens.camera_id)
             frame.add_data_id(image.data_id)
             database.write_frame(frame, use_frame_id=True)
-            database.write_keypoints(number, np.ascontiguousarray(own.keypoints[:, :2]))
-        seen = [np.zeros(len(own.keypoints)) for own in features]
+            database.write_keypoints(number, np.ascontiguousarray(extracted.keypoints[:, :2]))
+        seen = [np.zeros(len(found.keypoints)) for found in features]
         for pair, geometry in geometries.items():
             for number, found in zip(pair, geometry.inlier_matches.T, strict=True):
                 seen[number][found] += 1 / len(found)
         for (a, b), geometry in geometries.items():
             # Features that weak pairs rest on come first, so that their tracks stay whole.
             found = geometry.inlier_matches
-            worth = seen[a][found[:, 0]] + seen[b][found[:, 1]]
+            track_lengths = seen[a][found[:, 0]] + seen[b][found[:, 1]]
             thinned = pycolmap.TwoViewGeometry(geometry.todict(recursive=False))
-            thinned.inlier_matches = found[np.argsort(-worth, kind="stable")[:_MOST_MATCHES]]
+            thinned.inlier_matches = found[
+                np.argsort(-track_lengths, kind="stable")[:_MOST_MATCHES]
+            ]
             database.write_two_view_geometry(a + 1, b + 1, thinned)

@@ -57,7 +57,8 @@ def match(
 
     With a `fundamental` matrix the matching is guided: its epipolar lines replace the ratio test.
     """
-    count, others = len(first.keypoints), len(second.keypoints)
+    count = len(first.keypoints)
+    others = len(second.keypoints)
     if not count or not others:
         return np.empty((0, 2), np.uint32)
     rows = np.pad(first.descriptors, ((0, -count % _ROWS), (0, 0)))
@@ -78,7 +79,8 @@ def match(
     pairs = np.column_stack([np.flatnonzero(is_kept), nearest[:count][is_kept]])
     pairs = pairs[np.argsort(first.keypoints[pairs[:, 0], 0], kind="stable")]
     agreeing = np.zeros(len(pairs), np.int64)
-    ours, theirs = first.keypoints[pairs[:, 0]], second.keypoints[pairs[:, 1]]
+    ours = first.keypoints[pairs[:, 0]]
+    theirs = second.keypoints[pairs[:, 1]]
     turns = theirs[:, 3] - ours[:, 3]
     zooms = np.log(theirs[:, 2] / ours[:, 2])
     motions = np.column_stack([ours[:, :2], theirs[:, :2], np.cos(turns), np.sin(turns), zooms])
@@ -114,10 +116,13 @@ def _two_nearest(
             for k in range(_DIMENSIONS):
                 low = load8(panels, (panel * _DIMENSIONS + k) * _PANEL)
                 high = load8(panels, (panel * _DIMENSIONS + k) * _PANEL + 8)
-                a0, a1 = a0 + low * rows[top, k], a1 + high * rows[top, k]
+                a0 = a0 + low * rows[top, k]
+                a1 = a1 + high * rows[top, k]
                 b0, b1 = b0 + low * rows[top + 1, k], b1 + high * rows[top + 1, k]
-                c0, c1 = c0 + low * rows[top + 2, k], c1 + high * rows[top + 2, k]
-                d0, d1 = d0 + low * rows[top + 3, k], d1 + high * rows[top + 3, k]
+                c0 = c0 + low * rows[top + 2, k]
+                c1 = c1 + high * rows[top + 2, k]
+                d0 = d0 + low * rows[top + 3, k]
+                d1 = d1 + high * rows[top + 3, k]
             at = panel * _PANEL
             _keep(products, column_best, 0, at, a0)
             _keep(products, column_best, 0, at + 8, a1)
@@ -152,7 +157,8 @@ def _count_agreeing(motions: np.ndarray, reach: float, agreeing: np.ndarray) -> 
     """A motion is a match's two places, its turn's cosine and sine, and its zoom. Sorted by x."""
     for i in range(len(motions)):
         zoom = math.exp(motions[i, 6])
-        cos, sin = motions[i, 4], motions[i, 5]
+        cos = motions[i, 4]
+        sin = motions[i, 5]
         for j in range(i + 1, len(motions)):
             x, y = motions[j, 0] - motions[i, 0], motions[j, 1] - motions[i, 1]
             if x > reach:

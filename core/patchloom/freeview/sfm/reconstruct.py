@@ -86,16 +86,18 @@ def _attempt(
     quick: Mapping[Pair, np.ndarray],
     progress: Progress,
 ) -> Attempt:
-    def verified(pairs: set[Pair], start: float, middle: float, stop: float) -> dict[Pair, Any]:
+    def match_and_verify(
+        pairs: set[Pair], start: float, middle: float, stop: float
+    ) -> dict[Pair, Any]:
         matches = match_pairs(features, pairs, diagonal, subrange(progress, start, middle))
         return verify(pycolmap, lenses, features, matches, subrange(progress, middle, stop))
 
-    def mapped(start: float, stop: float) -> Any:
+    def map_all(start: float, stop: float) -> Any:
         return _map_with_best_lens(
             pycolmap, lenses, features, geometries, subrange(progress, start, stop)
         )
 
-    def extended(model: Any, start: float, stop: float) -> Any:
+    def extend_model(model: Any, start: float, stop: float) -> Any:
         if model and model.num_reg_images() == len(lenses):
             return model
         known = _as_found(model, lenses) if model else lenses
@@ -107,25 +109,27 @@ def _attempt(
     if is_movie:
         # Opposite sides of a can or a tiled floor look alike, so the order in time comes first.
         near = {(a, b) for a, b in quick if b - a <= _NEIGHBOURS}
-        geometries = verified(near, 0, 0.15, 0.2)
-        chain = Attempt(extended(mapped(0.2, 0.3), 0.3, 0.35), set())
+        geometries = match_and_verify(near, 0, 0.15, 0.2)
+        chain = Attempt(extend_model(map_all(0.2, 0.3), 0.3, 0.35), set())
         if len(chain.placed) > _WHOLE_CHAIN * len(lenses):
             loops = {pair for pair in promising - near if _overlap(chain, pair)}
-            geometries |= verified(loops, 0.35, 0.45, 0.5)
-            closed = Attempt(extended(mapped(0.5, 0.9), 0.9, 1), set(itertools.chain(*geometries)))
+            geometries |= match_and_verify(loops, 0.35, 0.45, 0.5)
+            closed = Attempt(
+                extend_model(map_all(0.5, 0.9), 0.9, 1), set(itertools.chain(*geometries))
+            )
             return (
                 closed
                 if len(closed.placed) >= len(chain.placed)
                 else closed._replace(model=chain.model)
             )
-    geometries |= verified(promising - geometries.keys(), 0.35 * is_movie, 0.38, 0.4)
-    model = mapped(0.4, 0.8)
+    geometries |= match_and_verify(promising - geometries.keys(), 0.35 * is_movie, 0.38, 0.4)
+    model = map_all(0.4, 0.8)
     if left := set(range(len(lenses))) - Attempt(model, set()).placed:
         others = (pair for pair in quick if pair not in promising and left.intersection(pair))
         best = sorted(others, key=lambda pair: -len(quick[pair]))[:_MOST_RETRIED_PAIRS]
-        geometries |= verified(set(best), 0.8, 0.87, 0.89)
+        geometries |= match_and_verify(set(best), 0.8, 0.87, 0.89)
         match_guided(features, geometries, diagonal, subrange(progress, 0.89, 0.92))
-    return Attempt(extended(model, 0.92, 1), set(itertools.chain(*geometries)))
+    return Attempt(extend_model(model, 0.92, 1), set(itertools.chain(*geometries)))
 
 
 def _as_found(model: Any, lenses: Sequence[Any]) -> list[Any]:

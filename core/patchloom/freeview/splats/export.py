@@ -4,12 +4,12 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.freeview.domain.box import farthest_cameras
-from patchloom.freeview.fit.rays import reduced
+from patchloom.freeview.fit.rays import downsample_photo
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import ExportOptions
 from patchloom.freeview.splats.fitting import Target, fit_splats
 from patchloom.freeview.splats.seeding import SurfaceView, seed_splats
-from patchloom.freeview.view import detailed_render, prepare_photos
+from patchloom.freeview.view import prepare_photos, render_with_detail
 from patchloom.geometry.camera import Camera, fibonacci_sphere
 from patchloom.geometry.splats import cloud
 from patchloom.geometry.splats.cloud import Splats
@@ -36,6 +36,8 @@ _PHOTOS_PER_DEGREE = (20, 50)
 """The fewest photos for spherical harmonics of degrees 1 and 2."""
 _NEVER_SHOWN = 0.02
 """In pixels."""
+_TARGET_SCALE = 0.7
+"""Photos are fitted a little coarser than the finest splats."""
 
 
 @thread_pool()
@@ -83,12 +85,12 @@ def _window(camera: Camera, alpha: np.ndarray) -> tuple[Camera, tuple[slice, ...
 
 
 def _view(model: Model, camera: Camera) -> SurfaceView:
-    image, depths = detailed_render(model, camera, prepare_photos(model))
+    image, depths = render_with_detail(model, camera, prepare_photos(model))
     camera, window = _window(camera.moved(model.volume.grid.from_world), image[..., 3])
     return SurfaceView(camera, image[window].clip(0, 1), depths[window].copy())
 
 
 def _target(photo: Photo, grid: Grid) -> Target:
-    camera, image = reduced(photo, grid, 1 / _FINEST_PIXEL * 0.7)
+    camera, image = downsample_photo(photo, grid, 1 / _FINEST_PIXEL * _TARGET_SCALE)
     camera, window = _window(camera.moved(grid.from_world), image[..., 3])
     return Target(camera, image[window].copy())

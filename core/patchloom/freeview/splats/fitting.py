@@ -42,6 +42,10 @@ _EPSILON = 0.02
 """Large, so that a splat that barely shows does not move at the full rate."""
 _BETA2 = 0.97
 _LOG_SCALE_RANGE = (-3.0, 2.0)
+_COUNTED_FROM = 0.6
+"""The share of the fit after which a splat's coverage is counted."""
+_MOST_COLOUR = 1.1
+"""A splat that is partly clear must be brighter than white to show white."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -92,8 +96,11 @@ def fit_splats(
     squares = np.zeros_like(splats)
     counts = np.zeros(len(splats), np.float32)
     rates = np.full(splats.shape[1], _RATES["harmonic"], np.float32)
-    rates[cloud.PLACE], rates[cloud.LOGIT] = _RATES["place"] * cell, _RATES["logit"]
-    rates[4:8], rates[8:12], rates[12:16] = _RATES["scale"], _RATES["turn"], _RATES["colour"]
+    rates[cloud.PLACE] = _RATES["place"] * cell
+    rates[cloud.LOGIT] = _RATES["logit"]
+    rates[4:8] = _RATES["scale"]
+    rates[8:12] = _RATES["turn"]
+    rates[12:16] = _RATES["colour"]
     limits = tuple(np.float32(math.log(cell) + end) for end in _LOG_SCALE_RANGE)
 
     def work(start: int, slot: int) -> None:
@@ -102,7 +109,7 @@ def fit_splats(
     for start in range(0, len(schedule) - _BATCH + 1, _BATCH):
         done = start / len(schedule)
         progress("Fitting the splats", done)
-        if done < 0.6:  # Only what the fitted splats show counts.
+        if done < _COUNTED_FROM:  # Only what the fitted splats show counts.
             for space in spaces:
                 space.most_shown[:] = 0
         parallel_map(partial(work, start), range(_BATCH))
@@ -159,7 +166,7 @@ def _step(
             elif column == 4:
                 value = simd.minimum(simd.maximum(value - change, limits[0]), limits[1])
             elif column == 12:
-                value = simd.minimum(simd.maximum(value - change, 0), 1.1)
+                value = simd.minimum(simd.maximum(value - change, 0), _MOST_COLOUR)
             else:
                 value = value - change
             store(splats, at, value)

@@ -23,6 +23,12 @@ _FLAT = 0.25
 _WIDENING = 2.0
 _THINNEST = 0.12
 _PRODUCTS = np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]])
+_LAXITY_STEP = 1.5
+"""How fast merging gets laxer until the splats fit their budget."""
+_CELL_STEP = 1.3
+"""How fast the cells grow where merging alone does not get there."""
+_LEAST_ALPHA = 0.1
+"""A fainter pixel has no sure depth."""
 
 
 class SurfaceView(NamedTuple):
@@ -48,15 +54,16 @@ def seed_splats(
         return np.empty((0, cloud.row_length(0)), np.float32)
     sums = sums[sums[:, 0] > _LEAST_WEIGHT * np.median(sums[:, 0])]
     laxity = 1.0
-    while len(merged := _merged(sums, cell, laxity)) > most:
-        laxity *= 1.5
+    while len(merged := _merge_cells(sums, cell, laxity)) > most:
+        laxity *= _LAXITY_STEP
         if laxity > 30:
-            cell *= 1.3
-            sums, laxity = _grouped(sums, cell)[0], 3.0
+            cell *= _CELL_STEP
+            sums = _group_by_cell(sums, cell)[0]
+            laxity = 3.0
     return _splats(merged, cell)
 
 
-def _grouped(sums: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
+def _group_by_cell(sums: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the sums over larger cells, and the one that each row lies in."""
     places = (sums[:, 1:4] / (sums[:, :1] * cell)).astype(np.int64)
     _, parents = np.unique(
@@ -69,10 +76,10 @@ def _covariances(means: np.ndarray) -> np.ndarray:
     return means[:, _PRODUCTS] - means[:, 1:4, None] * means[:, None, 1:4]
 
 
-def _merged(sums: np.ndarray, cell: float, laxity: float) -> np.ndarray:
+def _merge_cells(sums: np.ndarray, cell: float, laxity: float) -> np.ndarray:
     done = []
     for level in range(1, _MERGES + 1):
-        groups, parents = _grouped(sums, cell * 2**level)
+        groups, parents = _group_by_cell(sums, cell * 2**level)
         means = groups / groups[:, :1]
         is_plain = means[:, 13] - np.square(means[:, 10:13]).sum(axis=1) < (_PLAIN * laxity) ** 2
         thickness = np.linalg.eigvalsh(_covariances(means[is_plain]))[:, 0]
@@ -112,7 +119,7 @@ def _gather(
     for y in range(image.shape[0]):
         for x in range(image.shape[1]):
             alpha = image[y, x, 3]
-            if alpha < 0.1 or depths[y, x, 1] == 0:
+            if alpha < _LEAST_ALPHA or depths[y, x, 1] == 0:
                 continue
             origin, direction = ray_marching.pixel_ray(matrix, x + 0.5, y + 0.5)
             point = origin + direction * depths[y, x, 1]

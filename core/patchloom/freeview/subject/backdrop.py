@@ -23,6 +23,18 @@ _MAX_GRADIENT = 0.012
 """A backdrop's colour changes by less than this from pixel to pixel, at `_SIDE`."""
 _LEAST_PLAIN = 0.5
 """The share of a picture that its backdrop must fill, for the rest to count as an object."""
+_BORDER_SHARE = 0.02
+"""An even region that has this share of the border is backdrop."""
+_INNER_SHARE = 0.2
+"""So is one with this share of the frame inside it."""
+_GRADIENT_BLUR = 0.8
+"""In pixels. It takes out a sensor's grain."""
+_LEAST_PIECE = 0.05
+"""Of the hull's largest piece. Smaller ones are chance crossings of silhouettes."""
+_GRAIN_QUANTILE = 0.15
+"""The evenest part of a photo tells its grain."""
+_GRAINY_GRADIENT = 0.025
+"""Grain raises `_MAX_GRADIENT` up to this."""
 
 
 class Backdrop(NamedTuple):
@@ -37,21 +49,23 @@ def find_backdrop(photo: Photo) -> Backdrop:
     )
     regions, count = ndimage.label(_even(np.asarray(small) * np.float32(1 / 255)))
     border = border_mask(regions.shape, 16)
-    is_backdrop = np.bincount(regions[border], minlength=count + 1) > 0.02 * border.sum()
+    is_backdrop = np.bincount(regions[border], minlength=count + 1) > _BORDER_SHARE * border.sum()
     within = border_mask(regions.shape, 6) & ~border  # The rim may be a dark border.
-    is_backdrop |= np.bincount(regions[within], minlength=count + 1) > 0.2 * within.sum()
+    is_backdrop |= np.bincount(regions[within], minlength=count + 1) > _INNER_SHARE * within.sum()
     is_backdrop[0] = False
     return Backdrop(camera, ndimage.binary_dilation(is_backdrop[regions]))
 
 
 def _even(colours: np.ndarray) -> np.ndarray:
     # The Gaussian also smooths across the channels.
-    down = ndimage.gaussian_filter(colours, 0.8, order=(1, 0, 0))
-    across = ndimage.gaussian_filter(colours, 0.8, order=(0, 1, 0))
+    down = ndimage.gaussian_filter(colours, _GRADIENT_BLUR, order=(1, 0, 0))
+    across = ndimage.gaussian_filter(colours, _GRADIENT_BLUR, order=(0, 1, 0))
     slopes = np.sqrt(down * down + across * across).max(axis=2)
     # In a small photo the backdrop's own shading is steeper, pixel by pixel.
     steepest = _MAX_GRADIENT * _SIDE / max(math.sqrt(slopes.size), _SIDE / 2)
-    return slopes < min(max(steepest, 2 * float(np.quantile(slopes, 0.15))), 0.025)
+    return slopes < min(
+        max(steepest, 2 * float(np.quantile(slopes, _GRAIN_QUANTILE))), _GRAINY_GRADIENT
+    )
 
 
 def backdrop_share(backdrops: Sequence[Backdrop], points: np.ndarray) -> np.ndarray:
@@ -85,6 +99,6 @@ def backdrop_hull(backdrops: Sequence[Backdrop]) -> np.ndarray:
             break
         sizes = np.bincount(components.ravel())
         sizes[0] = 0
-        points = grid.points(np.flatnonzero((sizes > 0.05 * sizes.max())[components]))
+        points = grid.points(np.flatnonzero((sizes > _LEAST_PIECE * sizes.max())[components]))
         bounds = points.min(axis=0) - 2 * grid.spacing, points.max(axis=0) + 2 * grid.spacing
     return points

@@ -10,7 +10,7 @@ from patchloom.freeview.domain.box import Box, farthest_cameras, in_frame, value
 from patchloom.freeview.domain.visual_hull import make_silhouettes
 from patchloom.freeview.model import Photo
 from patchloom.freeview.prepare.masks import leave_out
-from patchloom.freeview.subject.matte import matted
+from patchloom.freeview.subject.matte import matte_photo
 from patchloom.freeview.subject.segment import STAGE, segment
 from patchloom.freeview.subject.support_plane import Plane
 from patchloom.freeview.subject.survey import survey_scene
@@ -43,9 +43,9 @@ class SubjectHull:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         return self.hull.bounds
 
-    def allowed(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
+    def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         region = grid.sample_nearest(self.region, self.grid)
-        allowed = self.hull.allowed(grid, slack, region if among is None else region & among)
+        allowed = self.hull.mask_voxels(grid, slack, region if among is None else region & among)
         if self.plane:
             voxels = np.flatnonzero(allowed)
             allowed.flat[voxels[self.plane.heights(grid.points(voxels)) < 0]] = False
@@ -66,7 +66,8 @@ def find_subject(
     if len(survey.seeds) < 10:
         return None
     segmenter = segment(voters, survey, box, subrange(progress, 0.6, 0.75))
-    grid, solid = segmenter.grid, segmenter.shape.solid
+    grid = segmenter.grid
+    solid = segmenter.shape.solid
     if not solid.any():
         return None
     region = dilate3d(dilate3d(solid))
@@ -76,12 +77,12 @@ def find_subject(
     for start in range(0, len(photos), 4):
         progress(STAGE, 0.75 + 0.25 * start / len(photos))
         masked += parallel_map(
-            lambda n: matted(segmenter, extent, photos[n], depths.get(n)),
+            lambda n: matte_photo(segmenter, extent, photos[n], depths.get(n)),
             range(len(photos))[start : start + 4],
         )
         preview(masked[-1].pixels.view)
     inside = grid.points(np.flatnonzero(solid))[:: 1 + solid.sum() // 3000]
-    agrees = [_covered(photo, inside) > _LEAST_COVERED for photo in masked]
+    agrees = [_measure_coverage(photo, inside) > _LEAST_COVERED for photo in masked]
     is_everything = np.median([photo.mask[::4, ::4].mean() for photo in masked]) > _MOST_FILLED
     if sum(agrees) < max(2, len(photos) / 2) or is_everything:
         return None
@@ -94,6 +95,6 @@ def find_subject(
     return masked, SubjectHull(hull, grid, region, survey.plane, box)
 
 
-def _covered(photo: Photo, points: np.ndarray) -> float:
+def _measure_coverage(photo: Photo, points: np.ndarray) -> float:
     points = points[in_frame(photo.camera, points)]
     return float(values_at(photo.camera, photo.mask, points, 0).mean()) if len(points) else 0.0

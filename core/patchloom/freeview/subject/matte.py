@@ -21,7 +21,7 @@ _COARSE_ODDS = 8.0
 """What the coarse cut adds to the log odds, away from its outline."""
 
 
-def matted(
+def matte_photo(
     segmenter: Segmenter, extent: np.ndarray, photo: Photo, depths: DepthMap | None
 ) -> Photo:
     """Return a photo with the subject's alpha. `extent` holds points about the subject."""

@@ -41,6 +41,17 @@ _DENIED_ODDS = -6.0
 _STROKE_ODDS = 40.0
 _STROKE_SHARE = 0.3
 """Of each colour model, where there are strokes."""
+_CORE_WEIGHT = 0.1
+"""Of a sample that only the seeds' outline speaks for, against one that stereo confirms."""
+_BACKDROP_FROM = 0.02
+"""In widths of the subject: nearer than this, an even area may be a part of it."""
+_FAR_FROM = 0.1
+_FAR_RAMP = 0.4
+"""In the same widths: where colours begin to count as background, and how gradually."""
+_FAR_WEIGHT = 0.01
+"""Of such samples, which may still be of the subject."""
+_LEAST_SEEDED = 0.03
+"""Of the best seeded piece's seeds. A piece with fewer is something else."""
 
 
 class Evidence(NamedTuple):
@@ -113,7 +124,7 @@ class Segmenter:
         numbers = range(len(self.views))
         for done in range(_ROUNDS):
             progress(STAGE, done / _ROUNDS)
-            self.overall = self._pooled(evidence)
+            self.overall = self._pool_samples(evidence)
             cuts = parallel_map(partial(self._cut_of, evidence), numbers)
             self.shape = self._vote(cuts)
             evidence = parallel_map(partial(self._evidence_of, cuts), numbers)
@@ -126,26 +137,27 @@ class Segmenter:
     def cut_again(self, view: View) -> Cut:
         """Cut a view that had no part in the rounds."""
         least = self._least_dissent(view)
-        own = (least < _OUTVOTED / 2).astype(np.float32)
+        in_hull = (least < _OUTVOTED / 2).astype(np.float32)
         for _ in range(2):
-            cut = self._cut(view, self._evidence(view, least, own))
-            own = cut.labels
+            cut = self._cut(view, self._evidence(view, least, in_hull))
+            in_hull = cut.labels
         return cut
 
     def _cut_of(self, evidence: Sequence[Evidence], number: int) -> Cut:
         return self._cut(self.views[number], evidence[number])
 
     def _evidence_of(self, cuts: Sequence[Cut], number: int) -> Evidence:
-        view, own = self.views[number], cuts[number].labels
-        return self._evidence(view, self._least_dissent(view) - (1 - own) / len(cuts), own)
+        view = self.views[number]
+        labels = cuts[number].labels
+        return self._evidence(view, self._least_dissent(view) - (1 - labels) / len(cuts), labels)
 
     def _least_dissent(self, view: View) -> np.ndarray:
         return voting.least_along_rays(self.shape.dissent, self.grid, view.window.camera)
 
-    def _pooled(self, evidence: Sequence[Evidence]) -> Samples:
+    def _pool_samples(self, evidence: Sequence[Evidence]) -> Samples:
         stroked = [v.samples(self.palette, v.strokes > 0, v.strokes < 0) for v in self.views]
         found, given = (
-            np.array([colour_model.pooled(side) for side in zip(*samples, strict=True)])
+            np.array([colour_model.pool_histograms(side) for side in zip(*samples, strict=True)])
             for samples in ([each.samples for each in evidence], stroked)
         )
         return Samples(*found + _STROKE_SHARE * given.sum(axis=1, keepdims=True) * (given - found))
@@ -163,17 +175,17 @@ class Segmenter:
         covered = voting.least_along_rays(marks, self.grid, view.window.camera) < 0.5
         away = ndimage.distance_transform_edt(~covered) / max(np.sqrt(covered.sum()), 1)
         core = ndimage.binary_erosion(covered, iterations=3 * view.margin)
-        front = (stereo > 0) + 0.1 * (core & (stereo == 0))
-        is_back = (stereo < 0) | (view.backdrop & (away > 0.02))
-        far = np.clip((away - 0.1) / 0.4, 0, 1) ** 2
+        front = (stereo > 0) + _CORE_WEIGHT * (core & (stereo == 0))
+        is_back = (stereo < 0) | (view.backdrop & (away > _BACKDROP_FROM))
+        far = np.clip((away - _FAR_FROM) / _FAR_RAMP, 0, 1) ** 2
         odds = _STEREO_ODDS * stereo + np.clip(0.5 - 3 * away, -3, 0.5)
         samples = view.samples(self.palette, front, is_back)
         # What is only far away may still be a part of the subject, so its place is not recorded.
         likely = colour_model.local_histograms(self.palette, view.indices, far)
-        samples.back[...] += 0.01 * likely.mean(axis=(1, 2), keepdims=True)
+        samples.back[...] += _FAR_WEIGHT * likely.mean(axis=(1, 2), keepdims=True)
         return Evidence(odds.astype(np.float32), samples)
 
-    def _evidence(self, view: View, others: np.ndarray, own: np.ndarray) -> Evidence:
+    def _evidence(self, view: View, others: np.ndarray, inside: np.ndarray) -> Evidence:
         """`others` is the least dissent along each ray, and `own` the view's last cut."""
         stereo = view.stereo_labels(self.shape.solid, self.shape.outside)
         width = 2 * round(self.grid.spacing / view.window.camera.pixel_size(self.grid.centre)) + 1
@@ -181,9 +193,11 @@ class Segmenter:
         denied = np.clip(ndimage.minimum_filter(others, 3) / _OUTVOTED - 1, 0, 3) / 3
         odds = _STEREO_ODDS * stereo + _AGREED_ODDS * agreed + _DENIED_ODDS * denied
         front = (
-            np.clip(1 - others / _OUTVOTED, 0, 1) * ndimage.minimum_filter(own, 3) * (stereo >= 0)
+            np.clip(1 - others / _OUTVOTED, 0, 1)
+            * ndimage.minimum_filter(inside, 3)
+            * (stereo >= 0)
         )
-        beside = 0.5 * (1 - agreed) * (1 - ndimage.maximum_filter(own, 3))
+        beside = 0.5 * (1 - agreed) * (1 - ndimage.maximum_filter(inside, 3))
         back = np.maximum(np.clip(4 * denied, beside, 1), stereo < 0)
         return Evidence(odds, view.samples(self.palette, front, back))
 
@@ -197,7 +211,7 @@ class Segmenter:
         parts, _ = ndimage.label(dissent < _OUTVOTED, np.ones((3, 3, 3)))
         seeded = np.bincount(parts[self.seeds], minlength=parts.max() + 1)
         seeded[0] = 0
-        solid = (seeded > 0.03 * seeded.max())[parts]
+        solid = (seeded > _LEAST_SEEDED * seeded.max())[parts]
         near = dilate3d(dilate3d(solid))
         dissent[~dilate3d(dilate3d(near))] = 1
         return Shape(dissent, solid, ~near | ~self.allowed)

@@ -16,6 +16,12 @@ _LEAST_SHARE = 0.04
 """Of the points, which a plane must hold."""
 _NEAR = 0.45
 """The subject is looked for within this share of the reach."""
+_CAMERAS_ABOVE = 0.85
+"""The share of the cameras that is above a support. A few may look from beneath a table's edge."""
+_LEAST_CARRIED = 0.03
+"""Points above a support, over those on it. Fewer are stereo's noise."""
+_SAME_SLOPE = 0.97
+"""The cosine within which a mat and its table count as parallel."""
 
 
 class Plane(NamedTuple):
@@ -43,7 +49,8 @@ def find_support(
     """
     rng = np.random.default_rng(0)
     some = rng.permutation(len(points))[:_MOST_POINTS]
-    points, normals = points[some], normals[some]
+    points = points[some]
+    normals = normals[some]
     distances = np.linalg.norm(points - centre, axis=1)
     weights = 1 / (1 + np.square(distances / (_NEAR * reach)))
     positions = np.array([camera.position for camera in cameras])
@@ -60,10 +67,10 @@ def find_support(
         if weights[on].sum() < _LEAST_SHARE * weights.sum():
             break
         left &= np.abs(heights) > 2 * tolerance
-        is_below_cameras = np.mean(plane.heights(positions) > 0) > 0.85
+        is_below_cameras = np.mean(plane.heights(positions) > 0) > _CAMERAS_ABOVE
         if is_below_cameras and _carries(plane, points - centre, heights, on, reach):
             found.append(plane)
-    level = [plane for plane in found if plane.normal @ found[0].normal > 0.97]
+    level = [plane for plane in found if plane.normal @ found[0].normal > _SAME_SLOPE]
     return min(level, key=lambda plane: float(plane.heights(centre)), default=None)
 
 
@@ -86,7 +93,8 @@ def _best_plane(
 
     starts = rng.choice(len(points), _TRIALS, p=weights / weights.sum())
     on = max(map(trial, starts), key=lambda each: weights[each].sum())
-    middle, normal = points[0], normals[0]
+    middle = points[0]
+    normal = normals[0]
     for _ in range(4):
         if on.sum() >= 3:
             middle = points[on].mean(axis=0)
@@ -103,4 +111,4 @@ def _carries(
     is_near = (aside < _NEAR * reach) & (np.abs(heights) < 2 * reach)
     above = np.sum(is_near & (heights > 3 * plane.tolerance))
     below = np.sum(is_near & (heights < -3 * plane.tolerance))
-    return bool(above > 2 * below and above > 0.03 * np.sum(on & is_near))
+    return bool(above > 2 * below and above > _LEAST_CARRIED * np.sum(on & is_near))

@@ -42,6 +42,21 @@ _FEWEST_SEEDS = 150
 _MOST_ON_BACKDROP = 0.4
 _LEAST_DETAIL = 0.6
 """In grey levels, of 255."""
+_CLEARANCE = 2.5
+"""In tolerances of the support: lower points may be its own."""
+_TOP_QUANTILE = 0.98
+"""The subject's height, without outliers."""
+_FOOT_REACH = 1.5
+"""Low points within this many `_FLAT` heights of the tall ones are the subject's foot."""
+_LEAST_CLEAR = 0.2
+"""With a smaller share of the seeds off the backdrop, that backdrop is the subject."""
+_NORMALS_AGREE = 0.7
+"""The length of a cell's mean normal. Outliers point any way."""
+_FRAMED_SHARE = 0.4
+"""A point of the subject is in at least this share of the photos."""
+_LEAST_SCORE = 0.05
+_LEAST_CENTRALITY = 0.6
+"""Against the best cluster: a further part of the subject is not tiny, and nearly as central."""
 
 
 class Survey(NamedTuple):
@@ -58,48 +73,48 @@ def survey_scene(photos: Sequence[Photo], box: Box | None, seed: int, progress: 
     if np.mean([camera.project(centre)[1] > 1e-9 for camera in cameras]) < 0.5:
         return Survey([], None, np.empty((0, 3)))
     maps = depth_maps(photos, centre, seed, progress, _STEREO_LEVELS)
-    maps = parallel_map(lambda pair: _trusted(*pair), list(zip(maps, photos, strict=True)))
+    maps = parallel_map(lambda pair: _keep_confirmed(*pair), list(zip(maps, photos, strict=True)))
     pixel = np.median([m.camera.pixel_size(centre) for m in maps])
     reach = _REACH * np.median([c.pixel_size(centre) * max(c.width, c.height) for c in cameras])
     if box:
         reach = max(reach, np.linalg.norm(np.ptp(box.bounds, axis=0)) / 2)
     grid = Grid.around(centre - reach, centre + reach, _CELLS)
-    points, normals = _merged_points(maps, grid)
+    points, normals = _merge_points(maps, grid)
     plane = find_support(points, normals, cameras, centre, float(reach), float(_TOLERANCE * pixel))
     backdrops = parallel_map(find_backdrop, photos)
 
     def candidates(points: np.ndarray) -> np.ndarray:
         if plane:
-            points = points[plane.heights(points) > 2.5 * plane.tolerance]
+            points = points[plane.heights(points) > _CLEARANCE * plane.tolerance]
         return points[box.holds(points)] if box else points
 
     points = candidates(points)
-    marked = [_stroked_points(*pair) for pair in zip(maps, photos, strict=True)]
+    marked = [_find_points_under_strokes(*pair) for pair in zip(maps, photos, strict=True)]
     wanted, unwanted = (np.concatenate(side) for side in zip(*marked, strict=True))
     wanted = candidates(wanted)
     seeds = _central_cluster(points, grid, cameras, wanted, unwanted)
     if plane and len(seeds):
         # Flat things that touch the subject, such as a label or a mat, are not part of it.
         heights = plane.heights(seeds)
-        tall = seeds[heights >= _FLAT * np.quantile(heights, 0.98)]
+        tall = seeds[heights >= _FLAT * np.quantile(heights, _TOP_QUANTILE)]
         tall = _central_cluster(tall, grid, cameras, wanted, unwanted)
         gaps, _ = cKDTree(tall).query(seeds)
-        seeds = seeds[gaps <= 1.5 * _FLAT * heights.max()]
+        seeds = seeds[gaps <= _FOOT_REACH * _FLAT * heights.max()]
     # A plain object that leaves the frame would pass for a backdrop, but then little is left.
     is_clear = backdrop_share(backdrops, seeds) < _MOST_ON_BACKDROP
-    seeds = seeds[is_clear] if is_clear.sum() > 0.2 * len(seeds) else seeds
+    seeds = seeds[is_clear] if is_clear.sum() > _LEAST_CLEAR * len(seeds) else seeds
     if len(seeds) < _FEWEST_SEEDS:
         seeds = candidates(backdrop_hull(backdrops))
     return Survey(maps, plane, seeds)
 
 
-def _stroked_points(depths: DepthMap, photo: Photo) -> tuple[np.ndarray, np.ndarray]:
+def _find_points_under_strokes(depths: DepthMap, photo: Photo) -> tuple[np.ndarray, np.ndarray]:
     """Return the points under the strokes that keep, and under those that remove."""
     strokes = resample_strokes(photo.strokes, depths.support.shape) * depths.support
     return depths.points[strokes > 0], depths.points[strokes < 0]
 
 
-def _trusted(depths: DepthMap, photo: Photo) -> DepthMap:
+def _keep_confirmed(depths: DepthMap, photo: Photo) -> DepthMap:
     """Keep the patches that two other photos confirm, where there is a pattern to match."""
     size = depths.camera.width, depths.camera.height
     grey = np.asarray(Image.fromarray(photo.pixels).convert("L").resize(size), np.float32)
@@ -109,21 +124,24 @@ def _trusted(depths: DepthMap, photo: Photo) -> DepthMap:
     return depths._replace(support=patches & is_patterned)
 
 
-def _merged_points(maps: Sequence[DepthMap], grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _merge_points(maps: Sequence[DepthMap], grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return one point and normal for each cell that two photos or more put a point in."""
-    cells, rows = [], []
+    cells = []
+    rows = []
     for _, points, trusted in maps:
         smooth = ndimage.uniform_filter(points, (5, 5, 0))
         normals = normalize(np.cross(*np.gradient(smooth, axis=(0, 1)))[trusted])
-        own = grid.cells_of(points[trusted])
-        own, first = np.unique(own, return_index=True)
-        cells.append(own[own >= 0])
-        rows.append(np.hstack([points[trusted], normals])[first[own >= 0]])
+        photo_cells = grid.cells_of(points[trusted])
+        photo_cells, first = np.unique(photo_cells, return_index=True)
+        cells.append(photo_cells[photo_cells >= 0])
+        rows.append(np.hstack([points[trusted], normals])[first[photo_cells >= 0]])
     _, which, counts = np.unique(np.concatenate(cells), return_inverse=True, return_counts=True)
     sums = np.column_stack([np.bincount(which, column) for column in np.concatenate(rows).T])
     means = sums / counts[:, None]
     seen_through = sum(sees_through(each, means[:, :3], 2 * grid.spacing) for each in maps)
-    means = means[(counts >= 2 + seen_through) & (np.linalg.norm(means[:, 3:], axis=1) > 0.7)]
+    means = means[
+        (counts >= 2 + seen_through) & (np.linalg.norm(means[:, 3:], axis=1) > _NORMALS_AGREE)
+    ]
     return means[:, :3], normalize(means[:, 3:])
 
 
@@ -143,7 +161,9 @@ def _central_cluster(
     unwanted: np.ndarray,
 ) -> np.ndarray:
     """Return the connected points that stay nearest the frames' middles, and those `wanted`."""
-    points = points[np.mean([in_frame(camera, points) for camera in cameras], axis=0) > 0.4]
+    points = points[
+        np.mean([in_frame(camera, points) for camera in cameras], axis=0) > _FRAMED_SHARE
+    ]
     if not len(points):
         return points
     cells = grid.cells_of(points)
@@ -162,6 +182,10 @@ def _central_cluster(
     sizes = np.maximum(np.bincount(clusters, minlength=len(kept)), 1)
     means = scores / sizes
     best = np.argmax(scores * (kept > 0) if kept[1:].any() else scores)
-    is_central = (scores > 0.05 * scores[best]) & (means > 0.6 * means[best]) & (removed == 0)
+    is_central = (
+        (scores > _LEAST_SCORE * scores[best])
+        & (means > _LEAST_CENTRALITY * means[best])
+        & (removed == 0)
+    )
     is_central[best] = True
     return np.concatenate([points[(is_central | (kept > 0))[clusters]], wanted])

@@ -20,6 +20,10 @@ SIDE = 300
 """The square root of a window's area."""
 _STROKE_REACH = 40
 """Pixels that a stroke spreads over where no edge stops it."""
+_WELL_INSIDE = 0.85
+"""The share of a pixel's neighbours that must have its label."""
+_EVEN_COST = 0.4
+"""A stroke spreads where a cut costs this much, which is where there is no edge."""
 
 
 class Window(NamedTuple):
@@ -48,11 +52,13 @@ class Window(NamedTuple):
 
     def resample(self, values: np.ndarray, camera: Camera) -> np.ndarray:
         """Give each pixel the nearest value in `camera`'s picture of the whole photo."""
-        own = self.camera
+        full_camera = self.camera
         x, y = (
-            (np.arange(size) + 0.5 - own.centre[axis]) * camera.focal[axis] / own.focal[axis]
+            (np.arange(size) + 0.5 - full_camera.centre[axis])
+            * camera.focal[axis]
+            / full_camera.focal[axis]
             + camera.centre[axis]
-            for axis, size in enumerate((own.width, own.height))
+            for axis, size in enumerate((full_camera.width, full_camera.height))
         )
         return values.take(y.astype(int), 0, mode="clip").take(x.astype(int), 1, mode="clip")
 
@@ -76,7 +82,8 @@ class View:
         cls, photo: Photo, window: Window, palette: Palette, grid: Grid, depths: DepthMap | None
     ) -> "View":
         shape = window.pixels.shape[:2]
-        cells, margin = np.full(shape, -2), 1
+        cells = np.full(shape, -2)
+        margin = 1
         if depths:
             found = np.where(depths.support, grid.cells_of(depths.points), -2)
             cells = window.resample(found, depths.camera)
@@ -97,7 +104,7 @@ class View:
         back = (self.cells == -1) | (is_known & outside.flat[np.maximum(self.cells, 0)])
         size = 2 * self.margin + 1
         front, back = (
-            mask & (ndimage.uniform_filter(mask.astype(np.float32), size) > 0.85)
+            mask & (ndimage.uniform_filter(mask.astype(np.float32), size) > _WELL_INSIDE)
             for mask in (front, back)
         )
         return front.astype(np.float32) - back
@@ -109,7 +116,7 @@ class View:
 
 
 def _spread(strokes: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    is_even = ndimage.minimum_filter(costs.min(axis=0), 3) > 0.4
+    is_even = ndimage.minimum_filter(costs.min(axis=0), 3) > _EVEN_COST
     keep, remove = (
         ndimage.binary_dilation(strokes == side, iterations=_STROKE_REACH, mask=is_even)
         for side in (1, -1)

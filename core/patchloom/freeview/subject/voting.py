@@ -17,6 +17,8 @@ from patchloom.native.threads import parallel_for
 
 _LEAST_SEEN = 0.4
 """A voxel must be in this share of the frames."""
+_STEP = 0.7
+"""In voxels, along a ray and between rays: short enough to miss no voxel."""
 
 
 class Ballot(NamedTuple):
@@ -60,7 +62,7 @@ def _add(
 
 def least_along_rays(values: np.ndarray, grid: Grid, camera: Camera) -> np.ndarray:
     """Return, for each pixel, the least of the voxels' values on its ray, and at most 1."""
-    pixels = (camera.pixel_size(grid.centre) / (0.7 * grid.spacing)) ** 2
+    pixels = (camera.pixel_size(grid.centre) / (_STEP * grid.spacing)) ** 2
     small = camera.at_most(pixels * camera.width * camera.height)
     least = np.empty((small.height, small.width), np.float32)
     _march(values, small.moved(grid.from_world).ray_matrix, least)
@@ -74,8 +76,8 @@ def _march(values: np.ndarray, matrix: np.ndarray, least: np.ndarray) -> None:
             origin, direction = ray_marching.pixel_ray(matrix, x + 0.5, y + 0.5)
             entry, _, length = ray_marching.clip_ray(origin, direction, values.shape)
             found = np.float32(1)
-            for step in range(math.ceil(length / 0.7)):
-                point = entry + direction * (0.7 * step) + 0.5
+            for step in range(math.ceil(length / _STEP)):
+                point = entry + direction * (_STEP * step) + 0.5
                 found = min(
                     found, values[int(lane(point, 0)), int(lane(point, 1)), int(lane(point, 2))]
                 )

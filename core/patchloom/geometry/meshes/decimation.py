@@ -11,6 +11,8 @@ _STIFFNESS = 0.002
 """Each point is also held to its own place, which keeps triangles on a plane well shaped."""
 _LEAST_COSINE = 0.3
 """Between a face's normals before and after."""
+_STALLED = 0.99
+"""A pass that keeps this share of the faces has run out of edges to collapse."""
 
 
 def decimate(points: np.ndarray, faces: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +37,7 @@ def decimate(points: np.ndarray, faces: np.ndarray, most: int) -> tuple[np.ndarr
         mesh = (points, faces, around, starts)
         _collapse(ends[order], places[order], mesh, quadrics, marks, before - most)
         faces = faces[faces[:, 0] >= 0]
-        if len(faces) > 0.99 * before:
+        if len(faces) > _STALLED * before:
             if share >= 1:
                 break
             share *= 2
@@ -89,8 +91,12 @@ def _collapse_costs(
 
 @inline
 def _normal(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[float, float, float]:
-    ux, uy, uz = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    vx, vy, vz = c[0] - a[0], c[1] - a[1], c[2] - a[2]
+    ux = b[0] - a[0]
+    uy = b[1] - a[1]
+    uz = b[2] - a[2]
+    vx = c[0] - a[0]
+    vy = c[1] - a[1]
+    vz = c[2] - a[2]
     return uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
 
 

@@ -10,6 +10,8 @@ _PARALLEL = 0.2
 """The least cosine between the normals of two layers. Surfaces that merely touch are opposed."""
 _MOST_ISLANDS = 64
 """More detached pieces than this are each linked to the largest, without looking among the rest."""
+_CELLS_PER_REACH = 2.5
+"""Vertices are thinned to one in each cell, which still leaves several within reach."""
 
 
 class Geodesics:
@@ -45,7 +47,7 @@ def _shell_links(surface: Surface, reach: float) -> np.ndarray:
         return np.empty((0, 2), np.int64)
     on_rim = np.zeros(len(vertices), bool)
     on_rim[surface.rim] = True
-    cells = ((vertices - vertices.min(axis=0)) * (2.5 / reach)).astype(np.int64)
+    cells = ((vertices - vertices.min(axis=0)) * (_CELLS_PER_REACH / reach)).astype(np.int64)
     keys = np.ravel_multi_index(tuple(cells.T), tuple(cells.max(axis=0) + 1))
     sampled = np.unique((keys * count + shells) * 2 + on_rim, return_index=True)[1]
     close = sampled[KDTree(vertices[sampled]).query_pairs(reach, output_type="ndarray")]

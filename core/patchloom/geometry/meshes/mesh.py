@@ -236,14 +236,20 @@ def select_faces(part: Part, mask: np.ndarray) -> Part:
 def area_vectors(corners: np.ndarray) -> np.ndarray:
     """Return each triangle's normal by its winding, as long as its area."""
     (ax, ay, az), (bx, by, bz), (cx, cy, cz) = np.moveaxis(corners, 0, -1)
-    ux, uy, uz, vx, vy, vz = bx - ax, by - ay, bz - az, cx - ax, cy - ay, cz - az
+    ux = bx - ax
+    uy = by - ay
+    uz = bz - az
+    vx = cx - ax
+    vy = cy - ay
+    vz = cz - az
     # Three times as fast as `np.cross`, which loops over the short axis.
     return np.stack([uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx], axis=1) / 2
 
 
 def uv_areas(uv: np.ndarray) -> np.ndarray:
     """Return the area of each of `(f, 3, 2)` triangles."""
-    first, second = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
+    first = uv[:, 1] - uv[:, 0]
+    second = uv[:, 2] - uv[:, 0]
     return np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
 
 

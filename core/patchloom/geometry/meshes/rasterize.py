@@ -103,9 +103,12 @@ def _draw_with_margin(
     corners: np.ndarray, margin: float, faces: np.ndarray, weights: np.ndarray, depth: np.ndarray
 ) -> None:
     for face in range(len(corners)):
-        ax, ay = corners[face, 0, 0], corners[face, 0, 1]
-        bx, by = corners[face, 1, 0], corners[face, 1, 1]
-        cx, cy = corners[face, 2, 0], corners[face, 2, 1]
+        ax = corners[face, 0, 0]
+        ay = corners[face, 0, 1]
+        bx = corners[face, 1, 0]
+        by = corners[face, 1, 1]
+        cx = corners[face, 2, 0]
+        cy = corners[face, 2, 1]
         a, b, c = float4(ax, ay, 0, 0), float4(bx, by, 0, 0), float4(cx, cy, 0, 0)
         left, right = pixel_span(ax, bx, cx, margin, faces.shape[1])
         top, bottom = pixel_span(ay, by, cy, margin, faces.shape[0])

@@ -28,11 +28,15 @@ _MAX_UNDERSAMPLED = 0.03
 """Islands are not reused if more of the surface gets less than this fraction of its texels."""
 _GAP = 1 / 256
 """Between fresh islands, as a share of the texture's side."""
+_ONE_REPEAT = 1.001
+"""A triangle that spans more UV than this covers itself."""
+_OFF_CENTRE = (0.0137, 0.0291)
+"""In texels, and no simple fraction."""
+_LEAST_WIDTH = 0.05
+"""In texels. A thinner triangle's weights grow wild beside it."""
 
 
-def _repeated_triangles(
-    uv: np.ndarray, size: int | tuple[int, int]
-) -> tuple[np.ndarray, np.ndarray]:
+def _repeat_triangles(uv: np.ndarray, size: int | tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """Return triangles in pixels, each once for every repeat that it touches, and their faces."""
     home = uv - np.floor(uv.min(axis=1, keepdims=True) + 1e-6)
     reach = home.max(axis=1) > 1 + 1e-6
@@ -47,7 +51,7 @@ def is_non_overlapping(parts: Sequence[Part]) -> bool:
     if len(maps) < len(parts):
         return False
     uv = np.concatenate(maps).astype(np.float64)
-    if not np.isfinite(uv).all() or np.ptp(uv, axis=1).max() > 1.001:
+    if not np.isfinite(uv).all() or np.ptp(uv, axis=1).max() > _ONE_REPEAT:
         return False
     areas = lengths(area_vectors(np.concatenate([part.corners for part in parts])))
     shares = uv_areas(uv)
@@ -55,7 +59,7 @@ def is_non_overlapping(parts: Sequence[Part]) -> bool:
     if shares.sum() < _LEAST_USED or areas[collapsed].sum() > _MOST_COLLAPSED * areas.sum():
         return False
     # Off the texels' centres, so that an edge which two faces share does not count as overlap.
-    corners = _repeated_triangles(uv, _TEST_SIZE)[0] + (0.0137, 0.0291)
+    corners = _repeat_triangles(uv, _TEST_SIZE)[0] + _OFF_CENTRE
     rank = np.repeat(np.arange(len(corners))[:, None], 3, axis=1)
     first, last = (
         rasterize(np.dstack([corners, sign * rank]), _TEST_SIZE, _TEST_SIZE).faces
@@ -87,10 +91,10 @@ def unwrap(
         for g in _split_faces(np.flatnonzero(scales == s), centres, most_at_once)
     ]
     for group in groups:
-        used, own = np.unique(faces[group], return_inverse=True)
+        used, local_faces = np.unique(faces[group], return_inverse=True)
         atlas.add_mesh(
             (vertices[used] * scales[group[0]]).astype(np.float32),
-            own.reshape(-1, 3).astype(np.uint32),
+            local_faces.reshape(-1, 3).astype(np.uint32),
         )
     atlas.generate(pack_options=_pack_options(size))
     laid = np.empty((len(faces), 3, 2), np.float32)
@@ -112,7 +116,8 @@ def repack_islands(parts: Sequence[Part], size: int, scales: np.ndarray) -> list
         return None
     uv = np.concatenate([np.asarray(part.uv, np.float64) for part in parts])
     corners = np.concatenate([part.corners for part in parts])
-    first, second = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
+    first = uv[:, 1] - uv[:, 0]
+    second = uv[:, 2] - uv[:, 0]
     is_mirrored = first[:, 0] * second[:, 1] < first[:, 1] * second[:, 0]
     # A UV vertex is one place on the surface, one place in UV space, and one handedness.
     flat = weld_vertices(np.dstack([uv, np.zeros(uv.shape[:2])]))[1]
@@ -181,11 +186,15 @@ def _split_faces(faces: np.ndarray, centres: np.ndarray, most: int) -> list[np.n
 def _extend(raster: Raster, corners: np.ndarray) -> None:
     """Give the pixels beside a triangle their own barycentric weights, unless it is a sliver."""
     rows, columns = np.nonzero((raster.faces >= 0) & (raster.depth > 1e-6))
-    own = corners[raster.faces[rows, columns]]
-    is_wide = uv_areas(own) > 0.05 * np.ptp(own, axis=1).max(axis=1)
-    rows, columns, own = rows[is_wide], columns[is_wide], own[is_wide]
-    offsets = np.column_stack([columns, rows]) + 0.5 - own[:, 0]
-    u, v = np.linalg.solve((own[:, 1:] - own[:, :1]).swapaxes(1, 2), offsets[..., None])[..., 0].T
+    triangles = corners[raster.faces[rows, columns]]
+    is_wide = uv_areas(triangles) > _LEAST_WIDTH * np.ptp(triangles, axis=1).max(axis=1)
+    rows = rows[is_wide]
+    columns = columns[is_wide]
+    triangles = triangles[is_wide]
+    offsets = np.column_stack([columns, rows]) + 0.5 - triangles[:, 0]
+    u, v = np.linalg.solve(
+        (triangles[:, 1:] - triangles[:, :1]).swapaxes(1, 2), offsets[..., None]
+    )[..., 0].T
     raster.weights[rows, columns] = np.column_stack([1 - u - v, u, v])
 
 
@@ -206,7 +215,7 @@ class Texels:
     def __init__(
         self, uv: np.ndarray, size: int | tuple[int, int], is_extended: bool = False
     ) -> None:
-        corners, owners = _repeated_triangles(
+        corners, owners = _repeat_triangles(
             np.nan_to_num(uv.astype(np.float64), posinf=0, neginf=0), size
         )
         width, height = size if isinstance(size, tuple) else (size, size)

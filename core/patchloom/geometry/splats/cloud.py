@@ -12,13 +12,11 @@ from scipy.spatial.transform import Rotation
 from patchloom.geometry import harmonics
 from patchloom.geometry.camera import fibonacci_sphere
 
-PLACE, LOGIT, LOG_SCALES, ROTATION, COLOUR = (
-    slice(0, 3),
-    3,
-    slice(4, 7),
-    slice(8, 12),
-    slice(12, 15),
-)
+PLACE = slice(0, 3)
+LOGIT = 3
+LOG_SCALES = slice(4, 7)
+ROTATION = slice(8, 12)
+COLOUR = slice(12, 15)
 """Columns of `Splats.rows`. The rotation is a unit quaternion with w first, and the colour sRGB."""
 HARMONICS = 16
 """From this column on: RGB and a spare for each spherical harmonic above the constant one."""
@@ -54,9 +52,11 @@ class Splats(NamedTuple):
             "rotation": self.rows[:, ROTATION],
             "radiance:base": np.column_stack([self.constant_harmonics, self.opacities]),
         }
-        for number, own in enumerate(self.harmonics.swapaxes(0, 1)):
-            attributes[f"radiance:sh_{number}"] = own
-        return {name: np.ascontiguousarray(own, np.float32) for name, own in attributes.items()}
+        for number, band in enumerate(self.harmonics.swapaxes(0, 1)):
+            attributes[f"radiance:sh_{number}"] = band
+        return {
+            name: np.ascontiguousarray(values, np.float32) for name, values in attributes.items()
+        }
 
     def placed(self, origin: np.ndarray, scale: float) -> "Splats":
         rows = self.rows.copy()

@@ -28,6 +28,8 @@ _ONE = np.float32(1)
 _TWO = np.float32(2)
 _HALF = np.float32(0.5)
 _FAINTEST = np.float32(1 / 200)
+_MOST_OPACITY = 0.99
+"""As in 3DGS: the backward pass divides by what a splat lets through."""
 
 
 class Lens(NamedTuple):
@@ -86,7 +88,9 @@ def _axes(splats: np.ndarray, at: int) -> tuple[Lanes, Lanes, Lanes]:
 @inline
 def _jacobian(lens: Lens, point: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Return a point's x, y and depth, and the gradients of x and y."""
-    first, second, last = load4(lens.rows, 0), load4(lens.rows, 4), load4(lens.rows, 12)
+    first = load4(lens.rows, 0)
+    second = load4(lens.rows, 4)
+    last = load4(lens.rows, 12)
     shrink = _ONE / dot(last, point)
     x, y = dot(first, point) * shrink, dot(second, point) * shrink
     spatial = float4(shrink, shrink, shrink, 0)
@@ -124,12 +128,17 @@ def project_splats(
         seen, by_x, by_y = _jacobian(lens, point)
         axes = _axes(splats, at)
         across, down = _along(by_x, axes), _along(by_y, axes)
-        xx, xy, yy = dot(across, across), dot(across, down), dot(down, down)
+        xx = dot(across, across)
+        xy = dot(across, down)
+        yy = dot(down, down)
         area = max(xx * yy - xy * xy, np.float32(1e-12))
-        xx, yy = xx + FILTER_VARIANCE, yy + FILTER_VARIANCE
+        xx = xx + FILTER_VARIANCE
+        yy = yy + FILTER_VARIANCE
         inverse = _ONE / (xx * yy - xy * xy)
         opacity = (
-            np.float32(0.99) * np.sqrt(area * inverse) / (_ONE + math.exp(-splats.flat[at + 3]))
+            np.float32(_MOST_OPACITY)
+            * np.sqrt(area * inverse)
+            / (_ONE + math.exp(-splats.flat[at + 3]))
         )
         is_seen = lane(seen, 2) > 0 and opacity > _FAINTEST
         reach = _TWO * math.log(opacity / _FAINTEST) if is_seen else np.float32(0)
@@ -175,14 +184,19 @@ def backproject(
         _, by_x, by_y = _jacobian(lens, point)
         axes = _axes(splats, at)
         across, down = _along(by_x, axes), _along(by_y, axes)
-        xx, xy, yy = dot(across, across), dot(across, down), dot(down, down)
+        xx = dot(across, across)
+        xy = dot(across, down)
+        yy = dot(down, down)
         fading = total / max(xx * yy - xy * xy, np.float32(1e-6))
         # Twice the gradient by the ellipse's covariance.
-        p, q, r = lane(second, 0), lane(second, 1), lane(second, 2)
+        p = lane(second, 0)
+        q = lane(second, 1)
+        r = lane(second, 2)
         by_xx = a * a * p + _TWO * a * b * q + b * b * r + fading * yy - total * a
         by_xy = a * b * p + (a * c + b * b) * q + b * c * r - fading * xy - total * b
         by_yy = b * b * p + _TWO * b * c * q + c * c * r + fading * xx - total * c
-        by_across, by_down = across * by_xx + down * by_xy, across * by_xy + down * by_yy
+        by_across = across * by_xx + down * by_xy
+        by_down = across * by_xy + down * by_yy
         on_x = float4(dot(axes[0], by_across), dot(axes[1], by_across), dot(axes[2], by_across), 0)
         on_y = float4(dot(axes[0], by_down), dot(axes[1], by_down), dot(axes[2], by_down), 0)
         torque = _cross(on_x, by_x) + _cross(on_y, by_y)

@@ -25,6 +25,8 @@ _PLANES = 6
 """A canvas's row has planes for R, G, B, alpha's gradient, the light left, and a remainder."""
 _LANES = 8
 _CUT_OFF = np.float32(0.5**8)
+_ROBUST_ERROR = 0.1
+"""Smaller errors count by their squares, and larger ones by their size."""
 
 
 def new_canvas(camera: Camera) -> np.ndarray:
@@ -62,7 +64,10 @@ def _box(box: Lanes, canvas: np.ndarray) -> tuple[int, int, int, int]:
     limits = float4(
         canvas.shape[2] - _LANES, canvas.shape[0], canvas.shape[2] - _LANES, canvas.shape[0]
     )
-    x, y, wide, tall = lane(box, 0), lane(box, 1), lane(box, 2), lane(box, 3)
+    x = lane(box, 0)
+    y = lane(box, 1)
+    wide = lane(box, 2)
+    tall = lane(box, 3)
     ends = simd.maximum(float4(x - wide, y - tall, x + wide, y + tall) + 0.5, 0)
     whole = simd.to_int(simd.minimum(ends, limits))
     return lane(whole, 0), lane(whole, 1), lane(whole, 2), lane(whole, 3)
@@ -136,7 +141,7 @@ def start_gradient(
             slope = over + float4(
                 0, 0, 0, 0.75 * lane(error, 3) - simd.dot(over, float4(0.5, 0.5, 0.5, 0))
             )
-            size = math.sqrt(simd.dot(slope, error) + np.float32(0.1**2))
+            size = math.sqrt(simd.dot(slope, error) + np.float32(_ROBUST_ERROR**2))
             slope = (slope * gain + float4(0, 0, 0, simd.dot(slope, by_alpha))) * (weight / size)
             total += weight * size
             for k in range(4):
@@ -172,16 +177,20 @@ def composite_gradient(
                     load8(canvas, at + plane),
                     load8(canvas, at + 2 * plane),
                 )
-                own = r * lane(colour, 0) + g * lane(colour, 1) + b * lane(colour, 2)
-                own = (own + load8(canvas, at + 3 * plane)) * weight
-                behind = load8(canvas, at + 5 * plane) - own
+                splat_colour = r * lane(colour, 0) + g * lane(colour, 1) + b * lane(colour, 2)
+                splat_colour = (splat_colour + load8(canvas, at + 3 * plane)) * weight
+                behind = load8(canvas, at + 5 * plane) - splat_colour
                 store(canvas, at + 4 * plane, simd.maximum(light - weight, 1e-12))
                 store(canvas, at + 5 * plane, behind)
-                pull = own - behind * alpha / (full8(1.0) - alpha)
+                pull = splat_colour - behind * alpha / (full8(1.0) - alpha)
                 red, green, blue = red + r * weight, green + g * weight, blue + b * weight
-                by_1, by_y, by_yy = by_1 + pull, by_y + pull * dy, by_yy + pull * (dy * dy)
+                by_1 = by_1 + pull
+                by_y = by_y + pull * dy
+                by_yy = by_yy + pull * (dy * dy)
                 pull = pull * dx
-                by_x, by_xx, by_xy = by_x + pull, by_xx + pull * dx, by_xy + pull * dy
+                by_x = by_x + pull
+                by_xx = by_xx + pull * dx
+                by_xy = by_xy + pull * dy
         out = MOMENT_FLOATS * n
         store(moments, out, float4(simd.total(by_x), simd.total(by_y), simd.total(by_1), 0))
         store(moments, out + 4, float4(simd.total(by_xx), simd.total(by_xy), simd.total(by_yy), 0))

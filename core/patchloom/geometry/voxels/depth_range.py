@@ -29,7 +29,7 @@ def depth_ranges(volume: Volume, camera: Camera) -> np.ndarray:
 
 
 @inline
-def clipped_ray(
+def clip_pixel_ray(
     matrix: np.ndarray, x: int, y: int, first: float, last: float, shape: tuple[int, ...]
 ) -> tuple[Lanes, Lanes, float, float, float]:
     """Return a pixel's entry into the grid, its direction, and how far away that entry is.
@@ -60,7 +60,8 @@ def _reach(p: np.ndarray, row: int, place: float) -> float:
 @kernel
 def _cover(blocks: np.ndarray, p: np.ndarray, ranges: np.ndarray) -> None:
     height, width = ranges.shape[:2]
-    depth_reach, w_reach = _reach(p, 2, 0.0), _reach(p, 3, 0.0)
+    depth_reach = _reach(p, 2, 0.0)
+    w_reach = _reach(p, 3, 0.0)
     for n in range(len(blocks)):
         i, j, k = (
             (blocks[n, 0] + 0.5) * _BLOCK,
@@ -73,7 +74,8 @@ def _cover(blocks: np.ndarray, p: np.ndarray, ranges: np.ndarray) -> None:
         left, top, right, bottom = 0, 0, width, height
         least_w = 1 / shrink - w_reach
         if least_w > 0:
-            wide, tall = _reach(p, 0, x) / least_w, _reach(p, 1, y) / least_w
+            wide = _reach(p, 0, x) / least_w
+            tall = _reach(p, 1, y) / least_w
             left, right = (
                 int(min(max((x - wide) / TILE, 0), width)),
                 int(min(max((x + wide) / TILE + 1, 0), width)),
@@ -82,7 +84,8 @@ def _cover(blocks: np.ndarray, p: np.ndarray, ranges: np.ndarray) -> None:
                 int(min(max((y - tall) / TILE, 0), height)),
                 int(min(max((y + tall) / TILE + 1, 0), height)),
             )
-        near, far = np.float32(depth - depth_reach), np.float32(depth + depth_reach)
+        near = np.float32(depth - depth_reach)
+        far = np.float32(depth + depth_reach)
         for row in range(top, bottom):
             for column in range(left, right):
                 ranges[row, column, 0] = min(ranges[row, column, 0], near)

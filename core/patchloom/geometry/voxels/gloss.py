@@ -17,6 +17,8 @@ from patchloom.native.shuffles import totals
 from patchloom.native.simd import Lanes, float4, full8, lane, load4, load8
 
 NODE_FLOATS = 24
+_LAST_CELL = 1.001
+"""Taken from a size, it keeps a trilinear read inside the grid."""
 
 
 class GlossTable(NamedTuple):
@@ -66,7 +68,7 @@ def cell_at(table: GlossTable, point: Lanes) -> tuple[int, Lanes]:
     """Return the flat index of the cell about a point in voxels, and its eight corners' weights."""
     size_x, size_y, size_z = table.rows.shape
     place = point * table.from_voxels[3] + load4(table.from_voxels, 0)
-    place = simd.minimum(simd.maximum(place, 0), float4(size_x, size_y, size_z, 2) - 1.001)
+    place = simd.minimum(simd.maximum(place, 0), float4(size_x, size_y, size_z, 2) - _LAST_CELL)
     whole = simd.to_int(place)
     place = place - simd.to_float(whole)
     x, y, z = lane(place, 0), lane(place, 1), lane(place, 2)

@@ -24,6 +24,8 @@ _MIN_COMPONENT = 3e-4
 """Pieces below this fraction of the volume are floaters."""
 _TRUNCATION = 2.0
 """How many of the mesh's voxels a depth counts for, on either side."""
+_JUST_OFF_SURFACE = 0.1
+"""A distance that changes a voxel's side and hardly moves the surface beside it."""
 
 
 class Isosurface(NamedTuple):
@@ -61,9 +63,11 @@ def _remove_small_components(distance: np.ndarray) -> None:
     """Drop small components, and fill the hollows that have no way out."""
     components = ndimage.label(distance < 0)[0]
     sizes = np.bincount(components.ravel())
-    distance[(components > 0) & (sizes < _MIN_COMPONENT * sizes[1:].sum())[components]] = 0.1
+    distance[(components > 0) & (sizes < _MIN_COMPONENT * sizes[1:].sum())[components]] = (
+        _JUST_OFF_SURFACE
+    )
     outside = ndimage.label(distance >= 0)[0]
-    distance[(outside > 0) & (outside != outside[0, 0, 0])] = -0.1
+    distance[(outside > 0) & (outside != outside[0, 0, 0])] = -_JUST_OFF_SURFACE
 
 
 def _surface_net(distance: np.ndarray, colour: np.ndarray) -> Isosurface:
@@ -75,7 +79,8 @@ def _surface_net(distance: np.ndarray, colour: np.ndarray) -> Isosurface:
     for axis in range(3):
         low = np.flatnonzero(inside != np.roll(inside, -1, axis))
         high = low + strides[axis]
-        near, far = distance.flat[low], distance.flat[high]
+        near = distance.flat[low]
+        far = distance.flat[high]
         crossing = np.column_stack(np.unravel_index(low, distance.shape)).astype(float)
         crossing[:, axis] += near / (near - far)
         u, v = strides[(axis + 1) % 3], strides[(axis + 2) % 3]

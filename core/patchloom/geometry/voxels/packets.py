@@ -36,10 +36,18 @@ DISTANCE, OPACITY, LIGHT, ALPHA, RED, GREEN, BLUE, X, Y, Z = range(0, PACKET_FLO
 `ALPHA` is the share of it that the sample stops. `X`, `Y` and `Z` are the place within its cell."""
 
 _RAY_FLOATS = 48
-_ENTRY, _DIRECTION, _ALONG, _LENGTH, _LEFT, _STEP, _SUMS = 0, 4, 8, 9, 10, 11, 16
+_ENTRY = 0
+_DIRECTION = 4
+_ALONG = 8
+_LENGTH = 9
+_LEFT = 10
+_STEP = 11
+_SUMS = 16
 _LONGEST = 1e5
 """In voxels. Beyond it, a step could be lost in rounding."""
 _ONE = np.float32(1)
+_LAST_CELL = 1.001
+"""Taken from a size, it keeps a trilinear read inside the grid."""
 
 
 class Sampling(NamedTuple):
@@ -81,14 +89,14 @@ class Marcher(NamedTuple):
             dim_light=np.float32(sampling.dim_light),
             least_light=np.float32(sampling.least_light),
             least_logit=np.float32(sampling.least_logit),
-            rays=_aligned(RAYS * _RAY_FLOATS, np.float32),
+            rays=_allocate_aligned(RAYS * _RAY_FLOATS, np.float32),
             counts=np.empty(RAYS, np.int64),
-            packets=_aligned(most * PACKET_FLOATS, np.float32),
-            edges=_aligned(most * 4 * SIZE, np.int32),
+            packets=_allocate_aligned(most * PACKET_FLOATS, np.float32),
+            edges=_allocate_aligned(most * 4 * SIZE, np.int32),
         )
 
 
-def _aligned(count: int, dtype: type) -> np.ndarray:
+def _allocate_aligned(count: int, dtype: type) -> np.ndarray:
     """Return an array that starts at a cache line."""
     array: np.ndarray = np.empty(count + 16, dtype)
     return array[-array.ctypes.data % 64 // 4 :][:count]
@@ -118,7 +126,8 @@ def march(marcher: Marcher, rays: int) -> None:
             ray = simd.lowest_bit(left)
             left &= left - 1
             going ^= (1 - _place_packet(marcher, ray)) << ray
-        left, met = going, 0
+        left = going
+        met = 0
         while left:
             ray = simd.lowest_bit(left)
             left &= left - 1
@@ -134,7 +143,8 @@ def march(marcher: Marcher, rays: int) -> None:
 @inline
 def colour_of(marcher: Marcher, ray: int) -> Lanes:
     """Return the premultiplied colour that a ray has gathered."""
-    rays, at = marcher.rays, _RAY_FLOATS * ray + _SUMS
+    rays = marcher.rays
+    at = _RAY_FLOATS * ray + _SUMS
     return totals(load8(rays, at), load8(rays, at + 8), load8(rays, at + 16), load8(rays, at + 24))
 
 
@@ -164,7 +174,7 @@ def point_at(marcher: Marcher, ray: int, distance: float) -> tuple[Lanes, Lanes]
 
 @inline
 def _axis(start: float, heading: float, t: Lanes, size: int) -> tuple[Lanes, Lanes]:
-    place = simd.minimum(simd.maximum(t * heading + start, 0), size - 1.001)
+    place = simd.minimum(simd.maximum(t * heading + start, 0), size - _LAST_CELL)
     whole = simd.to_int(place)
     return whole, place - simd.to_float(whole)
 
@@ -172,13 +182,16 @@ def _axis(start: float, heading: float, t: Lanes, size: int) -> tuple[Lanes, Lan
 @inline
 def _place_packet(marcher: Marcher, ray: int) -> bool:
     """Skip empty blocks, and have the cache load the next packet's rows. Tell if there is one."""
-    occupancy, rays = marcher.occupancy, marcher.rays
+    occupancy = marcher.occupancy
+    rays = marcher.rays
     size_x, size_y, size_z = occupancy.rows.shape
-    own = _RAY_FLOATS * ray
-    entry, direction = load4(rays, own + _ENTRY), load4(rays, own + _DIRECTION)
-    along, length = rays.flat[own + _ALONG], rays.flat[own + _LENGTH]
-    step = _ONE if rays.flat[own + _LEFT] < marcher.dim_light else marcher.step
-    along += (step - rays.flat[own + _STEP]) * np.float32(0.5)
+    ray_start = _RAY_FLOATS * ray
+    entry = load4(rays, ray_start + _ENTRY)
+    direction = load4(rays, ray_start + _DIRECTION)
+    along = rays.flat[ray_start + _ALONG]
+    length = rays.flat[ray_start + _LENGTH]
+    step = _ONE if rays.flat[ray_start + _LEFT] < marcher.dim_light else marcher.step
+    along += (step - rays.flat[ray_start + _STEP]) * np.float32(0.5)
     while along < length:
         point = entry + direction * along
         blocks = ray_marching.empty_blocks(occupancy, point)
@@ -189,7 +202,8 @@ def _place_packet(marcher: Marcher, ray: int) -> bool:
     packet = RAYS * marcher.counts.flat[ray] + ray
     if not along < length or PACKET_FLOATS * packet >= len(marcher.packets):
         return False
-    rays.flat[own + _ALONG], rays.flat[own + _STEP] = along + np.float32(SIZE) * step, step
+    rays.flat[ray_start + _ALONG] = along + np.float32(SIZE) * step
+    rays.flat[ray_start + _STEP] = step
     t = simd.ramp() * step + along
     i, x = _axis(lane(entry, 0), lane(direction, 0), t, size_x)
     j, y = _axis(lane(entry, 1), lane(direction, 1), t, size_y)
@@ -212,18 +226,20 @@ def _fetch(marcher: Marcher, packet: int) -> int:
 
     A sample outside the stored cells gets the row 0. Returns 1 if any is inside.
     """
-    rows, edges, at = marcher.occupancy.rows, marcher.edges, 4 * SIZE * packet
+    rows = marcher.occupancy.rows
+    edges = marcher.edges
+    at = 4 * SIZE * packet
     _, size_y, size_z = rows.shape
     cells = load8(edges, at)
-    own = simd.gather(rows, cells, 0)
-    is_stored = simd.to_float(own & 1)
+    first_rows = simd.gather(rows, cells, 0)
+    is_stored = simd.to_float(first_rows & 1)
     if not simd.bits(is_stored > 0):
         return 0
     store(marcher.packets, PACKET_FLOATS * packet + ALPHA, is_stored)
-    store(edges, at, (own >> 1) * (own & 1))
+    store(edges, at, (first_rows >> 1) * (first_rows & 1))
     for edge in range(1, 4):
         other = simd.gather(rows, cells, ((edge >> 1) * size_y + (edge & 1)) * size_z)
-        store(edges, at + SIZE * edge, (other >> 1) * (own & 1))
+        store(edges, at + SIZE * edge, (other >> 1) * (first_rows & 1))
     for sample in range(SIZE):
         if sample & 1 or marcher.step >= 1:  # Half steps mostly stay in the same cache lines.
             for edge in range(4):
@@ -234,10 +250,13 @@ def _fetch(marcher: Marcher, packet: int) -> int:
 @inline
 def _along_z(marcher: Marcher, packet: int, sample: int) -> Lanes:
     """Interpolate along X and Y."""
-    values, edges, at = marcher.values, marcher.edges.flat, 4 * SIZE * packet + sample
+    values = marcher.values
+    edges = marcher.edges.flat
+    at = 4 * SIZE * packet + sample
     x = marcher.packets.flat[PACKET_FLOATS * packet + X + sample]
     y = marcher.packets.flat[PACKET_FLOATS * packet + Y + sample]
-    near, far = load8(values, 4 * edges[at]), load8(values, 4 * edges[at + 2 * SIZE])
+    near = load8(values, 4 * edges[at])
+    far = load8(values, 4 * edges[at + 2 * SIZE])
     near = near + (load8(values, 4 * edges[at + SIZE]) - near) * y
     far = far + (load8(values, 4 * edges[at + 3 * SIZE]) - far) * y
     return near + (far - near) * x
@@ -246,9 +265,11 @@ def _along_z(marcher: Marcher, packet: int, sample: int) -> Lanes:
 @inline
 def _pair(marcher: Marcher, packet: int, sample: int) -> Lanes:
     """Return the values of a sample, and of the fourth after it."""
-    first, second = _along_z(marcher, packet, sample), _along_z(marcher, packet, sample + 4)
+    first = _along_z(marcher, packet, sample)
+    second = _along_z(marcher, packet, sample + 4)
     low, high = low_halves(first, second), high_halves(first, second)
-    packets, at = marcher.packets.flat, PACKET_FLOATS * packet + Z + sample
+    packets = marcher.packets.flat
+    at = PACKET_FLOATS * packet + Z + sample
     return low + (high - low) * low_halves(full8(packets[at]), full8(packets[at + 4]))
 
 
@@ -266,8 +287,10 @@ def _transmittance(logit: Lanes) -> Lanes:
 @inline
 def _composite(marcher: Marcher, ray: int, packet: int) -> bool:
     """Add a packet to its ray, and tell whether that goes on."""
-    rays, packets = marcher.rays, marcher.packets
-    own, at = _RAY_FLOATS * ray, PACKET_FLOATS * packet
+    rays = marcher.rays
+    packets = marcher.packets
+    ray_start = _RAY_FLOATS * ray
+    at = PACKET_FLOATS * packet
     red, green, blue, logit = transpose(
         _pair(marcher, packet, 0),
         _pair(marcher, packet, 1),
@@ -275,25 +298,25 @@ def _composite(marcher: Marcher, ray: int, packet: int) -> bool:
         _pair(marcher, packet, 3),
     )
     passed = _transmittance(logit)
-    if rays.flat[own + _STEP] < 1:
+    if rays.flat[ray_start + _STEP] < 1:
         passed = simd.sqrt(passed)
     counts = (load8(packets, at + ALPHA) > 0) & (logit > marcher.least_logit)
-    counts = counts & (load8(packets, at + DISTANCE) < rays.flat[own + _LENGTH])
+    counts = counts & (load8(packets, at + DISTANCE) < rays.flat[ray_start + _LENGTH])
     passed = simd.where(counts, passed, full8(1.0))
-    light = rays.flat[own + _LEFT]
+    light = rays.flat[ray_start + _LEFT]
     after = running_product(passed) * light
     before = shift_1(full8(light), after)
     alpha = simd.where(before > marcher.least_light, full8(1.0) - passed, full8(0.0))
     weight = before * alpha
-    store(rays, own + _SUMS, load8(rays, own + _SUMS) + red * weight)
-    store(rays, own + _SUMS + 8, load8(rays, own + _SUMS + 8) + green * weight)
-    store(rays, own + _SUMS + 16, load8(rays, own + _SUMS + 16) + blue * weight)
-    store(rays, own + _SUMS + 24, load8(rays, own + _SUMS + 24) + weight)
+    store(rays, ray_start + _SUMS, load8(rays, ray_start + _SUMS) + red * weight)
+    store(rays, ray_start + _SUMS + 8, load8(rays, ray_start + _SUMS + 8) + green * weight)
+    store(rays, ray_start + _SUMS + 16, load8(rays, ray_start + _SUMS + 16) + blue * weight)
+    store(rays, ray_start + _SUMS + 24, load8(rays, ray_start + _SUMS + 24) + weight)
     store(packets, at + OPACITY, full8(1.0) - after)
     store(packets, at + LIGHT, before)
     store(packets, at + ALPHA, alpha)
     store(packets, at + RED, red)
     store(packets, at + GREEN, green)
     store(packets, at + BLUE, blue)
-    rays.flat[own + _LEFT] = light = lane(after, SIZE - 1)
+    rays.flat[ray_start + _LEFT] = light = lane(after, SIZE - 1)
     return bool(light > marcher.least_light)

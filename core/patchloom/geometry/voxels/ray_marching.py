@@ -64,13 +64,15 @@ def clip_ray(origin: Lanes, direction: Lanes, shape: tuple[int, ...]) -> tuple[L
 
     The length is zero for a ray that misses.
     """
-    near, far = 0.0, math.inf
+    near = 0.0
+    far = math.inf
     for axis in range(3):
         start = lane(origin, axis)
         heading = lane(direction, axis)
         if abs(heading) > 1e-12:
             low, high = -start / heading, (shape[axis] - 1 - start) / heading
-            near, far = max(near, min(low, high)), min(far, max(low, high))
+            near = max(near, min(low, high))
+            far = min(far, max(low, high))
         elif not 0 <= start <= shape[axis] - 1:
             far = 0.0
     length = far - near if 0 < far - near < math.inf else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from patchloom.geometry import harmonics
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels import gloss, packets
-from patchloom.geometry.voxels.depth_range import TILE, clipped_ray, depth_ranges
+from patchloom.geometry.voxels.depth_range import TILE, clip_pixel_ray, depth_ranges
 from patchloom.geometry.voxels.gloss import GlossTable
 from patchloom.geometry.voxels.packets import Marcher, Sampling
 from patchloom.geometry.voxels.volume import Volume
@@ -48,7 +48,8 @@ def render(
     size = (camera.height, camera.width)
     result = Render(np.zeros((*size, 4), np.float32), np.zeros((*size, 3), np.float32))
     local = camera.moved(volume.grid.from_world)
-    matrix, ranges = local.ray_matrix, depth_ranges(volume, local)
+    matrix = local.ray_matrix
+    ranges = depth_ranges(volume, local)
     sampling = _ROUGH if is_rough else _FINE if volume.gloss else _EXACT
     table = volume.gloss_table
 
@@ -75,15 +76,19 @@ def _march_rows(
     depths: np.ndarray,
 ) -> None:
     width = colour.shape[1]
-    step, shape = marcher.step, marcher.occupancy.rows.shape
+    step = marcher.step
+    shape = marcher.occupancy.rows.shape
     for left in range(0, width, TILE):
         for top in range(start, stop, TILE):
-            least, most = ranges[top // TILE, left // TILE, 0], ranges[top // TILE, left // TILE, 1]
+            least = ranges[top // TILE, left // TILE, 0]
+            most = ranges[top // TILE, left // TILE, 1]
             if most <= 0:
                 continue
             for ray in range(packets.RAYS):
                 x, y = left + ray % TILE, top + ray // TILE
-                entry, direction, near, first, last = clipped_ray(matrix, x, y, least, most, shape)
+                entry, direction, near, first, last = clip_pixel_ray(
+                    matrix, x, y, least, most, shape
+                )
                 first = (math.floor(first / step) + 0.5) * step
                 packets.start_ray(marcher, ray, entry, direction, first, last)
                 nears[ray] = near

@@ -10,7 +10,7 @@ from patchloom.errors import InputError, InputWarning, PictureError
 from patchloom.imagemap.hassner.hard_em import (
     Moments,
     align_to_moments,
-    normalized_depth,
+    normalize_depth,
     run_hard_em,
 )
 from patchloom.imagemap.options import PRESETS, DepthMapOptions
@@ -101,8 +101,8 @@ def image_map(
         raise InputError("There are no examples. Give at least one depth map with its picture.")
     pixels = np.size(depth) + sum(np.size(example) for example, _ in examples)
     require_memory(pixels * _BYTES_PER_PIXEL, name, "Scale it and the examples down.")
-    target = _checked(depth)
-    pairs = [_checked_pair(*pair) for pair in examples]
+    target = _check_depth(depth)
+    pairs = [_check_pair(*pair) for pair in examples]
     preset = PRESETS[options.preset]
     chosen = _nearest(target, [d for d, _ in pairs], name)[: options.nearest or preset.examples]
 
@@ -123,7 +123,7 @@ def image_map(
     return ImageMap(image, sources, made.objective)
 
 
-def _checked(depth: np.ndarray) -> np.ndarray:
+def _check_depth(depth: np.ndarray) -> np.ndarray:
     values = np.atleast_3d(depth).astype(np.float32)
     if np.ndim(depth) not in (2, 3) or values.shape[2] != 1:
         raise PictureError(f"A depth map is (height, width), not {np.shape(depth)}.", depth)
@@ -133,8 +133,8 @@ def _checked(depth: np.ndarray) -> np.ndarray:
     return values[..., 0]
 
 
-def _checked_pair(depth: np.ndarray, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    values = _checked(depth)
+def _check_pair(depth: np.ndarray, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values = _check_depth(depth)
     colours = np.nan_to_num(to_float(check_image(image)))
     if colours.shape[:2] != values.shape:
         sizes = f"The picture is {size_text(colours)}, but its depth map is {size_text(values)}."
@@ -152,7 +152,7 @@ def _nearest(target: np.ndarray, depths: Sequence[np.ndarray], name: str) -> np.
 
     def small(depth: np.ndarray) -> np.ndarray:
         depth = np.pad(depth[bounding_slices(np.isfinite(depth))], 8, constant_values=np.nan)
-        layers = np.dstack([normalized_depth(depth), np.isfinite(depth)])
+        layers = np.dstack([normalize_depth(depth), np.isfinite(depth)])
         return align_to_moments(layers, Moments.of(depth), _CANVAS, (96, 96))
 
     ours = small(target)

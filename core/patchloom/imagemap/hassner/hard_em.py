@@ -35,6 +35,10 @@ _SETTLED = 1e-3
 _VOTE_SIGMAS = 2.5
 """A patch's radius in standard deviations of its vote, so that its rim has next to no say."""
 _EFFORT = SearchParams(window=16, shrink=0.4)
+_PIXEL_SPREAD = 0.3
+"""The standard deviation of one pixel's own area."""
+_DEPTH_QUANTILES = (0.02, 0.5, 0.98)
+"""Near, middle and far, without outliers."""
 
 
 class HardEMResult(NamedTuple):
@@ -55,17 +59,19 @@ class Moments(NamedTuple):
     @staticmethod
     def of(depth: np.ndarray) -> "Moments":
         places = np.array(np.nonzero(np.isfinite(depth)))[::-1] + 0.5
-        return Moments(places.mean(axis=1), places.std(axis=1) + 0.3, places.shape[1] ** 0.5)
+        return Moments(
+            places.mean(axis=1), places.std(axis=1) + _PIXEL_SPREAD, places.shape[1] ** 0.5
+        )
 
 
 def _centres(shape: Sequence[int]) -> np.ndarray:
     return np.moveaxis(np.indices(shape[:2], np.float32)[::-1], 0, -1) + np.float32(0.5)
 
 
-def normalized_depth(depth: np.ndarray) -> np.ndarray:
+def normalize_depth(depth: np.ndarray) -> np.ndarray:
     """Return `(height, width, 1)` depth in our units, with the background behind it."""
     inside = np.isfinite(depth)
-    near, middle, far = np.quantile(depth[inside], (0.02, 0.5, 0.98))
+    near, middle, far = np.quantile(depth[inside], _DEPTH_QUANTILES)
     scaled = (depth - middle) * (_RELIEF / (far - near) if far > near else 1)
     return np.where(inside, scaled.clip(-_RELIEF, _RELIEF), _RELIEF).astype(np.float32)[..., None]
 
@@ -88,7 +94,7 @@ class Levels:
         self.masks = build_pyramid(np.isfinite(depth), count)
         position = (_centres(depth.shape) - self.frame.centroid) / (4 * self.frame.spread)
         self.positions = build_pyramid(position.astype(np.float32), count)
-        self.depths = build_pyramid(normalized_depth(depth), count)
+        self.depths = build_pyramid(normalize_depth(depth), count)
         self.details = laplacian_pyramid(self.depths[0], count + 1)
 
     def features(self, level: int, weights: Sequence[float], band: np.ndarray | None) -> np.ndarray:
@@ -112,7 +118,7 @@ def _to_scale(
     corner = places.min(axis=1)
     shape = (np.ptp(places, axis=1)[::-1] + 1) * scale + 2 * margin + 1
     ours = Moments((theirs.centroid - corner) * scale + margin, theirs.spread * scale, size)
-    layers = np.dstack([fill_nearest(np.dstack([normalized_depth(depth), image]), inside), inside])
+    layers = np.dstack([fill_nearest(np.dstack([normalize_depth(depth), image]), inside), inside])
     layers = np.pad(layers.astype(np.float32), ((1, 1), (1, 1), (0, 0)), mode="edge")
     layers[[0, -1], :, -1] = layers[:, [0, -1], -1] = 0
     moved = align_to_moments(

@@ -60,7 +60,7 @@ class MultiViewTransfer:
         for number, (side, raster) in enumerate(drawn):
             progress("Painting from each side", number / len(drawn))
             inside = raster.faces >= 0
-            pairs = [_rendered(fit, side.direction, size, layout) for fit in fits]
+            pairs = [_render_example(fit, side.direction, size, layout) for fit in fits]
             pairs = [pair for pair in pairs if np.isfinite(pair[0]).any()]
             if not (inside.any() and pairs):  # A flat shape, seen on edge.
                 continue
@@ -104,7 +104,7 @@ class MultiViewTransfer:
         return sums / np.maximum(total, 1e-30)[:, None], total
 
 
-def _rendered(
+def _render_example(
     fit: Fit, direction: np.ndarray, size: int, layout: Mapping[str, slice]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return an example's depth and unlit maps, turned as the target is."""

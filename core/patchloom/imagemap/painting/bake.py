@@ -54,9 +54,9 @@ def choose_uv_layout(
     kept = [number for number, part in live.items() if is_tried and is_non_overlapping([part])]
     fresh = [number for number in live if number not in kept]
     if options.uvs == "keep":
-        return parts, _merged(live, kept) + [[number] for number in fresh]
+        return parts, _merge_into_textures(live, kept) + [[number] for number in fresh]
     if not fresh:
-        return parts, _merged(live, kept)
+        return parts, _merge_into_textures(live, kept)
 
     areas = {number: lengths(area_vectors(part.corners)).sum() for number, part in live.items()}
     kept = [number for number in kept if areas[number] >= _SMALL_PART * sum(areas.values())]
@@ -69,10 +69,10 @@ def choose_uv_layout(
         uv = np.zeros((len(masks[number]), 3, 2), np.float32)
         uv[masks[number]] = part.uv
         parts[number] = dataclasses.replace(parts[number], uv=uv)
-    return parts, [*_merged(live, kept), fresh]
+    return parts, [*_merge_into_textures(live, kept), fresh]
 
 
-def _merged(parts: Mapping[int, Part], numbers: list[int]) -> list[list[int]]:
+def _merge_into_textures(parts: Mapping[int, Part], numbers: list[int]) -> list[list[int]]:
     """Put parts whose UVs do not overlap into one texture, first fit."""
     groups: list[list[int]] = []
     for number in numbers:

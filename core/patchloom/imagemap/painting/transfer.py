@@ -32,21 +32,21 @@ class Transfer:
         self._local = local
         count = len(self._corners)
         at_corners = np.repeat(np.arange(count), 3), np.tile(np.eye(3, dtype="f4"), (count, 1))
-        warped = self._warped(*at_corners).reshape(-1, 3, 3)
+        warped = self._warp_points(*at_corners).reshape(-1, 3, 3)
         self._normals = _FACING_PENALTY * target.outward(warped, fit.warp.mirrors)
 
     def __call__(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the rows of channels for points of the target."""
         example, warp, _ = self._fit
         found = example.triangles.nearest(
-            self._warped(faces, weights), self._normals.take(faces, 0)
+            self._warp_points(faces, weights), self._normals.take(faces, 0)
         )
         rows = example.paint.read(*found, self._layout)
         if normal_offset := self._layout.get("normal"):
             rows[:, normal_offset] = transform_vectors(rows[:, normal_offset], warp.turn.T)
         return rows
 
-    def _warped(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def _warp_points(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         warped = self._fit.warp(interpolate_barycentric(self._corners, faces, weights))
         for local in self._local:
             assert self._limbs

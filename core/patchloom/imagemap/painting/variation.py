@@ -35,6 +35,12 @@ _BROAD = 24
 _VIVID = 0.7, 0.9
 _NEUTRAL = 0.18, 0.4
 """Saturations below which a colour keeps its hue, and above which it changes fully."""
+_BASIS_OVERLAP = 2.5
+"""In spacings: enough for the mix of colours to show no bumps."""
+_BLACK_LEVEL = 0.1
+"""Added to colours before dividing them, so that dark ones give no large gain."""
+_VIVID_DAMPING = 0.7
+"""The share of a vivid colour's brightening that is taken back."""
 
 
 class Variant:
@@ -48,7 +54,7 @@ class Variant:
         self._traits = variety * (2 * ((family.random(5) + number * _STEPS) % 1) - 1)
         self.chance = np.random.default_rng([*key, 1 + number])
 
-    def ordered(self, fits: Sequence[Fit]) -> list[Fit]:
+    def order_examples(self, fits: Sequence[Fit]) -> list[Fit]:
         """Put the leading example first. Variants take turns, from one that is drawn by its fit."""
         if not self._variety:
             return list(fits)
@@ -81,7 +87,7 @@ class Variant:
     def colouring(self, fits: Sequence[Fit], target: Shape) -> "ColourTransform | None":
         if not self._variety:
             return None
-        rbf = CompactRBF.over(target.cloud.points, _BROAD, 2.5)
+        rbf = CompactRBF.over(target.cloud.points, _BROAD, _BASIS_OVERLAP)
         basis = rbf.heights(target.cloud.points)
         shades = self.chance.normal(size=(_BROAD, 1)) + 0.25 * self.chance.normal(size=(_BROAD, 3))
         gains = np.einsum("nk,ki->ni", basis, shades)
@@ -91,7 +97,7 @@ class Variant:
                 Transfer(target, fit, channel_layout(["colour"]))(target.faces, target.weights)
                 for fit in (fits[0], fits[self.chance.integers(1, len(fits))])
             )
-            step = np.log((theirs + 0.1) / (ours + 0.1))
+            step = np.log((theirs + _BLACK_LEVEL) / (ours + _BLACK_LEVEL))
             step *= min(0.5, _MAX_COLOUR_MIX / max(np.sqrt(np.mean(step**2)), 1e-9))
             gains += self.chance.random() * step
         metrics = np.broadcast_to(np.eye(3), (len(basis), 3, 3))
@@ -128,7 +134,7 @@ class ColourTransform:
         changed = neutral + smoothstep(*_NEUTRAL, saturation)[:, None] * (changed - neutral)
         # A colour that is vivid already would turn neon if it got much brighter.
         is_vivid = smoothstep(*_VIVID, saturation)[:, None]
-        changed -= np.float32(0.7) * is_vivid * np.maximum(changed - colours, 0)
+        changed -= np.float32(_VIVID_DAMPING) * is_vivid * np.maximum(changed - colours, 0)
         room = np.where(changed > colours, 1 - colours, colours) + np.float32(1e-3)
         changed = colours + room * np.tanh((changed - colours) / room)  # So nothing clips flat.
         # Near white the change fades out: eyes and bellies keep their white.

@@ -29,6 +29,8 @@ _HEAD_WEIGHT = 0.2
 _FEATHER_ROUNDS = 3
 
 _Paint = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_MOST_CONTRAST_GAIN = 1.5
+"""More would turn a plain limb's noise into markings."""
 
 
 class WholeBodyPainter:
@@ -78,13 +80,13 @@ class WholeBodyPainter:
         options = self._options
         shape = self._shape
         individual = Variant(key, number, variety)
-        fits = individual.ordered(self._fits)
+        fits = individual.order_examples(self._fits)
         if BODY in choices:
             fits = [self._fit(choices[BODY])]
         taken = [(self._labels == n, example) for n, example in choices.items() if n != BODY]
         taken += patches
         used = fits if options.method == "hassner" else fits[:1]
-        borrowed = [] if BODY in choices else self._borrowed(fits[0].example)
+        borrowed = [] if BODY in choices else self._choose_borrowed_limbs(fits[0].example)
         others = [example for _, example in taken + borrowed]
         layout, constants = layout_of([fit.example for fit in used] + others)
         if options.method == "hassner":
@@ -98,13 +100,13 @@ class WholeBodyPainter:
         colouring = None if BODY in choices else individual.colouring(fits, shape)
         limbs = [
             (
-                self._feathered(faces),
-                self._recoloured(self._transfer(self._fit(e), layout), base, faces),
+                self._feather(faces),
+                self._recolour(self._transfer(self._fit(e), layout), base, faces),
             )
             for faces, e in borrowed
         ]
         chosen = [
-            (self._feathered(faces), self._transfer(self._fit(e), layout)) for faces, e in taken
+            (self._feather(faces), self._transfer(self._fit(e), layout)) for faces, e in taken
         ]
 
         def paint(faces: np.ndarray, weights: np.ndarray, batch: Hashable) -> np.ndarray:
@@ -143,7 +145,7 @@ class WholeBodyPainter:
             distance=fit.distance + _HEAD_WEIGHT * min(self._distance(fit.example, HEAD), 1)
         )
 
-    def _borrowed(self, lead: Example) -> list[tuple[np.ndarray, Example]]:
+    def _choose_borrowed_limbs(self, lead: Example) -> list[tuple[np.ndarray, Example]]:
         """List the kinds of limb that another example fits much better, by their faces."""
         found = []
         sharp = [
@@ -167,11 +169,13 @@ class WholeBodyPainter:
         local = self._limb_fits(fit.example) if self._is_local else []
         return Transfer(self._shape, fit, layout, self._limbs, local)
 
-    def _recoloured(self, paint: _Paint, like: _Paint, faces: np.ndarray) -> _Paint:
+    def _recolour(self, paint: _Paint, like: _Paint, faces: np.ndarray) -> _Paint:
         """Give a borrowed limb the mean and the contrast of the colours that it replaces."""
         where = self._limbs.surface.sample(self._limbs.surface.areas * faces, 500)
         ours, theirs = (source(*where)[:, :3] for source in (paint, like))
-        gain = min(theirs.std(axis=0).mean() / max(ours.std(axis=0).mean(), 1e-6), 1.5)
+        gain = min(
+            theirs.std(axis=0).mean() / max(ours.std(axis=0).mean(), 1e-6), _MOST_CONTRAST_GAIN
+        )
         shift = theirs.mean(axis=0) - gain * ours.mean(axis=0)
 
         def recoloured(faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -181,7 +185,7 @@ class WholeBodyPainter:
 
         return recoloured
 
-    def _feathered(self, faces: np.ndarray) -> np.ndarray:
+    def _feather(self, faces: np.ndarray) -> np.ndarray:
         """Return a value per vertex: 1 on these faces, and falling to 0 within their own shell."""
         surface = self._limbs.surface
         totals = surface.to_vertices(surface.areas) + 1e-30

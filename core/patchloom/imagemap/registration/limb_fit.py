@@ -19,6 +19,8 @@ _GAIN = 0.9
 _CLOSE = 0.012
 """A limb that lies this near the example on average, in body radii, is left as it is."""
 _MATCHED_SAMPLES = 6000
+_TANGENT_STEP = 0.02
+"""Of a body's size: short against the warp's finest detail."""
 
 
 class LimbMatch(NamedTuple):
@@ -65,14 +67,14 @@ def match_limbs(limbs: Limbs, fit: Fit) -> list[LimbMatch]:
     matches = []
     for limb in limbs.limbs:
         is_inside = limbs.at(limb.distances, faces, weights) < limb.length
-        own = np.flatnonzero(is_inside)
+        members = np.flatnonzero(is_inside)
         given = np.flatnonzero(is_inside[owners])
-        if min(len(own), len(given)) < 30:
+        if min(len(members), len(given)) < 30:
             continue
-        centre = points[own].mean(axis=0)
-        radius = max(float(np.sqrt(np.mean(lengths(points[own] - centre) ** 2))), 1e-6)
+        centre = points[members].mean(axis=0)
+        radius = max(float(np.sqrt(np.mean(lengths(points[members] - centre) ** 2))), 1e-6)
         one, other = (
-            _part(cloud, some, centre, radius) for cloud, some in ((ours, own), (theirs, given))
+            _part(cloud, some, centre, radius) for cloud, some in ((ours, members), (theirs, given))
         )
         distance = chamfer(one, other, _NORMAL_WEIGHT)
         matches.append(LimbMatch(limb, one, other, centre.astype(np.float32), radius, distance))
@@ -92,7 +94,7 @@ def refine(match: LimbMatch, fit: Fit) -> LimbFit | None:
         return None
     rbf = CompactRBF.over(ours.points, _STAGES[-1].rbf, OVERLAP)
     warp = register(ours, theirs, _STAGES, rbf, np.ones(3), np.zeros(3))
-    is_better = chamfer(_moved(ours, warp), theirs, _NORMAL_WEIGHT) < _GAIN * match.distance
+    is_better = chamfer(_warp_cloud(ours, warp), theirs, _NORMAL_WEIGHT) < _GAIN * match.distance
     return LimbFit(match, warp) if is_better else None
 
 
@@ -101,10 +103,11 @@ def _part(cloud: PointCloud, some: np.ndarray, centre: np.ndarray, radius: float
     return PointCloud((points - centre) / radius, normals, thickness)
 
 
-def _moved(cloud: PointCloud, warp: Warp) -> PointCloud:
+def _warp_cloud(cloud: PointCloud, warp: Warp) -> PointCloud:
     along = normalize(np.cross(cloud.normals, np.eye(3)[np.abs(cloud.normals).argmin(axis=1)]))
     points = warp(cloud.points)
     first, second = (
-        warp(cloud.points + 0.02 * t) - points for t in (along, np.cross(cloud.normals, along))
+        warp(cloud.points + _TANGENT_STEP * t) - points
+        for t in (along, np.cross(cloud.normals, along))
     )
     return PointCloud(points, normalize(np.cross(first, second)), cloud.thickness)

@@ -15,6 +15,13 @@ from patchloom.imagemap.registration.kernels import least_squares, mutual_neares
 from patchloom.imagemap.registration.point_cloud import PointCloud
 from patchloom.imagemap.registration.rbf import CompactRBF
 
+_THIN_WEIGHT = 0.05
+"""So that a shape that is thin all over still has a middle."""
+_LEAST_SPREAD = 0.01
+"""So that a flat shape is not stretched without bound."""
+_QUADRATIC_STIFFNESS = 0.1
+"""Against the warp's six terms of bending."""
+
 
 class Stage(NamedTuple):
     """Some rounds of ICP, on clouds of about unit radius."""
@@ -89,9 +96,11 @@ def fit_axis_scales(ours: PointCloud, theirs: PointCloud) -> tuple[np.ndarray, n
     middles = []
     spreads = []
     for cloud in (ours, theirs):
-        say = cloud.thickness**2 + 0.05
-        middles.append(np.average(cloud.points, axis=0, weights=say))
-        spreads.append(np.average(np.abs(cloud.points - middles[-1]), axis=0, weights=say) + 0.01)
+        weights = cloud.thickness**2 + _THIN_WEIGHT
+        middles.append(np.average(cloud.points, axis=0, weights=weights))
+        spreads.append(
+            np.average(np.abs(cloud.points - middles[-1]), axis=0, weights=weights) + _LEAST_SPREAD
+        )
     scale = spreads[1] / spreads[0]
     return scale, middles[1] - scale * middles[0]
 
@@ -125,7 +134,9 @@ def register(
     start = np.zeros((basis.shape[1], 3))
     start[0] = shift
     start[1:4] = np.diag(scale)
-    ridge = np.concatenate([[1e-6], [_AFFINE_STIFFNESS] * 3, [0.1] * 6, 4 / rbf.reaches**2])
+    ridge = np.concatenate(
+        [[1e-6], [_AFFINE_STIFFNESS] * 3, [_QUADRATIC_STIFFNESS] * 6, 4 / rbf.reaches**2]
+    )
 
     weights = start.copy()
     gaps = []
@@ -164,10 +175,10 @@ def _correspondences(
     mine = np.concatenate([every, back])
     yours = np.concatenate([forth, every])
     squares = np.concatenate([far, back_far])
-    trust = 1 / (1 + squares / (_TOLERANCE * np.median(squares) + 1e-9))
+    robust_weights = 1 / (1 + squares / (_TOLERANCE * np.median(squares) + 1e-9))
     normals = normalize(theirs.normals[yours] + ours.normals[mine])
     metric = normals[:, :, None] * normals[:, None, :] + stage.point_to_point_weight * np.eye(3)
-    metric *= trust[:, None, None]
+    metric *= robust_weights[:, None, None]
     pull = np.einsum("nij,nj->ni", metric, theirs.points[yours] - rest[mine])
     across = np.einsum("ni,ni->n", normals, theirs.points[yours] - ours.points[mine])
     misfit = float(np.mean(across**2))

@@ -28,6 +28,16 @@ _TILT_COST = 1.3
 _ICP_ROUNDS = 8
 _PLANES_TRIED = 96
 _NEARLY_PARALLEL = 0.9
+_SAME_TURN = 0.1
+"""Rotations whose entries differ by less lead to the same fit."""
+_SQUARE_COSINE = 0.1
+_PARALLEL_COSINE = 0.99
+"""Between these, a plane is neither level nor upright."""
+_KEEPS_AXIS = 0.9
+_LYING = 0.7
+"""Cosines: a turn keeps an up axis, and a body lies across it."""
+_SLIGHT_TURN = 2.8
+"""The trace of a rotation by about 25°."""
 
 
 class Turn(NamedTuple):
@@ -60,7 +70,8 @@ def candidate_turns(target: Shape, example: Shape, align: bool) -> list[Turn]:
     own_plane = np.zeros(3)
     if align:
         mine = _principal_axes(target.cloud)
-        own_plane, their_plane = _mirror_plane(target.cloud), _mirror_plane(example.cloud)
+        own_plane = _mirror_plane(target.cloud)
+        their_plane = _mirror_plane(example.cloud)
         least = _asymmetry(ours, own_plane)
         for order, signs in itertools.product(
             itertools.permutations(range(3)), itertools.product((1, -1), repeat=3)
@@ -81,7 +92,7 @@ def candidate_turns(target: Shape, example: Shape, align: bool) -> list[Turn]:
         )
     distinct: list[Turn] = []
     for turn in sorted(rated, key=lambda turn: turn.rank(turn.distance)):
-        if all(np.abs(turn.rotation - other.rotation).max() > 0.1 for other in distinct):
+        if all(np.abs(turn.rotation - other.rotation).max() > _SAME_TURN for other in distinct):
             distinct.append(turn)
     return distinct
 
@@ -124,11 +135,12 @@ def _tilt_cost(rotation: np.ndarray, long_axis: np.ndarray, own_plane: np.ndarra
     A target whose mirror plane is oblique does not stand upright. One that is bent to the side,
     as a swimming fish is, may be most symmetric about a level plane.
     """
-    is_oblique = (np.abs(own_plane) > 0.1) & (np.abs(own_plane) < 0.99)
+    is_oblique = (np.abs(own_plane) > _SQUARE_COSINE) & (np.abs(own_plane) < _PARALLEL_COSINE)
     is_upright = any(
-        rotation[n, n] > 0.9 and abs(long_axis[n]) < 0.7 and not is_oblique[n] for n in (1, 2)
+        rotation[n, n] > _KEEPS_AXIS and abs(long_axis[n]) < _LYING and not is_oblique[n]
+        for n in (1, 2)
     )
-    return 1 if is_upright or np.trace(rotation) > 2.8 else _TILT_COST
+    return 1 if is_upright or np.trace(rotation) > _SLIGHT_TURN else _TILT_COST
 
 
 def _principal_axes(cloud: PointCloud) -> np.ndarray:

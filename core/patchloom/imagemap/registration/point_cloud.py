@@ -23,6 +23,11 @@ SAMPLES = 2048
 _VIEW_SIZE = 160
 _TWO_SIDED = 0.3
 """A sheet is two-sided if at least this share of its pixels shows its back."""
+_SQUARE_VIEW = 0.75
+"""The cosine from which a view does not graze a point."""
+_BODY_QUANTILE = 0.6
+_THINNEST_BODY = 0.1
+"""Chords are measured against the body's, which most of a shape's points lie on."""
 
 
 class OrthoView:
@@ -163,6 +168,8 @@ def _thickness(
     """Take the shortest chord through each point, among the views that do not graze it."""
     behind = np.array([side.behind(points, r) for side, r in zip(sides, rasters, strict=True)])
     chords = behind + behind[::-1]  # The views are in the reverse order of their opposites.
-    squarely = np.abs(np.einsum("vi,ni->vn", [side.direction for side in sides], normals)) > 0.75
+    squarely = (
+        np.abs(np.einsum("vi,ni->vn", [side.direction for side in sides], normals)) > _SQUARE_VIEW
+    )
     shortest = np.where(squarely, chords, np.inf).min(axis=0).clip(max=4)
-    return np.minimum(shortest / max(np.quantile(shortest, 0.6), 0.1), 1)
+    return np.minimum(shortest / max(np.quantile(shortest, _BODY_QUANTILE), _THINNEST_BODY), 1)

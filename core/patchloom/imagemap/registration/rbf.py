@@ -53,7 +53,9 @@ def _evaluate(points: np.ndarray, table: np.ndarray, sums: np.ndarray) -> None:
         y = table[k, 1]
         z = table[k, 2]
         scale = table[k, 3]
-        first, second, third = table[k, 4], table[k, 5], table[k, 6]
+        first = table[k, 4]
+        second = table[k, 5]
+        third = table[k, 6]
         for n in range(points.shape[1]):
             square = (points[0, n] - x) ** 2 + (points[1, n] - y) ** 2 + (points[2, n] - z) ** 2
             inside = max(np.float32(1) - square * scale, np.float32(0))

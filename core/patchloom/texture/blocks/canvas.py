@@ -26,6 +26,11 @@ MOST_REPAIRS = 100
 _FINE_SAMPLES = 700
 TILE_SHARE = 0.7
 """The most of a tile that one block spans, since it could not join itself."""
+_RIM_START = 0.8
+_MIDDLE_WEIGHT = 0.05
+"""The weight rises from about a quarter of the way out. The middle keeps a little."""
+_REFINED_WEIGHT = 0.3
+"""Only places of this weight are compared again at full size."""
 
 
 class Layout(NamedTuple):
@@ -59,7 +64,7 @@ def rim_weights(distances: np.ndarray) -> np.ndarray:
 
     The middle will be covered, so it hardly has to match.
     """
-    return np.clip(3 * distances - 0.8, 0.05, 1)
+    return np.clip(3 * distances - _RIM_START, _MIDDLE_WEIGHT, 1)
 
 
 class _Canvas:
@@ -75,8 +80,8 @@ class _Canvas:
         step = source.cut_step
         self._seams = np.zeros(-(-self._shape // step), np.float32)
         self._cell = max(source.side // step // 4, 1)
-        self._urgency = np.zeros(-(-np.array(self._seams.shape) // self._cell), np.float32)
-        self._patience = np.ones_like(self._urgency)
+        self._seam_cost = np.zeros(-(-np.array(self._seams.shape) // self._cell), np.float32)
+        self._retry_decay = np.ones_like(self._seam_cost)
 
     def covering_corners(self) -> list[np.ndarray]:
         """Return the top left corners of blocks that cover all that has no match."""
@@ -97,11 +102,11 @@ class _Canvas:
 
     def worst_corner(self) -> np.ndarray | None:
         """Return the corner of a block over the worst seams that have been tried least."""
-        worth = self._urgency * self._patience
-        if not worth.any():
+        priority = self._seam_cost * self._retry_decay
+        if not priority.any():
             return None
-        cell = np.unravel_index(worth.argmax(), worth.shape)
-        self._patience[cell] *= 0.5
+        cell = np.unravel_index(priority.argmax(), priority.shape)
+        self._retry_decay[cell] *= 0.5
         centre = (cell + self._rng.random(2)) * self._cell * self._source.cut_step
         corner = centre.astype(int) - self._sides // 2
         return np.where(self._layout.wrap, corner, corner.clip(0, self._shape - self._sides))
@@ -113,7 +118,8 @@ class _Canvas:
         return ((corner[0] + rows) % height)[:, None], (corner[1] + columns) % width
 
     def lay(self, corner: np.ndarray) -> None:
-        source, nnf = self._source, self._layout.nnf
+        source = self._source
+        nnf = self._layout.nnf
         window: Any = tuple(map(slice, corner, corner + self._sides))
         if (corner < 0).any() or (corner + self._sides > self._shape).any():
             window = self._window(corner, *map(np.arange, self._sides))
@@ -140,7 +146,7 @@ class _Canvas:
         rows, columns = (self._rng.integers(side, size=_FINE_SAMPLES) for side in old.shape)
         last = len(coarse) - 1
         shares = weights[(rows // step).clip(max=last), (columns // step).clip(max=last)]
-        used = (old[rows, columns] >= 0) & (shares > 0.3)
+        used = (old[rows, columns] >= 0) & (shares > _REFINED_WEIGHT)
         offsets = rows[used] * source.width + columns[used]
         return source.refine(start, offsets, old[rows, columns][used], penalty)
 
@@ -167,17 +173,17 @@ class _Canvas:
         taken = cut_block(self._source, overlap, seams.ravel()).reshape(is_fixed.shape)
         change = seams - self._seams[cells]
         self._seams[cells] = seams
-        places = np.ravel_multi_index([c // self._cell for c in cells], self._urgency.shape)
-        sums = np.bincount(places.ravel(), change.ravel(), self._urgency.size)
-        self._urgency += sums.reshape(self._urgency.shape)
-        return taken if step == 1 else _enlarged(taken, old.shape, step)
+        places = np.ravel_multi_index([c // self._cell for c in cells], self._seam_cost.shape)
+        sums = np.bincount(places.ravel(), change.ravel(), self._seam_cost.size)
+        self._seam_cost += sums.reshape(self._seam_cost.shape)
+        return taken if step == 1 else _upsample_mask(taken, old.shape, step)
 
     def preview(self) -> np.ndarray:
         step = 1 + self._shape.max() // 512
         return self._source.colours(self._layout.nnf[::step, ::step])
 
 
-def _enlarged(mask: np.ndarray, shape: tuple[int, ...], step: int) -> np.ndarray:
+def _upsample_mask(mask: np.ndarray, shape: tuple[int, ...], step: int) -> np.ndarray:
     """Interpolate a mask of every `step`th pixel, so that its outline has no stairs."""
     edged = Image.fromarray(np.pad(mask, 1, "edge") * np.uint8(255))
     first = 1.5 - 0.5 / step

@@ -96,4 +96,4 @@ def block_source(
         return None
     styles = stretch_contrast(matching_features([source.pixels for source in sources]), allowed)
     height_channel = styles[0].shape[2] if maps.heights else None
-    return BlockSource(maps.added_to(styles, sources), allowed, side, uniformity, height_channel)
+    return BlockSource(maps.add_to(styles, sources), allowed, side, uniformity, height_channel)

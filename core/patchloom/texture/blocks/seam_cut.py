@@ -39,7 +39,8 @@ def cut_block(source: BlockSource, overlap: Overlap, seams: np.ndarray) -> np.nd
     costs[is_empty] = 1
     first, second = pairs.T
     is_open = ~(is_empty[first] & is_empty[second])
-    first, second = first[is_open], second[is_open]
+    first = first[is_open]
+    second = second[is_open]
     costs = costs[first] + costs[second]
     preferences = np.where(is_empty, np.inf, np.where(is_fixed, -np.inf, seams))
     taken = min_cut(np.column_stack([first, second]), costs, preferences)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from patchloom.imaging.image import resize, to_bytes
 from patchloom.imaging.sampling import bilinear
 from patchloom.native.threads import parallel_map
-from patchloom.patches.features import stacked
+from patchloom.patches.features import stack_atlas
 from patchloom.patches.fft_search import BlockSearch
 from patchloom.texture.structure.edge_distance import edge_distance
 from patchloom.texture.structure.placement import Penalty
@@ -37,17 +37,29 @@ _JITTER = 1.05
 _USAGE_PENALTY = 0.15
 """What each earlier use adds to a block's cost, as a share of the variance. It keeps adding up, so
 a plain part cannot take over however well it matches itself."""
+_WIDEST_BLOCK = 0.8
+"""Of an example's shorter side, so that a block has a choice of places."""
+_SHRINK = 0.85
+"""The step by which blocks shrink until they fit."""
+_LEAST_SPREAD = 0.1
+"""In levels of 255, for an example of one colour."""
+_LATTICE_SLACK = 0.6
+"""In steps of the search: `refine` can still move a block this far onto the lattice."""
+_COST_FLOOR = 0.02
+"""Of the variance, so that `_JITTER` also spans perfect matches."""
+_EDGE_BLUR = 0.7
+"""In pixels: the finest gradient that is not noise."""
 
 
 def block_side(allowed: Sequence[np.ndarray], most: float) -> int:
     """Return the width of the blocks in pixels. Below `LEAST_SIDE`, they are of no use."""
     smallest = math.sqrt(min(mask.size for mask in allowed))
     side = smallest * float(np.interp(smallest, list(_BLOCK_SHARES), list(_BLOCK_SHARES.values())))
-    side = int(min(side, most, 0.8 * min(min(mask.shape) for mask in allowed)))
+    side = int(min(side, most, _WIDEST_BLOCK * min(min(mask.shape) for mask in allowed)))
     while side >= LEAST_SIDE and any(
         _fits(mask, side).sum() < _LEAST_CHOICE * mask.sum() for mask in allowed
     ):
-        side = int(0.85 * side)
+        side = int(_SHRINK * side)
     return side
 
 
@@ -66,7 +78,7 @@ class _FeatureAtlas:
 
     def __init__(self, pictures: list[np.ndarray], step: int, tops: np.ndarray, width: int) -> None:
         padded = [np.pad(picture, ((1, 1), (0, 1), (0, 0)), "edge") for picture in pictures]
-        self._pixels = stacked(padded, 0)
+        self._pixels = stack_atlas(padded, 0)
         starts = np.cumsum([1, *map(len, padded)])[:-1]
         self._rows = np.concatenate(
             [
@@ -115,20 +127,20 @@ class BlockSource:
         self._uniformity = uniformity
         self._height_channel = height_channel
         pixels = parallel_map(to_bytes, styles)
-        self._pixels = stacked(pixels, 0).reshape(-1, styles[0].shape[2])
-        usable = np.flatnonzero(stacked(allowed, False))
+        self._pixels = stack_atlas(pixels, 0).reshape(-1, styles[0].shape[2])
+        usable = np.flatnonzero(stack_atlas(allowed, False))
         some = self._pixels[usable[:: 1 + len(usable) // 50_000]]
         self._mean = some.mean(axis=0).astype(np.float32)
-        self._spread = max(math.sqrt(some.var(axis=0).sum()), 0.1)
+        self._spread = max(math.sqrt(some.var(axis=0).sum()), _LEAST_SPREAD)
         fits = [_fits(mask, self.side) for mask in allowed]
-        self._fits = stacked(fits, False).ravel()
+        self._fits = stack_atlas(fits, False).ravel()
 
-        def reduced(factor: int) -> list[np.ndarray]:
+        def downsample_all(factor: int) -> list[np.ndarray]:
             return parallel_map(
-                lambda n: self._reduced(styles[n], allowed[n], factor), range(len(styles))
+                lambda n: self._downsample(styles[n], allowed[n], factor), range(len(styles))
             )
 
-        coarse = _search_features(reduced(step))
+        coarse = _search_features(downsample_all(step))
         self._coarse = [
             BlockSearch(
                 features,
@@ -138,7 +150,7 @@ class BlockSource:
             for features, corners in zip(coarse, fits, strict=True)
         ]
         self.search_features = _FeatureAtlas(coarse, step, self.tops, self.width)
-        cuts = _cut_features(reduced(self.cut_step), height_channel)
+        cuts = _cut_features(downsample_all(self.cut_step), height_channel)
         self.cut_features = _FeatureAtlas(cuts, self.cut_step, self.tops, self.width)
 
     def through(self, nnf: np.ndarray) -> "BlockSource":
@@ -148,7 +160,7 @@ class BlockSource:
         side = block_side(allowed, math.inf)
         return BlockSource([style], allowed, side, self._uniformity, self._height_channel)
 
-    def _reduced(self, style: np.ndarray, allowed: np.ndarray, step: int) -> np.ndarray:
+    def _downsample(self, style: np.ndarray, allowed: np.ndarray, step: int) -> np.ndarray:
         """Return the means of squares of pixels, centred and of unit spread."""
         if not allowed.all():
             style = np.where(allowed[..., None], style, self._mean / 255)
@@ -166,20 +178,23 @@ class BlockSource:
     ) -> int:
         """Return the atlas index of the corner of a block that is like `search_features`."""
         step = self.search_step
-        order = rng.permutation([n for n, own in enumerate(self._coarse) if not own.barred.all()])
+        order = rng.permutation(
+            [n for n, example in enumerate(self._coarse) if not example.barred.all()]
+        )
         sizes = np.cumsum([math.prod(self._coarse[number].shape) for number in order])
         numbers = order[: max(np.searchsorted(sizes, _MOST_SEARCHED), 2)]
-        costs, extras = [], []
+        costs = []
+        extras = []
         for number in numbers:
-            own = self._coarse[number]
-            rows, columns = np.ogrid[: len(own.used), : own.used.shape[1]]
-            costs.append(own.compute_costs(block, weights).ravel())
-            costs[-1] += penalty(number, step * rows, step * columns, 0.6 * step).ravel()
-            extras.append((own.used + own.barred).ravel())
+            example = self._coarse[number]
+            rows, columns = np.ogrid[: len(example.used), : example.used.shape[1]]
+            costs.append(example.compute_costs(block, weights).ravel())
+            costs[-1] += penalty(number, step * rows, step * columns, _LATTICE_SLACK * step).ravel()
+            extras.append((example.used + example.barred).ravel())
         total = np.concatenate(costs)
         used = np.concatenate(extras)
         top_count = int(_TOP_FRACTION * np.isfinite(total).sum())
-        total = np.maximum(total, np.partition(total, top_count)[top_count]).clip(0) + 0.02
+        total = np.maximum(total, np.partition(total, top_count)[top_count]).clip(0) + _COST_FLOOR
         total += _USAGE_PENALTY * self._uniformity * np.nan_to_num(used - used.min(), posinf=0)
         good = np.flatnonzero(total <= total.min() * _JITTER)
         best = good[np.argmin(total[good] * rng.uniform(1, _JITTER, len(good)))]
@@ -213,7 +228,7 @@ class BlockSource:
         self._coarse[number].count_use(top, left, 2 * share)
 
 
-def _standardised(layers: list[np.ndarray], weight: float) -> list[np.ndarray]:
+def _standardise(layers: list[np.ndarray], weight: float) -> list[np.ndarray]:
     every = np.concatenate([layer.ravel() for layer in layers])
     scale = weight / max(every.std(), 1e-3)
     return [(layer - every.mean()) * np.float32(scale) for layer in layers]
@@ -222,8 +237,8 @@ def _standardised(layers: list[np.ndarray], weight: float) -> list[np.ndarray]:
 def _search_features(pictures: list[np.ndarray]) -> list[np.ndarray]:
     """Add fine detail and the distance to edges: joints must line up, whatever the colours."""
     greys = [picture.mean(axis=2) for picture in pictures]
-    details = _standardised([g - ndimage.uniform_filter(g, 5) for g in greys], _DETAIL_WEIGHT)
-    distances = _standardised(list(map(edge_distance, pictures)), _EDGE_WEIGHT)
+    details = _standardise([g - ndimage.uniform_filter(g, 5) for g in greys], _DETAIL_WEIGHT)
+    distances = _standardise(list(map(edge_distance, pictures)), _EDGE_WEIGHT)
     total = np.float32(math.sqrt(1 + _DETAIL_WEIGHT**2 + _EDGE_WEIGHT**2))
     return [np.dstack(layers) / total for layers in zip(pictures, details, distances, strict=True)]
 
@@ -232,10 +247,10 @@ def _cut_features(pictures: list[np.ndarray], height_channel: int | None) -> lis
     """Add how well each place hides a seam: well at an edge, but badly on a slope of the height."""
     hiding = [np.square(edges) + _EDGE_FLOOR for edges in _relative_gradients(pictures)]
     if height_channel is not None:
-        slopes = _relative_gradients([own[..., height_channel, None] for own in pictures])
+        slopes = _relative_gradients([picture[..., height_channel, None] for picture in pictures])
         hiding = [
-            ndimage.maximum_filter(own, 3) / (1 + _SLOPE_COST * np.square(slope))
-            for own, slope in zip(hiding, slopes, strict=True)
+            ndimage.maximum_filter(cover, 3) / (1 + _SLOPE_COST * np.square(slope))
+            for cover, slope in zip(hiding, slopes, strict=True)
         ]
     return [np.dstack(pair) for pair in zip(pictures, hiding, strict=True)]
 
@@ -245,7 +260,7 @@ def _relative_gradients(pictures: list[np.ndarray]) -> list[np.ndarray]:
     magnitudes = []
     for picture in pictures:
         planes = np.moveaxis(picture, -1, 0)
-        squares = [ndimage.gaussian_gradient_magnitude(plane, 0.7) ** 2 for plane in planes]
+        squares = [ndimage.gaussian_gradient_magnitude(plane, _EDGE_BLUR) ** 2 for plane in planes]
         magnitudes.append(np.sqrt(sum(squares)))
-    mean = max(float(np.mean([own.mean() for own in magnitudes])), 1e-6)
-    return [own / mean for own in magnitudes]
+    mean = max(float(np.mean([magnitude.mean() for magnitude in magnitudes])), 1e-6)
+    return [magnitude / mean for magnitude in magnitudes]

@@ -10,11 +10,13 @@ from patchloom.progress import Progress, preview, silent, subrange
 from patchloom.texture.maps import check_map
 from patchloom.texture.material import estimate
 from patchloom.texture.options import MaterialOptions, TextureOptions
-from patchloom.texture.prepare.perspective import checked_corners, straightened_size
+from patchloom.texture.prepare.perspective import check_corners, compute_rectified_size
 from patchloom.texture.synthesize import grow_texture
 
 _PHOTO_SHARE = 0.85
 """By default, the photo's mean side is at most this share of the tile's."""
+_LEAST_SCALE = 0.01
+"""The lowest that `TextureOptions` takes."""
 
 
 def make_material(
@@ -86,7 +88,8 @@ def make_material(
     height = estimate.estimate_height(brightness, is_light_deep)
     progress("Estimating the other maps", 0.85)
     depth = options.relief * options.size
-    deep, plain = np.dtype(np.uint16), np.dtype(np.uint8)
+    deep = np.dtype(np.uint16)
+    plain = np.dtype(np.uint8)
     roughness = estimate.roughness_of(brightness, height, options.roughness)
     return {
         "colour": colour,
@@ -103,8 +106,8 @@ def photo_scale(
     """Return the scale that applies, and the tile's side in widths of the straightened photo."""
     size = size_of(photo)
     width, height = (
-        size if corners is None else straightened_size(checked_corners(corners, size), size)
+        size if corners is None else compute_rectified_size(check_corners(corners, size), size)
     )
-    fitting = min(max(_PHOTO_SHARE * options.size / math.sqrt(width * height), 0.01), 1)
+    fitting = min(max(_PHOTO_SHARE * options.size / math.sqrt(width * height), _LEAST_SCALE), 1)
     scale = options.scale or fitting
     return scale, options.size / (scale * width)

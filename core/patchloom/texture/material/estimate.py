@@ -28,16 +28,31 @@ _ELEMENT_WIDTHS = 2.0
 _ANALYSED_SIDE = 512
 _DIRECTIONS = 8
 _ROUGHNESS_SPREAD = 0.07
+_BLACK_LEVEL = 0.05
+"""Keeps the logarithm of a dark pixel from being a pit."""
+_GLINT_SPREADS = 2.5
+"""Shading beyond this many standard deviations is compressed."""
+_HEIGHT_QUANTILES = (0.002, 0.998)
+"""The height's range, without outliers."""
+_HEIGHT_GAIN = 2.4
+"""Takes that range to nine tenths of the map's, and rounds off what lies beyond."""
+_GRAIN_BLUR = 0.7
+"""In pixels. It keeps grain from breaking a joint."""
+_LARGEST_CELL = 0.2
+"""Of all that is dark: joints part a surface into at least five cells."""
+_MOST_JOINTS = 0.36
+_ONE_NET = 0.7
+"""Joints cover about a third at most, and most of them hang together."""
 
 
 def estimate_height(brightness: np.ndarray, is_light_deep: bool) -> np.ndarray:
     """Return a tile's height from 0 to 1, for its sRGB brightness."""
-    shading = np.log(brightness + np.float32(0.05))
+    shading = np.log(brightness + np.float32(_BLACK_LEVEL))
     shading -= shading.mean()
     spread = float(shading.std())
     if spread < 1e-4:
         return np.full_like(brightness, 0.5)
-    shading = np.tanh(shading / np.float32(2.5 * spread))  # A glint is no spike.
+    shading = np.tanh(shading / np.float32(_GLINT_SPREADS * spread))  # A glint is no spike.
     widest = _ELEMENT_WIDTHS * _usual_width(shading)
     widths = np.geomspace(_FINEST, max(widest, 2 * _FINEST), _BANDS + 1).astype(np.float32)
 
@@ -48,28 +63,28 @@ def estimate_height(brightness: np.ndarray, is_light_deep: bool) -> np.ndarray:
         return np.interp(square, knots, curve).astype(np.float32)
 
     height = filter_spectrum(shading, _TORUS, gain) * (-1 if is_light_deep else 1)
-    low, high = np.quantile(height[::2, ::2], (0.002, 0.998))
+    low, high = np.quantile(height[::2, ::2], _HEIGHT_QUANTILES)
     centred = (height - np.float32(low + high) / 2) / np.float32(max(high - low, 1e-9))
-    return 0.5 + 0.5 * np.tanh(2.4 * centred)
+    return 0.5 + 0.5 * np.tanh(_HEIGHT_GAIN * centred)
 
 
 def _usual_width(plane: np.ndarray) -> float:
     """Return the σ of the blur that takes three quarters of a tile's variance."""
-    small = _reduced(plane)
+    small = _downsample(plane)
     for sigma in np.geomspace(0.5, len(small) / 16, 12):
         if blur(small, sigma, _TORUS).var() < 0.25 * small.var():
             break
     return float(sigma) * len(plane) / len(small)
 
 
-def _reduced(plane: np.ndarray) -> np.ndarray:
+def _downsample(plane: np.ndarray) -> np.ndarray:
     side = min(len(plane), _ANALYSED_SIDE)
     return resize(plane[..., None], side, side)[..., 0]
 
 
 def has_light_joints(brightness: np.ndarray) -> bool:
     """Whether the lightest third is one thin net that parts the surface into many cells."""
-    small = ndimage.gaussian_filter(_reduced(brightness), 0.7, mode="wrap")
+    small = ndimage.gaussian_filter(_downsample(brightness), _GRAIN_BLUR, mode="wrap")
     threshold = small.mean()
     for _ in range(8):
         if not 0 < (is_light := small > threshold).mean() < 1:
@@ -77,8 +92,8 @@ def has_light_joints(brightness: np.ndarray) -> bool:
         threshold = (small[is_light].mean() + small[~is_light].mean()) / 2
     nets = np.bincount(ndimage.label(is_light, np.ones((3, 3)))[0].ravel())[1:]
     cells = np.bincount(ndimage.label(~is_light)[0].ravel())[1:]
-    is_parted = cells.max() < 0.2 * cells.sum()
-    return bool(is_light.mean() < 0.36 and nets.max() > 0.7 * nets.sum() and is_parted)
+    is_parted = cells.max() < _LARGEST_CELL * cells.sum()
+    return bool(is_light.mean() < _MOST_JOINTS and nets.max() > _ONE_NET * nets.sum() and is_parted)
 
 
 def normals_of(height: np.ndarray, depth: float) -> np.ndarray:
@@ -103,19 +118,19 @@ def occlusion_of(height: np.ndarray, depth: float) -> np.ndarray:
         return steepest / np.sqrt(1 + steepest * steepest)
 
     open_sky = 1 - np.mean(parallel_map(hidden, range(_DIRECTIONS)), axis=0)
-    return _enlarged(open_sky, len(height))
+    return _upsample_tile(open_sky, len(height))
 
 
 def roughness_of(brightness: np.ndarray, height: np.ndarray, mean: float) -> np.ndarray:
     """Return a map that is rougher where the grain is strong, and in hollows."""
-    small = _reduced(np.abs(brightness - ndimage.uniform_filter(brightness, 3, mode="wrap")))
-    grain = _enlarged(ndimage.gaussian_filter(small, 1.0, mode="wrap"), len(height))
+    small = _downsample(np.abs(brightness - ndimage.uniform_filter(brightness, 3, mode="wrap")))
+    grain = _upsample_tile(ndimage.gaussian_filter(small, 1.0, mode="wrap"), len(height))
     total = sum((part - part.mean()) / max(float(part.std()), 1e-6) for part in (grain, -height))
     room = min(2 * _ROUGHNESS_SPREAD, mean, 1 - mean)
     return mean + room * np.tanh(total / 3)
 
 
-def _enlarged(plane: np.ndarray, side: int) -> np.ndarray:
+def _upsample_tile(plane: np.ndarray, side: int) -> np.ndarray:
     """Resize a tile, so that it still tiles."""
     if len(plane) == side:
         return plane

@@ -37,9 +37,20 @@ _GLARE = 0.7
 _UNEVEN = 0.05
 """The spread of the logarithm of the light from which a photo needs evening."""
 _OPEN = (False, False)
+_TREND_SHARE = 0.6
+"""Of the large scales' variance. Less is the pattern's own."""
+_WHOLLY_ALLOWED = 0.99
+"""A thumbnail's pixel that covers no barred one."""
+_LEAST_WITHOUT_GLARE = 0.3
+"""Where less would be left, the glare is the material."""
+_CLIPPED_BLUR = 1.5
+_BURNT_RATIO = 2.5
+"""Where many pixels nearby are clipped, a smaller excess of light is glare already."""
+_LEAST_KNOT_WIDTH = 0.04
+"""In the logarithm of light, so that even light is not cut into noisy bins."""
 
 
-def _encoded(image: np.ndarray) -> np.ndarray:
+def _encode_srgb(image: np.ndarray) -> np.ndarray:
     colours = to_float(image[..., : image.shape[2] - has_alpha(image)])
     return to_srgb(colours.clip(0)) if image.dtype.kind == "f" else colours
 
@@ -57,10 +68,10 @@ def _light(small: np.ndarray, known: np.ndarray) -> np.ndarray:
 
     def channel(plane: np.ndarray) -> np.ndarray:
         steps = forward_differences(plane, _OPEN)
-        for axis, own in enumerate(steps):
+        for axis, gradient in enumerate(steps):
             inner = np.s_[:-1] if axis == 0 else np.s_[:, :-1]
-            if own[inner].size:
-                own[inner] = _smoothed(own[inner], ~is_mark[inner], sigma)
+            if gradient[inner].size:
+                gradient[inner] = _smooth_gradients(gradient[inner], ~is_mark[inner], sigma)
         return integrate(steps[0], steps[1], _OPEN, 1e4)
 
     return np.dstack([channel(plane) for plane in np.moveaxis(small, -1, 0)])
@@ -68,7 +79,8 @@ def _light(small: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def _mark_edges(small: np.ndarray) -> np.ndarray:
     """Return the edges that stay steps when blurred, as specks do not, are sharp, and enclose."""
-    fine, coarse = _unusual_gradient(small, 1.0), _unusual_gradient(small, 3.0)
+    fine = _unusual_gradient(small, 1.0)
+    coarse = _unusual_gradient(small, 3.0)
     limit = max(_EDGE * np.median(coarse), _LEAST_EDGE)
     # With hysteresis, so that grain does not break an edge.
     is_strong = ndimage.binary_opening(coarse > limit, np.ones((3, 3)))
@@ -91,7 +103,7 @@ def _unusual_gradient(small: np.ndarray, sigma: float) -> np.ndarray:
     return np.sqrt(squares / small.shape[2])
 
 
-def _smoothed(steps: np.ndarray, trusted: np.ndarray, sigma: float) -> np.ndarray:
+def _smooth_gradients(steps: np.ndarray, trusted: np.ndarray, sigma: float) -> np.ndarray:
     """Blur twice, the second time what the first left, so that a highlight keeps its peak."""
     weights = trusted.astype(np.float32)
     nearby = blur(steps * weights, sigma) / np.maximum(blur(weights, sigma), 1e-3)
@@ -103,27 +115,27 @@ def _smoothed(steps: np.ndarray, trusted: np.ndarray, sigma: float) -> np.ndarra
 def has_uneven_light(image: np.ndarray) -> bool:
     """Tell whether one smooth rise or fall of brightness dominates a photo's large scales."""
     step = 1 + max(image.shape[:2]) // 512
-    small = _thumbnail(np.log(_encoded(image[::step, ::step]) + _BLACK)).mean(axis=2)
+    small = _thumbnail(np.log(_encode_srgb(image[::step, ::step]) + _BLACK)).mean(axis=2)
     y, x = (np.indices(small.shape) / max(small.shape)).reshape(2, -1)
     terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
     broad = blur(small, _SMOOTHNESS * math.sqrt(small.size)).ravel()
     trend = terms @ np.linalg.lstsq(terms, broad, rcond=None)[0]
-    return bool(trend.std() > _UNEVEN and trend.var() > 0.6 * broad.var())
+    return bool(trend.std() > _UNEVEN and trend.var() > _TREND_SHARE * broad.var())
 
 
 def even_light(image: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a picture at its mean brightness and contrast all over, and where it is not glare."""
     height, width = allowed.shape
-    colours = _encoded(image)
+    colours = _encode_srgb(image)
     logs = np.log(colours + np.float32(_BLACK))
     small = _thumbnail(logs)
-    known = _thumbnail(allowed[..., None].astype(np.float32))[..., 0] > 0.99
+    known = _thumbnail(allowed[..., None].astype(np.float32))[..., 0] > _WHOLLY_ALLOWED
     known |= not known.any()
     light = _light(small, known)
     level = light.mean(axis=2)
     is_clipped = (colours.min(axis=2) > _CLIPPED) & (image.dtype.kind != "f")
     usable = known & ~_glare(level, _thumbnail(is_clipped[..., None].astype(np.float32))[..., 0])
-    usable = usable if usable.mean() > 0.3 * known.mean() else known
+    usable = usable if usable.mean() > _LEAST_WITHOUT_GLARE * known.mean() else known
 
     # Contrast is that of the finest detail, which no mark and no light dominates.
     grey = colours.mean(axis=2)
@@ -156,13 +168,15 @@ def even_light(image: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.n
 def _glare(level: np.ndarray, clipped: np.ndarray) -> np.ndarray:
     """Return where a highlight is burnt out or nearly so. A white material is not."""
     excess = level - np.median(level)
-    is_burnt = (ndimage.gaussian_filter(clipped, 1.5) > _MOST_CLIPPED) & (excess > _GLARE / 2.5)
+    is_burnt = (ndimage.gaussian_filter(clipped, _CLIPPED_BLUR) > _MOST_CLIPPED) & (
+        excess > _GLARE / _BURNT_RATIO
+    )
     return ndimage.binary_dilation(is_burnt, iterations=4) | (excess > _GLARE)
 
 
 def _by_light(values: np.ndarray, level: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Return a smooth function of the light that follows `values`."""
     knots = np.linspace(level[usable].min(), level[usable].max() + 1e-6, 12)
-    width = max(knots[1] - knots[0], 0.04)
+    width = max(knots[1] - knots[0], _LEAST_KNOT_WIDTH)
     weights = np.exp(-0.5 * np.square((level[usable] - knots[:, None]) / width)) + 1e-12
     return np.interp(level, knots, weights @ values[usable] / weights.sum(axis=1))

@@ -19,7 +19,7 @@ _LEAST_CONVERGENCE = 0.03
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
-def checked_corners(corners: ArrayLike, size: Size) -> np.ndarray:
+def check_corners(corners: ArrayLike, size: Size) -> np.ndarray:
     """Return `(4, 2)` pixel positions, clockwise from the first."""
     try:
         points = np.array(corners, np.float64).reshape(4, 2)
@@ -47,7 +47,7 @@ def checked_corners(corners: ArrayLike, size: Size) -> np.ndarray:
 def rectifying_warp(corners: np.ndarray, source: Size, scale: float) -> Warp:
     """Return the warp to the rectangle's true proportions, at its area times `scale` squared."""
     matrix = _homography(corners)
-    width, height = straightened_size(corners, source)
+    width, height = compute_rectified_size(corners, source)
     size = max(round(width * scale), 1), max(round(height * scale), 1)
 
     def to_source(xy: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def rectifying_warp(corners: np.ndarray, source: Size, scale: float) -> Warp:
     return Warp.of(to_source, size, source)
 
 
-def straightened_size(corners: np.ndarray, source: Size) -> tuple[float, float]:
+def compute_rectified_size(corners: np.ndarray, source: Size) -> tuple[float, float]:
     diagonal = math.hypot(*source)
     across, down = _homography((corners - np.array(source) / 2) / diagonal)[:, :2].T
     focal = _USUAL_FOCAL

@@ -64,9 +64,9 @@ def prepare_example(
         require_memory(source.pixels.size * scale**2 * _BYTES_PER_VALUE, what, "Lower the scale.")
         step: Step = Resize(scaled, size)
         if corners is not None:
-            from patchloom.texture.prepare.perspective import checked_corners, rectifying_warp
+            from patchloom.texture.prepare.perspective import check_corners, rectifying_warp
 
-            step = rectifying_warp(checked_corners(corners, size), size, scale)
+            step = rectifying_warp(check_corners(corners, size), size, scale)
         source = source.then(step)
     if evens_light and source.allowed.any():
         from patchloom.texture.prepare.even_light import even_light

@@ -14,6 +14,8 @@ from patchloom.texture.normal_maps import nearest_orthogonal, turn_if_normals
 
 Size = tuple[int, int]
 _KNOT_SPACING = 8
+_ALIASING_SPAN = 1.2
+"""In pixels of the source for one of the result. Lanczos takes less without aliasing."""
 
 
 class Resize(NamedTuple):
@@ -21,8 +23,8 @@ class Resize(NamedTuple):
     source_size: Size
 
     def apply(self, image: np.ndarray) -> np.ndarray:
-        resized = _resized(_premultiplied(image), _own_size(self, image))
-        return _finished(resized, image)
+        resized = _resize(_premultiply(image), _own_size(self, image))
+        return _unpremultiply_and_clip(resized, image)
 
     def apply_to_mask(self, mask: np.ndarray) -> np.ndarray:
         if mask.all():
@@ -66,12 +68,12 @@ class Warp(NamedTuple):
     def apply(self, image: np.ndarray) -> np.ndarray:
         size = _own_size(self, image)
         jacobian = self._jacobian()
-        source = _premultiplied(image)
+        source = _premultiply(image)
         # Shrinking first keeps fine detail from aliasing.
         spans = np.linalg.norm(jacobian, axis=1)
-        if spans.max() > 1.2:
+        if spans.max() > _ALIASING_SPAN:
             width, height = np.ceil(np.array(image.shape[1::-1]) / spans.clip(1)).astype(int)
-            source = _resized(source, (width, height))
+            source = _resize(source, (width, height))
         scale = np.divide(source.shape[1::-1], self.source_size, dtype=np.float32)
         padded = np.zeros((*source.shape[:2], 4), np.float32)
         padded[..., : image.shape[2]] = source
@@ -83,7 +85,7 @@ class Warp(NamedTuple):
 
         parallel_for(rows, size[1], 64)
         turn_if_normals(result, source, nearest_orthogonal(jacobian).T)
-        return _finished(result, image)
+        return _unpremultiply_and_clip(result, image)
 
     def apply_to_mask(self, mask: np.ndarray) -> np.ndarray:
         positions = self._positions(self.size, 0, self.size[1])
@@ -131,15 +133,15 @@ def _own_size(step: Resize | Warp, image: np.ndarray) -> Size:
     return max(round(step.size[0] * scale), 1), max(round(step.size[1] * scale), 1)
 
 
-def _premultiplied(image: np.ndarray) -> np.ndarray:
+def _premultiply(image: np.ndarray) -> np.ndarray:
     values = to_float(image)
     if has_alpha(values) and values[..., -1].min() < 1:
         values[..., :-1] *= np.maximum(values[..., -1:], 1e-4)
     return values
 
 
-def _finished(values: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """Undo `_premultiplied`, and cut the filter's overshoot to the range that was there."""
+def _unpremultiply_and_clip(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """Undo `_premultiply`, and cut the filter's overshoot to the range that was there."""
     if has_alpha(like) and to_float(like[..., -1].min()) < 1:
         values[..., :-1] /= np.maximum(values[..., -1:], 1e-4)
     if like.dtype.kind == "f":
@@ -147,7 +149,7 @@ def _finished(values: np.ndarray, like: np.ndarray) -> np.ndarray:
     return from_float(values, like.dtype)
 
 
-def _resized(values: np.ndarray, size: Size) -> np.ndarray:
+def _resize(values: np.ndarray, size: Size) -> np.ndarray:
     def plane(channel: int) -> np.ndarray:
         image = Image.fromarray(np.ascontiguousarray(values[..., channel]))
         return np.asarray(image.resize(size, Image.Resampling.LANCZOS, reducing_gap=3))

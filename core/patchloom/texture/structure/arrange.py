@@ -47,7 +47,7 @@ def arrange(
             lattice = find_lattice(style, first.allowed)
     if lattice and options.seamless and not _needs_stretch(lattice, size, wrap):
         lattice = None
-    frequencies = lattice and _fitted(lattice, size, wrap, is_strict)
+    frequencies = lattice and _fit_to_tile(lattice, size, wrap, is_strict)
     if lattice is None and options.scale > 1 and any(wrap):
         _check_elements_fit(style, size, wrap)
     placement = Placement()
@@ -66,7 +66,9 @@ def arrange(
         warnings.warn(message, InputWarning, stacklevel=4)
     sources = with_orientations([first.then(warp) if warp else first], options.mirror, turns)
     phases = relative_phases(list(map(_style, sources)), [s.allowed for s in sources], frequencies)
-    kept = [(source, own) for source, own in zip(sources, phases, strict=True) if own is not None]
+    kept = [
+        (source, phase) for source, phase in zip(sources, phases, strict=True) if phase is not None
+    ]
     placement = placement._replace(frequencies=frequencies, phases=np.array([p for _, p in kept]))
     return [source for source, _ in kept], placement
 
@@ -87,7 +89,7 @@ def _style(source: SourcePicture) -> np.ndarray:
     return matching_features([source.pixels])[0]
 
 
-def _fitted(lattice: Lattice, size: Size, wrap: Wrap, is_strict: bool) -> np.ndarray | None:
+def _fit_to_tile(lattice: Lattice, size: Size, wrap: Wrap, is_strict: bool) -> np.ndarray | None:
     frequencies = whole_periods(lattice.frequencies, size, wrap)
     if frequencies is None:
         period = np.linalg.norm(np.linalg.pinv(lattice.frequencies), axis=0).max()

@@ -13,13 +13,15 @@ _REACH = 3
 """In pixels. Further from any edge, all places are alike."""
 _LEAST_PIECE = 0.002
 """Edges that cover less of the picture are grain."""
+_JOINING_BLUR = 0.7
+"""In pixels. It joins the two edges of a thin joint."""
 
 
 def edge_distance(style: np.ndarray) -> np.ndarray:
     """Return `(height, width)` from 0 to 1, for floats of at most a few hundred pixels a side."""
     planes = np.moveaxis(style, -1, 0)
     strength = sum(ndimage.gaussian_gradient_magnitude(plane, 1.0) ** 2 for plane in planes)
-    strength = ndimage.gaussian_filter(strength, 0.7)
+    strength = ndimage.gaussian_filter(strength, _JOINING_BLUR)
     pieces, _ = ndimage.label(strength > np.quantile(strength, 1 - _EDGE_SHARE), np.ones((3, 3)))
     is_edge = (pieces > 0) & (np.bincount(pieces.ravel()) > _LEAST_PIECE * pieces.size)[pieces]
     if not is_edge.any():

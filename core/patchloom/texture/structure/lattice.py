@@ -38,6 +38,23 @@ _ROWS_SUFFICE = 0.85
 _BEND_PENALTY = 2e-3
 _MOST_BEND = 0.3
 """How far the lattice's scale may vary over the picture."""
+_MULTIPLE_SLACK = 0.1
+"""In periods: a peak so near a multiple is one."""
+_WHOLLY_ALLOWED = 0.99
+"""A reduced pixel that covers no barred one."""
+_GRAIN_BLUR = 0.8
+"""In pixels. Grain does not repeat."""
+_STRONG_PEAK = 0.7
+"""Of the highest. Weaker peaks are harmonics of the pattern's parts."""
+_HALFWAY_DROP = 0.8
+"""Halfway between two sites, the correlation falls to less than this share."""
+_SAME_CELL = 1.3
+"""Cells within this factor of the smallest are the same lattice, since the next is twice as
+large."""
+_SAMPLES_PER_BIN = 1.5
+"""So that no bin stays empty."""
+_FIRST_SHARE = 0.05
+"""Registration starts on at least this share of the samples, about the middle."""
 
 
 class Lattice(NamedTuple):
@@ -108,11 +125,13 @@ def find_period(style: np.ndarray, allowed: np.ndarray, axis: int) -> Lattice | 
     if not is_peak.any():
         return None
     peaks = np.flatnonzero(is_peak & (line > _TIE * line[is_peak].max()))
-    before, here, after = line[peaks - 1], line[peaks], line[peaks + 1]
+    before = line[peaks - 1]
+    here = line[peaks]
+    after = line[peaks + 1]
     shifts = peaks + (after - before) / np.maximum(2 * (2 * here - before - after), 1e-6)
     period = shifts[0]
     for shift in shifts[1:]:  # Each multiple makes it more exact.
-        if abs(shift / period - round(shift / period)) < 0.1:
+        if abs(shift / period - round(shift / period)) < _MULTIPLE_SLACK:
             period = shift / round(shift / period)
     frequencies = np.zeros((1, 2))
     frequencies[0, 1 - axis] = weights.shape[axis] / allowed.shape[axis] / period
@@ -140,7 +159,7 @@ def _pattern_features(style: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarra
     shrink = min(math.sqrt(WORKING_AREA / allowed.size), 1)
     height, width = (max(round(side * shrink), 1) for side in allowed.shape)
     small = resize(np.ascontiguousarray(style, np.float32), width, height)
-    weights = resize(allowed[..., None].astype(np.float32), width, height)[..., 0] > 0.99
+    weights = resize(allowed[..., None].astype(np.float32), width, height)[..., 0] > _WHOLLY_ALLOWED
     planes = np.moveaxis(small, -1, 0)
     edges = np.sqrt(sum(ndimage.gaussian_gradient_magnitude(p, 1.0) ** 2 for p in planes))
     weights = ndimage.binary_erosion(weights, iterations=2)
@@ -148,7 +167,7 @@ def _pattern_features(style: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarra
     reach = max(math.sqrt(weights.size) / 6, 3)
     cover = np.maximum(ndimage.uniform_filter(share, round(reach)), 1e-3)
     layers = []
-    for plane in (ndimage.gaussian_filter(planes.mean(axis=0), 0.8), edges):
+    for plane in (ndimage.gaussian_filter(planes.mean(axis=0), _GRAIN_BLUR), edges):
         detail = (plane - ndimage.uniform_filter(plane * share, round(reach)) / cover) * share
         spread = np.sqrt(np.square(detail).sum() / max(share.sum(), 1))
         layers.append(np.tanh(detail / (2 * spread)) if spread > 1e-4 else 0 * detail)
@@ -183,18 +202,21 @@ def _peaks(correlation: np.ndarray) -> np.ndarray:
     shifts = np.column_stack([columns, rows]) - np.array(known.shape[::-1]) // 2
     lengths = np.hypot(*shifts.T)
     is_kept = (shifts @ (1e-4, 1) > 0) & (lengths >= _LEAST_PERIOD)
-    rows, columns, shifts = rows[is_kept], columns[is_kept], shifts[is_kept].astype(float)
+    rows = rows[is_kept]
+    columns = columns[is_kept]
+    shifts = shifts[is_kept].astype(float)
     here = known[rows, columns]
     for axis, (dy, dx) in enumerate(((0, 1), (1, 0))):
-        before, after = known[rows - dy, columns - dx], known[rows + dy, columns + dx]
+        before = known[rows - dy, columns - dx]
+        after = known[rows + dy, columns + dx]
         shifts[:, axis] += (after - before) / np.maximum(2 * (2 * here - before - after), 1e-6)
-    is_strong = here > 0.7 * here.max(initial=0)
+    is_strong = here > _STRONG_PEAK * here.max(initial=0)
     strongest = np.argsort(-here, kind="stable")[: _CANDIDATES // 2]
     nearest = np.argsort(lengths[is_kept] + 1e6 * ~is_strong, kind="stable")[: _CANDIDATES // 2]
     return shifts[np.union1d(strongest, nearest)]
 
 
-def _reduced(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _reduce_basis(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the shortest basis of the same lattice, by Lagrange's reduction."""
     while True:
         if first @ first > second @ second:
@@ -210,18 +232,21 @@ def _guesses(correlation: np.ndarray) -> Iterator[np.ndarray]:
     between = np.array([(0.5, 0), (0, 0.5), (0.5, 0.5)])
     found = []
     for pair in itertools.combinations(_peaks(correlation), 2):
-        basis = _reduced(*pair)
+        basis = _reduce_basis(*pair)
         if np.hypot(*basis[0]) < _LEAST_PERIOD:
             continue
-        on, off = _read(correlation, sites @ basis), _read(correlation, between @ basis)
+        on = _read(correlation, sites @ basis)
+        off = _read(correlation, between @ basis)
         # A ridge of the correlation has no period along it: halfway must be worse.
-        if np.isfinite(on[:2]).all() and (off[:2] < 0.8 * on[:2]).all():
+        if np.isfinite(on[:2]).all() and (off[:2] < _HALFWAY_DROP * on[:2]).all():
             found.append((min(np.nanmean(on), on[:2].min()), abs(np.linalg.det(basis)), basis))
     best = max((score for score, *_ in found), default=0)
     if best > _LEAST_PEAK:
         good = [one for one in found if one[0] > _TIE * best]
         smallest = min(area for _, area, _ in good)
-        basis = max((one for one in good if one[1] < 1.3 * smallest), key=lambda one: one[0])[2]
+        basis = max(
+            (one for one in good if one[1] < _SAME_CELL * smallest), key=lambda one: one[0]
+        )[2]
         yield np.linalg.inv(basis).T
     yield from _rows(correlation)
 
@@ -249,7 +274,7 @@ def _rows(correlation: np.ndarray) -> Iterator[np.ndarray]:
 def phase_bins(frequencies: np.ndarray, pixel: float) -> np.ndarray:
     """Return the bins of a `MeanPeriod`, for samples that are `pixel` apart."""
     periods = np.linalg.norm(np.linalg.pinv(frequencies), axis=0)
-    return np.clip(np.rint(periods / pixel / 1.5), 5, 96).astype(int)
+    return np.clip(np.rint(periods / pixel / _SAMPLES_PER_BIN), 5, 96).astype(int)
 
 
 def _register(
@@ -268,11 +293,14 @@ def _register(
     radius = max(2 * periods.max(), max(size) / 6)
     radii = np.geomspace(min(radius, distances.max()), distances.max(), 5)
     for radius in (*radii.repeat(2), radii[-1], radii[-1]):
-        inside = distances <= max(radius, np.quantile(distances, 0.05))
-        own, basis = phases[inside], terms[inside]
-        mean = MeanPeriod(own, values[inside], bins)
-        errors = (values[inside] - mean.at(own)).ravel()
-        jacobian = (mean.slopes(own)[..., None] * basis[:, None, None]).reshape(len(errors), -1)
+        inside = distances <= max(radius, np.quantile(distances, _FIRST_SHARE))
+        known_phases = phases[inside]
+        basis = terms[inside]
+        mean = MeanPeriod(known_phases, values[inside], bins)
+        errors = (values[inside] - mean.at(known_phases)).ravel()
+        jacobian = (mean.slopes(known_phases)[..., None] * basis[:, None, None]).reshape(
+            len(errors), -1
+        )
         normal = jacobian.T @ jacobian
         strength = np.repeat(np.diag(normal)[::10] + 1e-9, 10)
         penalties = np.tile(stiffness, len(bins)) * strength

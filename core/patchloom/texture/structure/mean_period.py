@@ -5,6 +5,8 @@ from scipy import fft, ndimage
 
 _SMOOTHING = 0.6
 """In bins."""
+_EMPTY_BIN = 0.1
+"""A count that draws a bin without samples to zero."""
 
 
 class MeanPeriod:
@@ -18,7 +20,7 @@ class MeanPeriod:
             sums = np.bincount(cells, weights, bins.prod()).reshape(bins).astype(float)
             return ndimage.gaussian_filter(sums, _SMOOTHING, mode="wrap")
 
-        counts = spread(None) + 0.1
+        counts = spread(None) + _EMPTY_BIN
         self._means = np.stack([spread(channel) / counts for channel in values.T], axis=-1)
 
     def _cells(self, phases: np.ndarray) -> np.ndarray:

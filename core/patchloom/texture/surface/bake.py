@@ -13,7 +13,7 @@ from patchloom.imaging.sampling import bilinear, lanczos
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, load4, store
 from patchloom.native.threads import parallel_for
-from patchloom.patches.features import stacked
+from patchloom.patches.features import stack_atlas
 from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import unify_channels
 from patchloom.texture.normal_maps import green_sign, turn_normals
@@ -89,7 +89,7 @@ class SurfaceMap:
         pairs = zip(unify_channels(maps), shapes, strict=True)
         pictures = [resize(image, shape[1], shape[0]) for image, shape in pairs]
         self.channels = pictures[0].shape[2]
-        self._atlas = np.pad(stacked(pictures, 0), ((0, 0), (0, 0), (0, 4 - self.channels)))
+        self._atlas = np.pad(stack_atlas(pictures, 0), ((0, 0), (0, 0), (0, 4 - self.channels)))
         self._origin = normal_origin(pictures)
         self._green = 1 if math.isnan(self._origin) else green_sign(pictures[0])
         self._graph = graph
@@ -105,17 +105,15 @@ class SurfaceMap:
         """Return float32 `(n, channels)`. `to_uv` is from `uv_frames`."""
         found = look_up(self._graph, self._field, self._offsets, faces, weights)
         mixed = np.flatnonzero(found.shares)
-        result, second = (
-            lanczos(self._atlas, found.places[0]),
-            lanczos(self._atlas, found.places[1, mixed]),
-        )
+        result = lanczos(self._atlas, found.places[0])
+        second = lanczos(self._atlas, found.places[1, mixed])
         if not math.isnan(self._origin):
-            for values, turns, own in (
+            for values, turns, block_ids in (
                 (result, found.turns[0], faces),
                 (second, found.turns[1, mixed], faces[mixed]),
             ):
                 turn_normals(
-                    values, to_uv[own] @ as_matrices(turns.conj()), self._green, self._origin
+                    values, to_uv[block_ids] @ as_matrices(turns.conj()), self._green, self._origin
                 )
         result[mixed] += (second - result[mixed]) * found.shares[mixed, None]
         if not math.isnan(self._origin):
@@ -139,9 +137,10 @@ def _level_seams(
     def read(places: np.ndarray) -> np.ndarray:
         return bilinear(atlas, np.stack([places.real, places.imag], axis=-1))
 
-    own, other = read(field.places[ends]), read(beyond)
+    here = read(field.places[ends])
+    other = read(beyond)
     missing = np.zeros((len(first), atlas.shape[2]), np.float32)
-    missing[seams] = (own[0] - other[0] + other[1] - own[1]) / 2
+    missing[seams] = (here[0] - other[0] + other[1] - here[1]) / 2
     signs = np.tile(np.array([-1, 1], np.float32), len(first))
     rows = np.arange(0, 2 * len(first) + 1, 2)
     differences = sparse.csr_matrix((signs, graph.pairs.ravel(), rows), (len(first), count))
@@ -162,7 +161,8 @@ def _conjugate_gradients(matrix: sparse.csr_matrix, targets: np.ndarray, steps: 
         length = square / (np.einsum("nc,nc->c", way, image) + 1e-20)
         solution += way * length
         residual = residual - image * length
-        before, square = square, np.einsum("nc,nc->c", residual, residual) + 1e-20
+        before = square
+        square = np.einsum("nc,nc->c", residual, residual) + 1e-20
         way = residual + way * (square / before)
     return solution
 
@@ -201,7 +201,8 @@ def _interpolate(
             if field.blocks[sample] != field.blocks[centre]:
                 gap = squared_gap(links.frames, sample, frames, point, spacing)
                 if gap < rival_gap:
-                    rival, rival_gap = sample, gap
+                    rival = sample
+                    rival_gap = gap
         first = second = 0.0
         first_offset = second_offset = float4(0, 0, 0, 0)
         for side in range(1 + (rival != centre)):
@@ -226,9 +227,11 @@ def _interpolate(
             found.places[side, point, 1] = place.imag / total
             found.turns[side, point] = turn * (1 / max(math.hypot(turn.real, turn.imag), 1e-30))
             if side:
-                second, second_offset = total, offset * np.float32(1 / total)
+                second = total
+                second_offset = offset * np.float32(1 / total)
             else:
-                first, first_offset = total, offset * np.float32(1 / total)
+                first = total
+                first_offset = offset * np.float32(1 / total)
         share = 0.0
         if second:  # The logarithm of the weights' ratio tells the distance from the seam.
             pixels = math.log(second / first) * spacing / (2 * _FALLOFF)

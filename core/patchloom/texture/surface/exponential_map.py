@@ -21,6 +21,8 @@ _MOST_DETOUR = 1.4
 """A sample may be this much farther from the seed on the surface than in the chart."""
 _OVERLAP_CELL = 3
 """In spacings."""
+_USUAL_DISTORTION = 0.2
+"""In spacings: how far two paths to a sample may disagree before the chart ends."""
 
 
 class Chart(NamedTuple):
@@ -51,10 +53,11 @@ class _Work(NamedTuple):
 class Flattener:
     """A chart ends where neighbours disagree on a sample's place by `distortion` spacings."""
 
-    def __init__(self, graph: SurfaceGraph, distortion: float = 0.2) -> None:
+    def __init__(self, graph: SurfaceGraph, distortion: float = _USUAL_DISTORTION) -> None:
         self._tolerance = distortion * graph.spacing
         self._graph = graph
-        count, links = len(graph.faces), len(graph.links.others) + 1
+        count = len(graph.faces)
+        links = len(graph.links.others) + 1
         self._work = _Work(
             np.zeros(count, np.uint8),
             np.zeros(count),
@@ -73,7 +76,8 @@ class Flattener:
 
         Its rows follow the pattern's direction, as far as a curvature of `bend` allows.
         """
-        links, work = self._graph.links, self._work
+        links = self._graph.links
+        work = self._work
         seen = work.seen[
             : _flatten(links, seed, half, bend * self._graph.spacing, self._tolerance, work)
         ]
@@ -97,7 +101,7 @@ class Flattener:
         """Where a chart overlaps itself, keep the layer that Dijkstra reached first."""
         places = self._work.places[samples] / (_OVERLAP_CELL * self._graph.spacing)
         columns, rows = (
-            np.floor(own - own.min()).astype(int) for own in (places.real, places.imag)
+            np.floor(axis - axis.min()).astype(int) for axis in (places.real, places.imag)
         )
         cells = rows * (columns.max() + 1) + columns
         firsts = np.empty(cells.max() + 1, samples.dtype)

@@ -45,6 +45,8 @@ _SEAM_REACH = 4
 """A hole that comes within so many texels of a seam is filled on the surface."""
 _LEAST_KNOWN = 0.15
 """The share of a chart that must be there to copy from."""
+_TOUCHED = 0.02
+"""A sample that has this much of the hole in it is filled."""
 
 
 @thread_pool()
@@ -89,13 +91,14 @@ def fill_on_mesh(
     maps = [MeshMap(tiles, uv, mesh.name) for tiles in (picture, *carried)]
     holes = hole if isinstance(hole, Mapping) else {FIRST_TILE: hole}
     fill_mesh_maps(maps, holes, mesh.corners, options or FillOptions(), mesh.name, progress)
-    return {number: [own.pictures[number] for own in maps] for number in maps[0].pictures}
+    return {number: [mesh_map.pictures[number] for mesh_map in maps] for number in maps[0].pictures}
 
 
 def touches_seam(holes: Mapping[int, np.ndarray], corners: np.ndarray, uv: np.ndarray) -> bool:
     """Whether a hole lies at an edge whose two faces are apart in UV space."""
     vertices = weld_vertices(corners)[1]
-    starts, ends = vertices.ravel(), np.roll(vertices, -1, axis=1).ravel()
+    starts = vertices.ravel()
+    ends = np.roll(vertices, -1, axis=1).ravel()
     keys = np.minimum(starts, ends) << 32 | np.maximum(starts, ends)
     middles = ((uv + np.roll(uv, -1, axis=1)) / 2).reshape(-1, 2)
     order = np.argsort(keys, kind="stable")
@@ -120,14 +123,16 @@ def fill_mesh_maps(
     if strays := holes.keys() - leader.pictures.keys():
         raise InputError(f"The hole lies in tile {min(strays)}, which the picture does not have.")
     masks = {
-        number: dilate(check_mask(holes[number], own), options.margin)
+        number: dilate(check_mask(holes[number], picture), options.margin)
         if number in holes
-        else np.zeros(own.shape[:2], bool)
-        for number, own in leader.pictures.items()
+        else np.zeros(picture.shape[:2], bool)
+        for number, picture in leader.pictures.items()
     }
     progress("Finding the hole on the surface", 0)
     unknown = MeshMap({n: mask * np.uint8(255) for n, mask in masks.items()}, leader.uv, name)
-    targets = [own.texels_in(unknown, masks if own is leader else None) for own in maps]
+    targets = [
+        mesh_map.texels_in(unknown, masks if mesh_map is leader else None) for mesh_map in maps
+    ]
     unknown.write(targets[0], np.ones((len(targets[0].faces), 1), np.float32))
     areas = texel_areas(leader.uv, size_of(next(iter(leader.pictures.values()))))
     if not len(targets[0].faces):
@@ -166,7 +171,7 @@ class _Filler:
         self._unknown = unknown
         self._options = options
         self._targets = targets
-        self._count = sum(len(own.faces) for own in targets)
+        self._count = sum(len(texels.faces) for texels in targets)
         points = interpolate_barycentric(corners, targets[0].faces, targets[0].weights)
         reach = np.ptp(points, axis=0).max() + 2 * _LEAST_MARGIN
         is_near = (corners.max(axis=1) > points.min(axis=0) - reach).all(axis=1)
@@ -178,16 +183,16 @@ class _Filler:
         self._flattener = Flattener(self._graph, _MOST_DISTORTION)
         self._near = np.flatnonzero(is_near)
         self._bvh = TriangleBVH(corners[is_near], frames[is_near, 0], np.zeros(len(self._near)))
-        self._to_uv = [own.frames(corners, frames) for own in maps]
+        self._to_uv = [mesh_map.frames(corners, frames) for mesh_map in maps]
 
     def left(self) -> float:
         """Return the share of the hole that is still to be filled."""
-        return sum(len(own.faces) for own in self._targets) / self._count
+        return sum(len(texels.faces) for texels in self._targets) / self._count
 
     def fill_next(self, name: str, progress: Progress) -> None:
         """Fill a chart about the middle of what is left, or else one at its edge."""
         graph = self._graph
-        faces, weights = next(own for own in self._targets if len(own.faces))[:2]
+        faces, weights = next(texels for texels in self._targets if len(texels.faces))[:2]
         samples = np.unique(graph.nearest(faces, graph.frames_at(faces, weights)))
         is_hole = np.zeros(len(graph.faces), bool)
         is_hole[samples] = True
@@ -222,15 +227,15 @@ class _Filler:
         faces, weights = self._bvh.nearest(points, frames[:, 1])
         faces = self._near[faces]
 
-        def flattened(values: np.ndarray) -> np.ndarray:
+        def flatten(values: np.ndarray) -> np.ndarray:
             picture = np.zeros((height, width, values.shape[1]), np.float32)
             picture[inside] = values
             return fill_nearest(picture, inside)
 
-        hole = dilate(flattened(self._unknown.read(faces, weights))[..., 0] > 0.02, 1) & dilate(
+        hole = dilate(flatten(self._unknown.read(faces, weights))[..., 0] > _TOUCHED, 1) & dilate(
             inside, 2
         )
-        usable = inside & ~_torn(flattened(points))
+        usable = inside & ~_torn(flatten(points))
         known = usable_centres(usable & ~dilate(hole, 2), self._options.patch // 2)
         if known.sum() < _LEAST_KNOWN * inside.sum():
             return False
@@ -245,10 +250,10 @@ class _Filler:
         no_offsets = np.zeros((len(graph.faces), 4), np.float32)
         own_turns = look_up(graph, field, no_offsets, faces, weights).turns[0]
         pictures = []
-        for own, to_uv in zip(self._maps, self._to_uv, strict=True):
-            values = own.read(faces, weights)
-            own.turn_normals(values, as_matrices(own_turns) @ to_uv[faces].swapaxes(1, 2))
-            pictures.append(from_float(flattened(values), own.working_type))
+        for mesh_map, to_uv in zip(self._maps, self._to_uv, strict=True):
+            values = mesh_map.read(faces, weights)
+            mesh_map.turn_normals(values, as_matrices(own_turns) @ to_uv[faces].swapaxes(1, 2))
+            pictures.append(from_float(flatten(values), mesh_map.working_type))
         if hole.any():
             texture = fill_hole(
                 pictures[0],
@@ -266,17 +271,19 @@ class _Filler:
     def _write_back(
         self, number: int, picture: np.ndarray, field: SurfaceField, no_offsets: np.ndarray
     ) -> None:
-        graph, own, texels = self._graph, self._maps[number], self._targets[number]
+        graph = self._graph
+        mesh_map = self._maps[number]
+        texels = self._targets[number]
         nearest = graph.nearest(texels.faces, graph.frames_at(texels.faces, texels.weights))
         is_covered = field.blocks[nearest] > 0
         covered = texels.only(is_covered)
         found = look_up(graph, field, no_offsets, covered.faces, covered.weights)
         padded = np.pad(to_float(picture), ((0, 0), (0, 0), (0, 4 - picture.shape[2])))
         values = lanczos(padded, found.places[0])[:, : picture.shape[2]]
-        own.turn_normals(
+        mesh_map.turn_normals(
             values, self._to_uv[number][covered.faces] @ as_matrices(found.turns[0].conj())
         )
-        own.write(covered, values)
+        mesh_map.write(covered, values)
         if not number:
             self._unknown.write(covered, np.zeros((len(values), 1), np.float32))
         self._targets[number] = texels.only(~is_covered)

@@ -21,6 +21,14 @@ _SHARPEST_FOLD = -0.6
 """The cosine between the normals of two samples that may still be linked."""
 FRAME_FLOATS = 16
 """A place on the surface: its position, its normal, and the pattern's right and down there."""
+_NEARLY_ALONG = 0.7
+"""The cosine of 45°."""
+_LEAST_SINE = 0.02
+"""Within about a degree of the direction, it says nothing of a face's right."""
+_OBLIQUE = (1, 0.9, 0.7)
+"""A direction that no face of an axis-aligned mesh is square to."""
+_LEAST_HINGE = 0.1
+"""Bounds the fold between faces that look nearly opposite ways."""
 
 
 class Links(NamedTuple):
@@ -42,9 +50,11 @@ def face_frames(corners: np.ndarray, direction: np.ndarray) -> np.ndarray:
     normals[~normals.any(axis=1), 2] = 1
     direction = normalize(direction)
     # On a face that looks along the direction, another one decides.
-    other = np.eye(3)[1 if abs(direction[1]) < 0.7 else 2]
+    other = np.eye(3)[1 if abs(direction[1]) < _NEARLY_ALONG else 2]
     right = np.cross(direction, normals)
-    right = normalize(np.where(lengths(right)[:, None] > 0.02, right, np.cross(other, normals)))
+    right = normalize(
+        np.where(lengths(right)[:, None] > _LEAST_SINE, right, np.cross(other, normals))
+    )
     return np.stack([normals, right, np.cross(right, normals)], axis=1)
 
 
@@ -75,23 +85,29 @@ class SurfaceGraph:
         chosen = _one_per_cell(
             interpolate_barycentric(corners, faces, weights) / spacing, frames[faces, 0]
         )
-        self.faces, self.weights = faces[chosen], weights[chosen]
-        own = self.frames_at(self.faces, self.weights)
-        self._tree = KDTree(self._keys(own), balanced_tree=False)
+        self.faces = faces[chosen]
+        self.weights = weights[chosen]
+        sample_frames = self.frames_at(self.faces, self.weights)
+        self._tree = KDTree(self._keys(sample_frames), balanced_tree=False)
         reach = _LONGEST_LINK * spacing
         near = self._tree.query(
             self._tree.data, _NEIGHBOURS + 1, distance_upper_bound=reach, workers=thread_count()
         )[1]
-        first, second = np.repeat(np.arange(len(own)), _NEIGHBOURS + 1), near.ravel()
-        is_link = (second < len(own)) & (second != first)
-        first, second = first[is_link], second[is_link]
-        is_link = np.einsum("ni,ni->n", own[first, 1], own[second, 1]) > _SHARPEST_FOLD
+        first = np.repeat(np.arange(len(sample_frames)), _NEIGHBOURS + 1)
+        second = near.ravel()
+        is_link = (second < len(sample_frames)) & (second != first)
+        first = first[is_link]
+        second = second[is_link]
+        is_link = (
+            np.einsum("ni,ni->n", sample_frames[first, 1], sample_frames[second, 1])
+            > _SHARPEST_FOLD
+        )
         keys = np.unique((np.minimum(first, second) << 32 | np.maximum(first, second))[is_link])
         self.pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF]).astype(np.int32)
         tails = self.pairs.ravel()
         others = self.pairs[:, ::-1].ravel()[np.argsort(tails, kind="stable")]
-        starts = np.r_[0, np.cumsum(np.bincount(tails, minlength=len(own)))]
-        self.links = Links(starts, others, own)
+        starts = np.r_[0, np.cumsum(np.bincount(tails, minlength=len(sample_frames)))]
+        self.links = Links(starts, others, sample_frames)
         used = np.flatnonzero(areas)
         self._hints = np.zeros(len(corners), np.int32)
         self._hints[used] = self._query(self.frames_at(used, np.full((len(used), 3), 1 / 3)))
@@ -121,9 +137,7 @@ class SurfaceGraph:
 def _one_per_cell(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """Return the point nearest the mean of those in each unit cell that face one way."""
     cells = np.floor(points - points.min(axis=0) + 0.5).astype(np.int64)
-    keys = (cells[:, 0] << 42 | cells[:, 1] << 22 | cells[:, 2] << 2) | (
-        normals @ (1, 0.9, 0.7) > 0
-    )
+    keys = (cells[:, 0] << 42 | cells[:, 1] << 22 | cells[:, 2] << 2) | (normals @ _OBLIQUE > 0)
     _, groups, counts = np.unique(keys, return_inverse=True, return_counts=True)
     means = np.column_stack([np.bincount(groups, axis) / counts for axis in points.T])
     order = np.argsort(groups + lengths(points - means[groups]) / 2)
@@ -145,9 +159,11 @@ def unfold(first: np.ndarray, a: int, second: np.ndarray, b: int) -> tuple[compl
     Return the second's position and its right, as right + down × i of the first.
     """
     a, b = FRAME_FLOATS * a, FRAME_FLOATS * b
-    normal, right, down = load4(first, a + 4), load4(first, a + 8), load4(first, a + 12)
+    normal = load4(first, a + 4)
+    right = load4(first, a + 8)
+    down = load4(first, a + 12)
     other = load4(second, b + 4)
-    hinge = other * (1 / max(1 + dot(normal, other), 0.1))
+    hinge = other * (1 / max(1 + dot(normal, other), _LEAST_HINGE))
     gap = load4(second, b) - load4(first, a)
     gap = gap - hinge * dot(gap, normal)
     way = load4(second, b + 8)
@@ -168,12 +184,14 @@ def _walk(
         least = squared_gap(links.frames, best, frames, place, spacing)
         gap = squared_gap(links.frames, last, frames, place, spacing)
         if gap < least:
-            best, least = last, gap
+            best = last
+            least = gap
         last = -1
         while last != best:
             last = best
             for link in range(links.starts[last], links.starts[last + 1]):
                 gap = squared_gap(links.frames, links.others[link], frames, place, spacing)
                 if gap < least:
-                    best, least = links.others[link], gap
+                    best = links.others[link]
+                    least = gap
         found[place] = best if least < 1 else -1

@@ -16,11 +16,11 @@ from patchloom.limits import require_memory
 from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, preview, silent, subrange
 from patchloom.texture.blocks.grow import block_source
-from patchloom.texture.carried import Carried, Maps, checked_maps
+from patchloom.texture.carried import Carried, Maps, check_maps
 from patchloom.texture.examples import prepare_examples
 from patchloom.texture.map_kinds import is_continuous
 from patchloom.texture.options import TextureOptions
-from patchloom.texture.prepare.perspective import checked_corners, straightened_size
+from patchloom.texture.prepare.perspective import check_corners, compute_rectified_size
 from patchloom.texture.prepare.sources import replay, with_orientations
 from patchloom.texture.seam_correction import COLOUR_REACH, HEIGHT_REACH, roll_off
 from patchloom.texture.surface.bake import SurfaceMap, uv_frames
@@ -97,7 +97,7 @@ def grow_on_mesh(
     """
     options = options or TextureOptions()
     examples = (examples,) if isinstance(examples, np.ndarray) else tuple(examples)
-    way = _checked_direction(direction)
+    way = _check_direction(direction)
     if not 16 <= size <= _MOST_SIZE:
         raise InputError(f"The size is {size}; a mesh's texture must be 16 to {_MOST_SIZE} wide.")
     uv = mesh_uv(mesh)
@@ -134,7 +134,7 @@ def grow_on_mesh(
     )
 
     progress("Baking the texture", 0.7)
-    groups = [list(examples), *(checked_maps(own, len(examples)) for own in carried)]
+    groups = [list(examples), *(check_maps(group, len(examples)) for group in carried)]
     shapes = [source.allowed.shape for source in sources]
     texels = {number: Texels(tile.uv, size, is_extended=True) for number, tile in tiles.items()}
     to_uv = uv_frames(triangles, uv, frames)
@@ -149,7 +149,8 @@ def grow_on_mesh(
         dtype = np.result_type(*group)
         for number, tile in tiles.items():
             progress("Baking the texture", 0.7 + 0.3 * done / len(groups))
-            faces, weights = tile.faces[texels[number].faces], texels[number].weights
+            faces = tile.faces[texels[number].faces]
+            weights = texels[number].weights
             values = np.empty((len(faces), laid.channels), np.float32)
             for start in range(0, len(faces), _CHUNK):
                 part = slice(start, start + _CHUNK)
@@ -161,7 +162,7 @@ def grow_on_mesh(
     return results
 
 
-def _checked_direction(direction: ArrayLike) -> np.ndarray:
+def _check_direction(direction: ArrayLike) -> np.ndarray:
     way = np.asarray(direction, np.float64)
     if way.shape != (3,) or not np.isfinite(way).all() or not way.any():
         raise InputError("The direction must be three numbers that are not all zero.")
@@ -173,7 +174,9 @@ def _at_width(
 ) -> TextureOptions:
     size = size_of(example)
     first = None if corners is None else np.ravel(corners)[:8]
-    pixels = size[0] if first is None else straightened_size(checked_corners(first, size), size)[0]
+    pixels = (
+        size[0] if first is None else compute_rectified_size(check_corners(first, size), size)[0]
+    )
     if not 0.01 <= texels / pixels <= 16:
         raise InputError(
             f"At that width the example would span {texels:.3g} texels, for its {pixels:.0f} "

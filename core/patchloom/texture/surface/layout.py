@@ -27,15 +27,17 @@ def tiles_of(uv: np.ndarray) -> dict[int, Tile]:
     """By UDIM number. UVs that span no tiles are all on the first."""
     part = Part(np.zeros((1, 3)), np.zeros((len(uv), 3), np.int32), uv)
     return {
-        number: Tile(np.flatnonzero(mask), np.asarray(own.uv))
-        for number, (mask, own) in split_tiles(part).items()
+        number: Tile(np.flatnonzero(mask), np.asarray(tile_part.uv))
+        for number, (mask, tile_part) in split_tiles(part).items()
     }
 
 
 def is_one_to_one(corners: np.ndarray, uv: np.ndarray) -> bool:
     """Whether each point of the surface has a place of its own on its tile."""
-    for faces, own in tiles_of(uv).values():
-        soup = Part(corners[faces].reshape(-1, 3), np.arange(3 * len(own)).reshape(-1, 3), own)
+    for faces, tile_uv in tiles_of(uv).values():
+        soup = Part(
+            corners[faces].reshape(-1, 3), np.arange(3 * len(tile_uv)).reshape(-1, 3), tile_uv
+        )
         if not is_non_overlapping([soup]):
             return False
     return True

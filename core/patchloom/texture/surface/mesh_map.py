@@ -19,6 +19,8 @@ from patchloom.texture.surface.bake import uv_frames
 
 Tiles = np.ndarray | Mapping[int, np.ndarray]
 """One picture, which repeats; or pictures by UDIM number."""
+_WRAPS_FROM = 0.51
+"""A UV on the picture's edge, but for rounding, must not wrap to the other."""
 
 
 class TexelList(NamedTuple):
@@ -37,8 +39,10 @@ class MeshMap:
 
     def __init__(self, tiles: Tiles, uv: np.ndarray, name: str) -> None:
         given = tiles if isinstance(tiles, Mapping) else {FIRST_TILE: tiles}
-        self.pictures = {number: check_map(own, "picture").copy() for number, own in given.items()}
-        if len({(own.shape[2], own.dtype) for own in self.pictures.values()}) != 1:
+        self.pictures = {
+            number: check_map(picture, "picture").copy() for number, picture in given.items()
+        }
+        if len({(picture.shape[2], picture.dtype) for picture in self.pictures.values()}) != 1:
             raise InputError(f"{name}: give a UDIM set whose tiles have one depth and channels.")
         self.uv = uv
         squares = np.floor(uv.mean(axis=1))
@@ -54,19 +58,21 @@ class MeshMap:
     def read(self, faces: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return float32 `(n, channels)`, which are zero on a tile that is missing."""
         uv = interpolate_barycentric(self._local, faces, weights)
-        uv = np.where(np.abs(uv - 0.5) > 0.51, uv % 1, uv)
+        uv = np.where(np.abs(uv - 0.5) > _WRAPS_FROM, uv % 1, uv)
         values = np.zeros((len(faces), 4), np.float32)
         for number, picture in self.pictures.items():
-            if (own := self._tiles[faces] == number).any():
+            if (in_tile := self._tiles[faces] == number).any():
                 padded = np.pad(to_float(picture), ((0, 0), (0, 0), (0, 4 - self._channels)))
-                values[own] = lanczos(padded, (uv[own] * (1, -1) + (0, 1)) * size_of(picture))
+                values[in_tile] = lanczos(
+                    padded, (uv[in_tile] * (1, -1) + (0, 1)) * size_of(picture)
+                )
         return values[:, : self._channels]
 
     def write(self, texels: TexelList, values: np.ndarray) -> None:
         for number, picture in self.pictures.items():
-            own = texels.tiles == number
+            in_tile = texels.tiles == number
             flat = picture.reshape(-1, self._channels)
-            flat[texels.indices[own]] = from_float(values[own], picture.dtype)
+            flat[texels.indices[in_tile]] = from_float(values[in_tile], picture.dtype)
 
     def texels_in(self, hole: "MeshMap", masks: Mapping[int, np.ndarray] | None) -> TexelList:
         """Return the texels whose points lie in a hole, with those just beyond their islands.
@@ -75,9 +81,10 @@ class MeshMap:
         """
         parts = []
         for number, picture in self.pictures.items():
-            if len(own := np.flatnonzero(self._tiles == number)):
-                texels = Texels(self._local[own], size_of(picture), is_extended=True)
-                faces, indices = own[texels.faces], np.flatnonzero(texels.used)
+            if len(in_tile := np.flatnonzero(self._tiles == number)):
+                texels = Texels(self._local[in_tile], size_of(picture), is_extended=True)
+                faces = in_tile[texels.faces]
+                indices = np.flatnonzero(texels.used)
                 is_beyond = texels.weights.min(axis=1) < -1e-4
                 unsure = is_beyond if masks else slice(None)
                 chosen = masks[number].ravel()[indices] if masks else np.zeros(len(faces), bool)

@@ -19,6 +19,8 @@ from patchloom.texture.surface.graph import SurfaceGraph
 
 _MOST_BEND = 0.6
 """Radians by which a block's rows may curve over its width, to follow the direction."""
+_REFINED_WEIGHT = 0.3
+"""Only places of this weight are compared again at full size."""
 
 
 class SurfaceField(NamedTuple):
@@ -54,15 +56,15 @@ def cover_surface(
 
     corners = (graph.points - graph.points.min(axis=0)) // (source.side / 4)
     cells = np.unique(corners.astype(np.int64) @ (1 << 40, 1 << 20, 1), return_inverse=True)[1]
-    patience = np.ones(cells.max() + 1)
+    retry_decay = np.ones(cells.max() + 1)
     repairs = round(min(quilt.count, 2 * MOST_REPAIRS) * effort)
     for number in range(repairs):
         progress("Mending the seams", 0.6 + 0.4 * number / repairs)
-        worth = np.bincount(cells, quilt.seams) * patience
-        if not worth.any():
+        priority = np.bincount(cells, quilt.seams) * retry_decay
+        if not priority.any():
             break
-        patience[worth.argmax()] *= 0.5
-        quilt.lay(quilt.rng.choice(np.flatnonzero(cells == worth.argmax())))
+        retry_decay[priority.argmax()] *= 0.5
+        quilt.lay(quilt.rng.choice(np.flatnonzero(cells == priority.argmax())))
     return quilt.field
 
 
@@ -94,14 +96,15 @@ class _Quilt:
         cells = rows // source.search_step * side + columns // source.search_step
         counts = np.bincount(cells, weights, side**2)
         sums = [
-            np.bincount(cells, weights * own, side**2) for own in source.search_features.at(old).T
+            np.bincount(cells, weights * channel, side**2)
+            for channel in source.search_features.at(old).T
         ]
         block = (np.column_stack(sums) / np.maximum(counts, 1e-9)[:, None]).astype(np.float32)
         anywhere = Placement().at(np.zeros(2), np.zeros(2))
         start = source.search(
             block.reshape(side, side, -1), counts.reshape(side, side), anywhere, self.rng
         )
-        used = np.flatnonzero(weights > 0.3)[::2]
+        used = np.flatnonzero(weights > _REFINED_WEIGHT)[::2]
         start = source.refine(start, offsets[used], old[used], anywhere)
 
         seams = self.seams[chart.samples]

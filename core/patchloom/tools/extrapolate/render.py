@@ -10,7 +10,7 @@ from patchloom.extrapolate.camera_rig import anaglyph
 from patchloom.extrapolate.frames import SKY, NewView
 from patchloom.extrapolate.shot import Shot
 from patchloom.formats.capture.footage import DepthReading, FrameFiles, ShotFiles, open_shot
-from patchloom.formats.capture.read import listed_pictures
+from patchloom.formats.capture.read import list_pictures
 from patchloom.formats.frames.sink import FrameSink
 from patchloom.formats.image.reference import ImageRef, rescale_rgba
 from patchloom.geometry.camera import Camera
@@ -82,9 +82,7 @@ def _list_inputs(request: ExtrapolateRequest, frames: ShotFiles) -> list[Path]:
         *(entry.depth for entry in frames.entries),
         frames.timing and frames.timing.movie,
     ]
-    listed = [
-        f for path in request.cameras if isinstance(path, Path) for f in listed_pictures(path)
-    ]
+    listed = [f for path in request.cameras if isinstance(path, Path) for f in list_pictures(path)]
     return [*(source for source in sources if isinstance(source, Path)), *listed]
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from patchloom.formats.capture.read import listed_pictures, read_cameras
+from patchloom.formats.capture.read import list_pictures, read_cameras
 from patchloom.formats.frames.sink import FrameSink
 from patchloom.formats.image.reference import rescale_rgba
 from patchloom.freeview.model import Model
@@ -28,7 +28,7 @@ def render_views(request: ViewRequest, job: Job) -> list[Path]:
     model = open_model(request.model)
     cameras = request.cameras
     if isinstance(cameras, Path):
-        job.claim((), listed_pictures(cameras))
+        job.claim((), list_pictures(cameras))
         first = model.photos[0]
         cameras = read_cameras(
             cameras, first.full_size or (first.camera.width, first.camera.height)

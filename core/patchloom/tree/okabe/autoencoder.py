@@ -7,6 +7,9 @@ _STEPS = 400
 _BATCH = 256
 _RATE = 0.004
 """Adam's, over `_STEPS` steps of `_BATCH` patches."""
+_MOMENTUM = 0.9
+_SQUARE_MOMENTUM = 0.99
+"""Adam's two decays. The second is short, since there are few steps."""
 
 
 def patches_of(image: np.ndarray, side: int, wrap: bool = False) -> np.ndarray:
@@ -41,9 +44,13 @@ def learn_filters(
     for step in range(1, _STEPS + 1):
         rows, columns = busy[rng.integers(len(busy), size=_BATCH)].T
         _, gradient = reconstruction(patches[rows, columns].reshape(_BATCH, size), weights)
-        mean = 0.9 * mean + 0.1 * gradient
-        square = 0.99 * square + 0.01 * gradient**2
+        mean = _MOMENTUM * mean + (1 - _MOMENTUM) * gradient
+        square = _SQUARE_MOMENTUM * square + (1 - _SQUARE_MOMENTUM) * gradient**2
         weights -= (
-            _RATE * np.sqrt(1 - 0.99**step) / (1 - 0.9**step) * mean / (np.sqrt(square) + 1e-8)
+            _RATE
+            * np.sqrt(1 - _SQUARE_MOMENTUM**step)
+            / (1 - _MOMENTUM**step)
+            * mean
+            / (np.sqrt(square) + 1e-8)
         )
     return weights[0] / np.linalg.norm(weights[0], axis=0)

@@ -16,6 +16,10 @@ from patchloom.tree.okabe.lbfgs import minimize_lbfgs
 from patchloom.tree.options import GramOptions
 
 _MOST_RESPONSES = 2**28
+_MEAN_REMOVED = 0.9
+"""The rest still holds the picture's brightness."""
+_ENERGY_FLOOR = 0.01
+"""Of the mean energy, so that a filter that finds nothing is not blown up."""
 
 
 class GramStatistics:
@@ -39,15 +43,15 @@ class GramStatistics:
         ]
         self._grams = [self._gram(example, *bank)[0] for bank in self._banks]
 
-    def balanced(self) -> Self:
+    def balance(self) -> Self:
         """Take most of the mean out of each filter, and give all the same energy on the example.
 
         Otherwise the amount of ink outweighs its pattern, and descent takes several times as long.
         """
         for side, filters in self._banks:
-            filters -= 0.9 * filters.mean(axis=0)
+            filters -= _MEAN_REMOVED * filters.mean(axis=0)
             energies = np.diag(self._gram(self._example, side, filters)[0])
-            filters /= np.sqrt(energies + 0.01 * energies.mean() + 1e-12)
+            filters /= np.sqrt(energies + _ENERGY_FLOOR * energies.mean() + 1e-12)
         self._grams = [self._gram(self._example, *bank)[0] for bank in self._banks]
         return self
 
@@ -175,7 +179,7 @@ def gram_texture(
     progress("Learning filters", 0)
     style = GramStatistics(
         values - mean, [(options.patch, options.filters)], rng, wrap=True
-    ).balanced()
+    ).balance()
     noise = rng.normal(0, values.std(axis=(0, 1)) / 2, (height, width, len(mean))).astype(
         np.float32
     )

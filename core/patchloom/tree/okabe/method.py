@@ -31,6 +31,10 @@ _LEVELS = (([(7, 128)], 60, 30), ([(13, 128), (3, 32)], 20, 12))
 _ALPHA = 1.4
 _BETA = 0.05
 """How much of a difference is swept back, and how much each ray then loses."""
+_MOST_RADIUS = 0.6
+"""Of the volume's width. Its corners are seen by too few views."""
+_BARK_LIKENESS = 0.3
+"""From this `bark_similarity` on, a pixel is wood."""
 
 
 def tomography_volume(silhouettes: Sequence[Silhouette]) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +69,7 @@ def _refine(
     progress: Progress,
 ) -> None:
     size = len(volume)
-    styles = [GramStatistics(image, banks, rng).balanced() for image in images]
+    styles = [GramStatistics(image, banks, rng).balance() for image in images]
     slices = volume.reshape(size**2, -1)
     turn = rng.uniform(-4, 4)
 
@@ -73,7 +77,7 @@ def _refine(
     x, y = np.indices((size, size)) - (size - 1) / 2
     allowed = (images[0][:, None, :, 0] > 0) & (images[-1][None, :, :, 0] > 0)
     allowed = (
-        (allowed & (np.hypot(x, y) <= 0.6 * size)[..., None])
+        (allowed & (np.hypot(x, y) <= _MOST_RADIUS * size)[..., None])
         .reshape(slices.shape)
         .astype(np.float32)
     )
@@ -123,7 +127,7 @@ def _apply_transfer_function(
         trunk.colour
     )
     # Where the picture shows bark from this side, and would from the next, so does the volume.
-    is_bark = (bark > 0.3) & (silhouette.alpha > 0)
+    is_bark = (bark > _BARK_LIKENESS) & (silhouette.alpha > 0)
     colours[is_bark[:, None] & is_bark[None]] = to_bytes(trunk.colour)
     colours[:, :, : len(trunk.middles)] = to_bytes(trunk.colour)
     volume *= _OPACITY

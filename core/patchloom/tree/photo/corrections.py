@@ -11,9 +11,11 @@ from patchloom.imaging.tv_cut import edge_costs, tv_cut
 _REACH = 0.07
 """Of the picture's longer side: how far a stroke is felt."""
 _CERTAIN = 50
+_STROKE_ODDS = 0.7
+"""Beside a stroke, a pixel of no telling colour goes with it."""
 
 
-def corrected(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray) -> np.ndarray:
+def apply_strokes(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray) -> np.ndarray:
     """`strokes` is 1 to keep and -1 to remove. With no `alpha`, they alone decide."""
     palette = make_palette([to_bytes(colours)])
     bins = palette.indices(to_bytes(colours))
@@ -25,7 +27,8 @@ def corrected(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray
             known <= 0
         )
         prior = np.clip(nearer / (_REACH * max(strokes.shape)), -2, 2) + _CERTAIN * known
-        kept, removed = known > 0, known < 0
+        kept = known > 0
+        removed = known < 0
         for _ in range(3):
             odds = (
                 log_likelihoods(palette, bins[kept]) - log_likelihoods(palette, bins[removed])
@@ -43,7 +46,7 @@ def corrected(alpha: np.ndarray | None, colours: np.ndarray, strokes: np.ndarray
         odds = (
             log_likelihoods(palette, bins[stroke]) - log_likelihoods(palette, bins[others])
         ).clip(-3, 3)
-        odds = odds[bins] + 0.7 - distances**2 + _CERTAIN * sign * strokes
+        odds = odds[bins] + _STROKE_ODDS - distances**2 + _CERTAIN * sign * strokes
         pieces, _ = ndimage.label((tv_cut(odds, costs, 4, 150) > 0.5) | stroke)
         region = np.isin(pieces, np.unique(pieces[stroke]))
         result = np.maximum(result, region) if sign > 0 else result * ~dilate(region, 1)
