@@ -42,6 +42,7 @@ ON_THE_PAGE = {
     "unsteady": footage.measure_unsteady,
     "tree-photos": tree_photos.measure,
     "extension": extension.measure,
+    "responsiveness": extension.measure_responsiveness,
     "demo": commands.measure_demo,
 }
 EXPERIMENTS = {

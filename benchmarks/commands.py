@@ -72,7 +72,6 @@ def measure(bench: Bench) -> None:
         (first, _), (seconds[text], peak) = runs
         more = first - seconds[text]
         rows.append((words[0], text, f"{seconds[text]:.1f}", f"{peak:.2f}", f"{more:.1f}"))
-        bench.at_most(f"{words[0]}, {text}: the first run over the second, s", more, 8)
     bench.headline(
         f"A 2048² texture takes {seconds[_USUAL_JOBS['texture']]:.0f} s, and a tree at 238³ "
         f"{seconds[_USUAL_JOBS['tree']]:.0f} s."

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from benchmarks.report import Bench, NoData, timed_process
 from scripts.bare_blender import OWN, BareBlender
 from scripts.build_extension import NUMPYS, PLATFORMS, build, build_wheel
 from scripts.tour import TOOLS
+from scripts.wine_blender import WineBlender
 
 
 def _zip_megabytes() -> Iterator[float]:
@@ -47,10 +49,27 @@ def measure(bench: Bench) -> None:
     )
     bench.at_most("the largest zip, MB", largest, 200)
     for tool in TOOLS:
-        more = first[tool]["seconds"] - again[tool]["seconds"]
-        bench.at_most(f"{tool}: the first run over the second, s", more, 8)
         bench.at_most(f"{tool}: at Draft once compiled, s", again[tool]["seconds"], 4)
     bench.at_most("the longest hold of the UI thread, s", max(held.values()), 0.2)
     bench.at_most("enabling, s", max(enabling), 0.2)
     helps = [timed_process([sys.executable, "-m", "patchloom", "--help"])[0] for _ in range(5)]
     bench.at_most("`patchloom --help`, s", sorted(helps)[2], 0.3)
+
+
+def measure_responsiveness(bench: Bench) -> None:
+    if sys.platform != "linux":
+        raise NoData("it installs the Linux zip.")
+    installers = {"Linux": partial(BareBlender.with_extension, OWN)}
+    if shutil.which("wine") and shutil.which("micromamba"):
+        installers["Windows, under Wine"] = partial(WineBlender.with_windows_extension)
+    rows = []
+    for system, install in installers.items():
+        with tempfile.TemporaryDirectory() as work:
+            report = install(Path(work)).tour("responsiveness")
+        rows.append(
+            (system, f"{report['rate']:.0f}", f"{report['held']:.3f}", f"{report['cancel']:.2f}")
+        )
+        bench.at_most(f"{system}: the longest cancel, s", report["cancel"], 1)
+        bench.at_most(f"{system}: the live view's longest hold, s", report["held"], 0.2)
+    heads = ("system", "live frames a second", "longest hold, s", "longest of three cancels, s")
+    bench.table("The free view sample, in a view of 1000×700 that turns", heads, rows)

@@ -40,6 +40,7 @@ def _render(source: Path) -> str:
 
 def write_manual(folder: Path) -> None:
     shutil.copytree(ROOT / "docs/pictures", folder / "pictures")
-    pages = {page.stem: page for page in ROOT.glob("docs/*.md")} | {"index": ROOT / "README.md"}
+    pages = {page.stem: page for page in ROOT.glob("docs/*.md")}
+    pages |= {"index": ROOT / "README.md", "CHANGELOG": ROOT / "CHANGELOG.md"}
     for name, source in pages.items():
         (folder / f"{name}.html").write_text(_render(source), "utf-8")

@@ -32,8 +32,8 @@ class RealBlender:
         clean = ["env", "-C", _WORK, "-u", "PYTHONPATH", *variables]
         command = [*self._enter, *clean, *before, self._binary, *words]
         done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-        if missing := re.search(r"needs? (OpenImageIO|PyAV)", done.stdout):
-            print(f"This Blender has no {missing[1]} for:", shlex.join(words))
+        if re.search(r"needs? OpenImageIO", done.stdout):
+            print("This Blender has no OpenImageIO for:", shlex.join(words))
         elif done.returncode or "Traceback" in done.stdout:
             sys.exit(f"{shlex.join(words)} ended with {done.returncode}:\n{done.stdout}")
         return done.stdout

@@ -3,21 +3,26 @@
 tour.py install ZIP    install and enable it in the profile that BLENDER_USER_RESOURCES names
 tour.py TOOL...        load each tool's sample, press its buttons, and print a line of JSON
                        With the full path of a capture as well, it runs every operator, but small.
-                       That folder must also hold a photo.heic, a model.npz, and photos in alone/.
+                       That folder must also hold a photo.heic, a model.npz, photos in alone/, and
+                       the inputs of the manual's examples in manual/.
+tour.py responsiveness time a cancel and the live view, and print a line of JSON
 """
 
 import json
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import bpy
 
 # isort: split
-import addon_utils  # Only `bpy` puts it on the path.
+import addon_utils  # Only `bpy` puts these on the path.
+from mathutils import Matrix
 
 MODULE = "bl_ext.user_default.patchloom"
 TOOLS = ("carve", "texture", "fill", "imagemap", "extrapolate", "tree")
@@ -30,6 +35,7 @@ SMALL: dict[str, dict[str, Any]] = {
     "extrapolate": {"oversampling": 0.25},
     "tree": {"resolution": 32},
 }
+_VIEWPORT_SIZE = (1000, 700)
 _HEAVY = {"numba", "scipy", "PIL", "trimesh", "xatlas", "llvmlite", "numpy"}
 
 
@@ -40,7 +46,11 @@ def press(name: str, **properties: Any) -> Any:
     for key in operator.__annotations__:
         given.property_unset(key)
     for key, value in properties.items():
-        setattr(given, key, value)
+        if isinstance(value, list):
+            for entry in value:
+                getattr(given, key).add().name = entry["name"]
+        else:
+            setattr(given, key, value)
     return operator.start(given, bpy.context)
 
 
@@ -124,6 +134,7 @@ def _rest_of_free_view(capture: str) -> dict[str, Any]:
     scene.render.engine = "PATCHLOOM"
     scene.render.resolution_percentage = 25
     bpy.ops.render.render()
+    report["live_view"] = _orbit_live_view(seconds=1)
     report["import_heic"] = _try("import_heic", filepath=str(Path(capture, "photo.heic")))
     report["import_capture"] = _try("import_capture", filepath=capture)
     report["import_model"] = _try("import_model", filepath=str(Path(capture, "model.npz")))
@@ -160,6 +171,90 @@ def _people() -> dict[str, Any]:
     rules[0].region = "shoes"
     report = {"edit_rules": len(rules), "show_regions": _try("show_regions")}
     return report | {"imagemap people": _try("imagemap", size=64, reseed=True)}
+
+
+def _on_files(capture: str) -> dict[str, Any]:
+    def file(name: str) -> str:
+        return str(Path(capture, "manual", name))
+
+    def files(*names: str) -> list[dict[str, str]]:
+        return [{"name": file(name)} for name in names]
+
+    cameras = file("capture/transforms_test.json")
+    jobs: dict[str, tuple[str, dict[str, Any]]] = {
+        "carve": ("model.npz", {"capture": cameras, "resolution": 32}),
+        "view": ("views.mp4", {"model": file("made/model.npz"), "cameras": cameras}),
+        "export": ("model.vdb", {"model": file("made/model.npz")}),
+        "texture": ("wall.png", {"examples": files("wall.png"), "size": "64"}),
+        "fill": ("filled.png", {"image": file("wall.png"), "mask": file("scratch.png")}),
+        "material": ("material", {"photos": files("wall.png"), "size": "64"}),
+        "imagemap": (
+            "school",
+            {"targets": files("bare"), "examples": files("examples"), "size": 64},
+        ),
+        "imagemap_depth": (
+            "carp.png",
+            {"depth": file("carp.npy"), "example": files("perch.npy", "perch.png")},
+        ),
+        "extrapolate": ("shot.mp4", {"capture": file("shot/source.json"), "move": "stereo"}),
+        "tree": ("oak.vdb", {"pictures": files("oak.png"), "resolution": 32}),
+    }
+    shutil.rmtree(file("made"), ignore_errors=True)
+    return {
+        f"run_{name}": _try(f"run_{name}", output=file(f"made/{output}"), **inputs)
+        for name, (output, inputs) in jobs.items()
+    }
+
+
+def _time_cancels() -> float:
+    """Return the longest time from a cancel until the worker is free, over a job's stages."""
+    worker = sys.modules[f"{MODULE}.running.runs"].worker
+    longest = 0.0
+    for share in (0.2, 0.5, 0.8):
+        run = press("carve", quality="BEST")
+        wait(run, until=lambda: run.done > share)  # noqa: B023
+        if not worker.is_busy:
+            sys.exit(f"There was no job to cancel: {run.args.reports}")
+        start = time.perf_counter()
+        bpy.ops.patchloom.cancel()
+        while worker.is_busy:
+            worker.messages(0.01)
+        longest = max(longest, time.perf_counter() - start)
+    return longest
+
+
+def _orbit_live_view(seconds: float = 3) -> dict[str, float]:
+    """Do what Rendered shading does while a view is turned, except for drawing."""
+    viewport = import_module(f"{MODULE}.tools.freeview.viewport").Viewport(bpy.types.RenderEngine)
+    scene = bpy.context.scene
+    graph = bpy.context.evaluated_depsgraph_get()
+    viewport.update(graph, None)
+    width, height = _VIEWPORT_SIZE
+    projection = scene.camera.calc_matrix_camera(graph, x=width, y=height)
+    view = scene.camera.matrix_world.inverted()
+    viewport.follow((projection, view), _VIEWPORT_SIZE, scene)
+    while not viewport.live.is_settled:
+        viewport.live.poll(0.01)
+    frames = 0
+    held = 0.0
+    end = time.perf_counter() + seconds
+    while (start := time.perf_counter()) < end:
+        last = viewport.live.frame
+        view = view @ Matrix.Rotation(0.02, 4, "Z")
+        viewport.follow((projection, view), _VIEWPORT_SIZE, scene)
+        viewport.live.poll()
+        frames += viewport.live.frame is not last and bool(viewport.live.frame.pixels.any())
+        held = max(held, time.perf_counter() - start)
+        time.sleep(0.01)
+    viewport.live.close()
+    return {"rate": frames / seconds, "held": held}
+
+
+def measure_responsiveness() -> dict[str, Any]:
+    addon_utils.enable(MODULE, default_set=True)
+    _try("load_sample", sample="carve")
+    _try("carve", quality="DRAFT")
+    return _orbit_live_view() | {"cancel": _time_cancels()}
 
 
 def _housekeeping(capture: str) -> dict[str, Any]:
@@ -200,6 +295,7 @@ def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
     bpy.ops.patchloom.edit_list(path="patchloom_texture.carry")
     report["edit_list"] = len(bpy.context.scene.patchloom_texture.carry)
     if capture:
+        report |= _on_files(capture)
         report |= _housekeeping(capture)
     report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome
     return report
@@ -209,6 +305,8 @@ if __name__ == "__main__":
     words = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else sys.argv[1:]
     if words[0] == "install":
         install(words[1])
+    elif words[0] == "responsiveness":
+        print("REPORT", json.dumps(measure_responsiveness()), flush=True)
     else:
         folder = next((word for word in words if Path(word).is_absolute()), None)
         print("REPORT", json.dumps(tour([w for w in words if w in TOOLS], folder)), flush=True)

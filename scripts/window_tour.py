@@ -128,13 +128,26 @@ def _trees() -> Pauses:
     for stop in (ui.click(*button), ui.xdotool("key", "Escape")):
         yield from ui.click(*button)
         yield from ui.until(lambda: runs.current() and not runs.current().is_gathering, 10)
+        start = time.monotonic()
         yield from stop
-        yield from ui.until(lambda: runs.latest.outcome)
+        yield from ui.until(lambda: runs.latest.outcome and not runs.worker.is_busy)
+        print(f"TOUR a cancel frees the worker in {time.monotonic() - start:.2f} s")
         assert (runs.latest.outcome, len(bpy.data.objects)) == ("CANCELLED", objects)
-    print("TOUR Cancel and Esc stop a job")
     yield from _undoes("tree", "tree-draft", "objects")
     yield from ui.click(*(yield from ui.find("quality", across=0.45)))
     yield from _press(r"tree\(", "tree")
+
+
+def _files() -> Pauses:
+    yield from _toggle("scripting")
+    chosen = bpy.context.window_manager.patchloom_files
+    chosen.tool = "tree"
+    chosen.tree.pictures.add().name = str(Path("oak.png").resolve())
+    chosen.tree.output = str(Path("on_files.vdb").resolve())
+    chosen.tree.resolution = 48
+    yield from _press("run_tree", "files")
+    assert Path("on_files.vdb").exists()
+    yield from _toggle("scripting")
 
 
 def _menus() -> Pauses:
@@ -224,6 +237,7 @@ def _tour() -> Pauses:
         _free_view,
         _textures,
         _image_maps,
+        _files,
         _trees,
         _menus,
         _image_editor,

@@ -9,7 +9,7 @@ import numpy as np
 import patchloom
 from benchmarks.report import Bench
 from evaluation.textures import nearest_distances, patches_of
-from patchloom.patches.distance import NO_LIMIT, padded_bytes, patch_distance
+from patchloom.patches.distance import NO_LIMIT, flatten_padded, patch_distance
 from patchloom.patches.features import Source
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 
@@ -68,7 +68,9 @@ def _race(height: int, width: int, channels: int) -> tuple[float, float]:
     a, b = chance.integers(0, 256, (2, _SIDE, _SIDE, channels), dtype=np.uint8)
     corners = chance.integers(0, _SIDE - width, (_PAIRS, 4))
     plain, expected = fastest(_plain, a, b, corners, height, width)
-    vector, result = fastest(_vector, *map(padded_bytes, (a, b)), corners, height, width, channels)
+    vector, result = fastest(
+        _vector, *map(flatten_padded, (a, b)), corners, height, width, channels
+    )
     if result != expected:
         raise AssertionError(f"The kernels disagree: {result} and {expected}.")
     return plain / _PAIRS, vector / _PAIRS

@@ -63,3 +63,10 @@ def test_a_blend_of_format_3_keeps_its_strokes_cut_out_and_model(scene):
     )
     bpy.ops.patchloom.tree(image="Oak", strokes=tree.strokes.name, kind="MESH", resolution=32)
     assert len(tree.result.data.polygons) > 20
+
+
+def test_each_choice_of_masks_keeps_its_meaning(scene):
+    """The file has a scene for each choice, named after it."""
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_3_masks.blend")))
+    choices = {each.name: each.patchloom_carve.masks for each in bpy.data.scenes}
+    assert choices == {"backdrop": "subject", "none": "none", "subject": "subject"}

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from patchloom import InputError, use_threads
-from patchloom.patches.distance import NO_LIMIT, padded_bytes, patch_distance
+from patchloom.patches.distance import NO_LIMIT, flatten_padded, patch_distance
 from patchloom.patches.features import NO_MATCH, Source, stack_features
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.pyramid import build_pyramid, downsample, upsample_nnf
@@ -41,12 +41,12 @@ def test_the_distance_is_the_sum_of_squared_differences_up_to_the_last_byte(rows
     a, b = np.random.default_rng(row_bytes).integers(0, 256, (2, 7, 170), dtype=np.uint8)
     expected = ((a[-rows:, -row_bytes:].astype(int) - b[-rows:, -row_bytes:]) ** 2).sum()
     start = (7 - rows) * 170 + 170 - row_bytes
-    patches = (padded_bytes(a), start, 170, padded_bytes(b), start, 170, rows, row_bytes)
+    patches = (flatten_padded(a), start, 170, flatten_padded(b), start, 170, rows, row_bytes)
     assert distance(*patches, NO_LIMIT) == distance(*patches, expected + 1) == expected
 
 
 def test_the_distance_exits_early_and_does_not_overflow():
-    black, white = (padded_bytes(np.full((127, 508), value, np.uint8)) for value in (0, 255))
+    black, white = (flatten_padded(np.full((127, 508), value, np.uint8)) for value in (0, 255))
     assert distance(black, 0, 508, white, 0, 508, 127, 508, NO_LIMIT) == 127 * 508 * 255**2
     assert distance(black, 0, 508, white, 0, 508, 127, 508, 10) == 508 * 255**2
 

@@ -34,7 +34,7 @@ def test_the_front_is_the_picture_and_the_height_is_as_asked(tree):
 def pattern_of(truth):
     style = gram.GramStatistics(
         truth[..., 3:] / np.float32(255), [(7, 64)], np.random.default_rng(0)
-    ).balanced()
+    ).balance()
     return lambda view: style.distance(view[..., 3:] / np.float32(255))
 
 
@@ -199,7 +199,7 @@ def slope_along(function, point, direction, step):
 def test_gradients_agree_with_finite_differences(wrap):
     chance = np.random.default_rng(0)
     example, picture, direction = chance.random((3, 12, 14, 2))
-    style = gram.GramStatistics(example, [(5, 6), (3, 4)], chance, wrap).balanced()
+    style = gram.GramStatistics(example, [(5, 6), (3, 4)], chance, wrap).balance()
     expected = slope_along(style.loss, picture, direction - 0.5, 1e-6)
     assert np.sum(style.loss(picture)[1] * (direction - 0.5)) == pytest.approx(expected, rel=1e-4)
 

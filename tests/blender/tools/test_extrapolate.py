@@ -1,3 +1,6 @@
+from fractions import Fraction
+
+import av
 import bpy
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ import patchloom
 import stage
 from addon.scene.camera.convert import new_camera
 from addon.scene.image.pixels import read_pixels
+from patchloom.cli import main
 from samples import paints, shapes
 from tabletop import write_movie
 
@@ -180,3 +184,70 @@ def test_footage_and_relative_depth_as_movies(scene, footage, tmp_path):
     names["depth"] = load_movie(tmp_path, "short.mp4", maps[:4])
     with pytest.raises(RuntimeError, match=r"4 frames of 128×96.* 5 frames of 128×96"):
         bpy.ops.patchloom.extrapolate(**names, **more)
+
+
+def retime(path, times):
+    """Give a movie's frames these times, in 1/30 s. An edit list hides those before 0."""
+    pictures = list(av.open(str(path)).decode(video=0))
+    with av.open(str(path), "w") as movie:
+        stream = movie.add_stream("libx264", 30, {"crf": "12", "bf": "0"})
+        stream.width, stream.height = pictures[0].width, pictures[0].height
+        for picture, time in zip(pictures, times, strict=True):
+            picture.pts, picture.time_base = time, Fraction(1, 30)
+            picture.pict_type = av.video.frame.PictureType.NONE
+            movie.mux(stream.encode(picture))
+        movie.mux(stream.encode())
+
+
+def times_in(path):
+    with av.open(str(path)) as movie:
+        return [round(30 * frame.time) for frame in movie.decode(video=0)]
+
+
+@pytest.mark.parametrize(
+    ("times", "shown"),
+    [([0, 1, 5, 6, 12], [0, 1, 5, 6, 12]), ([-2, -1, 0, 1, 2], [0, 1, 2])],
+    ids=["variable rate", "trimmed"],
+)
+def test_the_panel_and_the_command_see_the_same_frames_of_a_movie(
+    scene, footage, tmp_path, monkeypatch, times, shown
+):
+    monkeypatch.chdir(tmp_path)
+    frames, _, _ = stage.crossing(5)
+    maps = [np.dstack([(255 * (f.depth - 3) / 5).round().astype(np.uint8)] * 3) for f in frames]
+    for name, pictures in (("take.mp4", [f.pixels for f in frames]), ("depth.mp4", maps)):
+        retime(write_movie(tmp_path / name, pictures), times)
+        bpy.data.images.load(str(tmp_path / name))
+    line = "extrapolate take.mp4 --depth depth.mp4 --move anaglyph -o a.mp4"
+    assert main(line.split()) == 0
+
+    asked = {"image": "take.mp4", "depth": "depth.mp4", "source": "From", "move": "anaglyph"}
+    asked |= {"animation": True, "output": str(tmp_path / "b.mp4")}
+    with pytest.raises(RuntimeError, match=f"the movie has {len(shown)} frames"):
+        bpy.ops.patchloom.extrapolate(**asked, frame_end=11 + len(shown))
+    bpy.ops.patchloom.extrapolate(**asked, frame_end=10 + len(shown))
+    assert times_in("a.mp4") == times_in("b.mp4") == shown
+    assert scene.patchloom_extrapolate.result.source == "MOVIE"
+
+
+def test_a_still_becomes_a_parallax_loop(scene, footage, tmp_path):
+    loop = {"move": "parallax", "frames": 4, "directory": str(tmp_path / "new")}
+    bpy.ops.patchloom.extrapolate(**NAMES | {"camera": ""}, **loop)
+    first, _, opposite, _ = map(patchloom.read_image, sorted((tmp_path / "new").iterdir()))
+    assert difference(first[..., :3], opposite[..., :3]) > 2
+
+
+def test_the_panel_goes_on_where_a_run_failed(scene, footage, tmp_path):
+    bpy.data.images["Footage"].source = bpy.data.images["Depth"].source = "SEQUENCE"
+    bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "whole"))
+    whole = sorted((tmp_path / "whole").iterdir())
+    parts = [tmp_path / "parts" / file.name for file in whole]
+
+    parts[2].mkdir(parents=True)  # No file can be written there.
+    with pytest.raises(RuntimeError, match=parts[2].name):
+        bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "parts"))
+    parts[2].rmdir()
+    written = parts[0].stat().st_mtime_ns
+    bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "parts"))
+    assert parts[0].stat().st_mtime_ns == written
+    assert [file.read_bytes() for file in parts] == [file.read_bytes() for file in whole]

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from addon.scene.image.native import read_native_tiles
 from addon.scene.image.pixels import read_pixels
-from addon.scene.image.udim import packed_tiles
+from addon.scene.image.udim import pack_tiles
 from addon.scene.material.nodes import node_of_type, shader_images, with_nodes
 from addon.scene.mesh.arrays import as_part, new_mesh
 from blends import inventory, reopen
@@ -149,7 +149,7 @@ def test_selected_faces_are_filled_in_each_images_own_uv_map(scene, load, side):
 
 def test_a_udim_set_is_filled_tile_by_tile(scene):
     files = {1001: clouds(192, 192), 1002: np.dstack([clouds(192, 192, 1), 255 - disc()])}
-    packed_tiles("Set", {number: encode_png(picture) for number, picture in files.items()})
+    pack_tiles("Set", {number: encode_png(picture) for number, picture in files.items()})
     bpy.ops.patchloom.fill(image="Set")
     tiles = read_native_tiles(scene.patchloom_fill.result)
     assert np.array_equal(tiles[1001].pixels[..., :3], files[1001])

@@ -10,7 +10,7 @@ from patchloom import InputError, MaterialOptions, TextureOptions, grow_texture,
 from patchloom.imaging.image import to_bytes, to_linear, to_srgb
 from patchloom.imaging.sampling import lanczos
 from patchloom.texture.prepare.even_light import even_light, has_uneven_light
-from patchloom.texture.prepare.perspective import straightened_size
+from patchloom.texture.prepare.perspective import compute_rectified_size
 from swatches import clouds, disc, flashlit
 
 CLOTH = 90 + clouds(240, 320)[..., :1].repeat(3, 2) // 5
@@ -69,7 +69,7 @@ def shot_at_an_angle(picture, size=(400, 300)):
 
 def test_corners_straighten_a_wall_to_its_true_proportions():
     photo, corners = shot_at_an_angle(brick_wall(360, 60, 24)[:240])
-    width, height = straightened_size(corners, (400, 300))
+    width, height = compute_rectified_size(corners, (400, 300))
     assert width / height == pytest.approx(1.5, rel=0.01)
     options = TextureOptions(tile=True, scale=360 / width)
     tile = grow_texture(photo, options, size=(360, 288), corners=corners).picture

@@ -1,0 +1,28 @@
+"""A script that imports `bpy` as a module must end by itself."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from manual import EXAMPLES, write_inputs
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("ending", ["", "addon.unregister()"])
+def test_a_script_exits_cleanly(tmp_path, monkeypatch, ending):
+    monkeypatch.chdir(tmp_path)
+    write_inputs()
+    script = f"import addon\naddon.register()\n{EXAMPLES['image-maps-0.py']}\n{ending}"
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Not freed" not in done.stdout and Path("school.glb").exists()
