@@ -2,6 +2,7 @@
 
 import atexit
 import sys
+from types import ModuleType
 from typing import Any
 
 import bpy
@@ -71,14 +72,14 @@ def _release_bpy() -> None:
     """Let a script that imports `bpy` as a module exit.
 
     There, Blender shuts down only when the last reference to the module goes. Otherwise it hangs
-    on one of its threads, or crashes on a draw handler that is still registered. The caches of
-    `typing` keep our classes to the end, and with them the globals of their modules.
+    on one of its threads, or crashes on a draw handler that is still registered. Libraries keep
+    classes and frames to the very end, and with them the globals of any add-on or script. Python
+    empties the globals of the modules that are still alive at the end, so we keep those alive.
     """
     if _commands:
         unregister()
-    for name, module in list(sys.modules.items()):
-        if f"{name}.".startswith(f"{__name__}."):
-            vars(module).pop("bpy", None)
+    modules = [each for each in sys.modules.values() if isinstance(each, ModuleType)]
+    vars(sys)[f"{__name__}.holders"] = [each for each in modules if vars(each).get("bpy") is bpy]
 
 
 if not bpy.app.binary_path:  # The Blender program disables its add-ons itself.

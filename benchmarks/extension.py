@@ -4,7 +4,7 @@ import itertools
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -59,9 +59,11 @@ def measure(bench: Bench) -> None:
 def measure_responsiveness(bench: Bench) -> None:
     if sys.platform != "linux":
         raise NoData("it installs the Linux zip.")
-    installers = {"Linux": partial(BareBlender.with_extension, OWN)}
+    installers: dict[str, Callable[[Path], BareBlender]] = {
+        "Linux": partial(BareBlender.with_extension, OWN)
+    }
     if shutil.which("wine") and shutil.which("micromamba"):
-        installers["Windows, under Wine"] = partial(WineBlender.with_windows_extension)
+        installers["Windows, under Wine"] = WineBlender.with_windows_extension
     rows = []
     for system, install in installers.items():
         with tempfile.TemporaryDirectory() as work:

@@ -28,7 +28,7 @@ def psnr_on_white(pixels: np.ndarray, truth: np.ndarray) -> float:
 
 def psnr_in(pixels: np.ndarray, truth: np.ndarray, mask: np.ndarray) -> float:
     """Compare the colours of uint8 pictures inside a mask."""
-    return psnr(pixels[mask][:, :3] / 255, truth[mask][:, :3] / 255)
+    return psnr(pixels[mask][..., :3] / 255, truth[mask][..., :3] / 255)
 
 
 def scores(view: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:

@@ -19,10 +19,10 @@ def test_a_script_exits_cleanly(tmp_path, monkeypatch, ending):
     script = f"import addon\naddon.register()\n{EXAMPLES['image-maps-0.py']}\n{ending}"
     done = subprocess.run(
         [sys.executable, "-c", script],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])},
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=200,
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "Not freed" not in done.stdout and Path("school.glb").exists()

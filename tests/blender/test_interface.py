@@ -25,7 +25,8 @@ def test_everything_has_a_tooltip_and_sizes_have_units(scene):
             if own.identifier not in ("rna_type", "name", "remove_name", "remove_active"):
                 assert own.description, (owner.identifier, own.identifier)
                 assert all(item.description for item in getattr(own, "enum_items", ()))
-            if own.identifier in ("width", "height", "size", "patch", "near", "far"):
+            is_size = own.identifier in ("width", "height", "size", "patch", "near", "far")
+            if is_size and own.type != "STRING":
                 assert own.subtype == "PIXEL" or own.unit == "LENGTH", (owner, own.identifier)
 
 

@@ -116,7 +116,7 @@ def test_a_deleted_target_is_named_and_the_others_are_textured(scene):
 def test_the_worker_ends_with_its_owner_even_one_that_is_killed():
     program = (
         "import time; from patchloom.runner.worker.client import Worker\n"
-        "print(Worker().warm().child.pid, flush=True); time.sleep(99)"
+        "worker = Worker(); print(worker.warm().child.pid, flush=True); time.sleep(99)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as owner:
         pid = int(owner.stdout.readline())

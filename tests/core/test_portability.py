@@ -18,15 +18,14 @@ KERNEL_TESTS = (
 )
 
 
-def python(tmp_path, *words):
-    environment = os.environ | CHECKED | {"NUMBA_CACHE_DIR": str(tmp_path)}
+def python(*words):
+    environment = os.environ | CHECKED
     return subprocess.run([sys.executable, *words], env=environment, capture_output=True, text=True)
 
 
-def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
+def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked():
     files = [HERE / name for name in KERNEL_TESTS]
     result = python(
-        tmp_path,
         "-m",
         "pytest",
         "-q",
@@ -39,9 +38,9 @@ def test_the_kernels_pass_on_a_generic_processor_with_bounds_checked(tmp_path):
     assert result.returncode == 0, result.stdout
 
 
-def test_bounds_checking_covers_the_last_lane_of_a_vector(tmp_path):
+def test_bounds_checking_covers_the_last_lane_of_a_vector():
     program = (
         "import numba, numpy; from patchloom.native.simd import lane, load8\n"
         "numba.njit(lambda a: lane(load8(a, 1), 0))(numpy.zeros(8))"
     )
-    assert "IndexError" in python(tmp_path, "-c", program).stderr
+    assert "IndexError" in python("-c", program).stderr

@@ -8,7 +8,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.extrapolate.frames import Extent
-from patchloom.formats.capture.footage import FrameFiles
+from patchloom.formats.capture.frame_files import FrameFiles
 from patchloom.formats.frames.sequences import siblings
 from patchloom.formats.frames.source import Timing, unpack_movie
 from patchloom.formats.image.reference import ImageRef

@@ -13,6 +13,9 @@ class BlockSearch:
         float32 `(height, width, channels)`, best centred on zero.
     fits
         A mask of the corners of the blocks that may be taken.
+    evens_border
+        Whether use counts for more at the picture's border, where fewer blocks overlap one. That
+        spreads a texture's blocks evenly. It drives a fill's away from a hole at the border.
 
     Attributes
     ----------
@@ -22,7 +25,9 @@ class BlockSearch:
         Each block's total overlap with those that were taken.
     """
 
-    def __init__(self, features: np.ndarray, fits: np.ndarray, side: int) -> None:
+    def __init__(
+        self, features: np.ndarray, fits: np.ndarray, side: int, evens_border: bool
+    ) -> None:
         self.shape = tuple(fft.next_fast_len(size, real=True) for size in fits.shape)
         planes = np.moveaxis(features, -1, 0)
         self._spectra = fft.rfft2([*(-2 * planes), np.square(planes).sum(axis=0)], self.shape)
@@ -30,10 +35,10 @@ class BlockSearch:
         self.barred = np.where(fits[:rows, :columns], np.float32(0), np.float32(np.inf))
         self.used = np.zeros_like(self.barred)
         self._side = side
-        # Fewer blocks overlap one at the picture's border, which must not make it look unused.
         tent = 1 - np.abs(np.arange(1 - side, side)) / side
         self._reaches = [
-            np.convolve(np.ones(n), tent / side)[side - 1 :][:n] for n in (rows, columns)
+            np.convolve(np.ones(n), tent / side)[side - 1 :][:n] if evens_border else np.ones(n)
+            for n in (rows, columns)
         ]
 
     def compute_costs(self, block: np.ndarray, weights: np.ndarray) -> np.ndarray:

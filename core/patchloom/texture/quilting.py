@@ -54,7 +54,7 @@ class _Blocks:
         side = 2 * source.radius + 1
         fits = np.zeros(self.atlas.shape[:2], bool)
         fits[self.tops, self.lefts] = True
-        self.search = BlockSearch(self.atlas - self._mean, fits, side)
+        self.search = BlockSearch(self.atlas - self._mean, fits, side, evens_border=False)
         gradients = ndimage.uniform_filter(_detail_gradients(self.atlas), (side, side, 0))
         self._grain = np.log1p(gradients[rows, columns].clip(0)).T.copy()
 

@@ -3,14 +3,18 @@ from fractions import Fraction
 import av
 import bpy
 import numpy as np
+import psutil
 import pytest
 
 import patchloom
 import stage
+from addon.running import runs
 from addon.scene.camera.convert import new_camera
 from addon.scene.image.pixels import read_pixels
 from patchloom.cli import main
+from patchloom.formats.frames.sink import CHECKPOINT
 from samples import paints, shapes
+from scripts.tour import press, wait
 from tabletop import write_movie
 
 
@@ -237,16 +241,19 @@ def test_a_still_becomes_a_parallax_loop(scene, footage, tmp_path):
     assert difference(first[..., :3], opposite[..., :3]) > 2
 
 
-def test_the_panel_goes_on_where_a_run_failed(scene, footage, tmp_path):
+def test_the_panel_goes_on_where_a_run_was_killed(scene, footage, tmp_path):
     bpy.data.images["Footage"].source = bpy.data.images["Depth"].source = "SEQUENCE"
     bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "whole"))
     whole = sorted((tmp_path / "whole").iterdir())
     parts = [tmp_path / "parts" / file.name for file in whole]
 
-    parts[2].mkdir(parents=True)  # No file can be written there.
-    with pytest.raises(RuntimeError, match=parts[2].name):
-        bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "parts"))
-    parts[2].rmdir()
+    run = press("extrapolate", **NAMES, animation=True, output=str(tmp_path / "parts"))
+    while not (tmp_path / "parts" / CHECKPOINT).exists():
+        assert run.outcome is None
+        run.tick()
+    psutil.Process(runs.worker.pid).kill()
+    wait(run)
+    assert not parts[-1].exists()
     written = parts[0].stat().st_mtime_ns
     bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "parts"))
     assert parts[0].stat().st_mtime_ns == written

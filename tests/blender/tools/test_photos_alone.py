@@ -59,7 +59,7 @@ def test_failure_and_cancel_leave_the_file_as_it_was(scene, tmp_path):
     folder = tabletop.write_photos(tmp_path / "few", tabletop.capture()[:2])
     (tmp_path / "broken.mp4").write_bytes(b"not a movie")
     before = inventory()
-    for path, message in ((folder, "too few"), (tmp_path / "broken.mp4", "cannot read this movie")):
+    for path, message in ((folder, "too few"), (tmp_path / "broken.mp4", "the movie is damaged")):
         with pytest.raises(RuntimeError, match=message):
             bpy.ops.patchloom.carve_photos(filepath=str(path))
         assert inventory() == before

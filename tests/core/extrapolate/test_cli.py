@@ -5,13 +5,13 @@ import time
 
 import numpy as np
 import pytest
-from patchloom.jobs.shot import CHECKPOINT
 
 import patchloom
 import stage
 from patchloom import read_depth, read_image, read_map, write_map
 from patchloom.cli import main
 from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.formats.frames.sink import CHECKPOINT
 
 STILL = stage.frame(stage.camera(), stage.Card())
 
@@ -176,8 +176,8 @@ def targets(*cameras):
         ),
         (unlink(), ("target.json", "--move", "stereo"), "frame 0: the picture"),
         (unlink(), ("images/take2_0001.png", "--move", "stereo"), "needs a depth map"),
-        (unlink(), (*PLAIN, "--amount", "nan"), "--amount is nan"),
-        (unlink(), (*PLAIN, "-o", "images"), "would replace this picture"),
+        (unlink(), (*PLAIN, "--amount", "nan"), "amount is nan"),
+        (unlink(), (*PLAIN, "-o", "images"), "this is an input"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(shot, tmp_path, capsys, spoil, words, message):

@@ -102,7 +102,7 @@ def test_a_bad_model_or_flag_gets_one_message(capture, tmp_path, capsys, flags, 
 def test_views_never_replace_the_photos(capture, model, tmp_path, capsys):
     patchloom.save_model(tmp_path / "model.npz", model)
     assert run("view", tmp_path / "model.npz", "--cameras", capture, "-o", capture / "images") == 2
-    assert "would replace this photo" in capsys.readouterr().err
+    assert "this is an input" in capsys.readouterr().err
 
 
 def test_only_the_first_run_compiles_and_it_says_so(capture, model, tmp_path):

@@ -111,7 +111,7 @@ def test_names_neither_collide_nor_lead_out_of_the_folder(tmp_path):
 def test_an_output_never_replaces_an_input(capsys):
     before = contents("bare")
     assert run(f"{LINE} bare") == 2
-    assert "it is an input" in capsys.readouterr().err and contents("bare") == before
+    assert "this is an input" in capsys.readouterr().err and contents("bare") == before
 
 
 def test_depth_maps_go_in_and_pictures_come_out(capsys):

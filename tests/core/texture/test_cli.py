@@ -100,7 +100,7 @@ def test_bad_input_gets_one_message_and_leaves_no_file(capsys, line, words):
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize(("output", "cause"), [("wall.png", "replace an input"), ("a.gif", ".png")])
+@pytest.mark.parametrize(("output", "cause"), [("wall.png", "this is an input"), ("a.gif", ".png")])
 def test_a_bad_output_name_is_refused(capsys, output, cause):
     assert run(f"fill wall.png --mask mask.png -o {output}") == 2
     assert cause in capsys.readouterr().err

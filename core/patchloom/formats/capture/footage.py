@@ -17,28 +17,18 @@ from patchloom.extrapolate.depth.steadying import SteadyDepth, needs_steadying
 from patchloom.extrapolate.frames import DepthFrame, Extent, check_same_footage
 from patchloom.extrapolate.options import STEADYING
 from patchloom.formats.camera.detect import read_frames
+from patchloom.formats.capture.frame_files import FrameFiles
 from patchloom.formats.files import PathLike
 from patchloom.formats.frames import is_movie
 from patchloom.formats.frames.source import Frames, Timing, open_frames
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.maps import read_map
-from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.image.rgba import SUFFIXES, picture_size
-from patchloom.geometry.camera import Camera
 from patchloom.imaging.image import size_of
 from patchloom.progress import Progress, silent, subrange
 
 _PICTURES = (*SUFFIXES, ".exr", ".hdr")
 _DEPTH_MAPS = (*_PICTURES, ".npy")
-
-
-class FrameFiles(NamedTuple):
-    picture: Path | ImageRef
-    depth: Path
-    camera: Camera
-    name: str
-    """For messages."""
-    depth_unit: float | None = None
 
 
 class DepthReading(NamedTuple):

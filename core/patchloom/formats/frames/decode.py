@@ -17,8 +17,8 @@ from patchloom.native.threads import thread_count
 
 class Movie:
     def __init__(self, container: Any, path: Path) -> None:
-        if not container.streams.video:
-            raise InputError(f"{path}: the file has no video.")
+        if not container.streams.video or container.streams.video[0].codec_context is None:
+            raise InputError(f"{path}: the file has no video that can be decoded.")
         self._container = container
         self._stream = stream = container.streams.video[0]
         stream.thread_type = "AUTO"

@@ -20,7 +20,7 @@ from patchloom.errors import InputError
 from patchloom.native import cache
 from patchloom.runner.worker.channel import Channel
 
-_CANCEL_GRACE = 0.6
+_CANCEL_GRACE = 0.4
 """Seconds that a cancelled job has to stop by itself, which keeps the process warm."""
 _KILLED = (-9, 137)
 _LOG = "log"

@@ -146,6 +146,7 @@ class BlockSource:
                 features,
                 corners[::step, ::step][: len(features), : features.shape[1]],
                 self.side // step,
+                evens_border=True,
             )
             for features, corners in zip(coarse, fits, strict=True)
         ]

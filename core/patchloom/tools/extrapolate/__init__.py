@@ -11,7 +11,7 @@ from patchloom.options import option
 from patchloom.tools.request import Job, Request, argument, fps_option, output_argument
 
 if TYPE_CHECKING:
-    from patchloom.formats.capture.footage import FrameFiles
+    from patchloom.formats.capture.frame_files import FrameFiles
     from patchloom.formats.frames.source import Timing
     from patchloom.geometry.camera import Camera
 

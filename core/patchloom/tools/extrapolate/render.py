@@ -9,7 +9,8 @@ from patchloom.extrapolate.api import STAGE, method_for
 from patchloom.extrapolate.camera_rig import anaglyph
 from patchloom.extrapolate.frames import SKY, NewView
 from patchloom.extrapolate.shot import Shot
-from patchloom.formats.capture.footage import DepthReading, FrameFiles, ShotFiles, open_shot
+from patchloom.formats.capture.footage import DepthReading, ShotFiles, open_shot
+from patchloom.formats.capture.frame_files import FrameFiles
 from patchloom.formats.capture.read import list_pictures
 from patchloom.formats.frames.sink import FrameSink
 from patchloom.formats.image.reference import ImageRef, rescale_rgba
