@@ -63,6 +63,8 @@ def register() -> None:
 
 
 def unregister() -> None:
+    if not _commands:  # At exit, Blender may call this after `_release_bpy` has.
+        return
     bpy.utils.unregister_cli_command(_commands.pop())
     for part in reversed(_PARTS):
         part.unregister()
@@ -76,8 +78,7 @@ def _release_bpy() -> None:
     classes and frames to the very end, and with them the globals of any add-on or script. Python
     empties the globals of the modules that are still alive at the end, so we keep those alive.
     """
-    if _commands:
-        unregister()
+    unregister()
     modules = [each for each in sys.modules.values() if isinstance(each, ModuleType)]
     vars(sys)[f"{__name__}.holders"] = [each for each in modules if vars(each).get("bpy") is bpy]
 
