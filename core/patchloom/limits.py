@@ -102,7 +102,9 @@ def free_memory() -> int:
 
     if sys.platform == "darwin":  # It compresses and adds swap on demand, so little is ever free.
         return psutil.virtual_memory().total
-    available = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    available = [psutil.virtual_memory().available]
+    with contextlib.suppress(RuntimeError):  # Windows, with its performance counters disabled.
+        available[0] += psutil.swap_memory().free
     if sys.platform == "linux":
         process = psutil.Process()
         groups = Path("/sys/fs/cgroup")
