@@ -58,7 +58,7 @@ def measure_unsteady(bench: Bench) -> None:
     sheet = []
     for depth, steady in (("true", "off"), ("estimated", "off"), ("estimated", "auto")):
         frames = patchloom.read_shot(folder / "pictures", folder / depth, "inverse", steady=steady)
-        eye = Rig(frames[0], 6).eyes(frames[0].camera)[1]
+        eye = Rig(frames[:1], 6).eyes(frames[0].camera)[1]
         views = list(patchloom.extrapolate_shot(frames, [eye] * len(frames)))
         made = np.array([view.pixels for view in views])
         flicker[f"{depth}, steadying {steady}"] = float(flicker_in(made, is_still).mean())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import llvmlite.binding
 
-from patchloom.formats.files import atomic_write
+from patchloom.formats.atomic import atomic_write
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/figures.md"
 README = PAGE.parents[1] / "README.md"

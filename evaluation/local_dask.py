@@ -36,10 +36,10 @@ class LocalDask(contextlib.ExitStack):
         return process
 
     def start_worker(
-        self, threads: int = 1, restarts: bool = False, path: Path | None = None
+        self, threads: int = 1, restarts: bool = False, path: Path | None = None, memory: int = 0
     ) -> subprocess.Popen[bytes]:
         nanny = "--nanny" if restarts else "--no-nanny"
-        options = "--nthreads", threads, nanny, "--memory-limit", 0
+        options = "--nthreads", threads, nanny, "--memory-limit", memory
         return self._start(path, "worker", self.address, *options)
 
     def wait_for_workers(self, count: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from addon.scene.material.nodes import node_of_type
 from addon.scene.scratch.render import render_with_depth, temp_scene_copy
 from patchloom.formats.camera.transforms_json import write_transforms
-from patchloom.formats.image.maps import write_map
+from patchloom.formats.image.writing import write_map
 from patchloom.geometry.camera import Camera, look_at
 from samples import paints, shapes, studio
 

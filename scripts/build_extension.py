@@ -16,6 +16,7 @@ from packaging.requirements import Requirement
 
 from patchloom import __version__
 from scripts.manual_pages import write_manual
+from scripts.notices import collect_notices
 
 ROOT = Path(__file__).resolve().parent.parent
 PLATFORMS = {
@@ -38,8 +39,8 @@ _CARRIED = (
     "llvmlite==0.50.0",
     "numba==0.68.1",
     "packaging==26.4",
-    "pi-heif==1.4.0",
     "pillow==13.0.0",
+    "pillow-heif==1.9.0",
     "psutil==7.2.2",
     "pycolmap==4.2.1",
     "scipy==1.15.3; python_version == '3.11'",  # The last for the NumPy of Blender 4.2.
@@ -105,6 +106,8 @@ def build(folder: Path, platform: str, python: str, core: Path) -> Path:
             target = [f"--python-version={python}", *(f"--platform={tag}" for tag in tags)]
             _python("-m", "pip", "download", "--no-deps", *target, "-d", stage / "wheels", *some)
         check_fit(list((stage / "wheels").iterdir()), python, platform)
+        notices = collect_notices((stage / "wheels").iterdir())
+        (stage / "NOTICES.txt").write_text(notices, encoding="utf-8")
         shutil.copy(core, stage / "wheels")
         wheels = sorted(f"./wheels/{wheel.name}" for wheel in (stage / "wheels").iterdir())
         added = f"platforms = {json.dumps([platform])}\nwheels = {json.dumps(wheels)}\n"

@@ -1,7 +1,5 @@
 """What an operator was asked for, as plain values that outlive an undo."""
 
-import shutil
-import tempfile
 from collections.abc import Generator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +12,7 @@ from mathutils import Vector
 from patchloom.options import describe
 from patchloom.runner.run import run_request
 from patchloom.runner.worker.client import Task
+from patchloom.scratch import Scratch
 from patchloom.tools.request import Request
 
 from .preferences import preference
@@ -62,7 +61,11 @@ class OperatorArgs:
     def task(self, tool: type[Request[Any]], **inputs: Any) -> Task:
         """Return the running of a tool on these inputs, with the options that the operator has."""
         options = {name: self._values[name] for name, *_ in describe(tool) if name in self}
-        return Task(run_request, (tool(**options | inputs),))
+        request = tool(**options | inputs)
+        for name, message in request.explain_unused().items():
+            if name in self.given:
+                self.warn(message)
+        return Task(run_request, (request,))
 
     def inform(self, text: str) -> None:
         self.reports.append(("INFO", text))
@@ -74,14 +77,19 @@ class OperatorArgs:
         self.reports.append(("ERROR", text))
 
     @cached_property
+    def _scratch(self) -> Scratch:
+        # Blender's own folder is inside the one that its preferences name.
+        parent = Path(bpy.app.tempdir).parent
+        return Scratch(parent if bpy.app.tempdir and parent.is_dir() else None)
+
+    @property
     def scratch(self) -> Path:
         """A folder that lasts until `close`."""
-        folder = bpy.app.tempdir if Path(bpy.app.tempdir).is_dir() else None
-        return Path(tempfile.mkdtemp(prefix="patchloom_", dir=folder or None))
+        return self._scratch.path
 
     def close(self) -> None:
-        if "scratch" in vars(self):
-            shutil.rmtree(self.scratch, ignore_errors=True)
+        if "_scratch" in vars(self):
+            self._scratch.close()
 
 
 def _plain(value: Any) -> Any:

@@ -31,7 +31,10 @@ def _draw() -> None:
     if context.preferences.system.use_region_overlap and sidebar.alignment == "RIGHT":
         right -= sidebar.width
     gpu.state.blend_set("ALPHA")
-    draw_texture_2d(texture, (right - scale * width, unit * _MARGIN), scale * width, scale * height)
+    # The texture gives linear light, which Blender 5 no longer encodes for the window by itself.
+    encoding = {"is_scene_linear_with_rec709_srgb_target": True} if bpy.app.version >= (5,) else {}
+    corner = right - scale * width, unit * _MARGIN
+    draw_texture_2d(texture, corner, scale * width, scale * height, **encoding)
     gpu.state.blend_set("NONE")
 
 

@@ -1,5 +1,6 @@
 """Blender properties from options dataclasses, and those that all tools have."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ def some_options(options_type: type, names: Sequence[str]) -> dict[str, Any]:
 
 
 def make_label(name: str) -> str:
-    words = name.replace("_", " ").replace("-", " ").split()
+    words = re.sub(r"_|\b-", " ", name).split()
     return " ".join(_CAPITALS.get(word, word.title()) for word in words)
 
 

@@ -72,7 +72,7 @@ def movie(textures: Path, cache: Path) -> Path:
     """Two frames in three are blurred."""
     import av
 
-    from patchloom.formats.files import atomic_path
+    from patchloom.formats.atomic import atomic_path
     from patchloom.native.threads import parallel_map
 
     file = cache / "walk.mp4"

@@ -10,9 +10,9 @@ from .formats.capture.load import read_capture as read_capture
 from .formats.capture.read import read_cameras as read_cameras
 from .formats.image.depth import read_depth as read_depth
 from .formats.image.maps import read_map as read_map
-from .formats.image.maps import write_map as write_map
 from .formats.image.rgba import read_image as read_image
 from .formats.image.rgba import write_image as write_image
+from .formats.image.writing import write_map as write_map
 from .formats.mesh.glb_write import write_mesh as write_mesh
 from .formats.mesh.read import read_mesh as read_mesh
 from .formats.state.model import load_model as load_model

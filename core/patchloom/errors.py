@@ -1,9 +1,10 @@
 """The exceptions that callers are meant to catch."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 OUT_OF_MEMORY = "Out of memory. Lower the resolution or the size."
+_MOST_NAMED = 5
 
 
 class InputError(ValueError):
@@ -39,6 +40,11 @@ class InputWarning(UserWarning):
     >>> caught[0].category is InputWarning
     True
     """
+
+
+def list_some(names: Sequence[object]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(map(str, names[:_MOST_NAMED])) + more
 
 
 def warn_of_unread(name: object, features: Collection[str]) -> None:

@@ -15,6 +15,8 @@ MAX_MOVIE_FRAMES = 216_000
 """An hour at 60 frames a second."""
 MAX_CAMERA_FILE_BYTES = 4 * 2**30
 
+_BYTES_PER_FACE = 200
+"""The least that reading and checking a mesh takes."""
 _UNCHECKED_BYTES = 2**27
 """Bytes for which we do not ask the system."""
 _CONTAINERS = (
@@ -26,6 +28,12 @@ _CONTAINERS = (
 
 class TooLarge(InputError):
     """A job or a file is sound, but would not fit the memory or the disk."""
+
+
+def size_in_words(size: float) -> str:
+    if size >= 2**30:
+        return f"{size / 2**30:.1f} GiB"
+    return f"{max(size, 0) / 2**20:.0f} MiB" if size >= 2**20 else f"{max(size, 0):.0f} bytes"
 
 
 def too_many_pixels(name: object) -> InputError:
@@ -42,6 +50,13 @@ def check_picture(width: int, height: int, pixel_bytes: int, name: object) -> No
     if width * height > MAX_SIDE**2:
         raise too_many_pixels(name)
     require_memory(width * height * pixel_bytes, f"{name}: the picture", "Scale it down.")
+
+
+def check_faces(count: int, name: object) -> None:
+    """Judge a mesh by its header, before it is parsed."""
+    if count > MAX_FACES:
+        raise too_many_faces(name)
+    require_memory(count * _BYTES_PER_FACE, f"{name}: its geometry", "Decimate it.")
 
 
 def check_photos(count: int, name: object) -> None:
@@ -67,7 +82,7 @@ def check_camera_file(path: Path) -> None:
         size = path.stat().st_size
     if size > MAX_CAMERA_FILE_BYTES:
         raise InputError(
-            f"{path}: it has {size / 2**30:.1f} GiB, and a camera file may have "
+            f"{path}: it has {size_in_words(size)}, and a camera file may have "
             f"{MAX_CAMERA_FILE_BYTES / 2**30:.0f}. Export the cameras without their points."
         )
     require_memory(size, f"{path}: reading it", "Export the cameras without their points.")
@@ -76,7 +91,7 @@ def check_camera_file(path: Path) -> None:
 def require_disk(size: float, folder: Path, what: str) -> None:
     if size > (free := shutil.disk_usage(folder).free):
         raise TooLarge(
-            f"{what} needs about {size / 2**30:.1f} GiB in {folder}, and {free / 2**30:.1f} GiB "
+            f"{what} needs about {size_in_words(size)} in {folder}, and {size_in_words(free)} "
             "are free. Cut it shorter, or set TMPDIR (on Windows, TEMP) to a larger disk."
         )
 
@@ -91,8 +106,8 @@ def require_memory(size: float, what: str, remedy: str) -> None:
         return
     if size > free:
         raise TooLarge(
-            f"{what} needs at least {size / 2**30:.1f} GiB of memory, and "
-            f"{max(free, 0) / 2**30:.1f} GiB are free. {remedy}"
+            f"{what} needs at least {size_in_words(size)} of memory, and "
+            f"{size_in_words(free)} are free. {remedy}"
         )
 
 

@@ -7,7 +7,7 @@ import pytest
 import dimple
 from evaluation.pictures import on_white, psnr_on_white
 from patchloom import InputError, load_model, read_image, save_model, view
-from patchloom.formats.files import atomic_write
+from patchloom.formats.atomic import atomic_write
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from patchloom.errors import InputError
 from patchloom.formats.files import read_bytes
 from patchloom.formats.image.udim import is_set, tile_path
 
+from ..storage.external_files import copy_tiles_out
 from .colour import srgb_space
 from .pixels import file_of
 
@@ -46,7 +47,7 @@ def pack_tiles(name: str, files: Mapping[int, bytes], suffix: str = ".png") -> b
             image.tiles.remove(tile)
         image.filepath_raw = str(Path(folder, f"{stem}.<UDIM>{suffix}"))
         image.pack()
-    image.filepath_raw = f"//textures/{stem}.<UDIM>{suffix}"
     for packed in image.packed_files:
         packed.filepath = f"//textures/{stem}.{packed.tile_number}{suffix}"
+    copy_tiles_out(image, stem, suffix)
     return image

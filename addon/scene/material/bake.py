@@ -12,7 +12,7 @@ from patchloom.imaging.image import fill_nearest, to_bytes
 from ..image.colour import scene_to_srgb
 from ..image.pixels import read_buffer
 from ..scratch.temp_object import temp_object
-from .nodes import shader_nodes, with_nodes
+from .nodes import new_surface_material, shader_nodes, with_nodes
 
 _MIXERS = {"MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE"}
 _SCALARS = ("roughness", "metallic", "alpha")
@@ -61,7 +61,7 @@ def _bake(mesh: bpy.types.Mesh, originals: list[Any], name: str, size: int) -> n
     scratch = [image]
     try:
         for slot, original in enumerate(originals):
-            material = original.copy() if original else bpy.data.materials.new("Patchloom")
+            material = original.copy() if original else new_surface_material("Patchloom")[0]
             scratch.append(material)
             tree = with_nodes(material)
             if name != "normal":

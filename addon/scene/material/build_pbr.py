@@ -19,7 +19,7 @@ from ..image.udim import pack_tiles
 from ..mesh.arrays import foreach_get
 from ..mesh.instances import VARIANT
 from ..storage.linking import check_local
-from .nodes import PRINCIPLED, node_of_type, with_nodes
+from .nodes import PRINCIPLED, new_surface_material
 
 _MADE = "patchloom_skin"
 """On the materials that are made here, which a later run may drop."""
@@ -46,10 +46,9 @@ def new_udim_material(name: str, variants: Sequence[Tiles], layer: str) -> bpy.t
         for number, variant in enumerate(variants)
         for tile, texture_set in variant.items()
     }
-    material = bpy.data.materials.new(name)
+    material, shader = new_surface_material(name)
     material[_MADE] = 1
-    tree = with_nodes(material)
-    shader = node_of_type(tree.nodes, "BSDF_PRINCIPLED")
+    tree = material.node_tree
     uv_map = tree.nodes.new("ShaderNodeUVMap")
     uv_map.uv_map = layer
     uv_map.location = (-800, 300)

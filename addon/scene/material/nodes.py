@@ -68,6 +68,15 @@ def bare_material(name: str) -> bpy.types.Material:
     return material
 
 
+def new_surface_material(name: str) -> tuple[bpy.types.Material, _Node]:
+    """Return a material and its Principled BSDF. Blender's own start depends on what is active."""
+    material = bare_material(name)
+    shader = add_node(material, "BsdfPrincipled", 0, -1)
+    output = add_node(material, "OutputMaterial", 1.5, -1)
+    material.node_tree.links.new(shader.outputs[0], output.inputs["Surface"])
+    return material, shader
+
+
 def add_node(material: bpy.types.Material, kind: str, column: float, row: int = 0) -> _Node:
     node = material.node_tree.nodes.new(f"ShaderNode{kind}")
     node.location = (220 * column, -200 * row)

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from ..storage.linking import is_local
-from .nodes import add_node, node_of_type, with_nodes
+from .nodes import add_node, new_surface_material, node_of_type
 
 _ROWS = ("colour", "occlusion", "roughness", "normal", "height")
 _BOX_BLEND = 0.2
@@ -25,10 +25,9 @@ def principled_material(
     They are read through the UV map `layer`, or for `None` by box projection in the object's space.
     `repeats` scales those coordinates. `depth` is the height's range in the object's unit.
     """
-    material = bpy.data.materials.new(name)
-    tree = with_nodes(material)
+    material, shader = new_surface_material(name)
+    tree = material.node_tree
     link = tree.links.new
-    shader = node_of_type(tree.nodes, "BSDF_PRINCIPLED")
     places = _coordinates(material, layer, repeats)
     outputs = {}
     for row, key in enumerate(key for key in _ROWS if key in images):

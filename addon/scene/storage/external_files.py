@@ -1,10 +1,11 @@
-"""Volumes and image sequences, whose files Blender keeps outside the .blend.
+"""Volumes, image sequences and UDIM tiles, whose files Blender keeps outside the .blend.
 
 They go into a folder beside it. Until it is saved they wait in a temporary one, and move on saving.
 """
 
 import glob
 import itertools
+import os
 import shutil
 import tempfile
 from collections.abc import Generator
@@ -13,9 +14,10 @@ from typing import Any
 
 import bpy
 
-from patchloom.formats.files import atomic_path, check_writable
+from patchloom.formats.atomic import atomic_path, atomic_write, check_writable
 
 TREES = "//patchloom_trees"
+_TEXTURES = "patchloom_textures"
 _WAITING = "patchloom_waiting"
 """On a volume or an image: the temporary path of its file."""
 _BOUND_FOR = "patchloom_folder"
@@ -67,12 +69,41 @@ def point(block: Any, path: Path, directory: str) -> None:
         block.filepath = bpy.path.relpath(str(path)) if directory.startswith("//") else str(path)
 
 
-def _free(folder: Path, name: str, endings: list[str]) -> list[Path]:
+def copy_tiles_out(image: bpy.types.Image, name: str, suffix: str, blend: str = "") -> None:
+    """Give a packed UDIM set files as well, since exporters read tiles only from those.
+
+    They go beside the .blend, which is about to be saved as `blend`, or else wait for that.
+    """
+    home = Path(blend or bpy.data.filepath).absolute().parent / _TEXTURES
+    waits = not (blend or bpy.data.filepath) or not os.access(home.parent, os.W_OK)
+    folder = Path(bpy.app.tempdir, _TEXTURES) if waits else home
+    tiles = {f".{each.tile_number}{suffix}": each.packed_file.data for each in image.packed_files}
+    stem = _free_stem(folder, name, f".*{suffix}")
+    for ending, data in tiles.items():
+        with atomic_write(folder / f"{stem}{ending}") as file:
+            file.write(data)
+    path = str(folder / f"{stem}.<UDIM>{suffix}")
+    start = str(Path(bpy.data.filepath or blend).absolute().parent)
+    image.filepath_raw = path if waits else bpy.path.relpath(path, start=start)
+    if waits:
+        image[_WAITING] = path
+
+
+def _free_stem(folder: Path, name: str, taken: str) -> str:
+    """Return a stem that no file has, with what matches the pattern `taken` after it."""
     clean = bpy.path.clean_name(name)[:60]
-    taken = f"_*{Path(endings[0]).suffix}" if endings[0].startswith("_") else endings[0]
     stems = (f"{clean}-{n}" if n > 1 else clean for n in itertools.count(1))
-    stem = next(stem for stem in stems if not any(folder.glob(glob.escape(stem) + taken)))
+    return next(stem for stem in stems if not any(folder.glob(glob.escape(stem) + taken)))
+
+
+def _free(folder: Path, name: str, endings: list[str]) -> list[Path]:
+    taken = f"_*{Path(endings[0]).suffix}" if endings[0].startswith("_") else endings[0]
+    stem = _free_stem(folder, name, taken)
     return [folder / f"{stem}{ending}" for ending in endings]
+
+
+def _is_tiled(block: Any) -> bool:
+    return getattr(block, "source", "") == "TILED" and bool(block.packed_files)
 
 
 def _waiting() -> list[Any]:
@@ -85,7 +116,11 @@ def _before_saving(blend: str, *_: object) -> None:
     """Copy the waiting files. The originals stay, because an undo may point to them again."""
     for block in _waiting():
         first = Path(block.filepath)
-        if block.filepath == block[_WAITING] and blend and first.is_file():
+        if block.filepath != block[_WAITING] or not blend:
+            continue
+        if _is_tiled(block):
+            copy_tiles_out(block, first.name.partition(".")[0], first.suffix, blend)
+        elif first.is_file():
             is_frame = first.suffix == ".png"
             stem = first.stem.rpartition("_")[0] if is_frame else first.stem
             files = sorted(first.parent.glob(f"{glob.escape(stem)}_*.png")) if is_frame else [first]
@@ -104,7 +139,7 @@ def _after_saving(*_: object) -> None:
     """If only a copy was saved, or saving failed, the open file still has no folder."""
     for block in _waiting():
         if not bpy.data.filepath and block.filepath.startswith("//"):
-            block.filepath = block[_WAITING]
+            setattr(block, "filepath_raw" if _is_tiled(block) else "filepath", block[_WAITING])
 
 
 _HANDLERS = {

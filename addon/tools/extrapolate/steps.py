@@ -52,7 +52,7 @@ def move_camera(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         yield from picture.unpack(args.scratch / "footage", is_depth=False)
         yield from depth.unpack(args.scratch / "depth", is_depth=True)
         if picture.timing and depth.timing:
-            check_same_footage(picture.extent, depth.extent)
+            check_same_footage(picture.extent, depth.extent, picture.timing.pixel_aspect)
         picture.check_length()
         depth.check_length()
         size = picture.picture(0).size

@@ -31,7 +31,8 @@ def export_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     size = float(np.ptp(obj.bound_box, axis=0).max())
     if args.filepath:
         path = external_files.absolute(args.filepath)
-        yield args.task(ExportRequest, model=model, output=path)
+        as_splats = args.as_splats or (args.kind == "SPLATS" and path.suffix.lower() == ".glb")
+        yield args.task(ExportRequest, model=model, output=path, as_splats=as_splats)
         args.inform(f"Wrote {path}")
         return
     if args.kind == "MESH":

@@ -15,6 +15,7 @@ from patchloom.tools.imagemap import scene as tasks
 from ...running.operator_args import Steps
 from ...scene.material.build_pbr import assign_material, new_udim_material
 from ...scene.mesh.arrays import as_part, at_rest, evaluating, render_layer
+from ...scene.mesh.export_uv import explain_unexportable, make_first
 from ...scene.mesh.object_groups import ObjectGroup, copy_beside
 from ...scene.mesh.uv import add_layer, smart_unwrap
 from ...scene.storage.id_ref import IDRef
@@ -133,6 +134,10 @@ class TargetBatch:
                 done += 1
         if not done:
             raise InputError(self.faults[-1])
+        for mesh in bpy.data.meshes:
+            layer = self._layers.get(mesh.session_uid)
+            if isinstance(layer, str) and not make_first(mesh, layer):
+                self.faults.append(explain_unexportable(mesh.name))
         return done
 
     def _assign_variants(

@@ -24,6 +24,7 @@ from ...scene.mesh.arrays import (
     render_layer,
     triangle_loops,
 )
+from ...scene.mesh.export_uv import explain_unexportable, make_first
 from ...scene.mesh.image_layout import triangle_slots
 from ...scene.mesh.uv import add_layer, smart_unwrap
 from ...scene.storage.id_ref import IDRef
@@ -157,6 +158,8 @@ def grow_on_mesh(args: OperatorArgs, context: bpy.types.Context) -> Steps:
             wired.pop("height", None)
         depth = _USUAL_RELIEF * math.hypot(*np.ptp(obj.bound_box, axis=0))
         put_in_slot(obj, slot, principled_material(images[0].name, wired, layer, None, depth))
+    if layer and not make_first(obj.data, layer):
+        args.warn(explain_unexportable(obj.name))
     present_texture(args, "on_mesh", images[0], True)
 
 

@@ -2,15 +2,14 @@
 
 import argparse
 import gc
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from patchloom import __version__
 from patchloom.cli import interrupts
-from patchloom.cli.flags import add_command, build_request
-from patchloom.cli.terminal import Terminal
+from patchloom.cli.flags import add_command, build_request, join_signed_choices
+from patchloom.cli.terminal import Terminal, write_stderr
 from patchloom.errors import InputError
 from patchloom.tools import TOOLS
 from patchloom.tools.request import Request
@@ -29,23 +28,23 @@ def main(argv: Sequence[str] | None = None, tools: Sequence[type[Request[Any]]] 
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for tool in tools:
         add_command(commands, tool)
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(join_signed_choices(sys.argv[1:] if argv is None else argv))
 
     try:
         from patchloom.runner.context import job_context
-        from patchloom.runner.run import run_request
+        from patchloom.runner.run import run_command
 
         with (
             Terminal(arguments.quiet) as terminal,
             job_context(arguments.threads, terminal.meter, terminal.warn),
         ):
-            run_request(build_request(arguments), terminal.meter.report, terminal.say)
+            run_command(build_request(arguments), terminal.meter.report, terminal.say)
     except InputError as error:
-        print(f"patchloom: {error}", file=sys.stderr)
+        write_stderr(f"patchloom: {error}\n")
         return _BAD_INPUT
-    except KeyboardInterrupt:
-        print(interrupts.MESSAGE, file=sys.stderr)
-        return interrupts.INTERRUPTED
+    except KeyboardInterrupt as interrupt:
+        write_stderr(interrupts.MESSAGE)
+        return interrupts.exit_status(interrupt)
     return 0
 
 
@@ -56,8 +55,5 @@ def run_and_exit() -> NoReturn:
     take longer than a small job does. All files are closed by then.
     """
     gc.set_threshold(_COLLECTOR_THRESHOLD)
-    interrupts.exit_soon_after_ctrl_c()
-    status = main()
-    sys.stdout.flush()
-    sys.stderr.flush()
-    os._exit(status)
+    interrupts.exit_soon_after_signals()
+    interrupts.exit_now(main())

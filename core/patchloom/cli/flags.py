@@ -1,6 +1,7 @@
 """A tool's command, from its declaration."""
 
 import argparse
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from patchloom.options import Spec, describe
 from patchloom.tools.request import Argument, Request
 
 _SHORT_FLAGS = {"output": ["-o"]}
+_AXIS_FLAG = "--up"
 
 
 def _flag(name: str) -> str:
@@ -29,6 +31,16 @@ def add_command(commands: Any, tool: type[Request[Any]]) -> None:
         "--threads", type=int, default=0, metavar="N", help="Threads (default: one per core)"
     )
     group.add_argument("--quiet", action="store_true", help="Show no progress")
+
+
+def join_signed_choices(words: Sequence[str]) -> list[str]:
+    """Write `--up -y` as `--up=-y`, since argparse takes `-y` for a flag. `+y` is `y`."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == [_AXIS_FLAG]:
+            word = f"{joined.pop()}={word}"
+        joined.append(word.replace("=+", "=") if word.startswith(f"{_AXIS_FLAG}=") else word)
+    return joined
 
 
 def build_request(flags: argparse.Namespace) -> Request[Any]:

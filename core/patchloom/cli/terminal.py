@@ -1,9 +1,16 @@
 """Progress on stderr."""
 
+import contextlib
 import sys
 from typing import Self
 
 from patchloom.progress import ProgressMeter, Status, time_left
+
+
+def write_stderr(text: str) -> None:
+    """A log that is full or closed must not fail a job."""
+    with contextlib.suppress(OSError):
+        print(text, end="", file=sys.stderr, flush=True)
 
 
 class Terminal:
@@ -11,7 +18,7 @@ class Terminal:
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
-        self._live = sys.stderr.isatty()
+        self._live = bool(sys.stderr) and sys.stderr.isatty()
         self._line = ""
         self._stages: set[str] = set()
         self.meter = ProgressMeter(self._show_status)
@@ -33,13 +40,13 @@ class Terminal:
     def say(self, message: str) -> None:
         self._show("")
         if not self._quiet:
-            print(message, file=sys.stderr, flush=True)
+            write_stderr(f"{message}\n")
 
     def warn(self, message: str) -> None:
         self._show("")
-        print(f"patchloom: warning: {message}", file=sys.stderr, flush=True)
+        write_stderr(f"patchloom: warning: {message}\n")
 
     def _show(self, line: str) -> None:
         if line != self._line and not self._quiet:
-            print(f"\r{line:{len(self._line)}}\r", end="", file=sys.stderr, flush=True)
+            write_stderr(f"\r{line:{len(self._line)}}\r")
             self._line = line

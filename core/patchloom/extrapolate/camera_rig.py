@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
+from patchloom.extrapolate.depth.encoding import second_highest
 from patchloom.extrapolate.depth.rgbd import to_rgbd
 from patchloom.extrapolate.frames import DepthFrame
 from patchloom.extrapolate.reprojection import disparity_range
@@ -27,16 +29,18 @@ def plain_camera(width: int, height: int, name: str) -> Camera:
 
 
 class Rig:
-    """Slides cameras sideways, with the lens shifted so that the frame's middle depth stays put.
+    """Slides cameras sideways, with the lens shifted so that the shot's middle depth stays put.
 
-    From -1 to 1, the nearest things move against the farthest by `amount` percent of the width.
+    From -1 to 1, the nearest things move against the farthest by `amount` percent of the width,
+    in the deepest of the frames but one.
     """
 
-    def __init__(self, frame: DepthFrame, amount: float) -> None:
-        inv_depth = to_rgbd(frame).inv_depth
+    def __init__(self, frames: Iterable[DepthFrame], amount: float) -> None:
+        samples = (_measure_depth(to_rgbd(frame).inv_depth) for frame in frames)
+        ranges, middles = zip(*samples, strict=True)
         self._parallax = amount / 200
-        self._range = disparity_range(inv_depth)
-        self._middle = float(np.median(inv_depth))
+        self._range = second_highest(ranges)
+        self._middle = float(np.median(middles))
 
     def eyes(self, camera: Camera) -> list[Camera]:
         return [self._shift(camera, side, 0) for side in (-1, 1)]
@@ -56,6 +60,10 @@ class Rig:
         step[:2, 3] = slide
         x, y = camera.centre + slide * camera.focal * self._middle
         return dataclasses.replace(camera, pose=camera.pose @ step, centre=(x, y))
+
+
+def _measure_depth(inv_depth: np.ndarray) -> tuple[float, float]:
+    return disparity_range(inv_depth), float(np.median(inv_depth))
 
 
 def anaglyph(left: np.ndarray, right: np.ndarray) -> np.ndarray:

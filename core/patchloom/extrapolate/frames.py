@@ -1,13 +1,14 @@
 """What goes into a shot, and what comes out."""
 
 import dataclasses
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
-from patchloom.imaging.image import check_image, is_same_aspect
+from patchloom.imaging.image import check_image, is_same_aspect, warn_of_nonfinite
 
 _ASPECT = 0.05
 """Estimators round a frame's sides, so its shape may differ by this share."""
@@ -64,6 +65,7 @@ class DepthFrame:
                 )
         if not (depth > 0).any():
             raise InputError(f"{name}: no pixel has a depth above zero. Is this the depth map?")
+        warn_of_nonfinite(pixels, name)
         object.__setattr__(self, "camera", self.camera.resized(width, height))
         object.__setattr__(self, "pixels", pixels)
         object.__setattr__(self, "depth", depth)
@@ -110,9 +112,11 @@ class Extent(NamedTuple):
     size: tuple[int, int]
 
 
-def check_same_footage(footage: Extent, depth: Extent) -> None:
-    """The depth may be coarser or finer than its footage, but of the same shape."""
-    if footage.length != depth.length or not is_same_aspect(footage.size, depth.size, _ASPECT):
+def check_same_footage(footage: Extent, depth: Extent, pixel_aspect: Fraction | int = 1) -> None:
+    """The depth may have any resolution, in the shape that its footage is stored or shown in."""
+    shapes = footage.size, (round(footage.size[0] * pixel_aspect), footage.size[1])
+    fits = any(is_same_aspect(shape, depth.size, _ASPECT) for shape in shapes)
+    if footage.length != depth.length or not fits:
         ours, theirs = (f"{e.length} frames of {e.size[0]}×{e.size[1]}" for e in (depth, footage))
         raise InputError(
             f"{depth.name}: the depth has {ours}, and the footage {footage.name} has {theirs}. "

@@ -1,13 +1,13 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text as people save it, and finding files as other systems spell them."""
 
 import contextlib
+import functools
 import os
 import re
-import secrets
 import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import unquote
 
 from patchloom.errors import InputError
@@ -19,9 +19,8 @@ PathLike = str | os.PathLike[str]
 
 _ANY_TEXT = 10.0
 """`charset_normalizer` would reject numbers and signs as too messy, at its usual threshold."""
-
-unfinished_files: set[Path] = set()
-"""The temporary files that are being written, for whoever must end the process at once."""
+_INDEXED_FOLDERS = 64
+"""More than are searched for one photo."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -99,11 +98,28 @@ def find_file(path: Path, suffixes: Sequence[str] = ("",)) -> Path | None:
 
 
 def _matching_entries(folder: Path, names: Sequence[str]) -> Iterator[Path]:
-    wanted = set(map(_normalize_name, names))
     is_found = folder.is_dir() or folder == folder.parent
     for home in [folder] if is_found else _matching_entries(folder.parent, [folder.name]):
-        if home.is_dir():
-            yield from sorted(e for e in home.iterdir() if _normalize_name(e.name) in wanted)
+        yield from find_entries(home, names)
+
+
+def find_entries(folder: Path, names: Sequence[str]) -> list[Path]:
+    """Return a folder's entries with these names, however they are spelt."""
+    try:
+        index = _index_folder(folder.absolute(), folder.stat().st_mtime_ns)
+    except (OSError, ValueError):
+        return []
+    wanted = set(map(_normalize_name, names))
+    return sorted(folder / entry for name in wanted for entry in index.get(name, ()))
+
+
+@functools.lru_cache(_INDEXED_FOLDERS)
+def _index_folder(folder: Path, changed: int) -> dict[str, list[str]]:
+    """Listing a folder anew for each of its photos would take quadratic time."""
+    index: dict[str, list[str]] = {}
+    for entry in folder.iterdir():
+        index.setdefault(_normalize_name(entry.name), []).append(entry.name)
+    return index
 
 
 def resolve_relative(owner: Path, name: str) -> Path:
@@ -121,43 +137,3 @@ def unreadable(path: Path, error: OSError) -> InputError:
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path}: there is no such file. Check the path.")
     return InputError(f"{path}: cannot be read ({error.strerror or error}).")
-
-
-def check_writable(path: Path) -> None:
-    """Refuse an output path before the work is done, and leave nothing behind."""
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Give the name of a file.")
-    folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
-    if folder is None:
-        raise InputError(f"{path}: cannot be written, because there is no drive {path.anchor}")
-    if not folder.is_dir():
-        raise InputError(f"{path}: cannot be written, because {folder} is a file, not a folder.")
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{path}: cannot be written, because {folder} is read-only.")
-
-
-@contextlib.contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Give a temporary name, whose file becomes `path` when the block ends without an error."""
-    check_writable(path)
-    temporary = path.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            unfinished_files.add(temporary)
-            yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-            unfinished_files.discard(temporary)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from error
-
-
-@contextlib.contextmanager
-def atomic_write(path: Path) -> Iterator[BinaryIO]:
-    """As `atomic_path`, with the file open for writing."""
-    with atomic_path(path) as temporary, temporary.open("xb") as file:
-        yield file

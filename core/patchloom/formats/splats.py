@@ -1,15 +1,25 @@
-"""Gaussian splats as 3DGS's PLY, and as Niantic's SPZ of version 2."""
+"""Gaussian splats as 3DGS's PLY, Niantic's SPZ of version 2, and glTF's KHR_gaussian_splatting."""
 
 import gzip
 import math
 import struct
+from pathlib import Path
 
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.atomic import atomic_write
+from patchloom.formats.mesh.gltf_data import VERTICES, new_gltf
 from patchloom.geometry.axes import Z_UP_TO_Y_UP
-from patchloom.geometry.splats.cloud import LOG_SCALES, LOGIT, PLACE, ROTATION, Splats
+from patchloom.geometry.splats.cloud import COLOUR, LOG_SCALES, LOGIT, PLACE, ROTATION, Splats
+from patchloom.imaging.image import to_linear
 
+_FROM_Z_UP = {"y": Z_UP_TO_Y_UP, "-y": Z_UP_TO_Y_UP.T}
+_PLY_HARMONICS = 15
+"""For each channel, up to degree 3. Some importers assume as many, whatever the header says."""
+_EXTENSION = "KHR_gaussian_splatting"
+_POINTS = 0
+"""A glTF primitive's mode."""
 _SPZ_COLOUR_SCALE = 0.15
 _SPZ_LOG_SCALES = (-10, 6)
 _SPZ_HARMONIC_STEP = 4
@@ -18,9 +28,22 @@ _SCALE_SPREAD = 1.5
 """How far the logarithms of most splats' sizes lie from their median."""
 
 
+def write_splats(path: Path, splats: Splats, up: str) -> None:
+    """Write splats whose +Z is up. `up` is as in `SplatFileOptions`."""
+    suffix = path.suffix.lower()
+    if up == "auto" or suffix == ".glb":
+        up = "-y" if suffix == ".ply" else "y"
+    encode = {".ply": ply_bytes, ".spz": spz_bytes, ".glb": _glb_bytes}[suffix]
+    data = encode(splats if up == "z" else splats.turned(_FROM_Z_UP[up]))
+    with atomic_write(path) as file:
+        file.write(data)
+
+
 def ply_bytes(splats: Splats) -> bytes:
     rows = splats.rows
-    rest = splats.harmonics.transpose(0, 2, 1).reshape(len(rows), -1)
+    missing = _PLY_HARMONICS - splats.harmonics.shape[1]
+    rest = np.pad(splats.harmonics, ((0, 0), (0, missing), (0, 0)))
+    rest = rest.transpose(0, 2, 1).reshape(len(rows), -1)
     groups = {
         ("x", "y", "z"): rows[:, PLACE],
         ("nx", "ny", "nz"): np.zeros((len(rows), 3)),
@@ -41,8 +64,6 @@ def _number_names(name: str, count: int) -> tuple[str, ...]:
 
 
 def spz_bytes(splats: Splats) -> bytes:
-    """SPZ is Y-up by definition, so the splats' +Z is stored as +Y."""
-    splats = splats.turned(Z_UP_TO_Y_UP)
     rows = splats.rows
     reach = float(np.abs(rows[:, PLACE]).max())
     bits = min(22 - math.floor(math.log2(reach or 1)), 24)
@@ -73,3 +94,31 @@ def spz_bytes(splats: Splats) -> bytes:
         *(np.rint(stream).clip(0, 255).astype(np.uint8).tobytes() for stream in streams),
     ]
     return gzip.compress(b"".join(parts), 6, mtime=0)
+
+
+def _glb_bytes(splats: Splats) -> bytes:
+    """A viewer without the extension shows coloured points."""
+    rows = splats.rows
+    opacities = splats.opacities[:, None]
+    values = {
+        "POSITION": rows[:, PLACE],
+        "COLOR_0": np.hstack([to_linear(rows[:, COLOUR].clip(0, 1)), opacities]),
+        f"{_EXTENSION}:ROTATION": np.roll(rows[:, ROTATION], -1, axis=1),
+        f"{_EXTENSION}:SCALE": np.exp(rows[:, LOG_SCALES]),
+        f"{_EXTENSION}:OPACITY": opacities,
+    }
+    for number, band in enumerate([splats.constant_harmonics, *splats.harmonics.swapaxes(0, 1)]):
+        degree = math.isqrt(number)
+        values[f"{_EXTENSION}:SH_DEGREE_{degree}_COEF_{number - degree**2}"] = band
+    gltf = new_gltf(node_count=1)
+    gltf.tree["extensionsUsed"] = [_EXTENSION]
+    primitive = {
+        "mode": _POINTS,
+        "attributes": {
+            name: gltf.add_accessor(each.astype("f4"), VERTICES, bounds=name == "POSITION")
+            for name, each in values.items()
+        },
+        "extensions": {_EXTENSION: {"kernel": "ellipse", "colorSpace": "srgb_rec709_display"}},
+    }
+    gltf.add("nodes", {"mesh": gltf.add("meshes", {"primitives": [primitive]})})
+    return gltf.to_glb()

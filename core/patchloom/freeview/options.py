@@ -3,6 +3,7 @@
 import dataclasses
 
 from patchloom.options import check, document_options, option, seed_option
+from patchloom.splat_options import SplatFileOptions
 
 MOST_MEGAPIXELS = 160
 """All the photos of a model together keep no more."""
@@ -130,7 +131,7 @@ class ViewOptions:
 
 @document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ExportOptions:
+class ExportOptions(SplatFileOptions):
     """How `export` and `export_mesh` make a mesh or splats.
 
     Examples

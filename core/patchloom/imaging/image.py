@@ -1,12 +1,15 @@
 """Converting and resizing pictures."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image, ImageOps
 
-from patchloom.errors import PictureError
+from patchloom.errors import InputWarning, PictureError
 
+_BRIGHTEST = 65504
+"""What stands for infinity: the largest float16."""
 _OPAQUE = 0.999
 """Between the two highest levels of 8 bits."""
 
@@ -26,6 +29,34 @@ def unpremultiply(image: np.ndarray) -> np.ndarray:
     quantised = to_bytes(result)
     quantised[quantised[..., 3] == 0] = 0
     return quantised
+
+
+def to_premultiplied(image: np.ndarray) -> np.ndarray:
+    """As `to_float`, with colour multiplied by alpha if there is one."""
+    values = to_float(image)
+    if has_alpha(values):
+        values[..., :-1] *= values[..., -1:]
+    return values
+
+
+def to_straight(image: np.ndarray) -> np.ndarray:
+    """As `to_float`, with colour divided by alpha where that is above zero."""
+    values = to_float(image)
+    if has_alpha(values):
+        np.divide(
+            values[..., :-1], values[..., -1:], out=values[..., :-1], where=values[..., -1:] > 0
+        )
+    return values
+
+
+def warn_of_nonfinite(image: np.ndarray, name: object) -> None:
+    if image.dtype.kind == "f" and not (is_finite := np.isfinite(image)).all():
+        y, x, *_ = np.unravel_index(is_finite.argmin(), image.shape)
+        message = (
+            f"{name}: it holds NaN or infinity, first at x={x}, y={y}. NaN is taken as black, and "
+            "infinity as the brightest."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def to_bytes(values: np.ndarray) -> np.ndarray:
@@ -133,7 +164,8 @@ def to_rgba(image: np.ndarray) -> np.ndarray:
 
 def to_srgb_float(image: np.ndarray) -> np.ndarray:
     """Convert to float32 RGBA in sRGB with straight alpha. Floats come linear and premultiplied."""
-    values = np.nan_to_num(with_channels(to_float(np.atleast_3d(image)), 4))
+    values = with_channels(to_float(np.atleast_3d(image)), 4)
+    values = np.nan_to_num(values, posinf=_BRIGHTEST, neginf=0)
     if image.dtype.kind == "f":
         values[..., :3] = to_srgb(values[..., :3] / np.maximum(values[..., 3:], 1e-6))
     return values

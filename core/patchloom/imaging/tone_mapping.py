@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from patchloom.imaging.image import to_bytes, to_srgb
+from patchloom.imaging.image import from_float, to_srgb
 
 HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 """By their numbers in ITU-T H.273."""
@@ -27,7 +27,7 @@ _HLG_B = 0.28466892
 
 
 def tone_map(pixels: np.ndarray, transfer: str) -> np.ndarray:
-    """Convert uint8 or uint16 RGB in BT.2020 to uint8 sRGB. Every frame gets the same curve."""
+    """Convert integer RGB in BT.2020 to sRGB of the same type. Every frame gets the same curve."""
     signal = np.linspace(0, 1, np.iinfo(pixels.dtype).max + 1)
     if transfer == "PQ":
         root = signal ** (1 / _PQ_M2)
@@ -40,4 +40,5 @@ def tone_map(pixels: np.ndarray, transfer: str) -> np.ndarray:
     light = np.maximum(np.einsum("ij,...j->...i", _TO_REC709, light), 0)
     peak = np.maximum(light.max(axis=-1, keepdims=True), np.float32(_KNEE))
     over = (peak - _KNEE) / (1 - _KNEE)
-    return to_bytes(to_srgb(light * ((_KNEE + (1 - _KNEE) * over / (1 + over)) / peak)))
+    compressed = light * ((_KNEE + (1 - _KNEE) * over / (1 + over)) / peak)
+    return from_float(to_srgb(compressed), pixels.dtype)

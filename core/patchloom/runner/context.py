@@ -1,9 +1,11 @@
 """Running a job in this process."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Callable, Iterator
 
+from patchloom import scratch
 from patchloom.errors import OUT_OF_MEMORY, InputError, InputWarning
 from patchloom.native import cache, compiling, signatures
 from patchloom.native.threads import thread_count, thread_pool, use_threads
@@ -50,12 +52,14 @@ class _CompileListener:
 def job_context(threads: int, meter: ProgressMeter, warn: Callable[[str], None]) -> Iterator[None]:
     """Run the block's jobs on `threads` threads.
 
-    `meter` is told when they must compile, on any thread. `warn` gets their warnings.
+    `meter` is told when they must compile, on any thread. `warn` gets each warning once.
     Running out of memory becomes an `InputError`.
     """
     with use_threads(threads), thread_pool(), warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        warn_once = functools.cache(warn)
+        warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
+        scratch.sweep()
         compiling.listeners.append(listener := _CompileListener(meter, thread_count()))
         try:
             yield

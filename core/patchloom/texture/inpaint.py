@@ -6,7 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from patchloom.errors import InputWarning, PictureError
-from patchloom.imaging.image import bounding_slices, size_text, to_bytes, transparency_mask
+from patchloom.imaging.image import (
+    bounding_slices,
+    check_image,
+    size_text,
+    to_bytes,
+    transparency_mask,
+)
 from patchloom.imaging.morphology import dilate
 from patchloom.limits import require_memory
 from patchloom.native.threads import thread_pool
@@ -14,7 +20,7 @@ from patchloom.patches.features import NO_MATCH, usable_centres
 from patchloom.progress import Progress, silent
 from patchloom.texture.carried import Carried, Maps
 from patchloom.texture.examples import check_patch_fits, make_allowed_masks, stretch_contrast
-from patchloom.texture.maps import check_map, check_mask, matching_features
+from patchloom.texture.maps import check_map, check_mask, matching_features, without_nonfinite_in
 from patchloom.texture.optimize import Level, Settings, optimize_texture
 from patchloom.texture.options import FillOptions, TextureOptions
 from patchloom.texture.prepare.sources import Recipe, SourcePicture, with_orientations
@@ -83,6 +89,11 @@ def fill_hole(
     True
     """
     options = options or FillOptions()
+    if hole is not None:
+        check_mask(hole, check_image(picture))
+        picture = without_nonfinite_in(picture, hole)
+        groups = ([maps] if isinstance(maps, np.ndarray) else maps for maps in carried)
+        carried = [[without_nonfinite_in(first, hole), *rest] for first, *rest in groups]
     checked = check_map(picture, "picture")
     culprit = picture if hole is None else hole
     need = checked[..., 0].size * _BYTES_PER_PIXEL

@@ -15,6 +15,10 @@ _HEIGHT_SMOOTHNESS = 8
 """A grey map whose spread is this many times its mean step is taken for a height map."""
 _UNIT_TOLERANCE = 0.1
 """A vector whose length is this near 1 may be a normal."""
+_MOST_BIAS = 0.5
+"""In standard deviations: a surface's slopes average out."""
+_LEAST_FITTING = 0.99
+"""The share of X and Y that must leave room for a Z."""
 _HEIGHT_NAME = re.compile(r"height|disp|bump|depth|elevation", re.IGNORECASE)
 
 
@@ -49,7 +53,18 @@ def normal_origin(maps: Sequence[np.ndarray]) -> float:
             balanced = np.abs(some[:, :2].mean(axis=0) - origin).max() < 0.4 * length
             if balanced and np.mean(errors < _UNIT_TOLERANCE) > 0.6:
                 return origin
-    return math.nan
+    return 0.5 if is_xy_normal_map(maps[0]) else math.nan
+
+
+def is_xy_normal_map(image: np.ndarray) -> bool:
+    """Whether red and green are a normal's X and Y, and blue is unused, as engines store it."""
+    if image.shape[2] < 3 or np.ptp(_subsample(image)[..., 2]):
+        return False
+    slopes = to_float(_subsample(image)[..., :2]).reshape(-1, 2) * 2 - 1
+    spreads = slopes.std(axis=0)
+    is_balanced = (np.abs(slopes.mean(axis=0)) < _MOST_BIAS * spreads).all()
+    fits = np.mean(np.linalg.norm(slopes, axis=1) < 1 + _UNIT_TOLERANCE) > _LEAST_FITTING
+    return bool(is_balanced and fits and not is_coordinates(image))
 
 
 def is_normal_map(image: np.ndarray) -> bool:

@@ -30,6 +30,14 @@ def check_map(image: np.ndarray, role: str) -> np.ndarray:
     return values
 
 
+def without_nonfinite_in(image: np.ndarray, hole: np.ndarray) -> np.ndarray:
+    """Return a map with zero for NaN and infinity, if they all lie in a hole of any resolution."""
+    if image.dtype.kind != "f" or image.ndim not in (2, 3) or np.isfinite(image).all():
+        return image
+    is_sound = np.isfinite(np.atleast_3d(image)).all(axis=2) | resize_mask(hole, image.shape)
+    return np.nan_to_num(image, posinf=0, neginf=0) if is_sound.all() else image
+
+
 def check_mask(mask: np.ndarray, image: np.ndarray) -> np.ndarray:
     if mask.dtype != bool or mask.ndim != 2:
         raise PictureError("A mask must be a (height, width) array of bool.", mask)
@@ -71,3 +79,15 @@ def matching_features(images: Sequence[np.ndarray]) -> list[np.ndarray]:
         (result[..., 0] == result[..., c]).all() for result in results for c in range(colours.stop)
     )
     return [result[..., :1] if grey else result[..., colours] for result in results]
+
+
+def resize_mask(hole: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the pixels of a map of another size that overlap the hole."""
+    for axis in (0, 1):
+        have = hole.shape[axis]
+        want = shape[axis]
+        if have != want:
+            first = np.arange(want) * have // want
+            last = (np.arange(1, want + 1) * have - 1) // want
+            hole = np.logical_or.reduceat(hole, first, axis) | hole.take(last, axis)
+    return hole

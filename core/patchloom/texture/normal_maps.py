@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from patchloom.imaging.image import from_float, to_float
 from patchloom.texture.map_kinds import normal_origin
 
 _TESTED_SIDE = 512
@@ -61,3 +62,12 @@ def add_tilts(values: np.ndarray, added: np.ndarray, origin: float) -> None:
     vectors[..., :2] += added * vectors[..., 2:]
     after = np.linalg.norm(vectors, axis=-1, keepdims=True)
     values[..., :3] = vectors * (before / np.maximum(after, 1e-9)) + origin
+
+
+def with_z(image: np.ndarray) -> np.ndarray:
+    """Return a map that has only X and Y with the blue that makes its vectors unit length."""
+    slopes = to_float(image[..., :2]) * 2 - 1
+    whole = image.copy()
+    rise = np.sqrt(np.maximum(1 - np.square(slopes).sum(axis=2), 0))
+    whole[..., 2] = from_float(rise / 2 + 0.5, image.dtype)
+    return whole

@@ -12,10 +12,12 @@ from patchloom.texture.apply_nnf import apply_nnf
 from patchloom.texture.map_kinds import (
     is_continuous,
     is_normal_map,
+    is_xy_normal_map,
     looks_like_height,
     normal_origin,
 )
-from patchloom.texture.maps import check_map
+from patchloom.texture.maps import check_map, resize_mask, without_nonfinite_in
+from patchloom.texture.normal_maps import with_z
 from patchloom.texture.prepare.sources import Recipe, SourcePicture, replay
 from patchloom.texture.seam_blend import RINGS, membrane_correction
 
@@ -67,12 +69,19 @@ class Texture:
         return self._laid_out(maps, [])
 
     def _laid_out(self, maps: Sequence[np.ndarray], prepared: list[np.ndarray]) -> np.ndarray:
+        if self._hole is not None:
+            maps = [without_nonfinite_in(maps[0], self._hole), *maps[1:]]
         checked = [check_map(image, "map") for image in maps]
+        blue = checked[0][0, 0, 2] if all(map(is_xy_normal_map, checked)) else None
+        if blue is not None:
+            checked, prepared = list(map(with_z, checked)), []
         prepared = prepared or replay(self._recipes, checked)
         if self._hole is not None:
-            result = self._repaint(checked[0], prepared, _resize_mask(self._hole, maps[0].shape))
+            result = self._repaint(checked[0], prepared, resize_mask(self._hole, maps[0].shape))
         else:
             result = self._grown(prepared, self._is_height(maps[0]), np.result_type(*maps))
+        if blue is not None:
+            result[..., 2] = blue
         return result[..., 0] if all(image.ndim == 2 for image in maps) else result
 
     @property
@@ -145,15 +154,3 @@ def _hide_seam(fill: np.ndarray, old: np.ndarray, hole: np.ndarray, wrap: bool) 
     both = np.concatenate([fill[hole], old[~hole]])[:, colours]
     shifted = fill[..., colours] + membrane_correction(step, hole, wrap)
     fill[..., colours] = np.clip(shifted, both.min(axis=0), both.max(axis=0))
-
-
-def _resize_mask(hole: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the pixels of a map of another size that overlap the hole."""
-    for axis in (0, 1):
-        have = hole.shape[axis]
-        want = shape[axis]
-        if have != want:
-            first = np.arange(want) * have // want
-            last = (np.arange(1, want + 1) * have - 1) // want
-            hole = np.logical_or.reduceat(hole, first, axis) | hole.take(last, axis)
-    return hole

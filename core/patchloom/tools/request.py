@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar
 
 from patchloom.errors import InputError
-from patchloom.options import check, option
+from patchloom.options import check, describe, option
 
 Result = TypeVar("Result")
 
@@ -31,11 +31,20 @@ class Job(Protocol):
     def say(self, message: str) -> None:
         """Tell the user what was found or written."""
 
-    def claim(self, outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
+    def claim(
+        self, outputs: Iterable[Path], inputs: Iterable[Path] = (), is_resumed: bool = False
+    ) -> None:
         """Refuse outputs that cannot be written, repeat, or are inputs. Call it before the work.
 
         It is for the files that a tool names or finds itself. The runner knows the declared ones.
+        A name that the user did not give may only replace a file of ours, or of a resumed run.
         """
+
+    def check(self, outputs: Iterable[Path]) -> None:
+        """Refuse now the outputs that `claim` would refuse later."""
+
+    def choose_mark(self, output: Path) -> str:
+        """Return what a picture must carry, so that a later run may replace it."""
 
     def distribute(
         self, work: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], count: int
@@ -128,6 +137,22 @@ class Request(Generic[Result]):
     def check(self) -> None:
         """Raise `InputError` if fields contradict each other."""
 
+    def find_unused(self) -> dict[str, str]:
+        """Return the options that this request does not read, each with when it would."""
+        return {}
+
+    def explain_unused(self) -> dict[str, str]:
+        """Return a message for each option that is not at its default, and has no effect."""
+        unused = self.find_unused()
+        messages = {}
+        for name, default, spec in describe(type(self)):
+            if spec.methods and getattr(self, "method", None) not in spec.methods:
+                unused[name] = f"with the method {' or '.join(spec.methods)}"
+            if name in unused and getattr(self, name) != default:
+                flag = (spec.flag or name).replace("_", "-")
+                messages[name] = f"--{flag} has no effect here. It counts only {unused[name]}."
+        return messages
+
     def run(self, job: Job) -> Result:
         """Import the tool's function, and call it."""
         raise NotImplementedError
@@ -147,6 +172,13 @@ class Request(Generic[Result]):
             elif declared.is_required or declared.is_positional:
                 raise InputError(f"{name} is missing; give {' '.join(declared.metavar)}.")
         return cls(**values)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DerivesNames:
+    """A further field for a tool that names some of its outputs itself."""
+
+    overwrite: bool = option(False, "Results may replace files that Patchloom did not make")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

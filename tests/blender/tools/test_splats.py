@@ -17,7 +17,8 @@ def test_cycles_shows_splats_where_the_model_was(carved, cycles, tmp_path, kind)
         bpy.ops.patchloom.export(kind="SPLATS", splats=8000)
     else:
         truth = rendered()
-        bpy.ops.patchloom.export(filepath=str(tmp_path / f"ball.{kind}"), splats=8000)
+        up = "z" if kind == "ply" else "auto"
+        bpy.ops.patchloom.export(filepath=str(tmp_path / f"ball.{kind}"), splats=8000, up=up)
         getattr(bpy.ops.wm, f"{kind}_import")(filepath=str(tmp_path / f"ball.{kind}"))
     bpy.data.objects.remove(carved)
     assert [cloud.type for cloud in bpy.data.pointclouds] == ["GAUSSIAN_SPLAT"]

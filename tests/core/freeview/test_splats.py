@@ -8,9 +8,10 @@ from scipy.spatial.transform import Rotation
 
 import dimple
 from evaluation.pictures import psnr_on_white
-from patchloom import ExportOptions, InputError, export, save_model
+from patchloom import ExportOptions, InputError, export, save_model, write_map
 from patchloom.cli import main
-from patchloom.formats.splats import ply_bytes, spz_bytes
+from patchloom.formats.mesh.gltf_read import Document
+from patchloom.formats.splats import ply_bytes, spz_bytes, write_splats
 from patchloom.freeview.splats.export import make_splats
 from patchloom.freeview.splats.fitting import Target, Workspace, picture_gradient
 from patchloom.geometry.splats import cloud
@@ -18,6 +19,7 @@ from patchloom.geometry.splats.rasterize import render_splats
 from patchloom.imaging.image import premultiply, unpremultiply
 from patchloom.native.threads import use_threads
 from patchloom.progress import silent
+from samples.sapling import sapling
 
 NEW = dimple.camera(20, 40, 64)
 
@@ -41,22 +43,19 @@ def from_ply(file):
     def columns(start):
         return np.array([points[n] for n in points.dtype.names if n.startswith(start)]).T
 
-    rest = (
-        columns("f_rest").reshape(len(points), 3, -1) if "f_rest_0" in points.dtype.names else None
-    )
+    rest = columns("f_rest").reshape(len(points), 3, 15)
     rows = np.zeros((len(points), cloud.row_length(2)), np.float32)
     rows[:, :4] = columns(("x", "y", "z", "opacity"))
     rows[:, cloud.LOG_SCALES], rows[:, cloud.ROTATION] = columns("scale_"), columns("rot_")
     rows[:, cloud.COLOUR] = 0.5 + columns("f_dc") / (2 * np.sqrt(np.pi))
-    if rest is not None:
-        cloud.Splats(rows).harmonics[:, : rest.shape[2]] = rest.transpose(0, 2, 1)
+    cloud.Splats(rows).harmonics[...] = rest[..., :8].transpose(0, 2, 1)
     return rows
 
 
 def test_the_command_writes_flat_splats_that_show_the_ball(model, tmp_path):
     save_model(tmp_path / "ball.npz", model)
     words = ["export", str(tmp_path / "ball.npz"), "-o", str(tmp_path / "ball.ply")]
-    assert main([*words, "--splats", "5000", "--quiet"]) == 0
+    assert main([*words, "--splats", "5000", "--up", "z", "--quiet"]) == 0
     rows = from_ply(tmp_path / "ball.ply")
     assert 1000 < len(rows) <= 5000
     sides = np.sort(np.exp(rows[:, cloud.LOG_SCALES]))
@@ -88,8 +87,43 @@ def test_turned_splats_look_the_same_from_a_camera_that_is_turned_too(splats):
     assert turned[..., 3].max() > 0.5
 
 
-def test_an_spz_holds_the_places_with_y_up(splats):
-    data = gzip.decompress(spz_bytes(splats))
+def test_a_ply_has_minus_y_up_and_looks_the_same(splats, tmp_path):
+    write_splats(tmp_path / "a.ply", splats, "auto")
+    rows, matrix = from_ply(tmp_path / "a.ply"), np.eye(4)[[0, 2, 1, 3]] * [[1], [-1], [1], [1]]
+    assert rows[:, :3] == pytest.approx(splats.rows[:, [0, 2, 1]] * (1, -1, 1))
+    turned = render_splats(rows, NEW.moved(matrix))
+    assert turned == pytest.approx(render_splats(splats.rows, NEW), abs=1e-3)
+
+
+@pytest.mark.parametrize(("flag", "sign"), [("-y", -1), ("+y", 1)])
+def test_the_command_takes_a_signed_axis(tmp_path, flag, sign):
+    write_map(tmp_path / "oak.png", sapling(64))
+    words = ["tree", str(tmp_path / "oak.png"), "--resolution", "32", "--up", flag]
+    assert main([*words, "-o", str(tmp_path / "a.ply")]) == 0
+    assert sign * from_ply(tmp_path / "a.ply")[:, 1].mean() > 2
+
+
+def test_a_glb_of_splats_has_the_extensions_units(splats, tmp_path):
+    write_splats(tmp_path / "a.glb", splats, "auto")
+    gltf = Document(tmp_path / "a.glb", painted=False).gltf
+    [primitive] = gltf.primitives()
+    values = {key.rpartition(":")[2]: gltf.raw(n) for key, n in primitive["attributes"].items()}
+    rows = np.zeros_like(splats.rows)
+    rows[:, cloud.PLACE], rows[:, cloud.LOG_SCALES] = values["POSITION"], np.log(values["SCALE"])
+    rows[:, cloud.LOGIT] = -np.log(1 / values["OPACITY"][:, 0] - 1)
+    rows[:, cloud.ROTATION] = values["ROTATION"][:, [3, 0, 1, 2]]
+    rows[:, cloud.COLOUR] = 0.5 + 0.2820948 * values["SH_DEGREE_0_COEF_0"]
+    bands = [values[f"SH_DEGREE_{d}_COEF_{n}"] for d in (1, 2) for n in range(2 * d + 1)]
+    cloud.Splats(rows).harmonics[...] = np.stack(bands, axis=1)
+    matrix = np.eye(4)[[0, 2, 1, 3]] * [[1], [1], [-1], [1]]
+    turned = render_splats(rows, NEW.moved(matrix))
+    assert turned == pytest.approx(render_splats(splats.rows, NEW), abs=1e-3)
+    assert primitive["mode"] == 0 and gltf.tree["extensionsUsed"] == [*primitive["extensions"]]
+
+
+def test_an_spz_holds_the_places_with_y_up(splats, tmp_path):
+    write_splats(tmp_path / "a.spz", splats, "auto")
+    data = gzip.decompress((tmp_path / "a.spz").read_bytes())
     magic, version, count, degree, bits = struct.unpack_from("<4sIIBB", data)
     assert (magic, version, count, degree, len(data)) == (b"NGSP", 2, 30, 2, 16 + 30 * (19 + 24))
     fixed = [int.from_bytes(data[at : at + 3], "little", signed=True) for at in range(16, 286, 3)]

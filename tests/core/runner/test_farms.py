@@ -4,13 +4,14 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import pytest
 
 from evaluation.local_dask import LocalDask
 from fishes import OTHER
-from patchloom import InputWarning, __version__, write_mesh
+from patchloom import InputError, InputWarning, __version__, write_mesh
 from patchloom.cli import main
 from patchloom.runner.dask.cluster import Cluster
 from samples.fish import example, fish
@@ -129,3 +130,22 @@ def test_a_lost_scheduler_gives_one_message_and_the_run_resumes(dask, name, caus
     assert len(finished) < TARGETS
     assert main([*LINE.split(), "--workers", "1"]) == 0
     assert len(results()) == TARGETS and finished.items() <= results().items()
+
+
+def test_a_paused_worker_is_passed_over_or_named(dask, monkeypatch):
+    monkeypatch.setattr("patchloom.runner.dask.cluster.UNFIT_SECONDS", 1)
+    dask.start_scheduler()
+    dask.start_worker(memory=2**30)
+    dask.wait_for_workers(1)
+    hoard = "n or setattr(__import__('sys'), 'hoard', b'x' * 2**30) or __import__('time').sleep(1)"
+    with Cluster(dask.address) as cluster, pytest.raises(InputError, match="at its memory limit"):
+        list(cluster.run(eval, hoard, [{"n": n} for n in range(4)]))
+    dask.start_worker()
+    dask.wait_for_workers(1)  # It does not count the paused one.
+    with Cluster(dask.address) as cluster, warnings.catch_warnings(action="ignore"):
+        assert sorted(n for _, n in cluster.run(eval, "n", [{"n": n} for n in range(4)])) == [
+            0,
+            1,
+            2,
+            3,
+        ]

@@ -1,6 +1,7 @@
 """From the numbers in a depth map to distances."""
 
 import dataclasses
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class DepthEncoding:
     unit
         For distances: the length that a stored 1 stands for.
     stored, distances
-        The first frame's highest and lowest value. Where the kind has no unit, they are spread
+        The highest and lowest value. Where the kind has no unit, they are spread
         over the nearest and the farthest distance.
     is_flipped
         Whether the highest and the lowest value change places.
@@ -43,6 +44,12 @@ class DepthEncoding:
     distances: tuple[float, float]
     is_flipped: bool = False
 
+    def span(self, maps: Iterable[np.ndarray]) -> "DepthEncoding":
+        """Return the encoding whose `stored` covers these maps, but for the most extreme one."""
+        highs, lows = zip(*(_find_extremes(each, self.kind) for each in maps), strict=True)
+        stored = second_highest(highs), -second_highest([-low for low in lows])
+        return dataclasses.replace(self, stored=stored)
+
     def depth(self, stored: np.ndarray) -> np.ndarray:
         values = stored.astype(np.float32)
         high, low = self.stored
@@ -51,7 +58,7 @@ class DepthEncoding:
                 values = np.where((values > 0) & (values < SKY), high + low - values, values)
             return np.where(values >= SKY, np.inf, values * np.float32(self.unit))
         near, far = self.distances
-        if not (np.isfinite(values) & (values != 0)).any():
+        if is_blank(values):
             return np.zeros_like(values)
         shares = (high - values if self.is_flipped else values - low) / ((high - low) or 1)
         if self.kind == "relative":
@@ -75,15 +82,29 @@ def detect_encoding(
         kind = _likely_kind(first, suffix.lower() == ".exr")
     if kind != "distance" and distances and distances[1] <= distances[0]:
         raise InputError("Farthest must be more than Nearest.")
-    is_known = (first > 0) & (first < np.float64(SKY)) if kind == "distance" else np.isfinite(first)
-    known = first[is_known] if is_known.any() else np.zeros(1)
     return DepthEncoding(
         kind,
         unit or (1 if first.dtype.kind == "f" else 0.001),
-        (float(known.max()), float(known.min())),
+        _find_extremes(first, kind),
         distances or (1, 6 if kind == "relative" else 20),
         is_flipped,
     )
+
+
+def second_highest(values: Sequence[float]) -> float:
+    """So that no one frame decides for a shot. Of one or two, it is the highest."""
+    return sorted(values)[-2 if len(values) > 2 else -1]
+
+
+def is_blank(stored: np.ndarray) -> bool:
+    return not (np.isfinite(stored) & (stored != 0)).any()
+
+
+def _find_extremes(stored: np.ndarray, kind: str) -> tuple[float, float]:
+    is_distance = kind == "distance"
+    is_known = (stored > 0) & (stored < np.float64(SKY)) if is_distance else np.isfinite(stored)
+    known = stored[is_known] if is_known.any() else np.zeros(1)
+    return float(known.max()), float(known.min())
 
 
 def _likely_kind(stored: np.ndarray, is_rendered: bool) -> str:

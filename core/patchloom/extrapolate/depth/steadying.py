@@ -5,7 +5,6 @@ mean is a Kalman filter for each pixel, which starts anew where something moves.
 then smooths it (Rauch, Tung and Striebel, 1965, doi:10.2514/3.3166).
 """
 
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from patchloom.extrapolate.frames import SKY
 from patchloom.imaging.image import resize, size_of, to_srgb_float
 from patchloom.imaging.morphology import dilate
 from patchloom.progress import Progress
+from patchloom.scratch import Scratch
 
 Reader = Callable[[int], tuple[np.ndarray, np.ndarray]]
 """Gives a frame's picture and the stored numbers of its depth."""
@@ -42,7 +42,7 @@ class SteadyDepth:
     """A shot's depth in the first frame's scale. It is kept in temporary files."""
 
     def __init__(self, read: Reader, count: int, is_distance: bool, progress: Progress) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="patchloom_")
+        self._folder = Scratch()
         before = mean = counts = np.empty(0)
         for index in range(count):
             progress(_STAGE, 0.9 * index / count)
@@ -70,7 +70,7 @@ class SteadyDepth:
         return np.load(self._file(index))
 
     def _file(self, index: int, what: str = "depth") -> Path:
-        return Path(self._folder.name, f"{what}_{index}.npy")
+        return Path(self._folder.path, f"{what}_{index}.npy")
 
 
 def needs_steadying(choice: str, kind: str, read: Reader, count: int, is_at_rest: bool) -> bool:

@@ -1,5 +1,6 @@
 """COLMAP's sparse models, as text or binary. Only cameras and images are read."""
 
+import contextlib
 import re
 import struct
 import warnings
@@ -73,6 +74,16 @@ def model_suffix(folder: Path) -> str | None:
         if all((folder / f"{stem}{suffix}").is_file() for stem in ("cameras", "images")):
             return suffix
     return None
+
+
+def count_images(folder: Path) -> int:
+    """Return how many pictures a model has registered, or 0 if that cannot be read."""
+    with contextlib.suppress(OSError, InputError):
+        if model_suffix(folder) == ".bin":
+            with (folder / "images.bin").open("rb") as file:
+                return int.from_bytes(file.read(8), "little")
+        return sum(1 for _ in _text_images(folder / "images.txt"))
+    return 0
 
 
 def read_colmap(folder: Path, suffix: str) -> list[Frame]:

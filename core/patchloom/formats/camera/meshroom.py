@@ -61,7 +61,8 @@ def _lens(lens: dict[str, Any], version: tuple[int, ...]) -> dict[str, Any]:
         fx, fy = numbers(given if isinstance(given, list) else [given] * 2, 2, "pxFocalLength")
     else:
         millimetres, sensor = (number(lens[key], key) for key in ("focalLength", "sensorWidth"))
-        fx = fy = millimetres / sensor * size[0]
+        # From 1.2.11 on, it is written for the longer side, which matters for a portrait.
+        fx = fy = millimetres / sensor * (size.max() if version >= (1, 2, 11) else size[0])
         ratio = number(lens.get("pixelRatio", 1), "pixelRatio")
         if version >= (1, 2, 11):
             fx /= ratio

@@ -9,9 +9,10 @@ import numpy as np
 from patchloom.formats.camera import fields
 from patchloom.formats.camera.fields import number, numbers, reading
 from patchloom.formats.camera.transforms_json import Frame, frame_of
+from patchloom.geometry.georeference import east_north_up
 
-_GEOCENTRIC = 1e6
-"""A chunk that is moved this far lies on the globe, where single precision cannot place it."""
+_GEOCENTRIC = 6.3e6
+"""A chunk that is moved this far lies on the globe. It gets the axes east, north and up."""
 
 
 def is_metashape(head: str) -> bool:
@@ -30,7 +31,8 @@ def read_metashape(path: Path) -> list[Frame]:
     placed = [
         c for c in cameras if c.find("transform") is not None and c.get("component_id") == part
     ]
-    unplaced = [camera.get("label", "") for camera in cameras if camera not in placed]
+    is_placed = set(placed)
+    unplaced = [camera.get("label", "") for camera in cameras if camera not in is_placed]
     fields.report_unplaced(path, len(placed), unplaced, "Metashape")
     owners = [*(c for c in chunk.iter("component") if c.get("id") == part), chunk]
     with reading(path, "its transform"):
@@ -59,7 +61,10 @@ def _to_world(transform: Element | None) -> np.ndarray:
     scale = number(transform.findtext("scale", "1"), "scale")
     matrix[:3, :3] = scale * numbers(transform.findtext("rotation"), 9, "rotation").reshape(3, 3)
     shift = numbers(transform.findtext("translation", "0 0 0"), 3, "translation")
-    matrix[:3, 3] = shift if np.linalg.norm(shift) < _GEOCENTRIC else 0
+    if np.linalg.norm(shift) > _GEOCENTRIC:
+        matrix[:3, :3] = east_north_up(shift) @ matrix[:3, :3]
+    else:
+        matrix[:3, 3] = shift
     return matrix
 
 

@@ -13,13 +13,19 @@ from patchloom.errors import InputError
 from patchloom.formats.camera import fields
 from patchloom.formats.camera.fields import number, numbers, reading
 from patchloom.formats.camera.transforms_json import Frame, frame_of
+from patchloom.formats.capture.discovery import PICTURES
 from patchloom.formats.files import find_file, read_text
 from patchloom.formats.image.rgba import orientation_of, picture_size
 from patchloom.geometry.fisheye import Fisheye
+from patchloom.geometry.georeference import degrees_to_metres
 
 _NAMESPACE = "capturingreality.com/ns/xcr"
 _FILM_WIDTH = 36
 """Focal lengths are in millimetres on a film whose longer side is this."""
+_MOST_SPREAD_IN_DEGREES = 0.05
+"""Five kilometres, or else five centimetres."""
+_LEAST_DEGREES_OVER_SPREAD = 200
+"""No rig of a few centimetres stands so far from its own origin."""
 _BENDS = ("k1", "k2", "k3", "k4", "t1", "t2")
 _SYNONYMS = {"yaw": "heading", "z": "alt", "f_35mm": "f", "px_norm": "px", "py_norm": "py"}
 _NEEDED = ("name", "x", "y", "alt", "heading", "pitch", "roll", "f")
@@ -78,21 +84,42 @@ def read_csv(path: Path) -> list[Frame]:
         heads, rows = _table(read_text(path))
     except csv.Error as error:
         raise InputError(f"{path}: the table is damaged ({error}).") from error
-    fields.report_unplaced(path, len(rows), (), "RealityCapture")
-    cells = [dict(zip(heads, row, strict=False)) for _, row in rows]
-    photos = fields.locate_photos(path, [row.get("name", "") for row in cells])
-    frames = []
-    for count, size in enumerate(_sizes(path, photos)):
-        place = f"line {rows[count][0]}"
+    cells = {f"line {line}": dict(zip(heads, row, strict=False)) for line, row in rows}
+    photos = dict(
+        zip(
+            cells,
+            fields.locate_photos(path, [r.get("name", "") for r in cells.values()]),
+            strict=True,
+        )
+    )
+    # What a spreadsheet adds, such as a Total, is not named as photos are.
+    places = [place for place in cells if photos[place].suffix.lower() in PICTURES] or list(cells)
+    fields.report_unplaced(path, len(places), (), "RealityCapture")
+    values = []
+    for place in places:
         with reading(path, place):
             keys = (key for key in (*_NEEDED[1:], "px", "py", *_BENDS) if key in heads)
-            row = {key: number(cells[count][key].replace(",", "."), key) for key in keys}
+            values.append({key: number(cells[place][key].replace(",", "."), key) for key in keys})
+    positions = np.array([[row["x"], row["y"], row["alt"]] for row in values])
+    if _is_in_degrees(positions):
+        positions = degrees_to_metres(positions)
+    sizes = _sizes(path, [photos[place] for place in places])
+    frames = []
+    for count, (place, row) in enumerate(zip(places, values, strict=True)):
+        with reading(path, place):
             turn = _turn(2, -row["heading"]) @ _turn(0, row["pitch"]) @ _turn(1, row["roll"])
-            position = np.array([row["x"], row["y"], row["alt"]])
-            to_camera = fields.to_camera((turn * (1, -1, -1)).T, position)
-            entries = _entries(row, size, False) | {"file_path": photos[count]}
+            to_camera = fields.to_camera((turn * (1, -1, -1)).T, positions[count])
+            entries = _entries(row, sizes[count], False) | {"file_path": photos[place]}
             frames.append(frame_of(path, count, place, to_camera, entries, as_stored=True))
     return frames
+
+
+def _is_in_degrees(positions: np.ndarray) -> bool:
+    """The file does not say. Longitudes and latitudes hardly differ, and are far from zero."""
+    spread = np.ptp(positions[:, :2], axis=0).max()
+    is_on_globe = (np.abs(positions[:, :2]) <= (180, 90)).all()
+    is_far = np.abs(positions[0, :2]).max() > _LEAST_DEGREES_OVER_SPREAD * spread
+    return bool(is_on_globe and is_far and 0 < spread < _MOST_SPREAD_IN_DEGREES)
 
 
 def _turn(axis: int, degrees: float) -> np.ndarray:

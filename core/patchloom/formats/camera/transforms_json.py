@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.atomic import atomic_write
 from patchloom.formats.capture.discovery import PICTURES, find_image
-from patchloom.formats.files import atomic_write, read_bytes
+from patchloom.formats.files import read_bytes
 from patchloom.geometry.camera import NO_DISTORTION, Camera, fold_k4
 from patchloom.geometry.fisheye import Fisheye
 
@@ -28,6 +29,8 @@ _LENSES = (
     *("OPENCV", "FULL_OPENCV", "PINHOLE", "SIMPLE_PINHOLE", "RADIAL", "SIMPLE_RADIAL"),
     *("ORTHOPHOTO", "OPENCV_FISHEYE"),
 )
+_INSTANT_NGP_LENSES = ("latlong", "equirectangular", "orthographic")
+"""It names these by a key of their own."""
 _AS_STORED = "ignore_exif_orientation"
 
 
@@ -138,6 +141,10 @@ class Frame:
 
     @property
     def _lens(self) -> str:
+        if any(key.startswith("ftheta") for key in self.entries):
+            return "ftheta"
+        if kind := next((key for key in _INSTANT_NGP_LENSES if self.entries.get(key)), None):
+            return kind
         if self.entries.get("is_fisheye"):
             return "OPENCV_FISHEYE"
         return str(self.entries.get("camera_model") or "OPENCV").strip().upper()
@@ -260,8 +267,11 @@ def camera_entries(
 
 
 def write_frames(path: Path, frames: list[dict[str, Any]]) -> None:
+    """Nerfstudio reads `camera_model` only at the top."""
+    lenses = {frame["camera_model"] for frame in frames}
+    top = {"camera_model": lenses.pop()} if len(lenses) == 1 else {}
     with atomic_write(path) as file:
-        file.write(json.dumps({"frames": frames}, indent=1).encode())
+        file.write(json.dumps(top | {"frames": frames}, indent=1).encode())
 
 
 def write_transforms(path: Path, cameras: list[Camera], folder: str = "images") -> None:

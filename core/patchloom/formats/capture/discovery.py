@@ -1,9 +1,11 @@
 """Where a capture's pictures, masks and clean plates lie, when its camera file does not say."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from patchloom.formats.files import find_file
+from patchloom.errors import InputWarning, list_some
+from patchloom.formats.files import find_entries, find_file
 from patchloom.formats.frames import is_movie
 from patchloom.formats.image.rgba import SUFFIXES
 
@@ -11,6 +13,9 @@ PICTURES = (*SUFFIXES, ".exr")
 MASK_FOLDERS = ("masks", "mask", "silhouettes", "mattes", "alpha")
 PLATE_FOLDERS = ("plates", "plate")
 _PHOTO_FOLDERS = ("images", "input", "photos", "visualize", "image", "imgs", "img", "rgb")
+_NOTES = ("", ".txt", ".md", ".json", ".xmp", ".db", ".ini")
+_NEAR_LEVELS = 3
+"""The folder of a rig's camera, that of all photos, and the capture's."""
 _OTHER_WORDS = ("mask", "silhouette", "matte", "alpha", "plate", "depth", "normal")
 """A folder with one of these in its name holds no photos."""
 
@@ -76,8 +81,11 @@ def movie_of(path: Path) -> Path | None:
     return movies[0] if len(movies) == 1 else None
 
 
-def find_sidecar(photo: Path, folder: Path) -> Path | None:
-    """Find a photo's mask or plate: `a.png`, `a.jpg.png` or `a_mask.png` for `a.jpg`."""
+def find_sidecar(photo: Path, folder: Path, least_depth: int = 0) -> Path | None:
+    """Find a photo's mask or plate: `a.png`, `a.jpg.png` or `a_mask.png` for `a.jpg`.
+
+    It may lie in subfolders that are named as the photo's last `least_depth` or more are.
+    """
     names = (
         photo.name,
         photo.stem,
@@ -85,12 +93,35 @@ def find_sidecar(photo: Path, folder: Path) -> Path | None:
         f"{photo.stem}.mask",
         f"mask_{photo.stem}",
     )
-    places = (home / name for home in (folder / photo.parent.name, folder) for name in names)
+    above = photo.absolute().parent.parts[1:]
+    homes = (folder.joinpath(*above[start:]) for start in range(len(above) - least_depth + 1))
+    places = (home / name for home in homes if _is_folder(home) for name in names)
     return next((file for place in places if (file := find_image(place)) and file != photo), None)
 
 
+def _is_folder(path: Path) -> bool:
+    return bool(find_entries(path.parent, [path.name])) or path.is_dir()
+
+
 def find_sidecar_nearby(photo: Path, folder_names: Sequence[str]) -> Path | None:
-    """As `find_sidecar`, in a folder with one of these names beside the photo or above it."""
-    homes = photo.absolute().parents[:3]
-    folders = (e for home in homes for e in list_folder(home) if e.name.lower() in folder_names)
-    return next((file for folder in folders if (file := find_sidecar(photo, folder))), None)
+    """As `find_sidecar`, in a folder with one of these names beside the photo or above it.
+
+    One that is far above must repeat all the subfolders between the photos' folder and the photo.
+    """
+    for level, home in enumerate(photo.absolute().parents):
+        for folder in find_entries(home, folder_names):
+            if file := find_sidecar(photo, folder, level - 1 if level >= _NEAR_LEVELS else 0):
+                return file
+    return None
+
+
+def warn_of_passed_over(folder: Path, is_read: Callable[[Path], bool], what: str) -> None:
+    """Name what else a batch's folder holds, but for notes and the like."""
+    names = [
+        entry.name + "/" * entry.is_dir()
+        for entry in list_folder(folder)
+        if not is_read(entry) and (entry.is_dir() or entry.suffix.lower() not in _NOTES)
+    ]
+    if names:
+        message = f"{folder}: only {what} are read, and not {list_some(names)}."
+        warnings.warn(message, InputWarning, stacklevel=2)

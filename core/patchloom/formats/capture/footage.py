@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-import tempfile
+import warnings
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from patchloom.errors import InputError
+from patchloom.errors import InputError, InputWarning
 from patchloom.extrapolate.camera_rig import plain_camera
-from patchloom.extrapolate.depth.encoding import detect_encoding
+from patchloom.extrapolate.depth.encoding import detect_encoding, is_blank
 from patchloom.extrapolate.depth.steadying import SteadyDepth, needs_steadying
 from patchloom.extrapolate.frames import DepthFrame, Extent, check_same_footage
 from patchloom.extrapolate.options import STEADYING
@@ -26,9 +26,12 @@ from patchloom.formats.image.maps import read_map
 from patchloom.formats.image.rgba import SUFFIXES, picture_size
 from patchloom.imaging.image import size_of
 from patchloom.progress import Progress, silent, subrange
+from patchloom.scratch import Scratch
 
 _PICTURES = (*SUFFIXES, ".exr", ".hdr")
 _DEPTH_MAPS = (*_PICTURES, ".npy")
+_MOST_SAMPLES = 24
+"""Enough to meet twice whatever is there for a tenth of the shot."""
 
 
 class DepthReading(NamedTuple):
@@ -43,14 +46,21 @@ class DepthReading(NamedTuple):
 
 
 class ShotFiles(Sequence[DepthFrame]):
+    """Frames that are read when they are asked for. `timing` is the footage's, if it is a movie."""
+
     def __init__(
-        self, entries: Sequence[FrameFiles], reading: DepthReading, progress: Progress
+        self,
+        entries: Sequence[FrameFiles],
+        reading: DepthReading,
+        progress: Progress,
+        timing: Timing | None = None,
     ) -> None:
         self.entries = entries
-        self.timing: Timing | None = None
-        """The footage's, if it is a movie."""
-        self.encoding = detect_encoding(
-            read_depth(entries[0].depth),
+        self.timing = timing
+        maps = (read_depth(entry.depth) for entry in entries)
+        first = next((each for each in maps if not is_blank(each)), np.zeros((1, 1)))
+        self.first_encoding = self.encoding = detect_encoding(
+            first,
             reading.kind,
             reading.unit,
             reading.distances,
@@ -59,16 +69,49 @@ class ShotFiles(Sequence[DepthFrame]):
         )
         self._steady = None
         kind = self.encoding.kind
+        self._borrows_depth = not is_blank(first) and (kind != "distance" or timing is not None)
+        self._lenders: dict[int, int] = {}
         is_at_rest = np.allclose(entries[0].camera.projection, entries[:2][-1].camera.projection)
         if needs_steadying(reading.steadying, kind, self._read, len(entries), is_at_rest):
             self._steady = SteadyDepth(self._read, len(entries), kind == "distance", progress)
+        if kind != "distance":
+            self.encoding = self.encoding.span(map(self._read_depth, self.sample_numbers()))
+
+    def sample_numbers(self) -> list[int]:
+        """Return the frames that stand for the whole shot."""
+        count = min(len(self), _MOST_SAMPLES)
+        return [int(number) for number in np.linspace(0, len(self) - 1, count).round()]
 
     def _read(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        picture, depth, *_ = self.entries[index]
-        stored = read_depth(depth) if self._steady is None else self._steady[index % len(self)]
-        if isinstance(picture, Path):
-            return read_map(picture, colour=True), stored
-        return picture.pixels(picture.size), stored
+        picture = self.entries[index].picture
+        pixels = (
+            read_map(picture, colour=True)
+            if isinstance(picture, Path)
+            else picture.pixels(picture.size)
+        )
+        stored = self._read_depth(index)
+        if self.timing and self.timing.pixel_aspect != 1:  # The depth may have square pixels.
+            width = round(len(stored) * pixels.shape[1] / len(pixels))
+            stored = stored[:, ((np.arange(width) + 0.5) * stored.shape[1] / width).astype(int)]
+        return pixels, stored
+
+    def _read_depth(self, index: int) -> np.ndarray:
+        """A blank map, as estimators give for a black frame, is replaced by the nearest other."""
+        index %= len(self)
+        if self._steady is not None:
+            return self._steady[index]
+        stored = read_depth(self.entries[self._lenders.get(index, index)].depth)
+        if not (self._borrows_depth and is_blank(stored)):
+            return stored
+        for other in sorted(range(len(self)), key=lambda number: abs(number - index)):
+            lender = self._lenders.get(other, other)
+            if not is_blank(stored := read_depth(self.entries[lender].depth)):
+                break
+        if not self._lenders:
+            message = f"{self.entries[index].name}: blank depth is taken from the nearest frame."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        self._lenders[index] = lender
+        return stored
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -135,7 +178,7 @@ def open_shot(
             reading = reading._replace(kind="distance")
         return ShotFiles(_list_frames(path), reading, progress)
     with contextlib.ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="patchloom_")))
+        scratch = stack.enter_context(Scratch())
         footage = open_frames(
             path, _PICTURES, scratch / "footage", False, subrange(progress, 0, 0.4)
         )
@@ -144,16 +187,19 @@ def open_shot(
         )
         pairs = _pair_frames(path, footage, depth, maps)
         size = picture_size(pairs[0][0])
-        entries = [
-            FrameFiles(*pair, plain_camera(*size, pair[0].stem), _name(*pair)) for pair in pairs
-        ]
-        shot = ShotFiles(entries, reading, subrange(progress, 0.7, 1))
-        shot.timing = footage.timing
+        entries = []
+        for number, (picture, stored) in enumerate(pairs, 1):
+            name = _name(
+                f"{path}, frame {number}" if footage.timing else picture,
+                f"{depth}, frame {number}" if maps.timing else stored,
+            )
+            entries.append(FrameFiles(picture, stored, plain_camera(*size, picture.stem), name))
+        shot = ShotFiles(entries, reading, subrange(progress, 0.7, 1), footage.timing)
         weakref.finalize(shot, stack.pop_all().close)
     return shot
 
 
-def _name(picture: Path, depth: Path) -> str:
+def _name(picture: object, depth: object) -> str:
     return str(picture) if depth == picture else f"{picture} with {depth}"
 
 
@@ -182,6 +228,7 @@ def _pair_frames(path: Path, footage: Frames, depth: Path, maps: Frames) -> list
         check_same_footage(
             Extent(path, len(pictures), picture_size(pictures[0])),
             Extent(depth, len(depths), size_of(read_depth(depths[0]))),
+            footage.timing.pixel_aspect if footage.timing else 1,
         )
     elif footage.files.keys() <= maps.files.keys() and len(pictures) > 1:
         depths = [maps.files[number] for number in footage.files]

@@ -2,24 +2,26 @@
 
 import contextlib
 import dataclasses
-import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from patchloom.errors import InputError, InputWarning
+from patchloom.errors import InputError, InputWarning, list_some
 from patchloom.formats.camera.detect import NoCameras, read_frames
 from patchloom.formats.camera.transforms_json import Frame
 from patchloom.formats.capture.discovery import PICTURES, movie_of, photos_alone
 from patchloom.formats.capture.photos import Extras, read_photos
 from patchloom.formats.files import PathLike
 from patchloom.freeview.model import Photo
+from patchloom.geometry.camera import Camera
+from patchloom.geometry.georeference import find_offset, shift_cameras
 from patchloom.geometry.upright import stand_upright
 from patchloom.limits import check_photos
 from patchloom.progress import Progress, silent, subrange
+from patchloom.scratch import Scratch
 
-_MOST_NAMED = 5
+_HEADER_BYTES = 64
 
 
 class Capture(NamedTuple):
@@ -102,7 +104,7 @@ def open_capture(
     if clip := movie_of(path):
         from patchloom.formats.capture.unposed import extract_keyframes
 
-        with tempfile.TemporaryDirectory(prefix="patchloom_") as temporary:
+        with Scratch() as temporary:
             files = extract_keyframes(
                 clip, Path(temporary, "a", "frames"), subrange(progress, 0, 0.2)
             )
@@ -116,12 +118,12 @@ def open_capture(
         folder, files = photos_alone(path)
         if not files:
             raise
-        capture = _solve_capture(folder, files, extras, megapixels, progress)
+        capture = _solve_capture(folder, _drop_empty_photos(files), extras, megapixels, progress)
     else:
         check_photos(len(frames), path)
         frames = _drop_missing_photos(frames)
         photos = read_photos(frames, extras, megapixels, subrange(progress, 0, share_with_cameras))
-        capture = Capture(frames, _stand_upright(photos) if upright else photos)
+        capture = Capture(frames, _stand_upright(photos) if upright else _recentre(photos, path))
     yield capture
 
 
@@ -141,21 +143,46 @@ def _solve_capture(
 
 
 def _stand_upright(photos: list[Photo]) -> list[Photo]:
-    cameras = stand_upright([photo.camera for photo in photos])
+    return _with_cameras(photos, stand_upright([photo.camera for photo in photos]))
+
+
+def _with_cameras(photos: list[Photo], cameras: list[Camera]) -> list[Photo]:
     return [dataclasses.replace(p, camera=c) for p, c in zip(photos, cameras, strict=True)]
 
 
+def _recentre(photos: list[Photo], source: Path) -> list[Photo]:
+    cameras = [photo.camera for photo in photos]
+    if not (offset := find_offset(cameras)).any():
+        return photos
+    place = ", ".join(f"{value:.15g}" for value in offset)
+    message = f"{source}: the cameras are far from the origin, so ({place}) becomes the origin."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return _with_cameras(photos, shift_cameras(cameras, offset))
+
+
 def _drop_missing_photos(frames: list[Frame]) -> list[Frame]:
-    absent = [frame for frame in frames if not frame.file("file_path")]
+    files = [frame.file("file_path") for frame in frames]
+    absent = [frame for frame, file in zip(frames, files, strict=True) if not file]
     if len(absent) == len(frames):
         absent[0].required_file("file_path", "photo")
     if absent:
-        names = [str(frame.path("file_path") or frame.place) for frame in absent[:_MOST_NAMED]]
-        more = f" and {len(absent) - len(names)} more" if len(absent) > len(names) else ""
-        warnings.warn(
-            f"{frames[0].source}: missing photos are left out: {', '.join(names)}{more}.",
-            InputWarning,
-            stacklevel=3,
-        )
-    left_out = {frame.number for frame in absent}
-    return [frame for frame in frames if frame.number not in left_out]
+        names = list_some([frame.path("file_path") or frame.place for frame in absent])
+        message = f"{frames[0].source}: missing photos are left out: {names}."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    kept = set(_drop_empty_photos([file for file in files if file]))
+    return [frame for frame, file in zip(frames, files, strict=True) if file in kept]
+
+
+def _drop_empty_photos(files: list[Path]) -> list[Path]:
+    """A copy that failed leaves a file without bytes, or with only zeros."""
+
+    def is_empty(path: Path) -> bool:
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            return not any(file.read(_HEADER_BYTES))
+        return False
+
+    empty = dict.fromkeys(filter(is_empty, files))
+    if not empty or empty.keys() == set(files):
+        return files
+    warnings.warn(f"Empty photos are left out: {list_some([*empty])}.", InputWarning, stacklevel=3)
+    return [file for file in files if file not in empty]

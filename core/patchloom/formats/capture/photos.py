@@ -14,10 +14,11 @@ from patchloom.formats.camera.transforms_json import Frame
 from patchloom.formats.capture.discovery import (
     MASK_FOLDERS,
     PLATE_FOLDERS,
+    find_image,
     find_sidecar,
     find_sidecar_nearby,
-    pictures_in,
 )
+from patchloom.formats.capture.ignore_masks import is_black_an_object, paint_over
 from patchloom.formats.image.maps import read_map
 from patchloom.formats.image.rgba import orientation_of, picture_size, read_scaled
 from patchloom.freeview.model import Photo
@@ -80,8 +81,17 @@ def read_photos(
             f"such as {frames[0].name}.png."
         )
     masks = [mask for _, mask in read if mask is not None]
-    for (photo, _), mask in zip(masked, _white_on_object(masks), strict=True):
-        photo.pixels[..., 3] = np.minimum(photo.pixels[..., 3], mask)
+    photos = [photo for photo, _ in masked]
+    is_listed = not extras.masks and any(frame.path("mask_path") for frame in frames)
+    if is_listed and _has_white_rims(masks) and not is_black_an_object(photos, masks):
+        message = f"{frames[0].source}: black in its masks is taken as what to ignore."
+        warnings.warn(message, InputWarning, stacklevel=2)
+        parallel_map(
+            lambda pair: paint_over(pair[0].pixels, pair[1]), [*zip(photos, masks, strict=True)]
+        )
+    else:
+        for photo, mask in zip(photos, _white_on_object(masks), strict=True):
+            photo.pixels[..., 3] = np.minimum(photo.pixels[..., 3], mask)
     if extras.strokes and all(photo.strokes is None for photo, _ in read):
         raise InputError(
             f"{extras.strokes}: strokes must be named after the photo that they are on, "
@@ -103,9 +113,10 @@ def _straighten_fisheye(photo: Photo, frame: Frame) -> Photo:
 
 
 def _strokes_file(photo: Path, given: Path | None) -> Path | None:
-    files = [] if given is None else pictures_in(given) if given.is_dir() else [given]
-    names = {name.casefold() for name in (photo.name, photo.stem, f"{photo.stem}_strokes")}
-    return next((file for file in files if file.stem.casefold() in names), None)
+    names = photo.name, photo.stem, f"{photo.stem}_strokes"
+    if given and given.is_dir():
+        return next(filter(None, (find_image(given / name) for name in names)), None)
+    return given if given and given.stem.casefold() in map(str.casefold, names) else None
 
 
 def _read(frame: Frame, size: tuple[int, int], most: float, extras: Extras) -> _Read:
@@ -205,6 +216,10 @@ def _white_on_object(masks: list[np.ndarray]) -> list[np.ndarray]:
         mask[mask < 24] = 0
         mask[mask > 231] = 255
     return masks
+
+
+def _has_white_rims(masks: list[np.ndarray]) -> bool:
+    return bool(masks and np.median([_white_share_of_rim(mask) for mask in masks]) > 0.5)
 
 
 def _white_share_of_rim(mask: np.ndarray) -> float:

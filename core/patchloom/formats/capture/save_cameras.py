@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from patchloom.errors import InputError
+from patchloom.formats.atomic import atomic_write
 from patchloom.formats.camera.transforms_json import camera_entries, write_frames
 from patchloom.formats.capture.discovery import find_sidecar
 from patchloom.formats.capture.load import Capture
 from patchloom.formats.capture.photos import Extras
-from patchloom.formats.files import atomic_write, read_bytes
+from patchloom.formats.files import read_bytes
 from patchloom.freeview.model import Model
 
 

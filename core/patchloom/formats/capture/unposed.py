@@ -11,14 +11,15 @@ import numpy as np
 from PIL import Image
 
 from patchloom.errors import InputError, InputWarning
+from patchloom.formats.atomic import atomic_path
 from patchloom.formats.camera.detect import KINDS
 from patchloom.formats.camera.transforms_json import Frame, frame_of
-from patchloom.formats.files import atomic_path
 from patchloom.formats.frames.decode import grey_of, open_movie, pixels_of
 from patchloom.formats.image.exif import read_lens_tags
 from patchloom.formats.image.rgba import picture_size, read_scaled
 from patchloom.freeview.sfm.keyframes import choose_keyframes, measure_frame
 from patchloom.freeview.sfm.solve import SolvedCamera, solve_cameras
+from patchloom.imaging.image import has_alpha, to_bytes, to_float
 from patchloom.limits import check_photos
 from patchloom.native.threads import map_with_progress
 from patchloom.progress import Progress, preview, subrange
@@ -37,7 +38,7 @@ _STAGE = "Choosing sharp frames"
 
 
 def extract_keyframes(path: Path, folder: Path, progress: Progress) -> list[Path]:
-    """Write them as JPEG files, named by their numbers from 1."""
+    """Write them as JPEG files, or PNG with alpha, named by their numbers from 1."""
     measures = []
     with open_movie(path) as movie:
         step = 1 + movie.length // _MOST_MEASURED
@@ -51,10 +52,11 @@ def extract_keyframes(path: Path, folder: Path, progress: Progress) -> list[Path
         for number, frame in zip(range(chosen[-1] + 1), movie.frames(), strict=False):
             progress(_STAGE, 0.6 + 0.4 * number / chosen[-1])
             if number in chosen:
-                pixels = pixels_of(frame, _KEYFRAME_SIDE)
-                files.append(folder / f"{number + 1:05d}.jpg")
+                pixels = to_bytes(to_float(pixels_of(frame, _KEYFRAME_SIDE, movie.pixel_aspect)))
+                suffix, kind = (".png", "PNG") if has_alpha(pixels) else (".jpg", "JPEG")
+                files.append(folder / f"{number + 1:05d}{suffix}")
                 with atomic_path(files[-1]) as temporary:
-                    Image.fromarray(pixels).save(temporary, "JPEG", quality=97, subsampling=0)
+                    Image.fromarray(pixels).save(temporary, kind, quality=97, subsampling=0)
                 preview(pixels.view)
     return files
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import shutil
 import time
 import warnings
@@ -16,11 +17,13 @@ from patchloom.errors import InputError, InputWarning
 from patchloom.formats.frames import encode
 from patchloom.formats.frames.decode import require_av
 from patchloom.formats.frames.source import Timing
-from patchloom.formats.image.maps import write_map
+from patchloom.formats.image.writing import write_picture
+from patchloom.formats.provenance import has_mark, sequence_mark
 from patchloom.formats.state.checkpoint import load_checkpoint, save_checkpoint
 from patchloom.progress import Progress, preview, subrange
 
 CHECKPOINT = ".patchloom-shot.npz"
+_NUMBER = re.compile(r"[0-9]+")
 _WORK_PER_SAVE = 20
 """The run works this many times as long as saving its state took, before it saves again."""
 _ENCODING_SHARE = 0.05
@@ -61,6 +64,7 @@ class FrameSink:
         self._rate = Fraction(fps).limit_denominator(_LARGEST_DENOMINATOR) if fps else None
         self._source = source
         self._files = [[self._folder / name for name in step] for step in names]
+        self._mark = sequence_mark(names[0][0])
         self._start = 0
         self._recipe = ""
         self._method: Resumable | None = None
@@ -82,9 +86,17 @@ class FrameSink:
         """The movie, or each step's first file."""
         return [self._output] if self._is_movie else [step[0] for step in self._files]
 
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether an earlier run stopped here. Those of release 0.2 did not mark their frames."""
+        return (self._folder / CHECKPOINT).is_file()
+
+    def has_begun(self, facts: object) -> bool:
+        return load_checkpoint(self._folder / CHECKPOINT, _hash_facts(facts)) is not None
+
     def resume(self, facts: object, method: Resumable | None = None) -> int:
         """Return how many steps an earlier run with the same `facts`, as JSON, has finished."""
-        self._recipe = hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+        self._recipe = _hash_facts(facts)
         self._method = method
         start, state = load_checkpoint(self._folder / CHECKPOINT, self._recipe) or (0, {})
         if start and all(file.is_file() for step in self._files[:start] for file in step):
@@ -110,7 +122,7 @@ class FrameSink:
                 if step:  # The first frame has said what its format loses.
                     warnings.simplefilter("ignore", InputWarning)
                 for file, picture in zip(self._files[step], pictures, strict=True):
-                    write_map(file, picture)
+                    write_picture(file, picture, self._mark)
             preview(pictures[0].view, is_final=step + 1 == count)
             if step + 1 < count and (began := time.monotonic()) >= due:
                 self._save(step + 1)
@@ -122,11 +134,37 @@ class FrameSink:
                 self._output, frames, self._rate, self._source, subrange(progress, share, 1)
             )
             shutil.rmtree(self._folder, ignore_errors=True)
+        else:
+            self._delete_leftovers()
+            if self._source and self._source.pixel_aspect != 1:
+                message = (
+                    f"{self._output}: a pixel of the movie is {self._source.pixel_aspect} times "
+                    "as wide as high. Pictures do not say so: set that where you import them."
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)
         (self._folder / CHECKPOINT).unlink(missing_ok=True)
         made = count - self._start
         earlier = f", after {self._start} of an earlier run" if self._start else ""
-        return f"Wrote {made} frame{'' if made == 1 else 's'} to {self._output}{earlier}"
+        frames_made = f"{made} frame{'' if made == 1 else 's'} to " if made else ""
+        return f"Wrote {frames_made}{self._output}{earlier}"
+
+    def _delete_leftovers(self) -> None:
+        """Delete the further frames of a longer run that began with the same frame."""
+        ours = set(self.outputs)
+        patterns = {_NUMBER.sub("#", file.name) for file in ours}
+        for folder in {file.parent for file in ours}:
+            for file in set(folder.iterdir()) - ours:
+                if _NUMBER.sub("#", file.name) in patterns and has_mark(file, self._mark):
+                    try:
+                        file.unlink()
+                    except OSError as error:
+                        message = f"{file}: this is left of an earlier run ({error.strerror})."
+                        warnings.warn(message, InputWarning, stacklevel=2)
 
     def _save(self, step: int) -> None:
         state = self._method.state() if self._method else {}
         save_checkpoint(self._folder / CHECKPOINT, self._recipe, step, state)
+
+
+def _hash_facts(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

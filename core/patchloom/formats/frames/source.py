@@ -6,11 +6,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from patchloom.errors import InputError
 from patchloom.formats.frames import is_movie
-from patchloom.formats.frames.decode import depth_of, open_movie, pixels_of
+from patchloom.formats.frames.decode import (
+    depth_of,
+    has_alpha_plane,
+    is_deep,
+    open_movie,
+    orientation_of,
+    pixels_of,
+)
 from patchloom.formats.frames.sequences import list_numbered_files
 from patchloom.formats.image.png import encode_png
 from patchloom.limits import require_disk
@@ -18,7 +23,7 @@ from patchloom.progress import Progress
 
 
 class Timing(NamedTuple):
-    """When a movie shows the frames that were read from it."""
+    """When and how a movie shows the frames that were read from it."""
 
     movie: Path
     rate: Fraction
@@ -26,6 +31,10 @@ class Timing(NamedTuple):
     """Each frame's start in seconds, if the movie says."""
     length: int
     """Of the whole movie, in frames."""
+    pixel_aspect: Fraction
+    """Of the upright frames."""
+    is_deep: bool
+    has_alpha: bool
 
 
 class Frames(NamedTuple):
@@ -61,9 +70,12 @@ def unpack_movie(
         )
         for number, frame in enumerate(movie.frames(), 1):
             progress("Reading the movie", min((number - 1) / movie.length, 1))
+            if number == 1:
+                aspect = movie.pixel_aspect ** (-1 if orientation_of(frame) > 4 else 1)
+                looks = aspect, is_deep(frame), has_alpha_plane(frame)
             if wanted is not None and number not in wanted:
                 continue
-            data = encode_png(np.ascontiguousarray((depth_of if is_depth else pixels_of)(frame)))
+            data = encode_png((depth_of if is_depth else pixels_of)(frame))
             # Later frames may pack better than this one, so the estimate errs low.
             rest = len(data) * max((count - len(files)) / 2, 1)
             require_disk(rest, folder.parent, f"{path}: unpacking the movie")
@@ -73,4 +85,4 @@ def unpack_movie(
             times.append(None if frame.pts is None else frame.pts * frame.time_base)
     if not number:
         raise InputError(f"{path}: the movie has no frames.")
-    return Frames(files, Timing(path, movie.rate, times, number))
+    return Frames(files, Timing(path, movie.rate, times, number, *looks))

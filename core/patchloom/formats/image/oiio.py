@@ -1,5 +1,6 @@
 """Pictures of more than 8 bits, through OpenImageIO."""
 
+import os
 from pathlib import Path
 from typing import Any, Literal
 
@@ -7,15 +8,25 @@ import numpy as np
 from PIL import Image
 
 from patchloom.errors import InputError
-from patchloom.formats.files import atomic_path, unreadable
-from patchloom.formats.image.pillow import open_image
-from patchloom.formats.image.profiles import PROFILE_KEYS, pixels_to_srgb
-from patchloom.imaging.image import apply_orientation, has_alpha
+from patchloom.formats.files import unreadable
+from patchloom.formats.image.colour_tags import ColourTags, tags_from_oiio, tags_from_pillow
+from patchloom.formats.image.pillow import RawPhoto, open_image
+from patchloom.formats.image.profiles import pixels_to_srgb
+from patchloom.imaging.image import (
+    apply_orientation,
+    from_float,
+    has_alpha,
+    to_premultiplied,
+    to_straight,
+)
 from patchloom.limits import check_picture, too_many_pixels
 
 Role = Literal["colour", "data", "depth"]
 """What a file is read for. Only colour is converted from the file's colour space."""
 
+_COPIES = 2
+"""Of its pixels, while a file is read."""
+_STRAIGHT = "oiio:UnassociatedAlpha"
 _BITS_PER_SAMPLE = 258
 """A TIFF tag."""
 
@@ -34,6 +45,8 @@ def oiio_format(path: Path) -> str | None:
             with open_image(path) as image:
                 bits = np.max(image.getexif().get(_BITS_PER_SAMPLE, 1))
                 return "tif" if bits > 8 or is_large_tiff(image) else None
+        except RawPhoto:
+            raise
         except InputError:
             return "tif"
     return {b"v/": "exr", b"#?": "hdr"}.get(head[:2])
@@ -77,8 +90,8 @@ def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
 def _open(path: Path, kind: str) -> Any:
     oiio = _library(path)
     wishes = oiio.ImageSpec()
-    wishes.attribute("oiio:UnassociatedAlpha", 1)
-    file = oiio.ImageInput.open(str(path), wishes)
+    wishes.attribute(_STRAIGHT, 1)
+    file = oiio.ImageInput.open(os.fsencode(path), wishes)
     if file is None:
         try:
             cause = " ".join(oiio.geterror().split())
@@ -94,15 +107,23 @@ def _undecodable(path: Path, kind: str) -> InputError:
     return InputError(f"{path}: a name in the {kind} file's header is not UTF-8. Save it again.")
 
 
-def attribute_names(path: Path, kind: str) -> set[str]:
-    """Return the names of the metadata in a file's header."""
+def read_oiio_header(path: Path, kind: str) -> tuple[ColourTags, int]:
+    """Return a file's colour space and its orientation."""
     file = _open(path, kind)
     try:
-        return {attribute.name for attribute in file.spec().extra_attribs}
+        spec = file.spec()
+        return _read_tags(path, kind, spec), spec.get_int_attribute("Orientation", 1)
     except UnicodeDecodeError as error:
         raise _undecodable(path, kind) from error
     finally:
         file.close()
+
+
+def _read_tags(path: Path, kind: str, spec: Any) -> ColourTags:
+    if kind != "png":
+        return tags_from_oiio(spec)
+    with open_image(path) as image:
+        return tags_from_pillow(image.info)
 
 
 def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
@@ -115,7 +136,7 @@ def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
             raise InputError(f"{path}: there is no depth pass. Render with Passes > Data > Z.")
         if len(wanted) > 4 or spec.deep:
             raise InputError(f"{path}: save one flat layer of this file, of up to four channels.")
-        check_picture(spec.width, spec.height * spec.depth, 2 * spec.nchannels, path)
+        check_picture(spec.width, spec.height * spec.depth, _COPIES * spec.pixel_bytes(), path)
         types = {"uint8": "uint8", "uint16": "uint16", "half": "half"}
         stored = types.get(str(spec.channelformat(wanted[0])), "float")
         pixels = file.read_image(part, 0, 0, spec.nchannels, stored)
@@ -125,15 +146,22 @@ def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
         pixels = np.atleast_3d(pixels)[..., wanted]
         if kind == "exr":
             pixels = _in_display_window(pixels, spec, path)
+        if kind == "tif" and spec.alpha_channel >= 0:
+            pixels = _with_usual_alpha(pixels, bool(spec.get_int_attribute(_STRAIGHT)))
         if role == "colour":
-            # In OpenImageIO 3.0.6, asking an attribute itself for a profile's bytes crashes.
-            tags = {key: spec.getattribute(key) for key in PROFILE_KEYS}
-            pixels = pixels_to_srgb(pixels, tags, path)
+            pixels = pixels_to_srgb(pixels, _read_tags(path, kind, spec), path)
         return apply_orientation(pixels, spec.get_int_attribute("Orientation", 1))
     except UnicodeDecodeError as error:
         raise _undecodable(path, kind) from error
     finally:
         file.close()
+
+
+def _with_usual_alpha(pixels: np.ndarray, is_straight: bool) -> np.ndarray:
+    """A TIFF may have either kind. We hold integers straight, and floats premultiplied."""
+    if is_straight == (pixels.dtype.kind != "f"):
+        return pixels
+    return from_float((to_premultiplied if is_straight else to_straight)(pixels), pixels.dtype)
 
 
 def _in_display_window(pixels: np.ndarray, spec: Any, path: Path) -> np.ndarray:
@@ -150,7 +178,10 @@ def _in_display_window(pixels: np.ndarray, spec: Any, path: Path) -> np.ndarray:
     return result
 
 
-def write_oiio(path: Path, picture: np.ndarray) -> None:
+def write_oiio(
+    path: Path, temporary: Path, picture: np.ndarray, mark: str, tags: ColourTags
+) -> None:
+    """Write into `temporary` what is meant for `path`."""
     oiio = _library(path)
     height, width, channels = picture.shape
     spec = oiio.ImageSpec(
@@ -161,11 +192,19 @@ def write_oiio(path: Path, picture: np.ndarray) -> None:
     )
     spec.channelnames = tuple(("Y", "YA", "RGB", "RGBA")[channels - 1])
     spec.alpha_channel = channels - 1 if has_alpha(picture) else -1
-    spec.attribute("oiio:UnassociatedAlpha", 1)
-    with atomic_path(path) as temporary:
-        file = oiio.ImageOutput.create(path.suffix.lower()[1:])
-        written = file.open(str(temporary), spec) and file.write_image(
-            np.ascontiguousarray(picture)
-        )
-        if not (file.close() and written):
-            raise InputError(f"{path}: cannot be written ({' '.join(file.geterror().split())}).")
+    if picture.dtype.kind != "f":
+        spec.attribute(_STRAIGHT, 1)
+    if mark:
+        spec.attribute("Software", mark)
+    if tags.icc:
+        spec.attribute("ICCProfile", f"uint8[{len(tags.icc)}]", np.frombuffer(tags.icc, np.uint8))
+    if tags.chromaticities:
+        spec.attribute("chromaticities", "float[8]", tuple(tags.chromaticities))
+    if tags.interop_id:
+        spec.attribute("colorInteropID", tags.interop_id)
+    file = oiio.ImageOutput.create(path.suffix.lower()[1:])
+    written = file.open(os.fsencode(temporary), spec) and file.write_image(
+        np.ascontiguousarray(picture)
+    )
+    if not (file.close() and written):
+        raise InputError(f"{path}: cannot be written ({' '.join(file.geterror().split())}).")

@@ -5,6 +5,7 @@ Pillow compresses on one, and tries every filter on every row. That took a fifth
 
 import struct
 import zlib
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,8 +17,8 @@ _AVERAGE = 3
 """The filter that predicts a byte as the mean of its left and upper neighbours."""
 
 
-def encode_png(picture: np.ndarray) -> bytes:
-    """Encode `(height, width[, 1 to 4])` of uint8 or uint16."""
+def encode_png(picture: np.ndarray, chunks: Iterable[tuple[bytes, bytes]] = ()) -> bytes:
+    """Encode `(height, width[, 1 to 4])` of uint8 or uint16. `chunks` go before the pixels."""
     picture = np.atleast_3d(picture)
     height, width, channels = picture.shape
     pixel = channels * picture.itemsize
@@ -37,7 +38,8 @@ def encode_png(picture: np.ndarray) -> bytes:
         return lines, _chunk(b"IDAT", packer.compress(lines.data) + packer.flush(ending))
 
     header = struct.pack(">IIBB3x", width, height, 8 * picture.itemsize, _COLOUR_TYPES[channels])
-    parts = [b"\x89PNG\r\n\x1a\n", _chunk(b"IHDR", header), _chunk(b"IDAT", b"x\x01")]
+    parts = [b"\x89PNG\r\n\x1a\n", _chunk(b"IHDR", header)]
+    parts += [*(_chunk(*each) for each in chunks), _chunk(b"IDAT", b"x\x01")]
     checksum = 1
     for lines, chunk in parallel_map(band, range(0, height, step)):
         checksum = zlib.adler32(lines.data, checksum)

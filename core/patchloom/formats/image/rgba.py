@@ -7,12 +7,13 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from patchloom.errors import InputError
-from patchloom.formats.files import PathLike, atomic_write
-from patchloom.formats.image.oiio import is_large_tiff, oiio_format, read_oiio
-from patchloom.formats.image.pillow import open_image
+from patchloom.formats.atomic import atomic_write
+from patchloom.formats.files import PathLike
+from patchloom.formats.image.oiio import is_large_tiff, oiio_format, read_oiio, read_oiio_header
+from patchloom.formats.image.pillow import check_decoding, open_image
 from patchloom.formats.image.png import encode_png
 from patchloom.formats.image.profiles import image_to_srgb
-from patchloom.imaging.image import check_image, to_rgba
+from patchloom.imaging.image import check_image, to_rgba, warn_of_nonfinite
 
 SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".heic", ".heif", ".hif", ".avif"),
@@ -41,8 +42,10 @@ def read_image(path: PathLike) -> np.ndarray:
     """
     path = Path(path)
     if kind := _beyond_pillow(path):
-        return to_rgba(read_oiio(path, kind, "colour"))
+        warn_of_nonfinite(pixels := read_oiio(path, kind, "colour"), path)
+        return to_rgba(pixels)
     with open_image(path) as stored:
+        check_decoding(stored, path)
         return _rgba(image_to_srgb(ImageOps.exif_transpose(stored), stored.info, path))
 
 
@@ -79,15 +82,18 @@ def picture_size(path: Path) -> tuple[int, int]:
 
 def orientation_of(path: Path) -> int:
     """Return the EXIF orientation, from 1 to 8."""
-    if _beyond_pillow(path):
-        return 1
+    if kind := _beyond_pillow(path):
+        return read_oiio_header(path, kind)[1]
     with open_image(path) as stored:
-        return _orientation(stored)
+        return _stated_orientation(stored)
 
 
 def _orientation(image: Image.Image) -> int:
-    if image.format == "TIFF":  # Pillow turns these as it opens them.
-        return 1
+    """Return the turn that Pillow's size still lacks. It turns a TIFF as it opens it."""
+    return 1 if image.format == "TIFF" else _stated_orientation(image)
+
+
+def _stated_orientation(image: Image.Image) -> int:
     # Asking a PNG would decode all of it, in case the EXIF stands at its end, where few put it.
     has_exif = image.format != "PNG" or "exif" in image.info
     orientation = image.getexif().get(_ORIENTATION) if has_exif else 1

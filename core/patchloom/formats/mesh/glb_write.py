@@ -1,18 +1,22 @@
 """Writing a mesh as a new GLB, and the stamp that tells what a GLB was made from."""
 
+import dataclasses
 import json
 import struct
 from pathlib import Path
 
 import numpy as np
 
-from patchloom.formats.files import PathLike, atomic_write
-from patchloom.formats.mesh.gltf_data import INDICES, VERTICES, Gltf
+from patchloom.formats.atomic import atomic_write
+from patchloom.formats.files import PathLike
+from patchloom.formats.mesh.gltf_data import INDICES, VERTICES, Gltf, new_gltf
 from patchloom.formats.mesh.gltf_materials import Lookup, add_material
 from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths, normalize
 from patchloom.imaging.image import to_bytes
 
 _STAMP_VERSION = 1
+_FAR = 10
+"""In the mesh's own sizes. From here on, float32 loses a digit of its shape."""
 _UNLIT = "KHR_materials_unlit"
 
 
@@ -47,14 +51,14 @@ def glb_bytes(mesh: Mesh, unlit: bool = False) -> bytes:
 
 def to_gltf(mesh: Mesh) -> Gltf:
     """Make a document in which part `n` is node `n`, and the only primitive of mesh `n`."""
-    scene = {"nodes": list(range(len(mesh.parts)))}
-    gltf = Gltf(
-        {"asset": {"version": "2.0", "generator": "Patchloom"}, "scene": 0, "scenes": [scene]}, []
-    )
+    gltf = new_gltf(len(mesh.parts))
+    origin = _choose_origin(mesh)
     materials: dict[object, int] = {}
     for part in mesh.parts:
         uv_sets, lookups = _uv_sets(part)
-        primitive = _primitive(gltf, part, uv_sets)
+        primitive = _primitive(
+            gltf, dataclasses.replace(part, vertices=part.vertices - origin), uv_sets
+        )
         if part.maps:
             key = id(part.maps), bool(uv_sets), *lookups.values()
             if key not in materials:
@@ -62,8 +66,17 @@ def to_gltf(mesh: Mesh) -> Gltf:
                 materials[key] = add_material(gltf, part.maps, name, bool(uv_sets), lookups)
             primitive["material"] = materials[key]
         number = gltf.add("meshes", {"name": part.name, "primitives": [primitive]})
-        gltf.add("nodes", {"name": part.name, "mesh": number})
+        placement = {"translation": origin.tolist()} if origin.any() else {}
+        gltf.add("nodes", {"name": part.name, "mesh": number} | placement)
     return gltf
+
+
+def _choose_origin(mesh: Mesh) -> np.ndarray:
+    """Return the middle of a mesh that is too far out for float32, and else zero."""
+    low = np.min([np.min(part.vertices, axis=0) for part in mesh.parts], axis=0).astype(float)
+    high = np.max([np.max(part.vertices, axis=0) for part in mesh.parts], axis=0).astype(float)
+    middle = (low + high) / 2
+    return middle if np.abs(middle).max() > _FAR * (high - low).max() else np.zeros(3)
 
 
 def _uv_sets(part: Part) -> tuple[list[np.ndarray], dict[str, Lookup]]:

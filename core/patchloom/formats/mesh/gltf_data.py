@@ -165,6 +165,12 @@ class Gltf:
         return b"".join([head, text, struct.pack("<I4s", size, b"BIN\0"), *pieces])
 
 
+def new_gltf(node_count: int) -> Gltf:
+    """Return a document whose scene shows the first nodes that are added."""
+    asset = {"version": "2.0", "generator": "Patchloom"}
+    return Gltf({"asset": asset, "scene": 0, "scenes": [{"nodes": list(range(node_count))}]}, [])
+
+
 def _find_by_key(node: Any, key: str) -> Iterator[_Reference]:
     """Find the objects with a key, at any depth, but not in what an application has added."""
     if isinstance(node, dict):

@@ -13,6 +13,7 @@ from patchloom.formats.mesh.gltf_materials import add_material
 from patchloom.formats.mesh.gltf_read import triangles
 from patchloom.geometry.meshes.mesh import Mesh
 
+_POINTER = "KHR_animation_pointer"
 _SHEET = "patchloom_part"
 """On a primitive until it gets its material: the number of its part."""
 
@@ -79,6 +80,10 @@ class Template:
                 )
             _bare(primitive)
             primitive[_SHEET] = number
+        self.warnings = []
+        """Each follows the mesh's name."""
+        if _drop_animations_of_unused_materials(gltf):
+            self.warnings.append("loses the animation of the materials that are replaced.")
         gltf.prune()
 
     def glb(self, maps: Sequence[Mapping[str, np.ndarray] | None], name: str, inputs: str) -> bytes:
@@ -95,6 +100,33 @@ class Template:
                 primitive["material"] = materials[id(sheet_maps)]
         write_stamp(gltf, inputs)
         return gltf.to_glb()
+
+
+def _drop_animations_of_unused_materials(gltf: Gltf) -> bool:
+    """Tell whether there were any."""
+    shown = {f"/materials/{primitive.get('material')}/" for primitive in gltf.primitives()}
+
+    def find_pointer(channel: Any) -> str:
+        return str(channel["target"].get("extensions", {}).get(_POINTER, {}).get("pointer", ""))
+
+    def is_kept(channel: Any) -> bool:
+        pointer = find_pointer(channel)
+        return not pointer.startswith("/materials/") or pointer.startswith(tuple(shown))
+
+    animations = gltf.tree.get("animations", [])
+    if all(is_kept(channel) for animation in animations for channel in animation["channels"]):
+        return False
+    for animation in animations:
+        channels = animation["channels"] = list(filter(is_kept, animation["channels"]))
+        used = sorted({channel["sampler"] for channel in channels})
+        animation["samplers"] = [animation["samplers"][number] for number in used]
+        for channel in channels:
+            channel["sampler"] = used.index(channel["sampler"])
+    animations[:] = [animation for animation in animations if animation["channels"]]
+    if not any(find_pointer(channel) for each in animations for channel in each["channels"]):
+        for key in ("extensionsUsed", "extensionsRequired"):
+            gltf.tree[key] = [name for name in gltf.tree.get(key, ()) if name != _POINTER]
+    return True
 
 
 def _tables(primitive: Any) -> list[dict[str, int]]:
@@ -116,13 +148,16 @@ def _set_uv(gltf: Gltf, primitive: Any, faces: np.ndarray, uv: np.ndarray) -> No
         given = dict(table)
         table.clear()
         for name, number in given.items():
-            if name == "TANGENT" and len(given) > 1:  # It belongs to the old UVs.
+            if name == "TANGENT":  # It belongs to the old UVs.
                 continue
             if name.startswith("TEXCOORD_"):
                 name = f"TEXCOORD_{int(name.removeprefix('TEXCOORD_')) + 1}"
             normalized = gltf.tree["accessors"][number].get("normalized", False)
             values = gltf.raw(number)[sources]
             table[name] = gltf.add_accessor(values, VERTICES, normalized, bounds=name == "POSITION")
+        if not table:  # A morph target must move something.
+            zeros = np.zeros((len(sources), 3), np.float32)
+            table["POSITION"] = gltf.add_accessor(zeros, VERTICES, bounds=True)
     primitive["attributes"]["TEXCOORD_0"] = gltf.add_accessor(uv.reshape(-1, 2)[corners], VERTICES)
     _set_faces(gltf, primitive, split)
 

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import io
+import itertools
 import re
 import struct
 from collections.abc import Iterator, Mapping
@@ -19,13 +20,16 @@ from patchloom.formats.mesh.gltf_edit import TargetFile
 from patchloom.formats.mesh.gltf_loading import embed_images
 from patchloom.formats.mesh.gltf_read import Document, Placed
 from patchloom.formats.mesh.obj import read_obj
+from patchloom.formats.mesh.ply_strips import strips_to_faces
 from patchloom.geometry.meshes.mesh import Mesh, Part
 from patchloom.imaging.image import to_float, to_linear
+from patchloom.limits import check_faces
 
 _GLTF = (".glb", ".gltf")
 SUFFIXES = (*_GLTF, ".obj", ".ply", ".stl")
 _READ_ERRORS = (LookupError, ValueError, TypeError, AttributeError, AssertionError, ArithmeticError)
 """How parsers fail on a damaged file."""
+_CHUNK_BYTES = 1 << 20
 _SMALL_PART = 0.6
 """Against the main mesh: a larger one is another thing."""
 _PART_REACH = 0.2
@@ -59,6 +63,7 @@ def read_mesh(path: PathLike, *, painted: bool = True) -> Mesh:
             mesh = _join_parts(list(document.parts()), path)
             warn_of_unread(path, document.unread)
             return mesh
+        check_faces(_count_faces(path), path)
         if path.suffix.lower() == ".obj":
             groups = read_obj(path, painted)
             parts = [mtl.apply_to(_part(found, name, mtl.maps)) for found, name, mtl in groups]
@@ -101,6 +106,25 @@ def _naming_damage(path: Path) -> Iterator[None]:
     except (*_READ_ERRORS, struct.error, RuntimeError, UnboundLocalError) as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{path}: the file is damaged ({cause}). Export it again.") from error
+
+
+def _count_faces(path: Path) -> int:
+    """Count an OBJ's, a PLY's or an STL's without holding the file. The count errs low."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        head = file.read(_CHUNK_BYTES)
+        if path.suffix.lower() == ".ply":
+            stated = re.search(rb"^element\s+face\s+(\d+)", head.partition(b"end_header")[0], re.M)
+            return min(int(stated[1]), path.stat().st_size) if stated else 0
+        if path.suffix.lower() == ".stl" and _is_binary_stl(head, path.stat().st_size):
+            return int.from_bytes(head[80:84], "little")
+        keyword = b"\nf " if path.suffix.lower() == ".obj" else b"endfacet"
+        chunks = itertools.chain([head], iter(lambda: file.read(_CHUNK_BYTES), b""))
+        return sum(chunk.count(keyword) for chunk in chunks)
+    return 0
+
+
+def _is_binary_stl(head: bytes, size: int) -> bool:
+    return size == 84 + 50 * int.from_bytes(head[80:84], "little")
 
 
 def _join_parts(placed: list[Placed], path: Path) -> Mesh:
@@ -171,7 +195,7 @@ def _read_ply(path: Path, painted: bool) -> list[Part]:
     maps = {}
     if texture and painted:
         maps["colour"] = read_map(resolve_relative(path, texture[1]), colour=True)
-    found = load_ply(io.BytesIO(data), skip_materials=True)
+    found = load_ply(io.BytesIO(strips_to_faces(data)), skip_materials=True)
     return [_part(found, path.stem, maps)] if len(found.get("faces", ())) else []
 
 
@@ -179,7 +203,7 @@ def _read_stl(path: Path) -> list[Part]:
     from trimesh.exchange.stl import load_stl
 
     data = read_bytes(path)
-    if len(data) != 84 + 50 * int.from_bytes(data[80:84], "little"):
+    if not _is_binary_stl(data, len(data)):
         data = _regular(data, path)
     found = load_stl(io.BytesIO(data))
     solids = found["geometry"].values() if "geometry" in found else [found]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.files import atomic_write
+from patchloom.formats.atomic import atomic_write
 from patchloom.formats.npy import READ_ERRORS
 
 FORMAT = "patchloom-shot"

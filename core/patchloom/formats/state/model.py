@@ -9,7 +9,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.files import PathLike, atomic_write, unreadable
+from patchloom.formats.atomic import atomic_write
+from patchloom.formats.files import PathLike, unreadable
 from patchloom.formats.npy import READ_ERRORS
 from patchloom.freeview.model import Model, Photo
 from patchloom.geometry.camera import Camera

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from patchloom.formats.files import PathLike, atomic_write
+from patchloom.formats.files import PathLike
 from patchloom.formats.mesh.glb_write import write_mesh
-from patchloom.formats.splats import ply_bytes, spz_bytes
+from patchloom.formats.splats import write_splats
 from patchloom.formats.volume.vdb import SparseGrid, write_vdb
 from patchloom.geometry.axes import Z_UP_TO_Y_UP
 from patchloom.geometry.meshes.mesh import Mesh, Part
 from patchloom.imaging.image import to_linear
+from patchloom.options import check
+from patchloom.splat_options import SplatFileOptions
 from patchloom.tree.mesh import tree_parts
 from patchloom.tree.splats import tree_splats
 from patchloom.tree.volume import Tree
@@ -20,7 +22,7 @@ VERSION = 1
 SUFFIXES = (".vdb", ".glb", ".ply", ".spz")
 
 
-def write_tree(path: PathLike, tree: Tree) -> None:
+def write_tree(path: PathLike, tree: Tree, *, up: str = "auto", as_splats: bool = False) -> None:
     """Write a tree as a volume, a mesh or splats.
 
     Parameters
@@ -30,20 +32,23 @@ def write_tree(path: PathLike, tree: Tree) -> None:
         branches and leaf cards. A .ply or .spz holds Gaussian splats.
     tree : Tree
         From `grow_tree`.
+    up : str, optional
+        The axis that points up in a .ply or .spz, as in `ExportOptions`.
+    as_splats : bool, optional
+        Whether a .glb holds Gaussian splats.
 
     Examples
     --------
     >>> write_tree("oak.vdb", grow_tree([read_map("oak.png")], TreeOptions(resolution=32)))
     """
     path = Path(path)
-    if (suffix := path.suffix.lower()) not in SUFFIXES[1:]:
-        _write_volume(path, tree)
+    check(options := SplatFileOptions(up=up, as_splats=as_splats))
+    if options.writes_splats(suffix := path.suffix.lower()):
+        write_splats(path, tree_splats(tree), up)
     elif suffix == ".glb":
         write_mesh(path, Mesh([_with_y_up(part) for part in tree_parts(tree)], name=path.stem))
     else:
-        data = (ply_bytes if suffix == ".ply" else spz_bytes)(tree_splats(tree))
-        with atomic_write(path) as file:
-            file.write(data)
+        _write_volume(path, tree)
 
 
 def _with_y_up(part: Part) -> Part:

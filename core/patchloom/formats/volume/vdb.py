@@ -14,7 +14,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from patchloom.formats.files import atomic_write
+from patchloom.formats.atomic import atomic_write
 
 _MAGIC = 0x56444220
 _FILE_VERSION = 224

@@ -1,6 +1,5 @@
 """Incremental mapping and bundle adjustment, by COLMAP."""
 
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from patchloom.freeview.sfm.features import Features
 from patchloom.freeview.sfm.still_background import Pair
 from patchloom.progress import Progress
+from patchloom.scratch import Scratch
 
 _MOST_MATCHES = 500
 """More matches in a pair only slow the bundle adjustment."""
@@ -58,7 +58,7 @@ def map_photos(
         placed = min(placed + 1, len(features))
         progress("Placing the cameras", placed / len(features))
 
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
+    with Scratch() as temporary:
         work = Path(temporary)
         _write_database(pycolmap, work / "photos.db", lenses, features, geometries)
         if start is not None:

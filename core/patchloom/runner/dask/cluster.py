@@ -28,6 +28,9 @@ from patchloom.runner.process_pool import Results, Work
 _POLL_SECONDS = 0.5
 UNFIT_SECONDS = 10
 """A run ends once all workers have been unfit for this long. A fit one may be restarting."""
+_PAUSE_SECONDS = 2
+"""A worker that is paused for less has only been collecting garbage."""
+_PAUSED = "is paused at its memory limit"
 
 
 class Cluster:
@@ -82,11 +85,18 @@ class _Worker:
     version: Any
     runner: Any = None
     fault: str | None = None
+    stalled_since: float | None = None
     attempts: dict[Any, _Attempt] = dataclasses.field(default_factory=dict)
 
     @property
     def is_fit(self) -> bool:
-        return self.runner is not None and self.fault is None
+        return self.runner is not None and self.obstacle is None
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why it gets no work. Unlike a `fault`, a pause may end."""
+        is_stalled = self.stalled_since and time.monotonic() > self.stalled_since + _PAUSE_SECONDS
+        return self.fault or (_PAUSED if is_stalled else None)
 
 
 class _Dispatcher:
@@ -114,6 +124,7 @@ class _Dispatcher:
             for address in counts.keys() - self._workers.keys():
                 version = self._link.submit(address, pkgutil.resolve_name, "patchloom:__version__")
                 self._workers[address] = _Worker(address, counts[address], version)
+            self._take_back_from_stalled()
             self._report_unfit()
             pending: list[Any] = []
             for worker in self._workers.values():
@@ -125,6 +136,16 @@ class _Dispatcher:
             self._link.wait_for_any(pending, _POLL_SECONDS)
             for worker in list(self._workers.values()):
                 yield from self._collect(worker)
+
+    def _take_back_from_stalled(self) -> None:
+        stalled = self._link.find_stalled()
+        for address, worker in self._workers.items():
+            since = worker.stalled_since or time.monotonic()
+            worker.stalled_since = since if address in stalled else None
+            for future in list(worker.attempts) if worker.obstacle == _PAUSED else ():
+                if not future.done():
+                    task, is_alone = worker.attempts.pop(future)
+                    (self._suspects if is_alone else self._waiting).appendleft(task)
 
     def _feed(self, worker: _Worker) -> None:
         """Keep a task ready beyond the worker's threads. While suspects wait, let it run dry."""
@@ -174,7 +195,7 @@ class _Dispatcher:
 
     def _report_unfit(self) -> None:
         workers = self._workers.values()
-        faults = {worker.fault: worker.address for worker in workers if worker.fault}
+        faults = {worker.obstacle: worker.address for worker in workers if worker.obstacle}
         if not workers:
             self._warn_once(f"The scheduler at {self._address} has no workers. Waiting for one.")
         if any(worker.is_fit for worker in workers):
@@ -182,13 +203,18 @@ class _Dispatcher:
                 self._warn_once(
                     f"The worker at {address} {fault}. Such workers get no work.", fault
                 )
-        if not workers or not all(worker.fault for worker in workers):
+        if not workers or not all(worker.obstacle for worker in workers):
             self._last_usable_time = time.monotonic()
         elif time.monotonic() > self._last_usable_time + UNFIT_SECONDS:
             fault, address = faults.popitem()
+            remedy = (
+                "Raise its --memory-limit or lower the size"
+                if fault == _PAUSED
+                else f"Install Patchloom {__version__} there"
+            )
             raise InputError(
-                f"No worker can paint: the one at {address} {fault}. Install Patchloom "
-                f"{__version__} there, and run the command again: what is finished is kept."
+                f"No worker can paint: the one at {address} {fault}. {remedy}, and run the "
+                "command again: what is finished is kept."
             )
 
     def _warn_once(self, message: str, topic: str = "") -> None:

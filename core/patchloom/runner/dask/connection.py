@@ -51,6 +51,17 @@ class SchedulerLink:
         self._check_running()
         return _within(_in_background(self._client.nthreads), SILENCE_SECONDS)
 
+    def find_stalled(self) -> set[str]:
+        """Return the workers that are paused at their memory limit, and run nothing."""
+        self._check_running()
+        asking = _in_background(lambda: self._client.scheduler_info(n_workers=-1))
+        return {
+            address
+            for address, worker in _within(asking, SILENCE_SECONDS).get("workers", {}).items()
+            if worker["status"] == "paused"
+            and not worker["metrics"].get("task_counts", {}).get("executing")
+        }
+
     def submit(self, worker: str | None, *call: Any) -> Any:
         """Start a call on one worker, or on any. Return Dask's future."""
         self._check_running()

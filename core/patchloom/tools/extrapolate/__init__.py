@@ -7,8 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from patchloom.errors import InputError
 from patchloom.extrapolate.options import DEPTH_KINDS, STEADYING, ExtrapolateOptions
+from patchloom.formats.frames import is_movie
 from patchloom.options import option
-from patchloom.tools.request import Job, Request, argument, fps_option, output_argument
+from patchloom.tools.request import (
+    DerivesNames,
+    Job,
+    Request,
+    argument,
+    fps_option,
+    output_argument,
+)
 
 if TYPE_CHECKING:
     from patchloom.formats.capture.frame_files import FrameFiles
@@ -42,7 +50,7 @@ class ShotResult(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ExtrapolateRequest(ExtrapolateOptions, Request[ShotResult]):
+class ExtrapolateRequest(DerivesNames, ExtrapolateOptions, Request[ShotResult]):
     """Show footage with depth from other cameras, and fill what they uncover."""
 
     command = "extrapolate"
@@ -104,6 +112,14 @@ class ExtrapolateRequest(ExtrapolateOptions, Request[ShotResult]):
                 "Plain pictures have no camera to move from. "
                 "Use --move, or list them in a transforms.json."
             )
+
+    def find_unused(self) -> dict[str, str]:
+        unused = {} if is_movie(self.output) else {"fps": "for a movie"}
+        if self.move == "none":
+            unused["amount"] = "with --move"
+        if self.move != "parallax":
+            unused["frames"] = "with --move parallax"
+        return unused
 
     def run(self, job: Job) -> ShotResult:
         from patchloom.tools.extrapolate.render import render_shot

@@ -1,7 +1,7 @@
 """Which cameras each step of a shot is shown from, and what its files are called."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,8 +20,12 @@ class Plan(NamedTuple):
     """For each step: one for each camera, or one for both eyes of a stereo pair."""
 
 
-def plan_shot(request: ExtrapolateRequest, frames: ShotFiles) -> Plan:
-    plan = _plan_tracks(frames, request.cameras) if request.cameras else _plan_move(frames, request)
+def plan_shot(request: ExtrapolateRequest, frames: ShotFiles, samples: Iterable[int]) -> Plan:
+    """A move takes its strength from the frames with the numbers `samples`."""
+    if request.cameras:
+        plan = _plan_tracks(frames, request.cameras)
+    else:
+        plan = _plan_move(frames, request, Rig((frames[n] for n in samples), request.amount))
     if not isinstance(host := request.capture, HostShot):
         return plan
     numbers = (host.frames.start + step * host.frames.step for step in range(len(plan.stems)))
@@ -53,8 +57,7 @@ def _plan_tracks(frames: ShotFiles, sources: Sequence[Path | Sequence[Camera]]) 
     return Plan([*map(list, zip(*tracks, strict=True))], [*map(list, zip(*stems, strict=True))])
 
 
-def _plan_move(frames: ShotFiles, request: ExtrapolateRequest) -> Plan:
-    rig = Rig(frames[0], request.amount)
+def _plan_move(frames: ShotFiles, request: ExtrapolateRequest, rig: Rig) -> Plan:
     sources = [entry.camera for entry in frames.entries]
     names = distinct([camera.name for camera in sources])
     if request.move != "parallax":

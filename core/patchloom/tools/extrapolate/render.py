@@ -28,9 +28,7 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
     frames = _open_footage(request, subrange(job.progress, 0, 0.1))
     if request.depth and request.depth_kind == "auto":
         job.say(f"Reading the depth as {frames.encoding.kind}. If it is not, give --depth-kind.")
-    plan = plan_shot(request, frames)
-    oversampling = request.capture.oversampling if isinstance(request.capture, HostShot) else 1
-    shot = Shot(frames, [[camera.scaled(oversampling) for camera in step] for step in plan.cameras])
+    plan = plan_shot(request, frames, frames.sample_numbers())
     endings = [f".{request.format}"]
     if request.write_depth:
         endings.append("_depth.exr")
@@ -38,7 +36,11 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
         endings.append("_holes.png")
     names = [[stem + ending for stem in stems for ending in endings] for stems in plan.stems]
     sink = FrameSink(request.output, names, request.fps, frames.timing)
-    job.claim(sink.outputs, _list_inputs(request, frames))
+    job.claim(sink.outputs, _list_inputs(request, frames), sink.is_unfinished)
+    if sink.is_unfinished:
+        plan = _recover_first_frame_plan(request, frames, sink) or plan
+    oversampling = request.capture.oversampling if isinstance(request.capture, HostShot) else 1
+    shot = Shot(frames, [[camera.scaled(oversampling) for camera in step] for step in plan.cameras])
     method = method_for(shot, request)
     start = sink.resume(_list_facts(request, frames, plan), method)
     for number in range(start + 1, len(frames)):  # A bad frame should not end a long run.
@@ -55,6 +57,18 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
     return ShotResult(sink.main_outputs, len(names), frames.encoding.kind)
 
 
+def _recover_first_frame_plan(
+    request: ExtrapolateRequest, frames: ShotFiles, sink: FrameSink
+) -> Plan | None:
+    """Let a run of release 0.2 or earlier end as it began, with its first frame's depth range."""
+    whole, frames.encoding = frames.encoding, frames.first_encoding
+    plan = plan_shot(request, frames, [0])
+    if sink.has_begun(_list_facts(request, frames, plan)):
+        return plan
+    frames.encoding = whole
+    return None
+
+
 def _open_footage(request: ExtrapolateRequest, progress: Progress) -> ShotFiles:
     reading = DepthReading(request.depth_kind, request.flip_depth, request.steady_depth)
     host = request.capture
@@ -64,14 +78,15 @@ def _open_footage(request: ExtrapolateRequest, progress: Progress) -> ShotFiles:
     def scale(entry: FrameFiles) -> FrameFiles:
         assert isinstance(entry.picture, ImageRef)
         scaled = entry.camera.resized(*entry.picture.size).scaled(host.oversampling)
-        return entry._replace(picture=entry.picture._replace(size=(scaled.width, scaled.height)))
+        size = scaled.width, scaled.height
+        if host.timing and host.oversampling == 1 and isinstance(entry.picture.source, Path):
+            return entry._replace(picture=entry.picture.source)  # With all of its bits.
+        return entry._replace(picture=entry.picture._replace(size=size))
 
     reading = reading._replace(
         unit=host.depth_unit, distances=host.depth_range, suffix=host.depth_suffix
     )
-    frames = ShotFiles(list(map(scale, host.entries)), reading, progress)
-    frames.timing = host.timing
-    return frames
+    return ShotFiles(list(map(scale, host.entries)), reading, progress, host.timing)
 
 
 def _list_inputs(request: ExtrapolateRequest, frames: ShotFiles) -> list[Path]:
@@ -91,12 +106,11 @@ def _list_facts(request: ExtrapolateRequest, frames: ShotFiles, plan: Plan) -> l
     """Return all that decides the result. A stored checkpoint holds the hash of just this list."""
     stamps: list[object] = []
     for picture, depth, *_ in frames.entries:
-        if isinstance(picture, Path):
+        if isinstance(picture, Path) and not isinstance(request.capture, HostShot):
             stamps += [(file.st_size, file.st_mtime_ns) for file in (picture.stat(), depth.stat())]
         else:  # A host writes its files anew for each run.
-            stamps.append(
-                hashlib.sha256(picture.pixels().tobytes() + depth.read_bytes()).hexdigest()
-            )
+            data = picture.read_bytes() if isinstance(picture, Path) else picture.pixels().tobytes()
+            stamps.append(hashlib.sha256(data + depth.read_bytes()).hexdigest())
     cameras = [
         *(entry.camera for entry in frames.entries),
         *(c for step in plan.cameras for c in step),
@@ -116,6 +130,8 @@ def _list_facts(request: ExtrapolateRequest, frames: ShotFiles, plan: Plan) -> l
     ]
     if request.flip_depth or request.steady_depth != "auto":
         facts.append([request.flip_depth, request.steady_depth])
+    if frames.encoding != frames.first_encoding:
+        facts.append(frames.encoding.stored)
     if isinstance(host := request.capture, HostShot):
         facts.append([host.oversampling, host.depth_unit, host.depth_range])
     return facts

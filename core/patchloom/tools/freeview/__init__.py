@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from patchloom.errors import InputError
+from patchloom.formats.frames import is_movie
 from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 from patchloom.options import option
 from patchloom.tools.request import (
+    DerivesNames,
     Job,
     Request,
     argument,
@@ -109,7 +111,7 @@ class CarveRequest(CarveOptions, Request[CarveResult | None]):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ViewRequest(ViewOptions, Request[list[Path]]):
+class ViewRequest(DerivesNames, ViewOptions, Request[list[Path]]):
     """Render a model from new cameras, as one RGBA PNG each or as a movie."""
 
     command = "view"
@@ -122,6 +124,9 @@ class ViewRequest(ViewOptions, Request[list[Path]]):
     output: Path = output_argument("OUT", "A folder, or a movie: .mp4, .mov or .mkv")
     fps: float = fps_option()
     oversampling: float = 1
+
+    def find_unused(self) -> dict[str, str]:
+        return {} if is_movie(self.output) else {"fps": "for a movie"}
 
     def run(self, job: Job) -> list[Path]:
         from patchloom.tools.freeview.view import render_views
@@ -148,6 +153,14 @@ class ExportRequest(ExportOptions, Request[ExportResult]):
     )
     form: Literal["MESH", "SPLATS"] = "MESH"
     """What is returned where there is no `output`."""
+
+    def find_unused(self) -> dict[str, str]:
+        suffix = self.output.suffix.lower() if self.output else f".{self.form}"
+        is_splats = suffix == ".SPLATS" or self.writes_splats(suffix)
+        unused = self.find_unused_for(suffix) | ({} if is_splats else {"splats": "for splats"})
+        if is_splats or suffix == ".vdb":
+            unused |= dict.fromkeys(("faces", "texture_size"), "for a mesh")
+        return unused
 
     def run(self, job: Job) -> ExportResult:
         from patchloom.tools.freeview.export import export_model

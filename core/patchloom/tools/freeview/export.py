@@ -4,10 +4,11 @@ import dataclasses
 from pathlib import Path
 
 from patchloom.errors import InputError
-from patchloom.formats.files import PathLike, atomic_write, check_writable
+from patchloom.formats.atomic import atomic_write, check_writable
+from patchloom.formats.files import PathLike
 from patchloom.formats.image.png import encode_png
 from patchloom.formats.mesh.glb_write import glb_bytes
-from patchloom.formats.splats import ply_bytes, spz_bytes
+from patchloom.formats.splats import write_splats
 from patchloom.formats.volume.model import write_volume
 from patchloom.freeview.bake import export_mesh
 from patchloom.freeview.model import Model
@@ -16,11 +17,10 @@ from patchloom.freeview.splats.export import make_splats
 from patchloom.geometry.axes import Z_UP_TO_Y_UP
 from patchloom.geometry.meshes.mesh import Mesh, transform_vectors
 from patchloom.progress import Progress, preview, silent
+from patchloom.splat_options import SPLAT_SUFFIXES
 from patchloom.tools.freeview import ExportRequest, ExportResult
 from patchloom.tools.freeview.models import open_model
 from patchloom.tools.request import Job
-
-_SPLATS = {".ply": ply_bytes, ".spz": spz_bytes}
 
 
 def export(
@@ -32,7 +32,7 @@ def export(
 ) -> None:
     """Write a model as a mesh, a volume or Gaussian splats.
 
-    All are in the world of the capture's cameras.
+    All are in the world of the capture's cameras, whose +Z is turned to where the format has up.
 
     Parameters
     ----------
@@ -51,16 +51,15 @@ def export(
     >>> export("model.vdb", load_model("model.npz"))
     """
     path = Path(path)
-    if path.suffix.lower() not in (".glb", ".vdb", *_SPLATS):
+    if path.suffix.lower() not in (".glb", ".vdb", *SPLAT_SUFFIXES):
         raise InputError(
             f"{path}: the name must end in .glb for a mesh, .vdb for a volume, "
             "or .ply or .spz for splats."
         )
     check_writable(path)
-    if encode := _SPLATS.get(path.suffix.lower()):
-        data = encode(make_splats(model, options or ExportOptions(), progress))
-        with atomic_write(path) as file:
-            file.write(data)
+    options = options or ExportOptions()
+    if options.writes_splats(path.suffix.lower()):
+        write_splats(path, make_splats(model, options, progress), options.up)
         return
     if path.suffix.lower() == ".vdb":
         progress("Writing the volume", 0)

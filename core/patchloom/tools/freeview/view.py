@@ -12,6 +12,7 @@ from patchloom.freeview.model import Model
 from patchloom.freeview.options import ViewOptions
 from patchloom.freeview.view import render_depth, view
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.georeference import follow_recentring
 from patchloom.imaging.image import to_linear
 from patchloom.options import gather
 from patchloom.progress import Progress, subrange
@@ -33,9 +34,10 @@ def render_views(request: ViewRequest, job: Job) -> list[Path]:
         cameras = read_cameras(
             cameras, first.full_size or (first.camera.width, first.camera.height)
         )
+        cameras = follow_recentring(cameras, [photo.camera for photo in model.photos])
     names = [[f"{name}.png"] for name in distinct([camera.name for camera in cameras])]
     sink = FrameSink(request.output, names, request.fps)
-    job.claim(sink.outputs)
+    job.claim(sink.outputs, is_resumed=sink.is_unfinished)
     if isinstance(request.model, Path):
         stamp = request.model.stat()
         options = repr(gather(ViewOptions, request))

@@ -10,7 +10,14 @@ from patchloom.errors import InputError
 from patchloom.imagemap.options import DepthMapOptions, ImageMapOptions
 from patchloom.imagemap.region_names import REGIONS
 from patchloom.options import option
-from patchloom.tools.request import Distributed, Job, Request, argument, output_argument
+from patchloom.tools.request import (
+    DerivesNames,
+    Distributed,
+    Job,
+    Request,
+    argument,
+    output_argument,
+)
 
 if TYPE_CHECKING:
     from patchloom.tools.imagemap.scene import SceneTarget, TargetResult
@@ -53,7 +60,9 @@ def _parse_seed(text: str) -> tuple[str, int]:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ImageMapRequest(Distributed, ImageMapOptions, Request["list[TargetResult | str]"]):
+class ImageMapRequest(
+    DerivesNames, Distributed, ImageMapOptions, Request["list[TargetResult | str]"]
+):
     """Texture bare meshes from textured meshes of their kind."""
 
     command = "imagemap"

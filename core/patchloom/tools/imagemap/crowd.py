@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.mesh.glb_write import write_mesh
+from patchloom.formats.atomic import atomic_write
+from patchloom.formats.capture.discovery import PICTURES, list_folder, warn_of_passed_over
+from patchloom.formats.mesh.glb_write import to_gltf, write_stamp
 from patchloom.formats.mesh.read import SUFFIXES, read_mesh, read_target
 from patchloom.geometry.meshes.mesh import Mesh, Part
 from patchloom.imagemap.api import find_regions
@@ -22,6 +24,9 @@ from patchloom.tools.imagemap.files import FileBatch
 from patchloom.tools.imagemap.scene import SceneTarget, TargetResult, texture_targets
 from patchloom.tools.naming import distinct
 from patchloom.tools.request import Job
+
+_COMPANIONS = (*PICTURES, ".mtl", ".bin", ".ktx2")
+"""The files that meshes refer to."""
 
 
 def texture_crowd(request: ImageMapRequest, job: Job) -> list[TargetResult | str]:
@@ -58,10 +63,17 @@ def _list_meshes(sources: Sequence[object]) -> list[Path]:
         found = [path]
         if path.is_dir():
             found = [p for p in path.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
+            warn_of_passed_over(path, _is_part_of_a_mesh, f"{' '.join(SUFFIXES)} files")
             if not found:
                 raise InputError(f"{path}: this folder has no {' '.join(SUFFIXES)} files.")
         files += sorted(found)
     return files
+
+
+def _is_part_of_a_mesh(entry: Path) -> bool:
+    if entry.is_dir():
+        return all(file.suffix.lower() in _COMPANIONS for file in list_folder(entry))
+    return entry.suffix.lower() in (*SUFFIXES, *_COMPANIONS)
 
 
 def _write_regions(targets: Sequence[Path], rules: Sequence[Steer], folder: Path, job: Job) -> None:
@@ -81,5 +93,7 @@ def _write_regions(targets: Sequence[Path], rules: Sequence[Steer], folder: Path
             parts.append(
                 dataclasses.replace(whole, faces=faces, maps=maps, name=name, material=name)
             )
-        write_mesh(file, Mesh(parts, stem))
+        write_stamp(gltf := to_gltf(Mesh(parts, stem)), "regions")
+        with atomic_write(file) as output:
+            output.write(gltf.to_glb())
         job.say(f"Wrote {file}")

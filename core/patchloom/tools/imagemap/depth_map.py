@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from patchloom.formats.atomic import replace_together
 from patchloom.formats.image.depth import read_depth
-from patchloom.formats.image.maps import check_map_path, write_map
 from patchloom.formats.image.rgba import read_image
+from patchloom.formats.image.writing import check_map_path, write_map
 from patchloom.imagemap.hassner.depth_map import image_map
 from patchloom.imaging.image import to_bytes
 from patchloom.tools.imagemap import DepthMapRequest
@@ -34,11 +35,12 @@ def colour_depth_map(request: DepthMapRequest, job: Job) -> None:
         )
     for level, values in enumerate(made.objective, 1):
         job.say(f"Objective at level {level}: {' '.join(f'{v:.4f}' for v in values)}")
-    write_map(request.output, made.picture)
-    job.say(f"Wrote {request.output}")
-    if request.sources:
-        write_map(request.sources, _colour_sources(made.sources))
-        job.say(f"Wrote {request.sources}")
+    with replace_together():
+        write_map(request.output, made.picture)
+        if request.sources:
+            write_map(request.sources, _colour_sources(made.sources))
+    for path in filter(None, (request.output, request.sources)):
+        job.say(f"Wrote {path}")
 
 
 def _colour_sources(sources: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ def texture_file(shared: SharedInputs, task: FileTask) -> Result:
         return Result([], fault="out of memory. Lower the size or the number of workers.")
     except _FAULTS as error:
         return Result([], fault=f"it could not be textured ({type(error).__name__}: {error}).")
-    return Result(files, target.warnings)
+    return Result(files, [*target.warnings, *template.warnings])
 
 
 def _prepare_target(shared: SharedInputs, task: FileTask) -> tuple[Target, Template]:

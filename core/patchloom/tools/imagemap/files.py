@@ -8,7 +8,7 @@ from pathlib import Path
 
 from patchloom import __version__
 from patchloom.errors import InputError, InputWarning
-from patchloom.formats.files import atomic_write
+from patchloom.formats.atomic import atomic_write
 from patchloom.formats.mesh.glb_write import read_stamp
 from patchloom.formats.mesh.read import read_target
 from patchloom.imagemap.examples import Examples

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from patchloom.errors import InputError
 from patchloom.options import option
 from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
-from patchloom.tools.request import Job, Request, argument, output_argument, parse_numbers
+from patchloom.tools.request import (
+    DerivesNames,
+    Job,
+    Request,
+    argument,
+    output_argument,
+    parse_numbers,
+)
 
 if TYPE_CHECKING:
     import numpy as np
@@ -72,7 +79,7 @@ def _parse_guide(source: str, target: str, weight: str) -> tuple[Path, Path, flo
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class MapsRequest(Request[MapsResult]):
+class MapsRequest(DerivesNames, Request[MapsResult]):
     """What `texture` and `fill` share: maps that are laid out alike."""
 
     output: Path | None = output_argument("OUT", "The new picture")
@@ -81,6 +88,9 @@ class MapsRequest(Request[MapsResult]):
     invert_avoid: bool = option(False, "Copy only from the white of the masks to avoid")
     other_groups: Sequence[Sequence[HostPicture]] = ()
     """The maps that a host's material reads through other UVs or at another scale."""
+
+    def find_unused(self) -> dict[str, str]:
+        return {} if self.avoid else {"invert_avoid": "with --avoid"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -141,6 +151,14 @@ class TextureRequest(TextureOptions, MapsRequest):
         if self.mesh and (self.guide or self.seamless or not is_square):
             raise InputError("On a mesh, the size must be square, with no --guide or --seamless.")
 
+    def find_unused(self) -> dict[str, str]:
+        unused = super().find_unused()
+        if not self.guide:
+            unused["patch"] = "with --guide, or for an example that is too small for blocks"
+        if not self.seamless:
+            unused["band"] = "with --seamless"
+        return unused
+
     def run(self, job: Job) -> MapsResult:
         from patchloom.tools.texture.grow import grow_maps
 
@@ -188,7 +206,7 @@ class FillRequest(FillOptions, MapsRequest):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class MaterialRequest(MaterialOptions, Request[MaterialResult | None]):
+class MaterialRequest(DerivesNames, MaterialOptions, Request[MaterialResult | None]):
     """Make a tiling material from each photo, with estimated height, normals and roughness."""
 
     command = "material"

@@ -55,7 +55,7 @@ def fill_maps(request: FillRequest, job: Job) -> MapsResult:
                 for t in list_tiles(pictures[0])
             )
             groups.append(_Group({maps.tile or FIRST_TILE: maps for maps in read}, uv))
-        sink = MapSink(request.output, tiles[number].sources, list_tiles(request.image), job)
+        sink = MapSink(request.output, list(tiles.values()), job)
         leader, *followers = _fill_groups(request, groups, holes, job)
     pairs = zip(followers, request.other_groups, strict=True)
     return MapsResult([sink.deliver(leader), *(encode_tiles(*pair) or None for pair in pairs)])
@@ -68,7 +68,7 @@ def _read_tile(
     is_unmasked = bool(mask and tile and not {tile, None} & {*list_tiles(mask)})
     examples = [request.image, *filter(None, [request.source])]
     others = [*request.avoid, *([mask] if mask and not is_unmasked else [])]
-    maps = TileMaps(examples, request.carry, others, tile, names, job)
+    maps = TileMaps(examples, request.carry, others, tile, names, job, request.output)
     if is_unmasked:
         return maps, np.zeros(maps.examples[0].shape[:2], bool)
     if mask:

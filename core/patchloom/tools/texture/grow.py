@@ -10,8 +10,8 @@ import numpy as np
 
 import patchloom
 from patchloom.errors import InputError, InputWarning
-from patchloom.formats.image.maps import writable_name
 from patchloom.formats.image.rgba import SUFFIXES
+from patchloom.formats.image.writing import writable_name
 from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import size_of
 from patchloom.progress import Progress, subrange
@@ -40,7 +40,7 @@ def grow_maps(request: TextureRequest, job: Job) -> MapsResult:
             for tile in list_tiles(request.examples[0])
         ]
         first = tiles[0]
-        sink = MapSink(request.output, first.sources, [maps.tile for maps in tiles], job)
+        sink = MapSink(request.output, tiles, job)
         if request.mesh:
             result = MapsResult(
                 [sink.deliver(_grow_on_mesh(request, first, job))], _guess_kinds(first)
@@ -66,14 +66,16 @@ def _grow_batch(request: TextureRequest, paths: Sequence[Path], folder: Path, jo
     if request.carry or folder.suffix.lower() in SUFFIXES:
         raise InputError("With a folder of photos, give a folder as -o, and no --carry.")
 
-    def grow_one(photo: Path, stem: str) -> None:
+    def name_output(photo: Path, stem: str) -> list[Path]:
         if folder.resolve() == photo.parent.resolve():
             raise InputError(f"{folder}: the photos are in this folder. Choose another.")
         is_lossy = photo.suffix.lower() in (".jpg", ".jpeg")
-        output = folder / writable_name(stem + (".png" if is_lossy else photo.suffix))
-        grow_maps(dataclasses.replace(request, examples=[photo], output=output), job)
+        return [folder / writable_name(stem + (".png" if is_lossy else photo.suffix))]
 
-    run_batch(paths, grow_one, job)
+    def grow_one(photo: Path, outputs: list[Path]) -> None:
+        grow_maps(dataclasses.replace(request, examples=[photo], output=outputs[0]), job)
+
+    run_batch(paths, name_output, grow_one, job)
 
 
 def _shared_keywords(request: TextureRequest, maps: TileMaps) -> dict[str, Any]:

@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from patchloom.errors import InputError, InputWarning
-from patchloom.formats.capture.discovery import pictures_in
-from patchloom.formats.image.maps import has_profile, read_map
+from patchloom.formats.capture.discovery import pictures_in, warn_of_passed_over
+from patchloom.formats.image.colour_tags import NO_TAGS, ColourTags
+from patchloom.formats.image.maps import read_map, read_tags
+from patchloom.formats.image.profiles import pixels_from_srgb
 from patchloom.formats.image.udim import is_set, tile_files, tile_path
+from patchloom.formats.image.writing import holds_as_it_is
 from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import mask_from_image, size_of
 from patchloom.native.threads import parallel_map
@@ -46,11 +49,16 @@ def _read_tile(source: Picture, tile: Tile) -> np.ndarray:
     return source.tiles[number]
 
 
+def _read_colour_tags(source: Picture, stored: np.ndarray) -> ColourTags:
+    return NO_TAGS if isinstance(source, HostPicture) or stored.shape[2] < 3 else read_tags(source)
+
+
 def _convert_profile(source: Picture, stored: np.ndarray) -> np.ndarray:
     """Convert a picture from its file's colour profile, unless it is a normal map or all grey."""
-    if isinstance(source, HostPicture) or stored.shape[2] < 3 or not has_profile(source):
+    if isinstance(source, HostPicture) or not any(tags := _read_colour_tags(source, stored)):
         return stored
-    return stored if is_grey(stored) or is_normal_map(stored) else read_map(source, colour=True)
+    is_data = not tags.interop_id and (is_grey(stored) or is_normal_map(stored))
+    return stored if is_data else read_map(source, colour=True)
 
 
 class TileMaps:
@@ -62,6 +70,8 @@ class TileMaps:
         For each carried map, that of every example.
     sources
         The first example, and the first of each carried map.
+    tags
+        For each of those: the colour space that its numbers are still in.
     """
 
     def __init__(
@@ -72,7 +82,9 @@ class TileMaps:
         tile: Tile,
         names: Names,
         job: Job,
+        kept_for: Path | None = None,
     ) -> None:
+        """The first example is not converted if the file `kept_for` can state its colour space."""
         self.tile = tile
         self._names = names
         groups = per_example(carry, len(examples), "--carry")
@@ -84,19 +96,20 @@ class TileMaps:
         job.claim((), [source for source in self._tiles.values() if isinstance(source, Path)])
         stored = parallel_map(lambda source: _read_tile(source, tile), [*self._tiles.values()])
         self._stored = dict(zip(self._tiles, stored, strict=True))
-        self.examples = [
-            names.add(self._convert(picture), self.name(picture)) for picture in examples
-        ]
+        self.tags = [_read_colour_tags(self._tiles[s], self._stored[s]) for s in self.sources]
+        first = self._stored[examples[0]]
+        if kept_for and any(self.tags[0]) and holds_as_it_is(kept_for, first, self.tags[0]):
+            pictures = [first, *map(self._convert_to_first, examples[1:])]
+        else:
+            pictures = list(map(self._convert, examples))
+            self.tags[0] = NO_TAGS
+        self.examples = list(map(names.add, pictures, map(self.name, examples)))
         self.carried = [list(map(self.map, group)) for group in groups]
-        for picture in carry:
-            converted = self._convert(picture)
-            if converted is not self._stored[picture] and not np.array_equal(
-                converted, self._stored[picture], equal_nan=True
-            ):
-                message = (
-                    f"{picture}: a carried map keeps its numbers, so its colour profile is lost."
-                )
-                warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _convert_to_first(self, picture: Picture) -> np.ndarray:
+        if _read_colour_tags(self._tiles[picture], self._stored[picture]) == self.tags[0]:
+            return self._stored[picture]
+        return pixels_from_srgb(self._convert(picture), self.tags[0], self.name(self.sources[0]))
 
     def _convert(self, picture: Picture) -> np.ndarray:
         return _convert_profile(self._tiles[picture], self._stored[picture])
@@ -137,18 +150,31 @@ def uv_to_pixels(corners: Sequence[float], picture: np.ndarray) -> np.ndarray:
     return (np.reshape(corners, (4, 2)) * (1, -1) + (0, 1)) * size_of(picture)
 
 
-def run_batch(paths: Sequence[Path], work: Callable[[Path, str], object], job: Job) -> None:
-    """Call `work` on each photo, or each in a folder, with a unique stem. Go on past bad ones."""
+def run_batch(
+    paths: Sequence[Path],
+    name_outputs: Callable[[Path, str], list[Path]],
+    work: Callable[[Path, list[Path]], object],
+    job: Job,
+) -> None:
+    """Call `work` on each photo, or each in a folder, with its outputs. Go on past bad photos.
+
+    `name_outputs` gets a photo and a unique stem.
+    """
     photos = []
     for path in paths:
-        if not (found := pictures_in(path) if path.is_dir() else [path]):
+        found = pictures_in(path) if path.is_dir() else [path]
+        is_read = set(found).__contains__
+        warn_of_passed_over(path, is_read, "pictures in the usual formats")
+        if not found:
             raise InputError(f"{path}: this folder has no pictures.")
         photos += found
+    outputs = list(map(name_outputs, photos, distinct([photo.stem for photo in photos])))
     job.claim((), photos)
+    job.check(file for files in outputs for file in files)
     failed = []
-    for photo, stem in zip(photos, distinct([photo.stem for photo in photos]), strict=True):
+    for photo, files in zip(photos, outputs, strict=True):
         try:
-            work(photo, stem)
+            work(photo, files)
         except InputError as error:
             if len(photos) == 1:
                 raise

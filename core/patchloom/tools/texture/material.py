@@ -6,6 +6,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.capture.discovery import PICTURES
+from patchloom.formats.image.colour_tags import NO_TAGS
 from patchloom.imaging.image import to_srgb_float
 from patchloom.texture.material.api import make_material, photo_scale
 from patchloom.tools.naming import Names
@@ -35,15 +36,18 @@ def make_materials(request: MaterialRequest, job: Job) -> MaterialResult | None:
     if is_named and (len(paths) > 1 or paths[0].is_dir()):
         raise InputError(f"{output}: for several photos, give a folder as -o.")
 
-    def write_one(photo: Path, stem: str) -> None:
+    def name_maps(photo: Path, stem: str) -> list[Path]:
         first = output if is_named else output / f"{stem}.png"
         pairs = zip(_ENDINGS.values(), _choose_suffixes(first.suffix), strict=True)
-        files = [first.with_name(f"{first.stem}_{ending}{suffix}") for ending, suffix in pairs]
+        return [first.with_name(f"{first.stem}_{ending}{suffix}") for ending, suffix in pairs]
+
+    def write_one(photo: Path, files: list[Path]) -> None:
         claim_maps(files, job)
         maps, _ = _make_maps(request, photo, job)
-        write_maps(files, [maps[kind] for kind in _ENDINGS], job)
+        pairs = zip(files, _ENDINGS, strict=True)
+        write_maps({file: (maps[kind], NO_TAGS) for file, kind in pairs}, job)
 
-    run_batch(paths, write_one, job)
+    run_batch(paths, name_maps, write_one, job)
     return None
 
 

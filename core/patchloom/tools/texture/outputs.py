@@ -7,9 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from patchloom.formats.image.maps import check_map_path, writable_name, write_map
+from patchloom.formats.atomic import replace_together
+from patchloom.formats.image.colour_tags import NO_TAGS, ColourTags
 from patchloom.formats.image.png import encode_png
+from patchloom.formats.image.profiles import pixels_to_srgb
 from patchloom.formats.image.udim import is_set, tile_path, without_token
+from patchloom.formats.image.writing import (
+    check_map_path,
+    holds_as_it_is,
+    writable_name,
+    write_map,
+    write_picture,
+)
 from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import has_alpha, to_float
 from patchloom.native.threads import parallel_map
@@ -35,23 +44,27 @@ def claim_maps(files: Iterable[Path], job: Job) -> None:
     job.claim(files)
 
 
-def write_maps(files: Iterable[Path], pictures: Iterable[np.ndarray], job: Job) -> None:
-    for file, picture in zip(files, pictures, strict=True):
-        write_map(file, picture)
+def write_maps(maps: Mapping[Path, tuple[np.ndarray, ColourTags]], job: Job) -> None:
+    """Replace all of a set's files, or none."""
+    with replace_together():
+        for file, (picture, tags) in maps.items():
+            if any(tags) and not holds_as_it_is(file, picture, tags):
+                picture, tags = pixels_to_srgb(picture, tags, file), NO_TAGS
+            write_picture(file, picture, job.choose_mark(file), tags)
+    for file in maps:
         job.say(f"Wrote {file}")
 
 
 class MapSink:
-    """Takes the new maps of `sources`, whose files it claims for `tiles` at once."""
+    """Takes the new maps of some tiles, whose files it claims at once."""
 
-    def __init__(
-        self, output: Path | None, sources: Sequence[Picture], tiles: Iterable[Tile], job: Job
-    ) -> None:
+    def __init__(self, output: Path | None, tiles: Sequence[TileMaps], job: Job) -> None:
         self._output = output
-        self._sources = sources
+        self._sources = tiles[0].sources
+        self._tags = {maps.tile: maps.tags for maps in tiles}
         self._job = job
         self._claimed: set[Path] = set()
-        self._claim(tiles)
+        self._claim(self._tags)
 
     def _name_files(self, tile: Tile) -> list[Path]:
         if (output := self._output) is None:
@@ -75,8 +88,11 @@ class MapSink:
         if self._output is None:
             return encode_tiles(made, self._sources)
         self._claim(made)
+        maps: dict[Path, tuple[np.ndarray, ColourTags]] = {}
         for tile, pictures in made.items():
-            write_maps(self._name_files(tile), pictures, self._job)
+            tags = self._tags.get(tile) or next(iter(self._tags.values()))
+            maps |= zip(self._name_files(tile), zip(pictures, tags, strict=True), strict=True)
+        write_maps(maps, self._job)
         return {}
 
 

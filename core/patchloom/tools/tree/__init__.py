@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from patchloom.errors import InputError
-from patchloom.tools.request import Job, Request, argument, output_argument
+from patchloom.splat_options import SplatFileOptions
+from patchloom.tools.request import DerivesNames, Job, Request, argument, output_argument
 from patchloom.tree.options import TreeOptions
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class TreeVariant(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class TreeRequest(TreeOptions, Request[list[TreeVariant]]):
+class TreeRequest(DerivesNames, SplatFileOptions, TreeOptions, Request[list[TreeVariant]]):
     """Make a tree from one or two pictures: an OpenVDB volume, a mesh or splats."""
 
     command = "tree"
@@ -64,6 +65,9 @@ class TreeRequest(TreeOptions, Request[list[TreeVariant]]):
             )
         if self.mask and len(self.mask) != len(self.pictures):
             raise InputError("Give a mask for each picture, or for none.")
+
+    def find_unused(self) -> dict[str, str]:
+        return self.find_unused_for(self.output.suffix.lower() if self.output else "")
 
     def run(self, job: Job) -> list[TreeVariant]:
         from patchloom.tools.tree.grow import grow_trees

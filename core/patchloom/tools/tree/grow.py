@@ -6,6 +6,7 @@ from pathlib import Path
 
 from patchloom.errors import InputError
 from patchloom.formats.image.rgba import write_image
+from patchloom.formats.image.writing import write_picture
 from patchloom.formats.volume.tree import SUFFIXES, write_tree
 from patchloom.imaging.image import to_bytes
 from patchloom.progress import preview, subrange
@@ -39,10 +40,10 @@ def grow_trees(request: TreeRequest, job: Job) -> list[TreeVariant]:
         tree = grow_from_cutouts(cutouts, options, progress)
         preview(partial(tree.picture, 45), is_final=True)
         if file:
-            write_tree(file, tree)
+            write_tree(file, tree, up=request.up, as_splats=request.as_splats)
             job.say(f"Wrote {file}")
         for azimuth, view in views.items():
-            write_image(view, tree.picture(azimuth))
+            write_picture(view, tree.picture(azimuth), job.choose_mark(view))
         parts = tree_parts(tree) if "MESH" in request.forms else []
         splats = tree_splats(tree).blender_attributes() if "SPLATS" in request.forms else {}
         variants.append(TreeVariant(parts, splats, file, len(tree.density) * tree.spacing))

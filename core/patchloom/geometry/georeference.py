@@ -1,0 +1,81 @@
+"""Cameras on the globe or on a map, brought near the origin, where float32 can place them."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from patchloom.geometry.camera import Camera, closest_point_to_rays
+
+_EQUATOR_RADIUS = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+"""Of WGS 84."""
+_FAR = 1000
+"""In the cameras' own spreads. From here on, float32 errs by a tenth of a fine voxel."""
+
+
+def east_north_up(geocentric: np.ndarray) -> np.ndarray:
+    """Return the rotation from the globe's axes to those of a place near its surface."""
+    up = geocentric / (1, 1, 1 - _ECCENTRICITY_SQUARED)
+    up /= np.linalg.norm(up)
+    longitude = math.atan2(up[1], up[0])
+    east = np.array([-math.sin(longitude), math.cos(longitude), 0])
+    return np.array([east, np.cross(up, east), up])
+
+
+def degrees_to_metres(places: np.ndarray) -> np.ndarray:
+    """Convert rows of longitude, latitude and height to east, north and up of a round place."""
+    middle = places.mean(axis=0)
+    spread = np.ptp(places[:, :2], axis=0).max() / 2
+    metres = math.radians(spread) * _EQUATOR_RADIUS
+    steps = np.array([_round_up(spread), _round_up(spread), _round_up(metres)])
+    origin = _to_geocentric(np.round(middle / steps) * steps)
+    return (_to_geocentric(places) - origin) @ east_north_up(origin).T
+
+
+def _to_geocentric(places: np.ndarray) -> np.ndarray:
+    longitude, latitude = np.radians(places[..., :2]).T
+    normal = _EQUATOR_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    ring = (normal + places[..., 2]) * np.cos(latitude)
+    height = (normal * (1 - _ECCENTRICITY_SQUARED) + places[..., 2]) * np.sin(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), height], axis=-1)
+
+
+def _round_up(length: float) -> float:
+    return 10.0 ** math.ceil(math.log10(length))
+
+
+def _measure(cameras: Sequence[Camera]) -> tuple[np.ndarray, float]:
+    """Return where the cameras look, or else stand, and how far they are spread."""
+    positions = np.array([camera.position for camera in cameras])
+    aheads = np.array(
+        [camera.pose[:3, 2] / np.linalg.norm(camera.pose[:3, 2]) for camera in cameras]
+    )
+    middle = positions.mean(axis=0)
+    spread = float(np.linalg.norm(positions - middle, axis=1).max())
+    subject = closest_point_to_rays(positions, aheads)
+    return (subject if np.linalg.norm(subject - middle) < 2 * spread else middle), spread
+
+
+def find_offset(cameras: Sequence[Camera]) -> np.ndarray:
+    """Return a round offset to take out of cameras that are far from the origin, and else zero."""
+    subject, spread = _measure(cameras)
+    if not spread or np.linalg.norm(subject) < _FAR * spread:
+        return np.zeros(3)
+    return np.round(subject / _round_up(spread)) * _round_up(spread) + 0.0
+
+
+def shift_cameras(cameras: Sequence[Camera], offset: np.ndarray) -> list[Camera]:
+    step = np.eye(4)
+    step[:3, 3] = -offset
+    return [dataclasses.replace(camera, pose=step @ camera.pose) for camera in cameras]
+
+
+def follow_recentring(cameras: Sequence[Camera], recentred: Sequence[Camera]) -> list[Camera]:
+    """Take out of cameras the offset that others of the same scene have lost, if any."""
+    subject, spread = _measure(recentred)
+    gap = _measure(cameras)[0] - subject
+    if not spread or np.linalg.norm(gap) < _FAR * spread / 2 or cameras[0].orthographic:
+        return list(cameras)
+    return shift_cameras(cameras, np.round(gap / _round_up(spread)) * _round_up(spread))
