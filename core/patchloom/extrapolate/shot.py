@@ -18,7 +18,7 @@ from patchloom.extrapolate.reprojection import discontinuity_threshold
 from patchloom.geometry.camera import Camera
 from patchloom.limits import require_memory
 
-_BYTES_PER_PIXEL = 150
+BYTES_PER_PIXEL = 150
 
 
 class SourceFrame(NamedTuple):
@@ -47,7 +47,7 @@ class Shot:
         self.is_still = len(frames) == 1
         first = frames[0]
         largest = max([first.camera, *cameras[0]], key=lambda c: c.width * c.height)
-        need = largest.width * largest.height * _BYTES_PER_PIXEL
+        need = largest.width * largest.height * BYTES_PER_PIXEL
         require_memory(
             need, f"A frame of {largest.width}×{largest.height}", "Scale the footage down."
         )

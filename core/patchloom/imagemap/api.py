@@ -24,7 +24,8 @@ from patchloom.progress import Progress, silent, subrange
 
 _NEAREST_PEOPLE = 6
 """The default for `nearest`. A crowd needs more examples to choose from than one fish does."""
-_BYTES_PER_TEXEL = 25
+_BYTES_PER_TEXEL = 44
+"""Measured between the sizes 2048 and 4096, for a fish with one map."""
 _BYTES_PER_FACE = 300
 
 

@@ -21,7 +21,7 @@ from patchloom.texture.normal_maps import with_z
 from patchloom.texture.prepare.sources import Recipe, SourcePicture, replay
 from patchloom.texture.seam_blend import RINGS, membrane_correction
 
-_PIXEL_ART = 128**2
+PIXEL_ART = 128**2
 """An example of no more pixels keeps its exact colours."""
 
 
@@ -100,9 +100,7 @@ class Texture:
 
     def _grown(self, maps: list[np.ndarray], is_height: bool, dtype: np.dtype) -> np.ndarray:
         area = self._sizes[0].prod()
-        is_blended = is_height or (
-            self._has_blocks and area > _PIXEL_ART and is_continuous(maps[0])
-        )
+        is_blended = is_height or (self._has_blocks and area > PIXEL_ART and is_continuous(maps[0]))
         is_tilted = bool(self._heights) and is_normal_map(maps[0])
         if not (is_blended or is_tilted):
             return apply_nnf(maps, self._field, self._sizes, self._wrap, dtype)

@@ -15,13 +15,16 @@ from patchloom.texture.carried import Carried, Maps
 from patchloom.texture.examples import prepare_examples, stretch_contrast
 from patchloom.texture.guides import Guide, check_guides, stack_guided_features
 from patchloom.texture.inpaint import inpaint
+from patchloom.texture.map_kinds import is_continuous
 from patchloom.texture.maps import matching_features, unify_channels
 from patchloom.texture.optimize import Level, Settings, optimize_texture
 from patchloom.texture.options import TextureOptions
 from patchloom.texture.prepare.sources import SourcePicture, with_orientations
-from patchloom.texture.result import Texture
+from patchloom.texture.result import PIXEL_ART, Texture
 
-_BYTES_PER_PIXEL = 20
+_BYTES_PER_PIXEL = 16
+_BLENDING_BYTES = 12
+"""For each pixel and channel, where the seams of blocks are blended in floats."""
 _BYTES_PER_VALUE = 8
 _GUIDED_USAGE_WEIGHT = 120.0
 """What a fair share of use costs at a uniformity of 1: a mean squared difference, of 255²."""
@@ -87,7 +90,10 @@ def grow_texture(
     if not all(1 <= side <= MAX_SIDE for side in shape):
         raise InputError(f"The size is {shape[-1]}×{shape[0]}; each side must be 1 to {MAX_SIDE}.")
     values = sum(source.pixels.size for source in sources) * options.orientation_count
-    need = shape[0] * shape[1] * _BYTES_PER_PIXEL + values * _BYTES_PER_VALUE
+    first = sources[0].pixels
+    is_blended = not guides and first[..., 0].size > PIXEL_ART and is_continuous(first)
+    pixel_bytes = _BYTES_PER_PIXEL + is_blended * first.shape[2] * _BLENDING_BYTES
+    need = shape[0] * shape[1] * pixel_bytes + values * _BYTES_PER_VALUE
     require_memory(need, f"A texture of {shape[1]}×{shape[0]}", "Lower its size, or its examples'.")
     if options.seamless and (len(examples) > 1 or guides or shape != sources[0].allowed.shape):
         raise InputError(

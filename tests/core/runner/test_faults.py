@@ -123,8 +123,8 @@ def test_a_full_disk_leaves_the_old_output(inputs, line, name):
 
 def test_ctrl_c_ends_a_call_that_would_never_return(inputs):
     program = (
-        "import hashlib, pathlib, patchloom.cli as cli, patchloom.formats.files as files\n"
-        "cli.interrupts.exit_soon_after_ctrl_c()\n"
+        "import hashlib, pathlib, patchloom.cli as cli, patchloom.formats.atomic as files\n"
+        "cli.interrupts.exit_soon_after_signals()\n"
         "with files.atomic_write(pathlib.Path('out.png')):\n"
         "    print(flush=True); hashlib.pbkdf2_hmac('sha512', b'a', b'b', 2**31 - 1)"
     )
@@ -162,3 +162,21 @@ def test_ctrl_c_ends_a_command_with_one_line_and_no_half_file(inputs, line):
         said = job.stderr.read()  # It ends when every process that holds the pipe has.
     assert job.returncode == 130 and said.endswith("interrupted.\n") and "Traceback" not in said
     assert not list(inputs.rglob("*.part"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "texture vast.png -o out.png",
+        "fill vast.png -o out.png",
+        "material vast.png -o out",
+        "tree vast.png -o out.vdb",
+        "extrapolate vast.png --depth depth.npy --move stereo -o out",
+    ],
+)
+def test_a_picture_that_cannot_fit_is_judged_by_its_header(inputs, line):
+    Image.new("L", (1, 1)).save(file := inputs / "vast.png")
+    data, header = file.read_bytes(), b"IHDR" + struct.pack(">IIB4x", 16000, 16000, 8)
+    file.write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
+    done = limited(line, resource.RLIMIT_AS, 2 << 30)
+    assert done.returncode == 2 and "vast.png: the picture needs at least" in done.stderr

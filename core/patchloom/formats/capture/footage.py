@@ -16,6 +16,7 @@ from patchloom.extrapolate.depth.encoding import detect_encoding, is_blank
 from patchloom.extrapolate.depth.steadying import SteadyDepth, needs_steadying
 from patchloom.extrapolate.frames import DepthFrame, Extent, check_same_footage
 from patchloom.extrapolate.options import STEADYING
+from patchloom.extrapolate.shot import BYTES_PER_PIXEL
 from patchloom.formats.camera.detect import read_frames
 from patchloom.formats.capture.frame_files import FrameFiles
 from patchloom.formats.files import PathLike
@@ -23,7 +24,7 @@ from patchloom.formats.frames import is_movie
 from patchloom.formats.frames.source import Frames, Timing, open_frames
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.maps import read_map
-from patchloom.formats.image.rgba import SUFFIXES, picture_size
+from patchloom.formats.image.rgba import SUFFIXES, check_job_on, picture_size
 from patchloom.imaging.image import size_of
 from patchloom.progress import Progress, silent, subrange
 from patchloom.scratch import Scratch
@@ -57,6 +58,7 @@ class ShotFiles(Sequence[DepthFrame]):
     ) -> None:
         self.entries = entries
         self.timing = timing
+        check_job_on(entries[0].picture, BYTES_PER_PIXEL)
         maps = (read_depth(entry.depth) for entry in entries)
         first = next((each for each in maps if not is_blank(each)), np.zeros((1, 1)))
         self.first_encoding = self.encoding = detect_encoding(

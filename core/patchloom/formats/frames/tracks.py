@@ -44,7 +44,7 @@ class Tracks:
                 warnings.warn(message, InputWarning, stacklevel=2)
                 continue
             stream.metadata.update({k: v for k, v in track.metadata.items() if k in _KEPT_TAGS})
-            stream.disposition = track.disposition
+            stream.disposition = track.disposition.value
             self._streams[track] = stream
 
     def _add_stream(self, track: Any, output: Any) -> Any:

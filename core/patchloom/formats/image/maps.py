@@ -59,6 +59,6 @@ def read_channels(path: Path, role: Role) -> np.ndarray:
 def read_tags(path: Path) -> ColourTags:
     """Read from the header what a file says of its colour space."""
     if kind := oiio_format(path):
-        return read_oiio_header(path, kind)[0]
+        return read_oiio_header(path, kind).tags
     with open_image(path) as stored:
         return tags_from_pillow(stored.info)

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -29,6 +29,13 @@ _COPIES = 2
 _STRAIGHT = "oiio:UnassociatedAlpha"
 _BITS_PER_SAMPLE = 258
 """A TIFF tag."""
+
+
+class Header(NamedTuple):
+    tags: ColourTags
+    orientation: int
+    size: tuple[int, int]
+    """As it is stored."""
 
 
 def oiio_format(path: Path) -> str | None:
@@ -107,12 +114,13 @@ def _undecodable(path: Path, kind: str) -> InputError:
     return InputError(f"{path}: a name in the {kind} file's header is not UTF-8. Save it again.")
 
 
-def read_oiio_header(path: Path, kind: str) -> tuple[ColourTags, int]:
-    """Return a file's colour space and its orientation."""
+def read_oiio_header(path: Path, kind: str) -> Header:
     file = _open(path, kind)
     try:
         spec = file.spec()
-        return _read_tags(path, kind, spec), spec.get_int_attribute("Orientation", 1)
+        size = (spec.full_width, spec.full_height) if kind == "exr" else (spec.width, spec.height)
+        check_picture(*size, 1, path)
+        return Header(_read_tags(path, kind, spec), spec.get_int_attribute("Orientation", 1), size)
     except UnicodeDecodeError as error:
         raise _undecodable(path, kind) from error
     finally:

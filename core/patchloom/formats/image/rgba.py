@@ -14,6 +14,7 @@ from patchloom.formats.image.pillow import check_decoding, open_image
 from patchloom.formats.image.png import encode_png
 from patchloom.formats.image.profiles import image_to_srgb
 from patchloom.imaging.image import check_image, to_rgba, warn_of_nonfinite
+from patchloom.limits import check_picture
 
 SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".heic", ".heif", ".hif", ".avif"),
@@ -72,18 +73,24 @@ def _resize(image: Image.Image, size: tuple[int, int]) -> Image.Image:
 
 
 def picture_size(path: Path) -> tuple[int, int]:
-    """Return the upright width and height, from the header where that will do."""
+    """Return the upright width and height, from the header."""
     if kind := _beyond_pillow(path):
-        height, width = read_oiio(path, kind, "data").shape[:2]
-        return width, height
+        header = read_oiio_header(path, kind)
+        return header.size[::-1] if header.orientation > 4 else header.size
     with open_image(path) as stored:
         return stored.size[::-1] if _orientation(stored) > 4 else stored.size
+
+
+def check_job_on(picture: object, pixel_bytes: int) -> None:
+    """Judge a job by its picture's header, if that is a file. The job keeps so much per pixel."""
+    if isinstance(picture, Path) and picture.is_file():
+        check_picture(*picture_size(picture), pixel_bytes, picture)
 
 
 def orientation_of(path: Path) -> int:
     """Return the EXIF orientation, from 1 to 8."""
     if kind := _beyond_pillow(path):
-        return read_oiio_header(path, kind)[1]
+        return read_oiio_header(path, kind).orientation
     with open_image(path) as stored:
         return _stated_orientation(stored)
 

@@ -11,6 +11,7 @@ from patchloom.formats.capture.discovery import pictures_in, warn_of_passed_over
 from patchloom.formats.image.colour_tags import NO_TAGS, ColourTags
 from patchloom.formats.image.maps import read_map, read_tags
 from patchloom.formats.image.profiles import pixels_from_srgb
+from patchloom.formats.image.rgba import check_job_on
 from patchloom.formats.image.udim import is_set, tile_files, tile_path
 from patchloom.formats.image.writing import holds_as_it_is
 from patchloom.geometry.meshes.udim import FIRST_TILE
@@ -23,6 +24,9 @@ from patchloom.tools.texture import HostPicture, Picture
 
 Tile = int | None
 """A UDIM number, or `None` for a plain picture."""
+
+_BYTES_PER_PIXEL = 12
+"""The least that a texture tool takes for its example."""
 
 
 def list_tiles(picture: Picture) -> Sequence[Tile]:
@@ -94,6 +98,8 @@ class TileMaps:
             for picture in (*examples, *carry, *others)
         }
         job.claim((), [source for source in self._tiles.values() if isinstance(source, Path)])
+        for example in examples:
+            check_job_on(self._tiles[example], _BYTES_PER_PIXEL)
         stored = parallel_map(lambda source: _read_tile(source, tile), [*self._tiles.values()])
         self._stored = dict(zip(self._tiles, stored, strict=True))
         self.tags = [_read_colour_tags(self._tiles[s], self._stored[s]) for s in self.sources]

@@ -7,7 +7,7 @@ import numpy as np
 from patchloom.errors import PictureError
 from patchloom.formats.image.maps import read_map
 from patchloom.formats.image.reference import ImageRef
-from patchloom.formats.image.rgba import read_image
+from patchloom.formats.image.rgba import check_job_on, read_image
 from patchloom.imaging.image import mask_from_image, resize, size_of, thumbnail, to_bytes, to_rgba
 from patchloom.progress import Progress
 from patchloom.tools.naming import Names
@@ -16,6 +16,8 @@ from patchloom.tools.tree import TreeRequest
 Side = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
 """A picture, its mask and its strokes."""
 
+_BYTES_PER_PIXEL = 16
+"""A picture is cut out as float32 RGBA."""
 _SHOWN_SIDE = 1024
 """Enough to paint strokes on."""
 _VEIL = np.array([0.55, 0.35, 0.6], np.float32)
@@ -28,6 +30,7 @@ def read_sides(request: TreeRequest, names: Names) -> list[Side]:
     from patchloom.imaging.strokes import find_strokes, strokes_in
 
     def read(source: Path | ImageRef, colour: bool) -> tuple[np.ndarray, object]:
+        check_job_on(source, _BYTES_PER_PIXEL)
         if isinstance(source, Path):
             return read_map(source, colour=colour), source
         return source.pixels(), source.name
