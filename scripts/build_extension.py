@@ -31,7 +31,9 @@ _SYSTEMS = {"linux-x64": "Linux", "windows-x64": "Windows", "macos-arm64": "Darw
 NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
 """For each Python: the oldest and the newest NumPy that a Blender with it brings."""
 _CARRIED = (
-    "av==18.1.1",
+    # With a later one, the Linux zip would be over `_MOST_BYTES`.
+    "av==18.0.0; platform_system == 'Linux'",
+    "av==18.1.1; platform_system != 'Linux'",
     "charset-normalizer==3.5.3",
     "dracopy==2.2.0",
     "filelock==4.7.0",
