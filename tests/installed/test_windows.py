@@ -73,3 +73,16 @@ def test_draco_finds_its_dlls_and_a_pool_may_be_asked_for_many_workers(blender, 
 def test_a_drive_that_does_not_exist_is_named(command):
     with pytest.raises(RuntimeError, match=r"(?s)ended with 2:.*there is no drive Q:"):
         command("texture", "wall.png", "-o", r"Q:\out\a.png")
+
+
+def test_a_result_whose_old_file_is_open_gets_another_name(blender, tmp_path):
+    (tmp_path / "probe.py").write_text(
+        f"exec({ENABLE!r})\n"
+        "import numpy, patchloom, pathlib\n"
+        "path = pathlib.Path(__file__).with_name('a.png')\n"
+        "patchloom.write_map(path, numpy.zeros((4, 4), 'u1'))\n"
+        "with path.open('rb'):\n"
+        "    patchloom.write_map(path, numpy.zeros((8, 8), 'u1'))\n"
+    )
+    assert "kept as a_new.png" in blender.run(tmp_path / "probe.py")
+    assert [len(read_map(tmp_path / name)) for name in ("a.png", "a_new.png")] == [4, 8]

@@ -14,12 +14,13 @@ from patchloom.formats.frames.source import Timing, unpack_movie
 from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.image.rgba import picture_size
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.image import from_float, to_linear, to_premultiplied
 from patchloom.runner.worker.client import Task
 
 from ...running.operator_args import Steps
 from ...scene.camera.timeline import at_frames
 from ...scene.image.native import read_native
-from ...scene.image.pixels import file_of
+from ...scene.image.pixels import file_of, read_srgb_floats
 from ...scene.image.refs import image_ref, sequence_frame
 from ...scene.scratch.render import render_with_depth, temp_scene_copy
 from ...scene.storage.id_ref import IDRef
@@ -85,6 +86,22 @@ class ImageSequence:
             return ImageRef(self._name, self.files[index], self.extent.size)
         return image_ref(self._image.need(), self.files[index] if self.files else None)
 
+    def save_if_deep(self, index: int, file: Path) -> Path | None:
+        """Return a file with all of a frame's bits and highlights, if it has more than 8 bits."""
+        if self.timing:
+            return self.files[index]
+        with sequence_frame(self._image.need(), self.files[index] if self.files else None) as image:
+            if not image.is_float:
+                return None
+            pixels = read_srgb_floats(image)
+            has_integers = image.source == "FILE" and image.file_format == "PNG"
+        if has_integers:
+            np.save(file, from_float(pixels, np.dtype(np.uint16)))
+        else:
+            pixels[..., :3] = to_linear(pixels[..., :3])
+            np.save(file, to_premultiplied(pixels))
+        return file
+
     def save_depth(self, index: int, file: Path) -> Path:
         """Return a file with the stored numbers, whatever the colour space is set to."""
         if self.timing:
@@ -97,15 +114,20 @@ class ImageSequence:
 
 
 def from_images(
-    picture: ImageSequence, depth: ImageSequence, cameras: list[Camera], folder: Path
+    picture: ImageSequence,
+    depth: ImageSequence,
+    cameras: list[Camera],
+    folder: Path,
+    keeps_bits: bool,
 ) -> Frames:
     """Two single images are a still, taken by the first camera."""
     frames = []
     for index, camera in enumerate(cameras if picture.files or depth.files else cameras[:1]):
         yield "Reading the footage", index / len(cameras)
-        pixels = picture.picture(index)
-        if isinstance(pixels.source, np.ndarray):  # A long shot would not fit in memory.
-            np.save(spilt := folder / f"picture_{index}.npy", pixels.source)
+        spilt = folder / f"picture_{index}.npy"  # A long shot would not fit in memory.
+        pixels = (keeps_bits and picture.save_if_deep(index, spilt)) or picture.picture(index)
+        if isinstance(pixels, ImageRef) and isinstance(pixels.source, np.ndarray):
+            np.save(spilt, pixels.source)
             pixels = pixels._replace(source=spilt)
         file = depth.save_depth(index, folder / f"depth_{index}.npy")
         name = f"{picture.name(index)} with {depth.name(index)}"

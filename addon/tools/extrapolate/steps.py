@@ -57,7 +57,9 @@ def move_camera(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         depth.check_length()
         size = picture.picture(0).size
         sources, cameras = yield from follow(lambda camera: photo_camera(context, camera, *size))
-        entries = yield from from_images(picture, depth, [c for _, c in sources], args.scratch)
+        keeps_bits = bool(args.output) and args.oversampling == 1
+        seen_from = [camera for _, camera in sources]
+        entries = yield from from_images(picture, depth, seen_from, args.scratch, keeps_bits)
         shot = shot._replace(
             depth_unit=args.depth_scale,
             depth_range=(args.near, args.far),

@@ -258,3 +258,15 @@ def test_the_panel_goes_on_where_a_run_was_killed(scene, footage, tmp_path):
     bpy.ops.patchloom.extrapolate(**NAMES, animation=True, output=str(tmp_path / "parts"))
     assert parts[0].stat().st_mtime_ns == written
     assert [file.read_bytes() for file in parts] == [file.read_bytes() for file in whole]
+
+
+@pytest.mark.parametrize("name", ["deep.exr", "deep.png"])
+def test_an_output_keeps_a_pictures_bits_and_highlights(scene, footage, tmp_path, name):
+    ramp = np.tile(np.linspace(0.5, 0.55, 128, dtype="f4")[:, None], (96, 1, 3))
+    stored = 8 * ramp if name.endswith("exr") else (65535 * ramp).astype("u2")
+    patchloom.write_map(tmp_path / name, stored)
+    bpy.data.images.load(str(tmp_path / name))
+    same = NAMES | {"image": name, "camera": "From"}
+    bpy.ops.patchloom.extrapolate(**same, format=name[-3:], output=str(tmp_path / "out"))
+    [file] = (tmp_path / "out").iterdir()
+    assert patchloom.read_map(file)[..., :3] == pytest.approx(stored, rel=5e-4)

@@ -1,7 +1,10 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -221,3 +224,19 @@ def test_a_run_of_a_newer_format_is_left_alone(shot, tmp_path, capsys):
     np.savez(tmp_path / "new" / CHECKPOINT, header=header)
     assert run(*LISTED, "-o", "new") == 2
     assert "newer Patchloom" in capsys.readouterr().err
+
+
+def test_a_stereo_run_that_an_earlier_release_began_ends_as_it_would_have(
+    tmp_path, monkeypatch, capsys
+):
+    """`whole` is what that release made without a stop. Its first frame set the strength."""
+    monkeypatch.chdir(tmp_path)
+    shutil.unpack_archive(Path(__file__).parents[2] / "files/unfinished_shot_format_1.zip")
+    for file in tmp_path.glob("*/*.png"):
+        os.utime(file, ns=(10**18, 10**18))
+    line = "in --depth depth --depth-kind inverse --move stereo --amount 12 -o out"
+    assert run(*line.split()) == 0
+    assert "after 1 of an earlier run" in capsys.readouterr().err
+    for number in range(4):
+        made, whole = (read_map(f"{folder}/{number}.png") for folder in ("out", "whole"))
+        assert np.abs(made.astype(int) - whole).mean() < 0.5

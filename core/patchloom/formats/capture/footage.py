@@ -24,6 +24,7 @@ from patchloom.formats.frames import is_movie
 from patchloom.formats.frames.source import Frames, Timing, open_frames
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.maps import read_map
+from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.image.rgba import SUFFIXES, check_job_on, picture_size
 from patchloom.imaging.image import size_of
 from patchloom.progress import Progress, silent, subrange
@@ -58,7 +59,6 @@ class ShotFiles(Sequence[DepthFrame]):
     ) -> None:
         self.entries = entries
         self.timing = timing
-        check_job_on(entries[0].picture, BYTES_PER_PIXEL)
         maps = (read_depth(entry.depth) for entry in entries)
         first = next((each for each in maps if not is_blank(each)), np.zeros((1, 1)))
         self.first_encoding = self.encoding = detect_encoding(
@@ -85,12 +85,7 @@ class ShotFiles(Sequence[DepthFrame]):
         return [int(number) for number in np.linspace(0, len(self) - 1, count).round()]
 
     def _read(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        picture = self.entries[index].picture
-        pixels = (
-            read_map(picture, colour=True)
-            if isinstance(picture, Path)
-            else picture.pixels(picture.size)
-        )
+        pixels = _read_picture(self.entries[index].picture)
         stored = self._read_depth(index)
         if self.timing and self.timing.pixel_aspect != 1:  # The depth may have square pixels.
             width = round(len(stored) * pixels.shape[1] / len(pixels))
@@ -127,6 +122,12 @@ class ShotFiles(Sequence[DepthFrame]):
         return DepthFrame(
             dataclasses.replace(entry.camera, name=entry.name), pixels, encoding.depth(stored)
         )
+
+
+def _read_picture(picture: Path | ImageRef) -> np.ndarray:
+    if isinstance(picture, ImageRef):
+        return picture.pixels(picture.size)
+    return np.load(picture) if picture.suffix == ".npy" else read_map(picture, colour=True)
 
 
 def read_shot(
@@ -188,6 +189,7 @@ def open_shot(
             depth, _DEPTH_MAPS, scratch / "depth", True, subrange(progress, 0.4, 0.7)
         )
         pairs = _pair_frames(path, footage, depth, maps)
+        check_job_on(pairs[0][0], BYTES_PER_PIXEL)
         size = picture_size(pairs[0][0])
         entries = []
         for number, (picture, stored) in enumerate(pairs, 1):
@@ -211,7 +213,8 @@ def _list_frames(path: Path) -> list[FrameFiles]:
     if path.suffix.lower() in _PICTURES:
         raise InputError(f"{path}: a picture needs a depth map. Give one, with --depth.")
     frames = read_frames(path)
-    size = picture_size(frames[0].required_file("file_path", "picture"))
+    check_job_on(first := frames[0].required_file("file_path", "picture"), BYTES_PER_PIXEL)
+    size = picture_size(first)
     entries = []
     for frame in frames:
         picture = frame.required_file("file_path", "picture")

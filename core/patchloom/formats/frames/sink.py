@@ -88,7 +88,6 @@ class FrameSink:
 
     @property
     def is_unfinished(self) -> bool:
-        """Whether an earlier run stopped here. Those of release 0.2 did not mark their frames."""
         return (self._folder / CHECKPOINT).is_file()
 
     def has_begun(self, facts: object) -> bool:

@@ -36,9 +36,9 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
         endings.append("_holes.png")
     names = [[stem + ending for stem in stems for ending in endings] for stems in plan.stems]
     sink = FrameSink(request.output, names, request.fps, frames.timing)
-    job.claim(sink.outputs, _list_inputs(request, frames), sink.is_unfinished)
-    if sink.is_unfinished:
-        plan = _recover_first_frame_plan(request, frames, sink) or plan
+    earlier = _recover_first_frame_plan(request, frames, sink) if sink.is_unfinished else None
+    job.claim(sink.outputs, _list_inputs(request, frames), is_resumed=earlier is not None)
+    plan = earlier or plan
     oversampling = request.capture.oversampling if isinstance(request.capture, HostShot) else 1
     shot = Shot(frames, [[camera.scaled(oversampling) for camera in step] for step in plan.cameras])
     method = method_for(shot, request)
@@ -60,7 +60,10 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
 def _recover_first_frame_plan(
     request: ExtrapolateRequest, frames: ShotFiles, sink: FrameSink
 ) -> Plan | None:
-    """Let a run of release 0.2 or earlier end as it began, with its first frame's depth range."""
+    """Let a run of release 0.2 or earlier end as it began, with its first frame's depth range.
+
+    Its frames have no mark, and yet are ours.
+    """
     whole, frames.encoding = frames.encoding, frames.first_encoding
     plan = plan_shot(request, frames, [0])
     if sink.has_begun(_list_facts(request, frames, plan)):
@@ -76,12 +79,10 @@ def _open_footage(request: ExtrapolateRequest, progress: Progress) -> ShotFiles:
         return open_shot(host, request.depth, reading, progress)
 
     def scale(entry: FrameFiles) -> FrameFiles:
-        assert isinstance(entry.picture, ImageRef)
+        if isinstance(entry.picture, Path):
+            return entry
         scaled = entry.camera.resized(*entry.picture.size).scaled(host.oversampling)
-        size = scaled.width, scaled.height
-        if host.timing and host.oversampling == 1 and isinstance(entry.picture.source, Path):
-            return entry._replace(picture=entry.picture.source)  # With all of its bits.
-        return entry._replace(picture=entry.picture._replace(size=size))
+        return entry._replace(picture=entry.picture._replace(size=(scaled.width, scaled.height)))
 
     reading = reading._replace(
         unit=host.depth_unit, distances=host.depth_range, suffix=host.depth_suffix

@@ -37,7 +37,7 @@ def render_views(request: ViewRequest, job: Job) -> list[Path]:
         cameras = follow_recentring(cameras, [photo.camera for photo in model.photos])
     names = [[f"{name}.png"] for name in distinct([camera.name for camera in cameras])]
     sink = FrameSink(request.output, names, request.fps)
-    job.claim(sink.outputs, is_resumed=sink.is_unfinished)
+    job.claim(sink.outputs)
     if isinstance(request.model, Path):
         stamp = request.model.stat()
         options = repr(gather(ViewOptions, request))
