@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from scripts.build_extension import ROOT, build, build_wheel
+from scripts.build_extension import NUMPYS, ROOT, build, build_wheel
 
 PYTHONS = {"4.2": "3.11", "4.5": "3.11", "5.2": "3.13", "5.3": "3.13"}
 OWN = "4.5" if sys.version_info[:2] == (3, 11) else "5.3"
@@ -36,7 +36,8 @@ def _environment(blender: str) -> Path:
     if not stamp.exists():
         subprocess.run([find_python(PYTHONS[blender]), "-m", "venv", "--clear", folder], check=True)
         install = ["-m", "pip", "install", "--quiet", "--no-compile", f"bpy=={blender}.*"]
-        subprocess.run([python, *install], check=True)
+        numpy = f"numpy<={NUMPYS[PYTHONS[blender]][-1]}"  # The module would take any.
+        subprocess.run([python, *install, numpy], check=True)
         stamp.touch()
     return python
 

@@ -187,7 +187,7 @@ def _on_files(capture: str) -> dict[str, Any]:
         "export": ("model.vdb", {"model": file("made/model.npz")}),
         "texture": ("wall.png", {"examples": files("wall.png"), "size": "64"}),
         "fill": ("filled.png", {"image": file("wall.png"), "mask": file("scratch.png")}),
-        "material": ("material", {"photos": files("wall.png"), "size": "64"}),
+        "material": ("material", {"photos": files("wall.png"), "size": 64}),
         "imagemap": (
             "school",
             {"targets": files("bare"), "examples": files("examples"), "size": 64},

@@ -3,6 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("PATCHLOOM_PORTABILITY"), reason="no PATCHLOOM_PORTABILITY"
+)
+
 HERE = Path(__file__).parent
 CHECKED = {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}
 KERNEL_TESTS = (

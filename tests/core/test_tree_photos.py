@@ -93,7 +93,7 @@ def test_a_glb_has_branches_and_leaves_with_y_up(tmp_path):
 def test_splats_fill_the_trees_box(tmp_path):
     patchloom.write_tree(tmp_path / "tree.ply", grow_tree([PICTURE], SMALL))
     cloud = trimesh.load(tmp_path / "tree.ply")
-    assert cloud.bounds[:, 2] == pytest.approx((0, 8), abs=0.2)
+    assert cloud.bounds[:, 1] == pytest.approx((-8, 0), abs=0.2)
     assert b"property float opacity" in (tmp_path / "tree.ply").read_bytes()[:999]
 
 

@@ -19,6 +19,8 @@ _MOST_BIAS = 0.5
 """In standard deviations: a surface's slopes average out."""
 _LEAST_FITTING = 0.99
 """The share of X and Y that must leave room for a Z."""
+_MOST_CURL = 0.25
+"""As a share of all change in red and green. Those of a picture have a half."""
 _HEIGHT_NAME = re.compile(r"height|disp|bump|depth|elevation", re.IGNORECASE)
 
 
@@ -64,7 +66,18 @@ def is_xy_normal_map(image: np.ndarray) -> bool:
     spreads = slopes.std(axis=0)
     is_balanced = (np.abs(slopes.mean(axis=0)) < _MOST_BIAS * spreads).all()
     fits = np.mean(np.linalg.norm(slopes, axis=1) < 1 + _UNIT_TOLERANCE) > _LEAST_FITTING
-    return bool(is_balanced and fits and not is_coordinates(image))
+    return bool(is_balanced and fits and not is_coordinates(image) and _has_no_curl(image))
+
+
+def _has_no_curl(image: np.ndarray) -> bool:
+    """Tell whether red and green are the slopes of one height field, with green up or down."""
+    if min(image.shape[:2]) < 3:
+        return False
+    top, left = (max(side - _SAMPLES_ACROSS, 0) // 2 for side in image.shape[:2])
+    some = to_float(image[top : top + _SAMPLES_ACROSS, left : left + _SAMPLES_ACROSS, :2])
+    down, across = np.gradient(some, axis=(0, 1))
+    curl = min(np.square(down[..., 0] + sign * across[..., 1]).sum() for sign in (1, -1))
+    return bool(curl <= _MOST_CURL * np.square([down, across]).sum())
 
 
 def is_normal_map(image: np.ndarray) -> bool:

@@ -97,7 +97,7 @@ def test_sound_uvs_are_kept_and_overlapping_ones_stay_beside_the_new(scene, perc
         original = member.active_material
         run()
         assert len(member.data.uv_layers) == layers and member.data.uv_layers[0].active_render
-        assert np.allclose(as_part(member.data, np.eye(4), member.data.uv_layers[0].name).uv, uv)
+        assert np.allclose(as_part(member.data, np.eye(4), member.data.uv_layers[-1].name).uv, uv)
         assert member.data.materials[0] == original != member.active_material
 
 

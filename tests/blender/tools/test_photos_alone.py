@@ -64,7 +64,7 @@ def test_failure_and_cancel_leave_the_file_as_it_was(scene, tmp_path):
             bpy.ops.patchloom.carve_photos(filepath=str(path))
         assert inventory() == before
     movie = tabletop.write_movie(tmp_path / "clip.mp4", tabletop.walk())
-    for stage in ("Reading the movie", "Finding details"):
+    for stage in ("Choosing sharp frames", "Finding details"):
         run = press("carve_photos", filepath=str(movie))
         wait(run, lambda run=run, stage=stage: run.stage.startswith(stage))
         run.cancel()

@@ -91,7 +91,7 @@ def test_an_exr_in_acescg_becomes_rec_709(attributes):
     assert np.array_equal(read_map("a.exr"), red)
 
 
-def test_the_command_converts_an_example_and_leaves_data_alone(capsys):
+def test_the_command_keeps_a_profile_and_leaves_data_alone(capsys):
     wall, profile = swatches.bricks()[:64, :64], icc.display_p3()
     normals = np.uint8(swatches.normals(swatches.bricks())[:64, :64] >> 8)
     Image.fromarray(wall).save("wall.png", icc_profile=profile)
@@ -102,12 +102,14 @@ def test_the_command_converts_an_example_and_leaves_data_alone(capsys):
     for line in ("wall.png --carry normal.png -o a.png", "normal.png --carry wall.png -o b.png"):
         assert main(f"fill {line} --mask hole.png --quiet".split()) == 0
     np.testing.assert_allclose(
-        read_map("a.png")[~hole], 255 * icc.p3_as_srgb(wall / 255)[~hole], atol=2
+        read_map("a.png", colour=True)[~hole], 255 * icc.p3_as_srgb(wall / 255)[~hole], atol=2
     )
     for name, stored in (("a_normal.png", normals), ("b.png", normals), ("b_wall.png", wall)):
         assert np.array_equal(read_map(name)[~hole], stored[~hole])
-    [warning] = capsys.readouterr().err.splitlines()
-    assert "wall.png: a carried map keeps its numbers" in warning
+    assert np.array_equal(
+        read_map("b_wall.png", colour=True)[~hole], read_map("a.png", colour=True)[~hole]
+    )
+    assert not capsys.readouterr().err
 
 
 def test_heic_is_turned_once_and_converted():
