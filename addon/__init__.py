@@ -43,6 +43,7 @@ _PARTS = (
     migrations,
     runs,
 )
+_IS_MODULE = not bpy.app.binary_path
 _commands: list[Any] = []
 
 
@@ -63,25 +64,36 @@ def register() -> None:
 
 
 def unregister() -> None:
-    if not _commands:  # At exit, Blender may call this after `_release_bpy` has.
+    if not _commands:  # At exit, Blender may call this after `_leave` has.
         return
     bpy.utils.unregister_cli_command(_commands.pop())
     for part in reversed(_PARTS):
         part.unregister()
+    if _IS_MODULE:
+        _keep_modules_alive()
 
 
-def _release_bpy() -> None:
+def _keep_modules_alive() -> set[ModuleType]:
+    """Return the modules that refer to `bpy`, those from before a reload included."""
+    modules = [each for each in sys.modules.values() if isinstance(each, ModuleType)]
+    kept: set[ModuleType] = vars(sys).setdefault(f"{__name__}.kept_modules", set())
+    kept.update(each for each in modules if vars(each).get("bpy") is sys.modules["bpy"])
+    return kept
+
+
+def _leave() -> None:
     """Let a script that imports `bpy` as a module exit.
 
     There, Blender shuts down only when the last reference to the module goes. Otherwise it hangs
     on one of its threads, or crashes on a draw handler that is still registered. Libraries keep
     classes and frames to the very end, and with them the globals of any add-on or script. Python
-    empties the globals of the modules that are still alive at the end, so we keep those alive.
+    empties the globals only of the modules that are still imported and alive at the end.
     """
     unregister()
-    modules = [each for each in sys.modules.values() if isinstance(each, ModuleType)]
-    vars(sys)[f"{__name__}.holders"] = [each for each in modules if vars(each).get("bpy") is bpy]
+    for module in _keep_modules_alive():
+        if sys.modules.get(module.__name__) is not module:
+            vars(module).pop("bpy", None)
 
 
-if not bpy.app.binary_path:  # The Blender program disables its add-ons itself.
-    atexit.register(_release_bpy)
+if _IS_MODULE:  # The Blender program disables its add-ons itself.
+    atexit.register(_leave)

@@ -128,13 +128,13 @@ def _try(name: str, **properties: Any) -> dict[str, Any]:
 
 def _rest_of_free_view(capture: str) -> dict[str, Any]:
     report = {"render_view": _try("render_view", quality="DRAFT")}
+    report["live_view"] = _orbit_live_view(seconds=0.2)
     for kind in ("MESH", "VOLUME"):
         report[f"export {kind}"] = _try("export", kind=kind, faces=500, texture_size=64)
     scene = bpy.context.scene
     scene.render.engine = "PATCHLOOM"
     scene.render.resolution_percentage = 25
     bpy.ops.render.render()
-    report["live_view"] = _orbit_live_view(seconds=1)
     report["import_heic"] = _try("import_heic", filepath=str(Path(capture, "photo.heic")))
     report["import_capture"] = _try("import_capture", filepath=capture)
     report["import_model"] = _try("import_model", filepath=str(Path(capture, "model.npz")))
@@ -246,8 +246,11 @@ def _orbit_live_view(seconds: float = 3) -> dict[str, float]:
         frames += viewport.live.frame is not last and bool(viewport.live.frame.pixels.any())
         held = max(held, time.perf_counter() - start)
         time.sleep(0.01)
+    while not viewport.live.is_settled:
+        viewport.live.poll(0.01)
+    coverage = float(viewport.live.frame.pixels[..., 3].mean())
     viewport.live.close()
-    return {"rate": frames / seconds, "held": held}
+    return {"rate": frames / seconds, "held": held, "coverage": coverage}
 
 
 def measure_responsiveness() -> dict[str, Any]:

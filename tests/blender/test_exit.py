@@ -12,7 +12,19 @@ from manual import EXAMPLES, write_inputs
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("ending", ["", "addon.unregister()"])
+RELOAD = """
+import sys
+addon.unregister()
+for name in [name for name in sys.modules if name.partition(".")[0] == "addon"]:
+    del sys.modules[name]
+import addon
+addon.register()
+"""
+
+
+@pytest.mark.parametrize(
+    "ending", ["", "addon.unregister()", RELOAD], ids=["left", "ended", "reloaded"]
+)
 def test_a_script_exits_cleanly(tmp_path, monkeypatch, ending):
     monkeypatch.chdir(tmp_path)
     write_inputs()

@@ -37,7 +37,7 @@ def test_every_operator_runs_in_the_worker(blender, tour_inputs):
     report = blender.tour(*TOOLS, tour_inputs)
     assert set(report["operators"]) <= {name.split()[0] for name in report} | {"load_sample"}
     assert (report["heavy"], report["left"], report["cancel"]) == ([], {}, "CANCELLED")
-    assert report["live_view"]["rate"] > 0
+    assert report["live_view"]["coverage"] > 0.01
 
 
 def test_every_command_runs(command):
