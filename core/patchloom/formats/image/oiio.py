@@ -1,6 +1,8 @@
 """Pictures of more than 8 bits, through OpenImageIO."""
 
-import os
+import contextlib
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -20,12 +22,14 @@ from patchloom.imaging.image import (
     to_straight,
 )
 from patchloom.limits import check_picture, too_many_pixels
+from patchloom.scratch import Scratch
 
 Role = Literal["colour", "data", "depth"]
 """What a file is read for. Only colour is converted from the file's colour space."""
 
 _COPIES = 2
 """Of its pixels, while a file is read."""
+_UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 _STRAIGHT = "oiio:UnassociatedAlpha"
 _BITS_PER_SAMPLE = 258
 """A TIFF tag."""
@@ -94,37 +98,42 @@ def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
     return 0, list(range(len(parts[0])))
 
 
-def _open(path: Path, kind: str) -> Any:
+@contextlib.contextmanager
+def _name_in_utf8(path: Path) -> Iterator[str]:
+    """OpenImageIO takes no other name, so a path in another encoding gets a link."""
+    if not _UNDECODED_BYTE.search(str(path)):
+        yield str(path)
+        return
+    with Scratch() as folder:
+        (link := folder / _UNDECODED_BYTE.sub("_", path.name)).symlink_to(path.absolute())
+        yield str(link)
+
+
+@contextlib.contextmanager
+def _open(path: Path, kind: str) -> Iterator[Any]:
     oiio = _library(path)
     wishes = oiio.ImageSpec()
     wishes.attribute(_STRAIGHT, 1)
-    file = oiio.ImageInput.open(os.fsencode(path), wishes)
-    if file is None:
-        try:
-            cause = " ".join(oiio.geterror().split())
-        except UnicodeDecodeError as error:
-            raise _undecodable(path, kind) from error
-        if "exceeds the" in cause:  # Its own limit, which is the machine's memory.
-            raise too_many_pixels(path)
-        raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
-    return file
-
-
-def _undecodable(path: Path, kind: str) -> InputError:
-    return InputError(f"{path}: a name in the {kind} file's header is not UTF-8. Save it again.")
+    try:
+        with _name_in_utf8(path) as name:
+            if (file := oiio.ImageInput.open(name, wishes)) is None:
+                cause = " ".join(oiio.geterror().split())
+                if "exceeds the" in cause:  # Its own limit, which is the machine's memory.
+                    raise too_many_pixels(path)
+                raise InputError(f"{path}: the {kind} file is damaged ({cause}). Save it again.")
+            with contextlib.closing(file):
+                yield file
+    except UnicodeDecodeError as error:
+        message = f"{path}: a name in the {kind} file's header is not UTF-8. Save it again."
+        raise InputError(message) from error
 
 
 def read_oiio_header(path: Path, kind: str) -> Header:
-    file = _open(path, kind)
-    try:
+    with _open(path, kind) as file:
         spec = file.spec()
         size = (spec.full_width, spec.full_height) if kind == "exr" else (spec.width, spec.height)
         check_picture(*size, 1, path)
         return Header(_read_tags(path, kind, spec), spec.get_int_attribute("Orientation", 1), size)
-    except UnicodeDecodeError as error:
-        raise _undecodable(path, kind) from error
-    finally:
-        file.close()
 
 
 def _read_tags(path: Path, kind: str, spec: Any) -> ColourTags:
@@ -135,9 +144,8 @@ def _read_tags(path: Path, kind: str, spec: Any) -> ColourTags:
 
 
 def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
-    file = _open(path, kind)
     depth = role == "depth"
-    try:
+    with _open(path, kind) as file:
         part, wanted = _layer(file, depth)
         spec = file.spec(part, 0)
         if depth and spec.channelnames[wanted[0]].lower().split(".")[-2:-1] == ["combined"]:
@@ -159,10 +167,6 @@ def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
         if role == "colour":
             pixels = pixels_to_srgb(pixels, _read_tags(path, kind, spec), path)
         return apply_orientation(pixels, spec.get_int_attribute("Orientation", 1))
-    except UnicodeDecodeError as error:
-        raise _undecodable(path, kind) from error
-    finally:
-        file.close()
 
 
 def _with_usual_alpha(pixels: np.ndarray, is_straight: bool) -> np.ndarray:
@@ -211,8 +215,8 @@ def write_oiio(
     if tags.interop_id:
         spec.attribute("colorInteropID", tags.interop_id)
     file = oiio.ImageOutput.create(path.suffix.lower()[1:])
-    written = file.open(os.fsencode(temporary), spec) and file.write_image(
-        np.ascontiguousarray(picture)
-    )
-    if not (file.close() and written):
+    with _name_in_utf8(temporary) as name:
+        written = file.open(name, spec) and file.write_image(np.ascontiguousarray(picture))
+        is_closed = file.close()
+    if not (is_closed and written):
         raise InputError(f"{path}: cannot be written ({' '.join(file.geterror().split())}).")
