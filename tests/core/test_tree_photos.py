@@ -94,7 +94,7 @@ def test_splats_fill_the_trees_box(tmp_path):
     patchloom.write_tree(tmp_path / "tree.ply", grow_tree([PICTURE], SMALL))
     cloud = trimesh.load(tmp_path / "tree.ply")
     assert cloud.bounds[:, 1] == pytest.approx((-8, 0), abs=0.2)
-    assert b"property float opacity" in (tmp_path / "tree.ply").read_bytes()[:999]
+    assert b"property float opacity" in (tmp_path / "tree.ply").read_bytes()[:2000]
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (60, 1), (2, 90), (30, 30)])

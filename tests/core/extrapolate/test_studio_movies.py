@@ -65,14 +65,14 @@ def first_frame(folder="out"):
 def test_wide_primaries_are_converted(primaries, shown):
     write("a.mp4", [card()] * COUNT, color_primaries=primaries)
     run(f"a.mp4 {STILL} -o out")
-    assert first_frame()[24, 40, :3] == pytest.approx(shown, abs=3)
+    assert first_frame()[24, 40, :3].tolist() == pytest.approx(shown, abs=3)
 
 
 def test_untagged_hd_is_bt_709():
     write("a.mp4", [card(1056, 594)], colorspace=2)
     write("depth.mp4", [np.full((36, 64, 3), 99, np.uint8)])
     run(f"a.mp4 {STILL} --frames 1 -o out")
-    assert first_frame()[400, 800, :3] == pytest.approx(RED, abs=2)
+    assert first_frame()[400, 800, :3].tolist() == pytest.approx(RED, abs=2)
 
 
 @pytest.mark.parametrize(
@@ -119,16 +119,16 @@ def test_alpha_is_kept_or_its_loss_is_told(capsys):
     alpha = np.tile(np.repeat([255, 255, 128, 0], 16).astype(np.uint8), (36, 1))
     write("a.mov", [np.dstack([card(), alpha])] * COUNT, "prores_ks", "yuva444p10le")
     run(f"a.mov {STILL} -o out")
-    assert read_image(min(Path("out").iterdir()))[20, 8::16, 3] == pytest.approx(
-        alpha[0, 8::16], abs=1
+    assert read_image(min(Path("out").iterdir()))[20, 8::16, 3].tolist() == pytest.approx(
+        [255, 255, 128, 0], abs=1
     )
     assert first_frame()[20, 8, 3] == 65535
     run(f"a.mov {STILL} -o b.mov")
     with av.open("b.mov") as movie:
         kept = next(movie.decode(video=0)).to_ndarray(format="rgba")[20, 8::16]
-    assert kept[:, 3] == pytest.approx(alpha[0, 8::16], abs=2) and kept[2, :3] == pytest.approx(
-        RED, abs=4
-    )
+    assert kept[:, 3].tolist() == pytest.approx([255, 255, 128, 0], abs=2) and kept[
+        2, :3
+    ].tolist() == pytest.approx(RED, abs=4)
     assert "alpha" not in capsys.readouterr().err
     run(f"a.mov {STILL} -o b.mp4")
     assert "no alpha" in capsys.readouterr().err

@@ -104,7 +104,7 @@ def test_alpha_is_premultiplied_in_floats_and_straight_in_integers():
     assert read_map("a.exr")[0, 0, :3] == pytest.approx(LINEAR * 128 / 255)
     for name in ("b.png", "b.tga", "b.webp", "b.tif"):
         write_map(name, read_map("a.exr"))
-        assert read_image(name)[0, 0] == pytest.approx((*COLOUR, 128), abs=1)
+        assert read_image(name)[0, 0].tolist() == pytest.approx((*COLOUR, 128), abs=1)
     assert oiio.ImageBuf("b.tif").getpixel(0, 0)[:3] == pytest.approx(LINEAR * 128 / 255)
 
 
@@ -125,9 +125,9 @@ def test_a_tiff_may_have_either_kind_of_alpha():
 )
 def test_an_exrs_colour_space_is_read(name, stored):
     write_with_oiio("a.exr", stored, colorInteropID=name)
-    assert read_image("a.exr")[0, 0, :3] == pytest.approx(COLOUR, abs=1)
+    assert read_image("a.exr")[0, 0, :3].tolist() == pytest.approx(COLOUR, abs=1)
     fill("a.exr", "b.exr")
-    assert read_image("b.exr")[0, 0, :3] == pytest.approx(COLOUR, abs=1)
+    assert read_image("b.exr")[0, 0, :3].tolist() == pytest.approx(COLOUR, abs=1)
 
 
 def test_an_unknown_colour_space_is_named():
@@ -143,7 +143,7 @@ def test_an_avifs_primaries_are_read_whatever_its_brand(brand):
     data[8:12] = brand
     struct.pack_into(">H", data, data.index(b"nclx") + 4, 12)
     Path("a.avif").write_bytes(data)
-    assert read_image("a.avif")[0, 0, :3] == pytest.approx((217, 42, 39), abs=2)
+    assert read_image("a.avif")[0, 0, :3].tolist() == pytest.approx((217, 42, 39), abs=2)
 
 
 def test_a_dngs_thumbnail_is_not_taken_for_the_photo():
