@@ -1,5 +1,6 @@
 """A .blend that an earlier release saved."""
 
+import shutil
 from pathlib import Path
 
 import bpy
@@ -29,8 +30,9 @@ def test_a_blend_of_format_1_keeps_its_model_photos_results_and_settings(scene):
     assert psnr_on_white(rendered(), truth) > 24
 
 
-def test_a_blend_of_format_2_keeps_its_rules_seed_and_instances(scene):
-    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).with_name("format_2.blend")))
+def test_a_blend_of_format_2_keeps_its_rules_seed_and_instances(scene, tmp_path):
+    copy = shutil.copy(Path(__file__).with_name("format_2.blend"), tmp_path)  # It gets tiles.
+    bpy.ops.wm.open_mainfile(filepath=copy)
     carp = bpy.data.objects["carp"]
     rules = [
         (r.source, r.name, r.action, r.region, r.example) for r in carp.patchloom_steering.rules

@@ -129,7 +129,9 @@ class Target:
     ) -> None:
         faces = sum(len(part.faces) for part in mesh.parts)
         need = options.size**2 * _BYTES_PER_TEXEL + faces * _BYTES_PER_FACE
-        require_memory(need, f"{mesh.name}, at size {options.size},", "Lower that, or its faces.")
+        require_memory(
+            need, f"{mesh.name}: at size {options.size}, it", "Lower that, or its faces."
+        )
         self._mesh = mesh
         self._options = options
         self._sole = len(examples) == 1
