@@ -6,16 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.extrapolate.depth.rgbd import (
-    RGBDFrame,
-    recentre,
-    to_new_view,
-    to_rgbd,
-    working_camera,
-)
+from patchloom.extrapolate.depth.rgbd import RGBDFrame, to_new_view, to_rgbd, working_camera
 from patchloom.extrapolate.frames import DepthFrame, NewView
 from patchloom.extrapolate.reprojection import discontinuity_threshold
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.georeference import recentre
 from patchloom.limits import require_memory
 
 BYTES_PER_PIXEL = 150

@@ -66,10 +66,11 @@ def find_offset(cameras: Sequence[Camera]) -> np.ndarray:
     return np.round(subject / _round_up(spread)) * _round_up(spread) + 0.0
 
 
-def shift_cameras(cameras: Sequence[Camera], offset: np.ndarray) -> list[Camera]:
-    step = np.eye(4)
-    step[:3, 3] = -offset
-    return [dataclasses.replace(camera, pose=step @ camera.pose) for camera in cameras]
+def recentre(camera: Camera, origin: np.ndarray) -> Camera:
+    """Return a camera in a world whose origin is near it, where float32 is exact enough."""
+    pose = camera.pose.copy()
+    pose[:3, 3] -= origin
+    return dataclasses.replace(camera, pose=pose)
 
 
 def follow_recentring(cameras: Sequence[Camera], recentred: Sequence[Camera]) -> list[Camera]:
@@ -78,4 +79,5 @@ def follow_recentring(cameras: Sequence[Camera], recentred: Sequence[Camera]) ->
     gap = _measure(cameras)[0] - subject
     if not spread or np.linalg.norm(gap) < _FAR * spread / 2 or cameras[0].orthographic:
         return list(cameras)
-    return shift_cameras(cameras, np.round(gap / _round_up(spread)) * _round_up(spread))
+    offset = np.round(gap / _round_up(spread)) * _round_up(spread)
+    return [recentre(camera, offset) for camera in cameras]

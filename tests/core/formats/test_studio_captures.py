@@ -15,7 +15,7 @@ from patchloom import InputError, InputWarning, read_cameras, read_capture, read
 from patchloom.cli import main
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.geometry.axes import Z_UP_TO_Y_UP
-from patchloom.geometry.georeference import shift_cameras
+from patchloom.geometry.georeference import recentre
 
 OPENGL = np.diag([1.0, -1, -1, 1])
 PHOTOS = [
@@ -132,7 +132,7 @@ def test_a_map_offset_is_taken_out_for_carving_and_for_viewing():
     write_csv([camera.position + np.array([5e5, 5e6, 300]) for camera in CAMERAS])
     with pytest.warns(InputWarning, match=r"\(500000, 5000000, 300\) becomes the origin"):
         assert_same(read_capture("cameras.csv"))
-    write_transforms(Path("far.json"), shift_cameras(CAMERAS[:1], -np.array([5e5, 5e6, 300])))
+    write_transforms(Path("far.json"), [recentre(CAMERAS[0], -np.array([5e5, 5e6, 300]))])
     lines = (
         "carve cameras.csv --resolution 24 --method visual-hull -o m.npz",
         "view m.npz --cameras far.json -o views",

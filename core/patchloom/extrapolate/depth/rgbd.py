@@ -1,6 +1,5 @@
 """Converting between a caller's frames and the RGB-D frames that the methods work on."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -121,10 +120,3 @@ def _resize_inv_depth(inv_depth: np.ndarray, camera: Camera) -> np.ndarray:
 def _sample_nearest(values: np.ndarray, xy: np.ndarray) -> np.ndarray:
     x, y = np.moveaxis(np.clip(xy, 0, np.subtract(values.shape[::-1], 1)).astype(int), -1, 0)
     return values[y, x]
-
-
-def recentre(camera: Camera, origin: np.ndarray) -> Camera:
-    """Return a camera in a world whose origin is near the shot, where float32 is exact enough."""
-    pose = camera.pose.copy()
-    pose[:3, 3] -= origin
-    return dataclasses.replace(camera, pose=pose)

@@ -15,7 +15,7 @@ from patchloom.formats.capture.photos import Extras, read_photos
 from patchloom.formats.files import PathLike
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
-from patchloom.geometry.georeference import find_offset, shift_cameras
+from patchloom.geometry.georeference import find_offset, recentre
 from patchloom.geometry.upright import stand_upright
 from patchloom.limits import check_photos
 from patchloom.progress import Progress, silent, subrange
@@ -123,7 +123,9 @@ def open_capture(
         check_photos(len(frames), path)
         frames = _drop_missing_photos(frames)
         photos = read_photos(frames, extras, megapixels, subrange(progress, 0, share_with_cameras))
-        capture = Capture(frames, _stand_upright(photos) if upright else _recentre(photos, path))
+        capture = Capture(
+            frames, _stand_upright(photos) if upright else _take_out_offset(photos, path)
+        )
     yield capture
 
 
@@ -150,14 +152,14 @@ def _with_cameras(photos: list[Photo], cameras: list[Camera]) -> list[Photo]:
     return [dataclasses.replace(p, camera=c) for p, c in zip(photos, cameras, strict=True)]
 
 
-def _recentre(photos: list[Photo], source: Path) -> list[Photo]:
+def _take_out_offset(photos: list[Photo], source: Path) -> list[Photo]:
     cameras = [photo.camera for photo in photos]
     if not (offset := find_offset(cameras)).any():
         return photos
     place = ", ".join(f"{value:.15g}" for value in offset)
     message = f"{source}: the cameras are far from the origin, so ({place}) becomes the origin."
     warnings.warn(message, InputWarning, stacklevel=2)
-    return _with_cameras(photos, shift_cameras(cameras, offset))
+    return _with_cameras(photos, [recentre(camera, offset) for camera in cameras])
 
 
 def _drop_missing_photos(frames: list[Frame]) -> list[Frame]:
