@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 
 from .running import preview_overlay, runs, status
-from .scene.storage import external_files, migrations
+from .scene.storage import external_files, migrations, packed_volumes
 from .tools import (
     extrapolate,
     files,
@@ -27,6 +27,7 @@ from .tools import (
 _PARTS = (
     preferences,
     external_files,
+    packed_volumes,
     status,
     preview_overlay,
     presets,

@@ -8,7 +8,7 @@ from benchmarks.extrapolate import SCENES, flicker_in, rendered
 from benchmarks.report import Bench
 from evaluation.footage import estimated, passer_by
 from evaluation.pictures import contact_sheet
-from patchloom.extrapolate.frames import SKY
+from patchloom.imaging.depth import SKY
 
 
 def measure_passer_by(bench: Bench) -> None:

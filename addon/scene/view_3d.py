@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import bpy
 import numpy as np
 
+from .mesh.bounds import evaluated_corners
+
 _MARGIN = 1.15
 _VIEWPORT_SENSOR = 72
 """The width in millimetres that a 3D view's focal length goes with."""
@@ -29,14 +31,9 @@ def show_colours(context: bpy.types.Context, kind: str) -> None:
 
 
 def corners_of(objects: Sequence[bpy.types.Object], context: bpy.types.Context) -> np.ndarray:
-    """Return the corners of the objects' boxes, in world space."""
-    graph = context.evaluated_depsgraph_get()
-    points = []
-    for obj in (obj.evaluated_get(graph) for obj in objects):
-        box = np.array((obj if np.ptp(obj.bound_box) else obj.original).bound_box)
-        matrix = np.array(obj.matrix_world)
-        points.append(box @ matrix[:3, :3].T + matrix[:3, 3])
-    return np.concatenate(points)
+    """Return the corners of the objects' boxes in world space, and the origins of those without."""
+    found = evaluated_corners(context, objects)
+    return np.concatenate([found.get(obj, [obj.matrix_world.translation]) for obj in objects])
 
 
 def frame(context: bpy.types.Context, points: np.ndarray, rotation: Sequence[float] = ()) -> None:

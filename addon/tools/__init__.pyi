@@ -10,8 +10,8 @@ from .heic.steps import import_heic as import_heic
 from .imagemap.steps import show_regions as show_regions
 from .imagemap.steps import texture_selected as texture_selected
 from .samples.steps import load_sample as load_sample
-from .texture.material_steps import grow_on_mesh as grow_on_mesh
 from .texture.material_steps import make_material as make_material
+from .texture.mesh_steps import grow_on_mesh as grow_on_mesh
 from .texture.steps import fill_hole as fill_hole
 from .texture.steps import grow_texture as grow_texture
 from .tree.steps import grow_tree as grow_tree

@@ -61,7 +61,7 @@ def frame_reader(footage: Any, scene: bpy.types.Scene) -> Iterator[Callable[[Pat
             number = scene.frame_current - user.frame_start + 1 + user.frame_offset
             if number not in files:
                 raise InputError(f"{source.name}: the sequence has no file number {number}.")
-            return image_ref(source, files[number])
+            return image_ref(source, files[number], keeps_highlights=True)
 
         yield from_files
         return

@@ -113,8 +113,10 @@ def world_matrix(context: bpy.types.Context, obj: bpy.types.Object) -> np.ndarra
     return world_matrix(context, obj.parent) @ local
 
 
-def new_camera(camera: Camera, photo: bpy.types.Image, scene: bpy.types.Scene) -> bpy.types.Object:
-    """Make a camera object whose frame holds all of its photo, which it shows as its background."""
+def new_camera(
+    camera: Camera, photo: bpy.types.Image | None, scene: bpy.types.Scene
+) -> bpy.types.Object:
+    """Make a camera object whose frame holds all of its picture, with `photo` as its background."""
     fx, fy = camera.focal
     cx, cy = camera.centre
     aspect = fx / fy
@@ -133,10 +135,11 @@ def new_camera(camera: Camera, photo: bpy.types.Image, scene: bpy.types.Scene) -
         lens.lens = lens.sensor_width * fx / camera.width
     lens.shift_x = (camera.width / 2 - cx) / span
     lens.shift_y = (cy - camera.height / 2) * aspect / span
-    lens.show_background_images = True
-    background = lens.background_images.new()
-    background.image = photo
-    background.frame_method = "FIT"
+    if photo:
+        lens.show_background_images = True
+        background = lens.background_images.new()
+        background.image = photo
+        background.frame_method = "FIT"
 
     made = bpy.data.objects.new(camera.name, lens)
     made.matrix_world = Matrix((camera.pose @ _BLENDER_AXES).tolist())

@@ -1,4 +1,4 @@
-"""Photos from a scene's cameras: their backgrounds, or renders through them."""
+"""Photos from a scene's cameras: their backgrounds, or their footage."""
 
 import dataclasses
 from collections.abc import Callable, Generator, Sequence
@@ -9,21 +9,17 @@ import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.formats.image.reference import ImageRef
+from patchloom.formats.image.reference import ImageRef, rescale_rgba
 from patchloom.freeview.options import MOST_MEGAPIXELS
-from patchloom.geometry.camera import Camera
+from patchloom.tools.freeview import HostPhoto
 
 from ..image.refs import image_ref
-from ..scratch.render import render_still, temp_scene_copy
-from ..storage.models import models_in
 from .clips import clip_of, frame_reader, solved_frames
-from .convert import photo_camera, render_camera
-from .timeline import at_frames
+from .convert import photo_camera
+from .timeline import at_frames, spread_frames
 
-View = tuple[Camera, ImageRef]
-Views = Generator[tuple[str, float], None, list[View]]
+Views = Generator[tuple[str, float], None, list[HostPhoto]]
 
-_MOST_FRAMES = 40
 _STAGE = "Reading the photos"
 
 
@@ -34,7 +30,7 @@ def background_photos(
     warn: Callable[[str], None],
 ) -> Views:
     """Take each camera's background image, or frames of its footage if the camera moves."""
-    views = list[View]()
+    views = list[HostPhoto]()
     faults = list[str]()
     for number, camera in enumerate(cameras):
         yield _STAGE, number / len(cameras)
@@ -42,7 +38,14 @@ def background_photos(
         try:
             if backgrounds and backgrounds[0].image.source not in {"SEQUENCE", "MOVIE"}:
                 most = MOST_MEGAPIXELS * 1e6 / len(cameras)
-                views.append(_view(context, camera, image_ref(backgrounds[0].image), most))
+                views.append(
+                    _view(
+                        context,
+                        camera,
+                        image_ref(backgrounds[0].image, keeps_highlights=True),
+                        most,
+                    )
+                )
             elif footage := backgrounds[0] if backgrounds else clip_of(camera, context.scene):
                 views += yield from _read_footage(context, camera, footage, folder / str(number))
             else:
@@ -61,51 +64,26 @@ def background_photos(
 
 def _view(
     context: bpy.types.Context, camera: bpy.types.Object, photo: ImageRef, most: float = np.inf
-) -> View:
+) -> HostPhoto:
     view = photo_camera(context, camera, *photo.size)
     if isinstance(photo.source, np.ndarray):  # Decoded already, and many of those fill the memory.
         view = view.at_most(most)
         size = view.width, view.height
-        photo = ImageRef(photo.name, photo.pixels(size), size)
-    return view, photo
+        photo = ImageRef(photo.name, rescale_rgba(photo.source, size), size)
+    return HostPhoto(view, photo)
 
 
 def _read_footage(
     context: bpy.types.Context, camera: bpy.types.Object, footage: Any, folder: Path
 ) -> Views:
     scene = context.scene
-    frames = solved_frames(footage, scene)
-    if len(frames) > _MOST_FRAMES:
-        frames = [frames[int(n)] for n in np.linspace(0, len(frames) - 1, _MOST_FRAMES).round()]
+    frames = spread_frames(solved_frames(footage, scene))
     with frame_reader(footage, scene) as show:
 
-        def look() -> View:
-            view, photo = _view(context, camera, show(folder / f"{scene.frame_current}.png"))
+        def look() -> HostPhoto:
+            view, photo, _ = _view(context, camera, show(folder / f"{scene.frame_current}.png"))
             name = f"{camera.name} at frame {scene.frame_current}"
-            return dataclasses.replace(view, name=name), photo
+            return HostPhoto(dataclasses.replace(view, name=name), photo)
 
         views = yield from at_frames(scene, frames, _STAGE, look)
-    return list({view.pose.round(6).tobytes(): (view, photo) for view, photo in views}.values())
-
-
-def render_photos_from(
-    context: bpy.types.Context, cameras: Sequence[bpy.types.Object], folder: Path
-) -> Views:
-    """Render the scene on a transparent film through each camera, without earlier models."""
-    models = [model for model in models_in(context.scene) if not model.hide_render]
-    views = []
-    try:
-        for model in models:
-            model.hide_render = True
-        with temp_scene_copy(context.scene) as temp_scene:
-            temp_scene.render.film_transparent = True
-            for number, camera in enumerate(cameras):
-                yield "Rendering photos", number / len(cameras)
-                view = render_camera(context, camera)
-                temp_scene.camera = camera
-                file = render_still(temp_scene, folder / f"{number}.png")
-                views.append((view, ImageRef(camera.name, file, (view.width, view.height))))
-        return views
-    finally:
-        for model in models:
-            model.hide_render = False
+    return list({view.camera.pose.round(6).tobytes(): view for view in views}.values())

@@ -6,6 +6,14 @@ from typing import TypeVar
 import bpy
 
 Result = TypeVar("Result")
+_MOST_FRAMES = 40
+"""More photos of one object add time, and little detail."""
+
+
+def spread_frames(frames: Sequence[int]) -> list[int]:
+    """Return the frames of a moving camera that serve as photos."""
+    count = min(len(frames), _MOST_FRAMES)
+    return [frames[round(n * (len(frames) - 1) / max(count - 1, 1))] for n in range(count)]
 
 
 def at_frames(

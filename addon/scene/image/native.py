@@ -10,7 +10,7 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import from_float, to_float, with_channels
 
-from .colour import srgb_space
+from .colour import rec709_to_scene, srgb_space
 from .pixels import decode_heic, file_of, pack_image, read_buffer, read_srgb_floats
 from .udim import pack_tiles, tile_bytes
 
@@ -136,6 +136,22 @@ def new_native_tiles(
     image.use_half_precision = like.pixels.dtype == np.float16
     image.use_fake_user = True
     return image
+
+
+def pack_picture(name: str, data: bytes | np.ndarray, suffix: str = ".png") -> bpy.types.Image:
+    """Make a packed image from an sRGB file's bytes, or from premultiplied linear Rec. 709."""
+    if isinstance(data, bytes):
+        return pack_image(name, data, suffix)
+    image = _pack_exr(name, rec709_to_scene(to_float(data)))
+    image.colorspace_settings.name = _scene_linear_space()
+    image.alpha_mode = "PREMUL"
+    image.use_half_precision = data.dtype == np.float16
+    return image
+
+
+def pack_data(name: str, values: np.ndarray) -> bpy.types.Image:
+    """Make a packed image of numbers that are no colours, such as depths."""
+    return _pack_exr(name, np.atleast_3d(values))
 
 
 def _scene_linear_space() -> str:

@@ -14,7 +14,7 @@ from patchloom.formats.image.png import encode_png
 from patchloom.formats.image.rgba import decode_image
 from patchloom.imaging.image import to_bytes, with_channels
 
-from .colour import bytes_to_scene, is_srgb, scene_to_srgb, srgb_space
+from .colour import bytes_to_scene, is_srgb, scene_to_rec709, scene_to_srgb, srgb_space
 
 
 def file_of(image: bpy.types.Image) -> Path:
@@ -69,6 +69,20 @@ def read_srgb_floats(image: bpy.types.Image) -> np.ndarray:
     elif not is_srgb(space.name):  # These come as stored.
         colours[:] = scene_to_srgb(bytes_to_scene(to_bytes(colours), space.name))
     return pixels
+
+
+def is_linear(image: bpy.types.Image) -> bool:
+    """Tell whether an image may hold light above 1. Blender loads a 16-bit PNG as floats too."""
+    has_floats = image.source == "GENERATED" or image.file_format != "PNG"
+    return bool(image.is_float and has_floats and not image.colorspace_settings.is_data)
+
+
+def read_linear(image: bpy.types.Image) -> np.ndarray:
+    """Return a float image as RGBA in linear Rec. 709, premultiplied."""
+    pixels = with_channels(np.nan_to_num(read_buffer(image)), 4)
+    if image.alpha_mode == "CHANNEL_PACKED":
+        pixels[..., :3] *= pixels[..., 3:]
+    return scene_to_rec709(pixels).clip(0, np.finfo(np.float16).max).astype(np.float16)
 
 
 def new_image(name: str, pixels: np.ndarray) -> bpy.types.Image:

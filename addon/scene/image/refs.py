@@ -11,10 +11,12 @@ from patchloom.formats.image.pillow import open_image
 from patchloom.formats.image.reference import ImageRef
 
 from .colour import is_srgb
-from .pixels import file_of, read_pixels
+from .pixels import file_of, is_linear, read_linear, read_pixels
 
 
-def image_ref(image: bpy.types.Image, frame: Path | None = None) -> ImageRef:
+def image_ref(
+    image: bpy.types.Image, frame: Path | None = None, keeps_highlights: bool = False
+) -> ImageRef:
     """Return an image, or with `frame` that file of its sequence."""
     name = frame.name if frame else image.name
     if frame or (image.source == "FILE" and not image.is_dirty):
@@ -23,7 +25,8 @@ def image_ref(image: bpy.types.Image, frame: Path | None = None) -> ImageRef:
             return ImageRef(name, source, size, image.alpha_mode == "NONE")
     was_loaded = image.has_data
     with sequence_frame(image, frame) as loaded:
-        pixels = read_pixels(loaded)
+        is_deep = keeps_highlights and all(loaded.size) and is_linear(loaded)
+        pixels = read_linear(loaded) if is_deep else read_pixels(loaded)
     if image.source == "FILE" and not was_loaded:
         image.buffers_free()
     return ImageRef(name, pixels, (pixels.shape[1], pixels.shape[0]))

@@ -20,9 +20,7 @@ from ..mesh.arrays import foreach_get
 from ..mesh.instances import VARIANT
 from ..storage.linking import check_local
 from .nodes import PRINCIPLED, new_surface_material
-
-_MADE = "patchloom_skin"
-"""On the materials that are made here, which a later run may drop."""
+from .ownership import is_made, keep_if_worked_on, mark_as_made
 
 Tiles = Mapping[int, TextureSet]
 """By UDIM number."""
@@ -47,7 +45,6 @@ def new_udim_material(name: str, variants: Sequence[Tiles], layer: str) -> bpy.t
         for tile, texture_set in variant.items()
     }
     material, shader = new_surface_material(name)
-    material[_MADE] = 1
     tree = material.node_tree
     uv_map = tree.nodes.new("ShaderNodeUVMap")
     uv_map.uv_map = layer
@@ -86,6 +83,7 @@ def new_udim_material(name: str, variants: Sequence[Tiles], layer: str) -> bpy.t
             socket = bend.inputs["Color"]
         tree.links.new(node.outputs["Color"], socket)
     material.diffuse_color = srgb_to_scene_rgba(next(iter(tiles.values())).mean_colour)
+    mark_as_made(material)
     return material
 
 
@@ -143,28 +141,24 @@ def assign_material(
     kept = _split_locked_slots(mesh, locked) if locked is not None and locked.any() else set()
     for number, slot in enumerate(obj.material_slots):
         if number in kept or material is None:
-            if slot.link == "OBJECT" and slot.material and _MADE in slot.material:
+            if slot.link == "OBJECT" and is_made(earlier := slot.material):
                 slot.material = None
                 slot.link = "DATA"
+                keep_if_worked_on(earlier)
             continue
         slot.link = "OBJECT"
         earlier = slot.material
         slot.material = material
-        _keep(earlier)
+        keep_if_worked_on(earlier)
 
 
 def hand_to_mesh(obj: bpy.types.Object) -> None:
     """Link the materials that were made here to an object's mesh as well."""
     for number, slot in enumerate(obj.material_slots):
-        if slot.material and _MADE in slot.material:
+        if is_made(slot.material):
             earlier = obj.data.materials[number]
             obj.data.materials[number] = slot.material
-            _keep(earlier)
-
-
-def _keep(material: bpy.types.Material | None) -> None:
-    if material and not material.users and _MADE not in material:
-        material.use_fake_user = True
+            keep_if_worked_on(earlier)
 
 
 def _split_locked_slots(mesh: bpy.types.Mesh, locked: np.ndarray) -> set[int]:

@@ -26,14 +26,35 @@ def image_uvs(material: bpy.types.Material | None, image: bpy.types.Image) -> Im
     """Return `None` if the material does not read the image."""
     if material is None or material.node_tree is None:
         return None
+    found = find_image_uvs(material, image)
+    if found is None and any(_image_nodes(material.node_tree, image, ())):
+        raise InputError(
+            f"{material.name}: it does not read {image.name} through a UV map, so faces "
+            "cannot mark the hole. Paint a mask instead."
+        )
+    return found
+
+
+def find_image_uvs(material: bpy.types.Material, image: bpy.types.Image) -> ImageUVs | None:
+    """As `image_uvs`, with `None` also if no UV map is read."""
     for node, groups in _image_nodes(material.node_tree, image, ()):
-        found = _trace(node.inputs["Vector"], groups) if node.projection == "FLAT" else None
-        if found is None:
-            raise InputError(
-                f"{material.name}: it does not read {image.name} through a UV map, so faces "
-                "cannot mark the hole. Paint a mask instead."
-            )
-        return found
+        return _trace(node.inputs["Vector"], groups) if node.projection == "FLAT" else None
+    return None
+
+
+def find_box_scale(
+    material: bpy.types.Material, image: bpy.types.Image
+) -> tuple[np.ndarray, bool] | None:
+    """For box projection: return the repeats per unit, and whether the unit is the object's own."""
+    for node, _ in _image_nodes(material.node_tree, image, ()):
+        link = _link_into(node.inputs["Vector"]) if node.projection == "BOX" else None
+        matrix = np.eye(4)
+        while link and link.from_node.type == "MAPPING":
+            matrix = matrix @ _mapping_matrix(link.from_node)
+            link = _link_into(link.from_node.inputs[0])
+        source = link.from_socket.identifier if link else ""
+        if source in {"Object", "Position"} and np.linalg.det(matrix):
+            return np.linalg.norm(matrix[:3, :3], axis=0), source == "Object"
     return None
 
 
@@ -56,7 +77,7 @@ def mapping_key(
 def _image_nodes(tree: Any, image: bpy.types.Image, groups: Groups) -> Iterator[tuple[Any, Groups]]:
     for node in tree.nodes:
         if node.type == "TEX_IMAGE" and node.image == image:
-            if any(output.is_linked for output in node.outputs):
+            if any(socket.is_linked for socket in (*node.outputs, *node.inputs)):
                 yield node, groups
         elif node.type == "GROUP" and node.node_tree:
             yield from _image_nodes(node.node_tree, image, (*groups, node))

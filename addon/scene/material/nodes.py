@@ -1,6 +1,6 @@
-"""The nodes and images of a material, and a copy of it that uses others."""
+"""The nodes and images of a material."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
@@ -33,11 +33,11 @@ def _upstream(sockets: Iterable[Any]) -> list[_Node]:
                 found.append(node)
                 waiting += node.inputs
                 if node.type == "GROUP" and node.node_tree:
-                    waiting += _outputs(node.node_tree)
+                    waiting += tree_outputs(node.node_tree)
     return found
 
 
-def _outputs(tree: bpy.types.NodeTree) -> list[Any]:
+def tree_outputs(tree: bpy.types.NodeTree) -> list[Any]:
     ends = (n for n in tree.nodes if n.type in {"OUTPUT_MATERIAL", "GROUP_OUTPUT"})
     return [
         socket
@@ -49,6 +49,10 @@ def _outputs(tree: bpy.types.NodeTree) -> list[Any]:
 
 def _images(nodes: Iterable[_Node]) -> list[bpy.types.Image]:
     return list(dict.fromkeys(n.image for n in nodes if n.type == "TEX_IMAGE" and n.image))
+
+
+def images_feeding(sockets: Iterable[Any]) -> list[bpy.types.Image]:
+    return _images(_upstream(sockets))
 
 
 def with_nodes(owner: bpy.types.Material | bpy.types.World) -> bpy.types.NodeTree:
@@ -104,60 +108,30 @@ def add_colour_grid(material: bpy.types.Material) -> Any:
 
 
 def shader_nodes(material: bpy.types.Material) -> list[_Node]:
-    return _upstream(_outputs(material.node_tree)) if material.node_tree else []
+    return _upstream(tree_outputs(material.node_tree)) if material.node_tree else []
 
 
 def shader_images(material: bpy.types.Material) -> list[bpy.types.Image]:
     """Return the images that feed a material's output, the one that best shows its look first."""
     nodes = shader_nodes(material)
     shaders = (n for n in nodes if n.type.startswith("BSDF") or n.type == "EMISSION")
-    colours = _images(_upstream(s for n in shaders for s in n.inputs if s.name in _COLOUR_INPUTS))
+    colours = images_feeding(s for n in shaders for s in n.inputs if s.name in _COLOUR_INPUTS)
     return sorted(
         _images(nodes),
         key=lambda i: (i not in colours, i.colorspace_settings.is_data, -i.size[0] * i.size[1]),
     )
 
 
+def spare_images(material: bpy.types.Material) -> list[bpy.types.Image]:
+    """Return the images that are wired, yet do not reach the output, such as occlusion."""
+    nodes = (node for node in material.node_tree.nodes if node.type == "TEX_IMAGE")
+    wired = (n for n in nodes if any(socket.is_linked for socket in (*n.inputs, *n.outputs)))
+    shown = shader_images(material)
+    return [image for image in _images(wired) if image not in shown]
+
+
 def height_images(material: bpy.types.Material) -> list[bpy.types.Image]:
     """Return the images that feed a Bump or Displacement node's height."""
-    risers = (node for node in shader_nodes(material) if node.type in {"BUMP", "DISPLACEMENT"})
-    return _images(_upstream(node.inputs["Height"] for node in risers))
-
-
-def copy_and_rewire(
-    material: bpy.types.Material,
-    images: Mapping[bpy.types.Image, bpy.types.Image],
-    layer: str | None = None,
-) -> bpy.types.Material:
-    """Copy a material, and the node groups that hold any of the images, with those replaced.
-
-    With `layer`, the new images are read straight through that UV map.
-    """
-    copies: dict[bpy.types.NodeTree, bpy.types.NodeTree] = {}
-
-    def holds_any(tree: bpy.types.NodeTree) -> bool:
-        return any(image in images for image in _images(_upstream(_outputs(tree))))
-
-    def rewire(tree: bpy.types.NodeTree) -> bpy.types.NodeTree:
-        for node in list(tree.nodes):
-            if layer and node.type == "NORMAL_MAP":
-                fed = _images(_upstream([node.inputs["Color"]]))
-                if any(image in images or image in images.values() for image in fed):
-                    node.uv_map = layer
-            if node.type == "TEX_IMAGE" and node.image in images:
-                node.image = images[node.image]
-                if layer:
-                    node.projection = "FLAT"
-                    uv_map = tree.nodes.new("ShaderNodeUVMap")
-                    uv_map.uv_map = layer
-                    uv_map.location = node.location.x - 180, node.location.y - 160
-                    tree.links.new(uv_map.outputs[0], node.inputs["Vector"])
-            elif node.type == "GROUP" and node.node_tree and holds_any(node.node_tree):
-                if node.node_tree not in copies:
-                    copies[node.node_tree] = rewire(node.node_tree.copy())
-                node.node_tree = copies[node.node_tree]
-        return tree
-
-    copy = material.copy()
-    rewire(copy.node_tree)
-    return copy
+    nodes = (*shader_nodes(material), *material.node_tree.nodes)
+    risers = (node for node in nodes if node.type in {"BUMP", "DISPLACEMENT"})
+    return images_feeding(node.inputs["Height"] for node in risers)

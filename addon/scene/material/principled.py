@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..storage.linking import is_local
+from ..storage.linking import check_local, check_overridable, is_local
 from .nodes import add_node, new_surface_material, node_of_type
 
 _ROWS = ("colour", "occlusion", "roughness", "normal", "height")
@@ -23,7 +23,7 @@ def principled_material(
     """Wire the images that go by the names in `_ROWS`.
 
     They are read through the UV map `layer`, or for `None` by box projection in the object's space.
-    `repeats` scales those coordinates. `depth` is the height's range in the object's unit.
+    `repeats` scales those coordinates. `depth` is the height's range in world units.
     """
     material, shader = new_surface_material(name)
     tree = material.node_tree
@@ -51,6 +51,7 @@ def principled_material(
         link(bend.outputs[0], shader.inputs["Normal"])
     if "height" in outputs:
         rise = add_node(material, "Displacement", 0, 2)
+        rise.space = "WORLD"
         rise.inputs["Scale"].default_value = depth
         link(outputs["height"], rise.inputs["Height"])
         link(rise.outputs[0], node_of_type(tree.nodes, "OUTPUT_MATERIAL").inputs["Displacement"])
@@ -74,14 +75,22 @@ def _coordinates(
     return mapping.outputs[0]
 
 
-def put_in_slot(owner: bpy.types.Object, number: int, material: bpy.types.Material) -> None:
-    """Replace a slot's material, which stays in the file."""
+def put_in_slot(
+    owner: bpy.types.Object, number: int, material: bpy.types.Material, is_own: bool = False
+) -> None:
+    """Replace a slot's material, which stays in the file. An `is_own` one is not the mesh's."""
     if not owner.material_slots:
         owner.data.materials.append(None)
     slot = owner.material_slots[min(number, len(owner.material_slots) - 1)]
     earlier = slot.material
-    if not is_local(owner.data):
+    if is_own or not is_local(owner.data):
         slot.link = "OBJECT"
     slot.material = material
     if earlier and not earlier.users and not earlier.library:
         earlier.use_fake_user = True  # Else it is lost on saving.
+
+
+def check_slots(obj: bpy.types.Object) -> None:
+    check_overridable(obj)
+    if not obj.material_slots:
+        check_local(obj.data, "to give it a material slot")

@@ -100,6 +100,19 @@ def as_edited(obj: bpy.types.Object) -> Iterator[bpy.types.Mesh]:
 
 
 @contextlib.contextmanager
+def in_object_mode(context: bpy.types.Context) -> Iterator[None]:
+    """Leave Edit Mode for a while, since changes to a mesh are lost in it."""
+    is_editing = context.mode == "EDIT_MESH"
+    if is_editing:
+        bpy.ops.object.mode_set(mode="OBJECT")
+    try:
+        yield
+    finally:
+        if is_editing:
+            bpy.ops.object.mode_set(mode="EDIT")
+
+
+@contextlib.contextmanager
 def evaluating(
     context: bpy.types.Context, members: list[bpy.types.Object]
 ) -> Iterator[bpy.types.Depsgraph]:

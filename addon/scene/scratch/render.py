@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,12 @@ from patchloom.errors import InputError
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.rgba import write_image
 
-from ..image.pixels import read_pixels
+from ..image.colour import rec709_to_scene
+from ..image.pixels import read_linear
 from ..image.view_transform import use_plain_view, use_srgb_display
+
+_FAR_CLIP = 0.999
+"""EEVEE and Workbench give the sky the camera's clipping distance, give or take rounding."""
 
 
 @contextlib.contextmanager
@@ -79,45 +84,58 @@ def render_srgb(screen: bpy.types.Scene, picture: Path) -> Path:
     if use_plain_view(screen):
         choose_format(screen, "IMAGE", "PNG", "8")
         return render_still(screen, picture)
-    choose_format(screen, "IMAGE", "OPEN_EXR", "16")  # No view transform applies to it.
-    exr = render_still(screen, picture.with_suffix(".exr"))
-    image = bpy.data.images.load(str(exr))
+    write_image(picture, render_linear(screen, picture.with_suffix(".exr")))
+    return picture
+
+
+def render_linear(temp_scene: bpy.types.Scene, exr: Path) -> np.ndarray:
+    """Render a scratch scene as `read_linear` gives it, by way of a file that is deleted again."""
+    choose_format(temp_scene, "IMAGE", "OPEN_EXR", "16")  # No view transform applies to it.
+    temp_scene.render.image_settings.exr_codec = "NONE"
+    image = bpy.data.images.load(str(render_still(temp_scene, exr)))
     try:
-        write_image(picture, read_pixels(image))
+        return read_linear(image)
     finally:
         bpy.data.images.remove(image)
         exr.unlink()
-    return picture
+
+
+def save_as_render(temp_scene: bpy.types.Scene, linear: np.ndarray, file: Path) -> None:
+    """Write premultiplied linear Rec. 709 through a scratch scene's view transform."""
+    height, width = linear.shape[:2]
+    image = bpy.data.images.new("Patchloom", width, height, alpha=True, float_buffer=True)
+    try:
+        image.pixels.foreach_set(rec709_to_scene(linear).astype(np.float32)[::-1].ravel())
+        image.save_render(str(file), scene=temp_scene)
+    finally:
+        bpy.data.images.remove(image)
 
 
 def render_result() -> bpy.types.Image:
     return next(image for image in bpy.data.images if image.type == "RENDER_RESULT")
 
 
-def render_with_depth(temp_scene: bpy.types.Scene, layer: str, picture: Path) -> np.ndarray:
-    """Render one view layer of a `temp_scene_copy` into a PNG file, and return its depth pass."""
-    _need_openimageio()
+def can_read_passes() -> bool:
+    """The builds of some Linux distributions have no OpenImageIO module."""
+    if not find_spec("OpenImageIO") and hasattr(bpy.utils, "expose_bundled_modules"):
+        bpy.utils.expose_bundled_modules()
+    return find_spec("OpenImageIO") is not None
+
+
+def use_depth_pass(temp_scene: bpy.types.Scene, layer: str) -> None:
+    """Have a `temp_scene_copy` render only this view layer, with depth."""
     for each in temp_scene.view_layers:
         each.use = each.use_pass_z = each.name == layer
-    passes = picture.with_suffix(".passes.exr")
-    render_still(temp_scene, picture)
+
+
+def read_depth_pass(temp_scene: bpy.types.Scene, exr: Path) -> np.ndarray:
+    """Return the last render's depth, by way of a file that is deleted again."""
     try:
         choose_format(temp_scene, "MULTI_LAYER_IMAGE", "OPEN_EXR_MULTILAYER", "32")
         temp_scene.render.image_settings.exr_codec = "NONE"
-        render_result().save_render(str(passes), scene=temp_scene)
-        return read_depth(passes)
+        render_result().save_render(str(exr), scene=temp_scene)
+        depth = read_depth(exr)
     finally:
         choose_format(temp_scene, "IMAGE", "PNG", "8")
-        passes.unlink(missing_ok=True)
-
-
-def _need_openimageio() -> None:
-    from importlib.util import find_spec
-
-    if not find_spec("OpenImageIO") and hasattr(bpy.utils, "expose_bundled_modules"):
-        bpy.utils.expose_bundled_modules()
-    if not find_spec("OpenImageIO"):
-        raise InputError(
-            "This build of Blender has no OpenImageIO module to read a depth pass with. "
-            "Save the render and its depth as images, and choose those."
-        )
+        exr.unlink(missing_ok=True)
+    return np.where(depth < _FAR_CLIP * temp_scene.camera.data.clip_end, depth, np.inf)

@@ -19,13 +19,23 @@ from patchloom.formats.atomic import atomic_path, atomic_write, check_writable
 TREES = "//patchloom_trees"
 _TEXTURES = "patchloom_textures"
 _WAITING = "patchloom_waiting"
-"""On a volume or an image: the temporary path of its file."""
+"""On a volume or an image, until it is saved: the temporary path of its file."""
 _BOUND_FOR = "patchloom_folder"
 """Beside that: the relative folder that it is meant for, if not `TREES`."""
+
+_moved: list[tuple[Any, str, str]] = []
+"""During a save: each block that was waiting, with those two values."""
 
 
 def absolute(path: str) -> Path:
     return Path(bpy.path.abspath(path)).absolute()
+
+
+def set_path(block: Any, path: str) -> None:
+    """Blender saves a path's whole buffer, so the end of a longer, earlier one is erased first."""
+    name = "filepath_raw" if block.id_type == "IMAGE" and block.packed_files else "filepath"
+    setattr(block, name, "_" * len(os.fsencode(block.filepath)))
+    setattr(block, name, path)
 
 
 def _waits(directory: str) -> bool:
@@ -66,7 +76,7 @@ def point(block: Any, path: Path, directory: str) -> None:
         block.filepath = block[_WAITING] = str(path)
         block[_BOUND_FOR] = directory
     else:
-        block.filepath = bpy.path.relpath(str(path)) if directory.startswith("//") else str(path)
+        set_path(block, bpy.path.relpath(str(path)) if directory.startswith("//") else str(path))
 
 
 def copy_tiles_out(image: bpy.types.Image, name: str, suffix: str, blend: str = "") -> None:
@@ -84,7 +94,7 @@ def copy_tiles_out(image: bpy.types.Image, name: str, suffix: str, blend: str = 
             file.write(data)
     path = str(folder / f"{stem}.<UDIM>{suffix}")
     start = str(Path(bpy.data.filepath or blend).absolute().parent)
-    image.filepath_raw = path if waits else bpy.path.relpath(path, start=start)
+    set_path(image, path if waits else bpy.path.relpath(path, start=start))
     if waits:
         image[_WAITING] = path
 
@@ -114,32 +124,41 @@ def _waiting() -> list[Any]:
 @bpy.app.handlers.persistent
 def _before_saving(blend: str, *_: object) -> None:
     """Copy the waiting files. The originals stay, because an undo may point to them again."""
-    for block in _waiting():
+    for block in _waiting() if blend else ():
         first = Path(block.filepath)
-        if block.filepath != block[_WAITING] or not blend:
+        waiting = block.pop(_WAITING)
+        directory = block.pop(_BOUND_FOR, TREES)
+        if block.filepath != waiting:
             continue
+        _moved.append((block, waiting, directory))
         if _is_tiled(block):
             copy_tiles_out(block, first.name.partition(".")[0], first.suffix, blend)
         elif first.is_file():
-            is_frame = first.suffix == ".png"
+            is_frame = getattr(block, "source", "") == "SEQUENCE"
             stem = first.stem.rpartition("_")[0] if is_frame else first.stem
-            files = sorted(first.parent.glob(f"{glob.escape(stem)}_*.png")) if is_frame else [first]
-            folder = Path(blend).absolute().parent / block.get(_BOUND_FOR, TREES)[2:]
+            files = (
+                sorted(first.parent.glob(f"{glob.escape(stem)}_*{first.suffix}"))
+                if is_frame
+                else [first]
+            )
+            folder = Path(blend).absolute().parent / directory[2:]
             paths = _free(folder, stem, [file.name.removeprefix(stem) for file in files])
             for file, path in zip(files, paths, strict=True):
                 with atomic_path(path) as temporary:
                     shutil.copyfile(file, temporary)
             # Blender takes a relative path to be from where the file was, and then remaps it.
             start = Path(bpy.data.filepath or blend).absolute().parent
-            block.filepath = bpy.path.relpath(str(paths[0]), start=str(start))
+            set_path(block, bpy.path.relpath(str(paths[0]), start=str(start)))
 
 
 @bpy.app.handlers.persistent
 def _after_saving(*_: object) -> None:
     """If only a copy was saved, or saving failed, the open file still has no folder."""
-    for block in _waiting():
-        if not bpy.data.filepath and block.filepath.startswith("//"):
-            setattr(block, "filepath_raw" if _is_tiled(block) else "filepath", block[_WAITING])
+    for block, waiting, directory in () if bpy.data.filepath else _moved:
+        set_path(block, waiting)
+        block[_WAITING] = waiting
+        block[_BOUND_FOR] = directory
+    _moved.clear()
 
 
 _HANDLERS = {

@@ -12,6 +12,7 @@ import bpy
 
 _POINTER = "patchloom_model"
 _BYTES = "patchloom_npz"
+_PEAK = "patchloom_peak"
 
 
 def is_model(obj: bpy.types.Object | None) -> bool:
@@ -25,6 +26,12 @@ def models_in(scene: bpy.types.Scene) -> list[bpy.types.Object]:
 def model_bytes(obj: bpy.types.Object) -> bytes:
     data = obj.data[_POINTER].get(_BYTES)
     return data if isinstance(data, bytes) else b""
+
+
+def model_peak(obj: bpy.types.Object) -> float | None:
+    """Return `None` unless the model holds a scene's linear light."""
+    peak: float | None = obj.data[_POINTER].get(_PEAK)
+    return peak
 
 
 def model_key(obj: bpy.types.Object) -> int:
@@ -47,8 +54,10 @@ def shown_models(
                 yield obj, placement
 
 
-def attach(mesh: bpy.types.Mesh, data: bytes) -> None:
+def attach(mesh: bpy.types.Mesh, data: bytes, peak: float | None) -> None:
     holder = bpy.data.texts.new(f".{mesh.name}")
     holder.use_fake_user = False
     holder[_BYTES] = data
+    if peak:
+        holder[_PEAK] = peak
     mesh[_POINTER] = holder

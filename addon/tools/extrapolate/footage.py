@@ -22,7 +22,7 @@ from ...scene.camera.timeline import at_frames
 from ...scene.image.native import read_native
 from ...scene.image.pixels import file_of, read_srgb_floats
 from ...scene.image.refs import image_ref, sequence_frame
-from ...scene.scratch.render import render_with_depth, temp_scene_copy
+from ...scene.scratch.render import temp_scene_copy
 from ...scene.storage.id_ref import IDRef
 
 Frames = Generator[tuple[str, float], None, list[FrameFiles]]

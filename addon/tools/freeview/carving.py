@@ -9,7 +9,7 @@ from patchloom.tools.freeview import CarveRequest, CarveResult
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.camera.convert import world_matrix
-from ...scene.camera.photos import background_photos, render_photos_from
+from ...scene.camera.photos import background_photos
 from ...scene.camera.strokes import strokes_of
 from ...scene.image.colour import rec709_to_scene
 from ...scene.image.refs import image_ref
@@ -17,6 +17,8 @@ from ...scene.material import unlit
 from ...scene.mesh.arrays import new_mesh
 from ...scene.storage import models
 from ...scene.storage.linking import find_by_name
+from .capturing import capture_scene
+from .settings import renders_photos
 
 _COLOUR = "Color"
 
@@ -28,29 +30,35 @@ def carve_collection(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     if args.collection:
         collection = find_by_name(bpy.data.collections, args.collection, "collection")
     cameras = [obj for obj in collection.all_objects if obj.type == "CAMERA"]
-    too_few = InputError(
-        f"{collection.name}: carving needs at least two cameras with photos, or one that moves "
-        f"with its footage. This collection has {len(cameras)}."
-    )
-    if not args.render_photos:
-        views = yield from background_photos(context, cameras, args.scratch, args.warn)
-    elif cameras[1:]:
-        views = yield from render_photos_from(context, cameras, args.scratch)
+    name = "" if collection == scene.collection else collection.name
+    if is_rendered := renders_photos(args, context, cameras):
+        views, subject, inputs = yield from capture_scene(args, context, cameras)
+        name = name or subject
     else:
-        raise too_few
-    if len(views) < 2:
-        raise too_few
-    name = "Model" if collection == scene.collection else f"{collection.name} Model"
+        views = yield from background_photos(context, cameras, args.scratch, args.warn)
+        if len(views) < 2:
+            raise InputError(
+                f"{collection.name}: carving needs at least two cameras with photos, or one that "
+                f"moves with its footage. It has {len(cameras)}. Or select an object to capture."
+            )
+        painted = {camera.name: strokes_of(camera) for camera in cameras}
+        strokes = {n: painted.get(view.camera.name) for n, view in enumerate(views)}
+        inputs = {"painted_photos": {n: image_ref(image) for n, image in strokes.items() if image}}
 
-    painted = {} if args.render_photos else {camera.name: strokes_of(camera) for camera in cameras}
-    strokes = {
-        n: image_ref(i) for n, (view, _) in enumerate(views) if (i := painted.get(view.name))
-    }
-
-    carved = yield args.task(CarveRequest, capture=views, box=box, painted_photos=strokes)
-
-    made = add_model(args, context, name, carved)
+    carved = yield args.task(CarveRequest, capture=views, box=box, **inputs)
+    made = add_model(args, context, f"{name} Model".strip(), carved)
+    if is_rendered:
+        _hide_from_other_engines(made)
     args.inform(f"Carved {made.name} from {carved.photo_count} photos")
+
+
+def _hide_from_other_engines(proxy: bpy.types.Object) -> None:
+    """It lies where the original does. `hide_render` would hide it from our own engine too."""
+    proxy.display_type = "BOUNDS"
+    for rays in ("camera", "diffuse", "glossy", "transmission", "volume_scatter", "shadow"):
+        setattr(proxy, f"visible_{rays}", False)
+    for probe in ("volume", "sphere", "plane"):
+        setattr(proxy, f"hide_probe_{probe}", True)
 
 
 def _box(args: OperatorArgs, context: bpy.types.Context) -> np.ndarray | None:
@@ -66,12 +74,12 @@ def add_model(
     args: OperatorArgs, context: bpy.types.Context, name: str, carved: CarveResult
 ) -> bpy.types.Object:
     mesh = new_mesh(name, carved.points, carved.quads)
-    colours = mesh.color_attributes.new(_COLOUR, "BYTE_COLOR", "POINT")
+    colours = mesh.color_attributes.new(_COLOUR, "FLOAT_COLOR", "POINT")
     values = rec709_to_scene(carved.colours)
     colours.data.foreach_set("color", values.ravel())
     mesh.color_attributes.active_color_index = mesh.color_attributes.render_color_index = 0
     mesh.materials.append(unlit.from_attribute(name, _COLOUR, values[::16].mean(axis=0)))
-    models.attach(mesh, carved.data)
+    models.attach(mesh, carved.data, carved.peak)
     made = context.scene.patchloom_view.model = bpy.data.objects.new(name, mesh)
     context.scene.collection.objects.link(made)
     if args.from_panel:

@@ -8,6 +8,7 @@ import bpy
 from patchloom.errors import OUT_OF_MEMORY, Cancelled, InputError
 
 from ...scene.image.view_transform import PLAIN_VIEWS
+from ...scene.storage.models import model_peak, models_in
 
 _ID = "PATCHLOOM"
 
@@ -70,7 +71,8 @@ class PATCHLOOM_PT_engine(_EnginePanel, bpy.types.Panel):
         self.layout.use_property_split = True
         for name in ("method", "oversampling"):
             self.layout.prop(context.scene.patchloom_view, name)
-        if context.scene.view_settings.view_transform not in PLAIN_VIEWS:
+        has_photos = not all(map(model_peak, models_in(context.scene)))
+        if has_photos and context.scene.view_settings.view_transform not in PLAIN_VIEWS:
             self.layout.label(text="The view transform changes photos' colours", icon="INFO")
 
 

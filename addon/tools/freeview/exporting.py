@@ -10,7 +10,7 @@ from patchloom.tools.freeview import ExportRequest
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.camera.convert import world_matrix
-from ...scene.image.pixels import pack_image
+from ...scene.image.native import pack_picture
 from ...scene.material import unlit
 from ...scene.mesh.arrays import new_mesh
 from ...scene.mesh.splats import has_splats, new_splats
@@ -38,7 +38,7 @@ def export_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     if args.kind == "MESH":
         part, texture, _ = yield args.task(ExportRequest, model=model, form="MESH")
         data = new_mesh(name, part.vertices, part.faces, part.uv)
-        data.materials.append(unlit.from_image(name, pack_image(name, texture)))
+        data.materials.append(unlit.from_image(name, pack_picture(name, texture)))
     elif args.kind == "SPLATS":
         if not has_splats():
             raise InputError(

@@ -14,7 +14,7 @@ from patchloom.tools.freeview import CarveRequest, ImportedPhoto, importing, mod
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.camera.convert import new_camera
-from ...scene.image.pixels import pack_image
+from ...scene.image.native import pack_picture
 from ...scene.storage.external_files import absolute
 from .carving import add_model
 
@@ -82,7 +82,7 @@ def add_photos(
     collection = bpy.data.collections.new(name)
     extent = float(np.ptp([photo.camera.position for photo in photos], axis=0).max()) or 1.0
     for camera, picture, suffix in photos:
-        made = new_camera(camera, pack_image(camera.name, picture, suffix), scene)
+        made = new_camera(camera, pack_picture(camera.name, picture, suffix), scene)
         made.data.display_size = _CAMERA_SIZE * extent
         made.data.clip_start = _NEAR_CLIP * extent
         made.data.clip_end = _FAR_CLIP * extent

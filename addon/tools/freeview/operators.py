@@ -153,12 +153,13 @@ class PATCHLOOM_OT_paint_strokes(Job):
     CarveOptions,
     collection=by_name(shared.COLLECTION),
     box=by_name(shared.BOX),
+    subject=by_name(shared.SUBJECT),
     render_photos=shared.RENDER_PHOTOS,
     quality=operator_quality(shared.CARVE_QUALITIES),
     threads=THREADS,
 )
 class PATCHLOOM_OT_carve(Job):
-    """Build a model from a collection of cameras and their photos"""
+    """Build a model from cameras and their photos, or from renders of what is selected"""
 
     bl_idname = "patchloom.carve"
     bl_label = "Carve"
@@ -168,13 +169,10 @@ class PATCHLOOM_OT_carve(Job):
 
     @staticmethod
     def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
-        things = (settings.collection or context.scene.collection).all_objects
-        cameras = [obj for obj in things if obj.type == "CAMERA"]
-        if settings.render_photos:
-            return None if cameras[1:] else "Rendering photos needs at least two cameras"
-        if any(camera.data.background_images or camera.constraints for camera in cameras):
+        cameras = shared.cameras_of(settings, context.scene)
+        if any(map(shared.has_photo, cameras)) or shared.renders_photos(settings, context, cameras):
             return None
-        return "No camera has a photo. Import a capture, or turn on Render Photos"
+        return "No camera has a photo. Import a capture, or select an object to capture"
 
 
 @with_properties(

@@ -13,6 +13,7 @@ from ...scene.storage.models import models_in
 from ..animation import FrameSidebar
 from ..sidebar import Sidebar
 from .operators import PATCHLOOM_OT_carve, PATCHLOOM_OT_export, PATCHLOOM_OT_render_view
+from .settings import cameras_of, renders_photos
 
 
 class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
@@ -22,7 +23,7 @@ class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
     operator = PATCHLOOM_OT_carve
     icon = "MOD_REMESH"
     request = CarveRequest
-    main = ("collection", "box")
+    main = ("collection", "subject", "box")
 
     def draw_sources(self, layout: bpy.types.UILayout) -> None:
         super().draw_sources(layout)
@@ -33,6 +34,11 @@ class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
         super().draw_inputs(layout, settings)
         if settings.masks == "subject":
             draw_button(layout, "patchloom.paint_strokes", "BRUSH_DATA")
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        cameras = cameras_of(settings, bpy.context.scene)
+        text = "Capture from Scene" if renders_photos(settings, bpy.context, cameras) else ""
+        draw_button(layout, self.operator.bl_idname, self.icon, text)
 
 
 class _OfModel(Sidebar):

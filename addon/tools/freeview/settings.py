@@ -1,5 +1,8 @@
 """What the panels remember, per scene, and the properties that they share with the operators."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import bpy
 from bpy.props import BoolProperty, PointerProperty
 
@@ -18,18 +21,45 @@ EXPORT_QUALITIES = {
 
 COLLECTION = {"name": "Cameras", "description": "The collection of cameras; if empty, the scene"}
 BOX = {"name": "Box", "description": "An Empty, drawn as a cube, outside which nothing is kept"}
+SUBJECT = {
+    "name": "Subject",
+    "description": "The collection to capture from the scene; if empty, what is selected",
+}
 MODEL = {"name": "Model", "description": "The carved model; if empty, the only one in the scene"}
 CAMERA = {"name": "Camera", "description": "The camera to look through; if empty, the scene's"}
 RENDER_PHOTOS = BoolProperty(
     name="Render Photos",
-    description="Render the scene from each camera, instead of using its background image",
+    description="Render the subject from each camera, instead of using its background image",
 )
+
+
+def renders_photos(
+    settings: Any, context: bpy.types.Context, cameras: Sequence[bpy.types.Object]
+) -> bool:
+    """Tell whether Carve captures the scene: if told to, or with a selection and no photo."""
+    if settings.render_photos or settings.subject:
+        return True
+    selected = context.view_layer.objects.selected
+    has_subject = any(obj.type not in {"CAMERA", "LIGHT"} and not is_model(obj) for obj in selected)
+    return has_subject and not any(map(has_photo, cameras))
+
+
+def cameras_of(settings: Any, scene: bpy.types.Scene) -> list[bpy.types.Object]:
+    return [
+        obj for obj in (settings.collection or scene.collection).all_objects if obj.type == "CAMERA"
+    ]
+
+
+def has_photo(camera: bpy.types.Object) -> bool:
+    is_tracked = any(constraint.type == "CAMERA_SOLVER" for constraint in camera.constraints)
+    return is_tracked or bool(camera.data.background_images)
 
 
 @with_properties(
     CarveOptions,
     collection=PointerProperty(type=bpy.types.Collection, **COLLECTION),
     box=PointerProperty(type=bpy.types.Object, poll=lambda _, obj: obj.type == "EMPTY", **BOX),
+    subject=PointerProperty(type=bpy.types.Collection, **SUBJECT),
     render_photos=RENDER_PHOTOS,
     quality=panel_quality(CARVE_QUALITIES),
 )

@@ -5,12 +5,15 @@ import dataclasses
 import bpy
 
 from patchloom.errors import InputError
+from patchloom.formats.image.rgba import read_image
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.highlights import decode_linear
 from patchloom.tools.freeview import SerializedModel, ViewRequest
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.camera.convert import camera_in_model, render_camera, world_matrix
 from ...scene.camera.timeline import at_frames
+from ...scene.scratch.render import save_as_render, temp_scene_copy
 from ...scene.storage import models
 from ...scene.storage.linking import find_by_name
 from ..frame_output import camera_named, deliver, frames_of
@@ -28,13 +31,20 @@ def render_view(args: OperatorArgs, context: bpy.types.Context) -> Steps:
 
     cameras = yield from at_frames(scene, frames, "Following the camera", look)
     model = serialize_model(obj)
+    peak = models.model_peak(obj)
     files = yield args.task(
         ViewRequest,
         model=model,
         cameras=cameras,
         oversampling=args.oversampling,
         output=args.scratch,
+        keeps_peak=True,
     )
+    if peak:  # Linear light is shown as a render of it would be.
+        with temp_scene_copy(context.scene) as temp_scene:
+            for number, file in enumerate(files):
+                yield "Applying the view transform", number / len(files)
+                save_as_render(temp_scene, decode_linear(read_image(file), peak), file)
     yield from deliver(args, "view", f"{model.name} View", frames, files)
 
 

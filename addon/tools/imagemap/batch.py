@@ -16,7 +16,7 @@ from ...running.operator_args import Steps
 from ...scene.material.build_pbr import assign_material, new_udim_material
 from ...scene.mesh.arrays import as_part, at_rest, evaluating, render_layer
 from ...scene.mesh.export_uv import explain_unexportable, make_first
-from ...scene.mesh.object_groups import ObjectGroup, copy_beside
+from ...scene.mesh.object_groups import FreePlaces, ObjectGroup, copy_beside
 from ...scene.mesh.uv import add_layer, smart_unwrap
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_local, check_overridable
@@ -120,6 +120,8 @@ class TargetBatch:
     def assign_materials(self, results: list[tasks.TargetResult | str], reseed: bool) -> int:
         """Dress the targets that are still there, and return how many those are."""
         done = 0
+        has_copies = any(not isinstance(result, str) and result.variants[1:] for result in results)
+        places = FreePlaces(self._context.scene) if has_copies else None
         for target, result in zip(self._targets_read, results, strict=True):
             with self._noting_faults():
                 if isinstance(result, str):
@@ -130,7 +132,7 @@ class TargetBatch:
                 if reseed:
                     check_local(group[0], "so that it can keep a seed of its own")
                     group[0].patchloom_steering.seed = (_own_seed(group) + 1) % _MOST_SEED
-                self._assign_variants(target, group, result)
+                self._assign_variants(target, group, result, places)
                 done += 1
         if not done:
             raise InputError(self.faults[-1])
@@ -141,16 +143,21 @@ class TargetBatch:
         return done
 
     def _assign_variants(
-        self, target: TargetData, group: ObjectGroup, result: tasks.TargetResult
+        self,
+        target: TargetData,
+        group: ObjectGroup,
+        result: tasks.TargetResult,
+        places: FreePlaces | None,
     ) -> None:
         """Each variant goes on a duplicate; or all go into one material, for instances to pick."""
         layers = [self._real_layer(obj.data) for obj in group]
         locks = [~target.per_polygon(number, result.masks, True) for number in range(len(group))]
         is_instanced = group[0].session_uid in self._instanced
         batches = [result.variants] if is_instanced else [[one] for one in result.variants]
+        shifts = places.claim(group, len(batches) - 1) if places else []
         for step, batch in enumerate(batches):
             made: dict[object, bpy.types.Material] = {}
-            wearers = copy_beside(group, step) if step else group
+            wearers = copy_beside(group, shifts[step - 1]) if step else group
             for number, (wearer, layer) in enumerate(zip(wearers, layers, strict=True)):
                 variants = [
                     {

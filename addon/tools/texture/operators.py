@@ -45,7 +45,7 @@ class PATCHLOOM_OT_texture(Job):
     threads=THREADS,
 )
 class PATCHLOOM_OT_material(Job):
-    """Turn a photo into a tiling material on the active object, with estimated relief"""
+    """Turn a photo into a tiling material on the selected objects, with estimated relief"""
 
     bl_idname = "patchloom.material"
     bl_label = "Make Material"
@@ -57,7 +57,7 @@ class PATCHLOOM_OT_material(Job):
 
 @with_properties(**SUBJECT, **ON_MESH, quality=operator_quality(SIZED_QUALITIES), threads=THREADS)
 class PATCHLOOM_OT_grow_on_mesh(Job):
-    """Grow a swatch over the active mesh, so that it continues across UV seams"""
+    """Grow a swatch over the selected meshes, so that it continues across UV seams"""
 
     bl_idname = "patchloom.grow_on_mesh"
     bl_label = "Grow on Mesh"

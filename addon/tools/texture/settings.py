@@ -84,6 +84,9 @@ MATERIAL = _CORNERS | {
         min=1e-4,
         unit="LENGTH",
     ),
+    "use_uvs": BoolProperty(
+        name="Use UVs", description="Follow each mesh's own UV map, and do not project upright"
+    ),
     "displace": BoolProperty(
         name="Displace", description="Let the height move the surface, which needs a dense mesh"
     ),
@@ -103,7 +106,7 @@ ON_MESH = (
         ),
         "swatch_width": FloatProperty(
             name="Swatch Width",
-            description="How wide the image is on the mesh; 0 to go by Scale, in texels per pixel",
+            description="How wide the image is on the mesh; 0 for as wide as it is there now, or else to go by Scale",
             min=0,
             unit="LENGTH",
         ),

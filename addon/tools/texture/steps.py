@@ -44,7 +44,9 @@ def grow_texture(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     )
     is_tile = args.tile or args.tile_axis != "xy"
     label = "Seamless" if args.seamless else "Tile" if is_tile else "Grown"
-    present_texture(args, "texture", subject.store(grown.groups, label)[0], args.use_material)
+    # A guide lays the result out over the same UVs, whatever its size.
+    images = subject.store(grown.groups, label, keeps_density=not args.guides)
+    present_texture(args, "texture", images[0], args.use_material)
 
 
 def _layer(context: bpy.types.Context, group: Group) -> object:

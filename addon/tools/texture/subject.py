@@ -17,8 +17,10 @@ from ...running.operator_args import OperatorArgs
 from ...scene import view_3d
 from ...scene.image.native import NativeImage, new_native_tiles, read_native_tiles
 from ...scene.material.image_uvs import mapping_key
-from ...scene.material.nodes import copy_and_rewire, height_images, shader_images
+from ...scene.material.nodes import height_images, shader_images, spare_images
 from ...scene.material.principled import put_in_slot
+from ...scene.material.rewire import copy_and_rewire
+from ...scene.mesh.arrays import SURFACES
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_overridable, find_by_name
 from ..frame_output import present
@@ -83,7 +85,8 @@ class Subject:
         more = _find_images(getattr(args, "examples", ()))
         if getattr(args, "source", ""):
             more = [find_by_name(bpy.data.images, args.source, "image")]
-        self._material_owner: tuple[IDRef, IDRef] | None = None
+        self._material: IDRef | None = None
+        self._wearers: list[IDRef] = []
         others: list[list[bpy.types.Image]] = [[]]
         heights: list[bpy.types.Image] = []
         if args.use_material:
@@ -91,9 +94,18 @@ class Subject:
                 raise InputError("There is no active material. Select an object that has one.")
             if not (images := shader_images(material)):
                 raise InputError(f"{material.name}: no image texture feeds this material.")
-            check_overridable(owner)
-            self._material_owner = (IDRef(owner), IDRef(material))
-            self._slot = owner.active_material_index
+            wearers = [obj for obj in chosen_objects(context) if _slots_of(obj, material)]
+            for wearer in wearers:
+                check_overridable(wearer)
+            self._material = IDRef(material)
+            self._wearers = list(map(IDRef, wearers))
+            self._active_slot = IDRef(owner), owner.active_material_index
+            mappings = {mapping_key(owner, material, image) for image in images}
+            images += [
+                i
+                for i in spare_images(material)
+                if mapping_key(owner, material, i) in mappings and all(i.size)
+            ]
             first = find_by_name(bpy.data.images, args.image, "image") if args.image else images[0]
             others = _by_mapping(owner, material, first, images)
             heights = height_images(material)
@@ -121,27 +133,54 @@ class Subject:
         return [[pictures[0] for pictures in group.maps] for group in self.groups[1:]]
 
     def store(
-        self, results: Sequence[Results | None], label: str, layer: str | None = None
+        self, results: Sequence[Results | None], label: str, keeps_density: bool = False
     ) -> list[bpy.types.Image]:
-        """Add each group's results to the file, and return the new images.
+        """Add the results to the file, and to a copy of the material. Return the new images."""
+        wearers = [obj for ref in self._wearers if (obj := ref.get())]
+        material = self._material and self._material.need()
+        images = self.add_images(results, label)
+        if material:
+            copy = self.copy_material(images, label, None, keeps_density)
+            active, number = self._active_slot
+            slots = [(obj, slot) for obj in wearers for slot in _slots_of(obj, material)]
+            for obj, slot in slots:
+                if obj != active.get() or slot == number:
+                    put_in_slot(obj, slot, copy)
+            copy.use_fake_user = not copy.users
+        return list(images.values())
 
-        A material's copy reads them as it read the old, or straight through the UV map `layer`.
-        """
-        wearer = [ref.need() for ref in self._material_owner or ()]
+    def add_images(
+        self, results: Sequence[Results | None], label: str
+    ) -> dict[IDRef, bpy.types.Image]:
         images: dict[IDRef, bpy.types.Image] = {}
         for group, tiles in zip(self.groups, results, strict=False):
             if tiles:
                 images |= dict(zip(group.sources, group.new_images(tiles, label), strict=True))
-        if wearer:
-            owner, material = wearer
-            copy = copy_and_rewire(material, {ref.get(): new for ref, new in images.items()}, layer)
-            copy.name = f"{material.name} {label}"
-            slots = owner.material_slots[self._slot : self._slot + 1]
-            if any(slot.material == material for slot in slots):
-                put_in_slot(owner, self._slot, copy)
-            else:
-                copy.use_fake_user = True
-        return list(images.values())
+        return images
+
+    def copy_material(
+        self,
+        images: Mapping[IDRef, bpy.types.Image],
+        label: str,
+        layer: str | None,
+        keeps_density: bool = False,
+    ) -> bpy.types.Material:
+        assert self._material
+        material = self._material.need()
+        replaced = {ref.get(): new for ref, new in images.items()}
+        copy = copy_and_rewire(material, replaced, layer, keeps_density)
+        copy.name = f"{material.name} {label}"
+        return copy
+
+
+def chosen_objects(context: bpy.types.Context) -> list[bpy.types.Object]:
+    """Return the active object, and then the other selected ones, if they take materials."""
+    objects = dict.fromkeys((context.active_object, *context.view_layer.objects.selected))
+    return [obj for obj in objects if obj and obj.type in SURFACES]
+
+
+def _slots_of(obj: bpy.types.Object, material: bpy.types.Material) -> list[int]:
+    return [number for number, slot in enumerate(obj.material_slots) if slot.material == material]
 
 
 def present_texture(args: OperatorArgs, tool: str, image: bpy.types.Image, is_worn: bool) -> None:

@@ -12,8 +12,6 @@ from patchloom.imaging.image import check_image, is_same_aspect, warn_of_nonfini
 
 _ASPECT = 0.05
 """Estimators round a frame's sides, so its shape may differ by this share."""
-SKY = 1e9
-"""A depth from here on is infinite. Blender writes 1e10 where a ray hits nothing."""
 _MOST_SKEW = 0.03
 """What rounding each side to a multiple of 16 does to a small picture's aspect."""
 

@@ -14,7 +14,7 @@ from patchloom.freeview.domain.box import farthest_cameras
 from patchloom.freeview.fit.rays import shrunk
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import ExportOptions
-from patchloom.freeview.view import view
+from patchloom.freeview.view import view_stored
 from patchloom.geometry.camera import Camera, fibonacci_sphere
 from patchloom.geometry.meshes.decimation import decimate
 from patchloom.geometry.meshes.mesh import Mesh, Part, interpolate_barycentric, vertex_normals
@@ -24,6 +24,7 @@ from patchloom.geometry.meshes.uv import Texels, unwrap
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.isosurface import Isosurface, extract_isosurface
 from patchloom.geometry.voxels.ray_marching import pixel_ray, project
+from patchloom.imaging.highlights import expand_highlights
 from patchloom.imaging.image import premultiply, to_bytes
 from patchloom.limits import require_memory
 from patchloom.native.compiling import kernel
@@ -135,7 +136,8 @@ def export_mesh(
             weight=weight,
         )
         parallel_for(_accumulate_texels, len(sums), 1 << 16, positions, facing, source, sums)
-    colour = texels.picture(to_bytes(sums[:, :3] / sums[:, 3:]))
+    srgb = expand_highlights(sums[:, :3] / sums[:, 3:], model.peak)
+    colour = texels.picture(srgb if (model.peak or 1) > 1 else to_bytes(srgb))
     return Mesh([dataclasses.replace(part, maps={"colour": colour})], "model")
 
 
@@ -164,7 +166,7 @@ def _source_views(model: Model) -> Iterator[tuple[Photo, float]]:
         yield model.photos[number], (finest / cameras[number].pixel_size(grid.centre)) ** 2
     for direction in fibonacci_sphere(_FILLING_VIEWS):
         camera = grid.camera_along(direction, max(finest, grid.spacing / 1.5))
-        yield Photo(camera, view(model, camera)), _FILLING_WEIGHT
+        yield Photo(camera, view_stored(model, camera)), _FILLING_WEIGHT
 
 
 def _z_buffer(camera: Camera, points: np.ndarray, faces: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from patchloom.errors import InputError, InputWarning
 from patchloom.freeview.domain.base import ReconstructionDomain
 from patchloom.freeview.domain.box import Box
 from patchloom.freeview.domain.build import domain_from_masks, domain_from_stereo
+from patchloom.freeview.domain.free_space import BehindDepth
 from patchloom.freeview.fit.optimize import fit_volume
 from patchloom.freeview.fit.photo_hull import colour_hull
 from patchloom.freeview.model import Model, Photo
@@ -91,6 +92,8 @@ def carve(
     else:
         photos, domain = _domain_without_masks(photos, limits, options, subrange(progress, 0, 0.45))
 
+    if with_depth := [photo for photo in photos if photo.depth is not None]:
+        domain = BehindDepth(domain, with_depth)
     fitting = subrange(progress, 0.03 if masked else 0.45, 0.85)
     if is_refined:
         volume, photos = fit_volume(photos, domain, options, fitting)
@@ -101,6 +104,7 @@ def carve(
     volume = _as_stored(volume)
 
     infills = inpaint_unseen(volume, photos, options.seed, subrange(progress, 0.85, 1))
+    photos = [dataclasses.replace(photo, depth=None) for photo in photos]
     return Model(options.method, tuple(photos), volume, infills)
 
 

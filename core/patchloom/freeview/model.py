@@ -7,6 +7,7 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.volume import Volume
+from patchloom.imaging.highlights import MAX_PEAK
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -23,6 +24,12 @@ class Photo:
     strokes
         Corrections for `masks="subject"`, as a 2D array of any size that spans the picture: 1 on
         what is to be kept, -1 on what is not, and 0 elsewhere.
+    peak
+        For a photo of linear light, as an EXR file holds: the light that 255 stands for. Above 1,
+        `pixels` have their highlights compressed, as the manual's model format says.
+    depth
+        Exact distances along the camera's axis, as a renderer gives them, in a 2D array of any
+        size that spans the picture. Zero and infinity are unknown. `carve` then finds every hollow.
 
     Examples
     --------
@@ -35,6 +42,8 @@ class Photo:
     pixels: np.ndarray
     full_size: tuple[int, int] | None = None
     strokes: np.ndarray | None = None
+    peak: float | None = None
+    depth: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         shape = (self.camera.height, self.camera.width, 4)
@@ -43,8 +52,11 @@ class Photo:
                 f"{self.camera.name}: the pixels are {self.pixels.dtype} of shape "
                 f"{self.pixels.shape}; this camera needs uint8 RGBA of shape {shape}."
             )
-        if self.strokes is not None and np.ndim(self.strokes) != 2:
-            raise InputError(f"{self.camera.name}: the strokes must be a 2D array.")
+        for name, values in (("strokes", self.strokes), ("depth", self.depth)):
+            if values is not None and np.ndim(values) != 2:
+                raise InputError(f"{self.camera.name}: the {name} must be a 2D array.")
+        if self.peak is not None and not 1 <= self.peak <= MAX_PEAK:
+            raise InputError(f"{self.camera.name}: the peak must be from 1 to {MAX_PEAK:.0f}.")
 
     @property
     def mask(self) -> np.ndarray:
@@ -69,3 +81,10 @@ class Model:
     volume: Volume
     infills: tuple[Photo, ...] = ()
     """Synthesised pictures of what no photo sees well."""
+    offset: tuple[float, ...] = (0, 0, 0)
+    """What was taken out of the positions of georeferenced cameras."""
+
+    @property
+    def peak(self) -> float | None:
+        """That of all photos, and of every colour in the model."""
+        return self.photos[0].peak

@@ -17,6 +17,7 @@ from patchloom.freeview.render.residual_blend import (
 from patchloom.geometry import lens
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.render import Render, render
+from patchloom.imaging.highlights import change_peak
 from patchloom.imaging.image import unpremultiply
 from patchloom.limits import MAX_SIDE, require_memory
 from patchloom.native import simd
@@ -36,7 +37,6 @@ _ROUND_UP = 0.6
 """Added to the ratio of pixel sizes before it is cut to a whole number of rays."""
 
 
-@thread_pool()
 def view(
     model: Model, camera: Camera, options: ViewOptions | None = None, *, progress: Progress = silent
 ) -> np.ndarray:
@@ -58,7 +58,8 @@ def view(
     Returns
     -------
     numpy.ndarray
-        `(height, width, 4)` uint8: sRGB with straight alpha, top row first.
+        `(height, width, 4)` uint8: sRGB with straight alpha, top row first. Light above 1 is
+        clipped, as a display does. The command keeps it with `--format exr`.
 
     Examples
     --------
@@ -66,6 +67,14 @@ def view(
     >>> view(model, model.photos[0].camera.resized(80, 60)).shape
     (60, 80, 4)
     """
+    return change_peak(view_stored(model, camera, options, progress), model.peak, None)
+
+
+@thread_pool()
+def view_stored(
+    model: Model, camera: Camera, options: ViewOptions | None = None, progress: Progress = silent
+) -> np.ndarray:
+    """As `view`, with the model's peak."""
     options = options or ViewOptions()
     size = camera.width * camera.height * _BYTES_PER_PIXEL
     require_memory(size, f"A view of {camera.width}×{camera.height}", "Make it smaller.")

@@ -105,6 +105,12 @@ class Camera:
         rays = np.asarray(pixels) @ self.ray_matrix[:, :2].T + self.ray_matrix[:, 2]
         return rays[..., :3], rays[..., 3:] / np.linalg.norm(rays[..., 3:], axis=-1, keepdims=True)
 
+    def unproject(self, depth: np.ndarray) -> np.ndarray:
+        """Return the world points `(height, width, 3)` of a depth map of the picture's size."""
+        pixels = np.moveaxis(np.indices(depth.shape)[::-1], 0, -1) + 0.5
+        rays = pixels @ self.ray_matrix[:, :2].T + self.ray_matrix[:, 2]
+        return rays[..., :3] + rays[..., 3:] * depth[..., None]
+
     def direction_to(self, point: np.ndarray) -> np.ndarray:
         """Return the unit direction in which this camera sees a world point."""
         toward = self.pose[:3, 2] if self.orthographic else point - self.position

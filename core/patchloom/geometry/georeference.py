@@ -73,11 +73,10 @@ def recentre(camera: Camera, origin: np.ndarray) -> Camera:
     return dataclasses.replace(camera, pose=pose)
 
 
-def follow_recentring(cameras: Sequence[Camera], recentred: Sequence[Camera]) -> list[Camera]:
-    """Take out of cameras the offset that others of the same scene have lost, if any."""
-    subject, spread = _measure(recentred)
-    gap = _measure(cameras)[0] - subject
-    if not spread or np.linalg.norm(gap) < _FAR * spread / 2 or cameras[0].orthographic:
+def follow_recentring(cameras: Sequence[Camera], offset: Sequence[float]) -> list[Camera]:
+    """Take an offset out of cameras, unless they are nearer to the origin, and so have lost it."""
+    origin = np.array(offset, np.float64)
+    middle = np.mean([camera.position for camera in cameras], axis=0)
+    if np.linalg.norm(middle - origin) >= np.linalg.norm(middle):
         return list(cameras)
-    offset = np.round(gap / _round_up(spread)) * _round_up(spread)
-    return [recentre(camera, offset) for camera in cameras]
+    return [recentre(camera, origin) for camera in cameras]

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.extrapolate.frames import SKY
 from patchloom.extrapolate.options import DEPTH_KINDS
+from patchloom.imaging.depth import SKY
 
 _LOWEST_FLOAT = 0.2
 _LOWEST_INTEGER = 0.005

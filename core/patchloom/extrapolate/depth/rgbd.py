@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.extrapolate.depth.completion import complete_depth
-from patchloom.extrapolate.frames import SKY, DepthFrame, NewView
+from patchloom.extrapolate.frames import DepthFrame, NewView
 from patchloom.extrapolate.reprojection import to_depth
 from patchloom.geometry import lens
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.depth import SKY
 from patchloom.imaging.image import from_float, resize, to_float, to_linear, to_srgb, with_channels
 from patchloom.imaging.sampling import bilinear
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from patchloom.extrapolate.frames import SKY
+from patchloom.imaging.depth import SKY
 from patchloom.imaging.image import resize, size_of, to_srgb_float
 from patchloom.imaging.morphology import dilate
 from patchloom.progress import Progress

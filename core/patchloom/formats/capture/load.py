@@ -29,6 +29,8 @@ class Capture(NamedTuple):
     photos: list[Photo]
     """One for each frame."""
     is_movie: bool = False
+    offset: tuple[float, ...] = (0, 0, 0)
+    """What was taken out of the cameras' positions."""
 
 
 def read_capture(
@@ -123,8 +125,10 @@ def open_capture(
         check_photos(len(frames), path)
         frames = _drop_missing_photos(frames)
         photos = read_photos(frames, extras, megapixels, subrange(progress, 0, share_with_cameras))
-        capture = Capture(
-            frames, _stand_upright(photos) if upright else _take_out_offset(photos, path)
+        capture = (
+            Capture(frames, _stand_upright(photos))
+            if upright
+            else _take_out_offset(frames, photos, path)
         )
     yield capture
 
@@ -152,14 +156,15 @@ def _with_cameras(photos: list[Photo], cameras: list[Camera]) -> list[Photo]:
     return [dataclasses.replace(p, camera=c) for p, c in zip(photos, cameras, strict=True)]
 
 
-def _take_out_offset(photos: list[Photo], source: Path) -> list[Photo]:
+def _take_out_offset(frames: list[Frame], photos: list[Photo], source: Path) -> Capture:
     cameras = [photo.camera for photo in photos]
     if not (offset := find_offset(cameras)).any():
-        return photos
+        return Capture(frames, photos)
     place = ", ".join(f"{value:.15g}" for value in offset)
     message = f"{source}: the cameras are far from the origin, so ({place}) becomes the origin."
     warnings.warn(message, InputWarning, stacklevel=2)
-    return _with_cameras(photos, [recentre(camera, offset) for camera in cameras])
+    photos = _with_cameras(photos, [recentre(camera, offset) for camera in cameras])
+    return Capture(frames, photos, offset=tuple(offset.tolist()))
 
 
 def _drop_missing_photos(frames: list[Frame]) -> list[Frame]:

@@ -20,9 +20,10 @@ from patchloom.formats.capture.discovery import (
 )
 from patchloom.formats.capture.ignore_masks import is_black_an_object, paint_over
 from patchloom.formats.image.maps import read_map
-from patchloom.formats.image.rgba import orientation_of, picture_size, read_scaled
+from patchloom.formats.image.rgba import orientation_of, picture_size, read_photo, read_scaled
 from patchloom.freeview.model import Photo
 from patchloom.geometry.lens import remap, remap_labels
+from patchloom.imaging.highlights import change_peak
 from patchloom.imaging.image import (
     apply_orientation,
     is_same_aspect,
@@ -135,23 +136,27 @@ def _read(frame: Frame, size: tuple[int, int], most: float, extras: Extras) -> _
     full = stored if as_stored else size
     scale = min(math.sqrt(most / (size[0] * size[1])), 1)
 
-    def picture(path: Path) -> np.ndarray:
-        pixels = read_scaled(path, (max(round(size[0] * scale), 1), max(round(size[1] * scale), 1)))
-        return undo_orientation(pixels, orientation) if as_stored else pixels
+    scaled = max(round(size[0] * scale), 1), max(round(size[1] * scale), 1)
+    turn = orientation if as_stored else 1
 
-    pixels = picture(file)
+    def picture(path: Path) -> np.ndarray:
+        return undo_orientation(read_scaled(path, scaled), turn)
+
+    pixels, peak = read_photo(file, scaled)
+    pixels = undo_orientation(pixels, turn)
+    shown = change_peak(pixels, peak, None)
     camera = frame.camera(*full).resized(*pixels.shape[1::-1])
     strokes = None
     if painted := _strokes_file(file, extras.strokes):
         if not is_same_aspect(picture_size(painted), size):
             raise InputError(f"{painted}: the strokes have not the shape of {file.name}.")
-        strokes = strokes_in(picture(painted), pixels, painted)
-    photo = Photo(camera, pixels, None if scale == 1 else full, strokes)
+        strokes = strokes_in(picture(painted), shown, painted)
+    photo = Photo(camera, pixels, None if scale == 1 else full, strokes, peak)
     is_opaque = pixels[..., 3].min() >= 128
     if plate := _plate_file(frame, file, extras, is_opaque):
         if not is_same_aspect(picture_size(plate), size):
             raise InputError(f"{plate}: the clean plate has not the shape of {file.name}.")
-        pixels[..., 3] = np.minimum(pixels[..., 3], difference_mask(pixels, picture(plate)))
+        pixels[..., 3] = np.minimum(pixels[..., 3], difference_mask(shown, picture(plate)))
     elif mask := _mask_file(frame, file, extras, is_opaque):
         return _Read(photo, _mask(mask, photo, full, orientation, as_stored))
     return _Read(photo, None)

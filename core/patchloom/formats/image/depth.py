@@ -8,6 +8,7 @@ from patchloom.errors import InputError
 from patchloom.formats.files import PathLike, unreadable
 from patchloom.formats.image.maps import read_channels
 from patchloom.formats.npy import READ_ERRORS
+from patchloom.imaging.depth import mark_sky
 from patchloom.imaging.image import has_alpha
 
 _MOST_TINT = 0.02
@@ -25,7 +26,8 @@ def read_depth(path: PathLike) -> np.ndarray:
     Returns
     -------
     numpy.ndarray
-        `(height, width)`, in the file's unit and type. Transparent pixels are zero.
+        `(height, width)`, in the file's unit and type. Transparent pixels are zero, and a
+        renderer's sky, such as Blender's 1e10, is infinity.
 
     Examples
     --------
@@ -34,13 +36,13 @@ def read_depth(path: PathLike) -> np.ndarray:
     """
     path = Path(path)
     if path.suffix.lower() == ".npy":
-        return _read_array(path)
+        return mark_sky(_read_array(path))
     picture = read_channels(path, "depth")
     if picture.shape[2] > 2 and picture.dtype.kind == "u":
         gaps = np.abs(picture[..., 0].astype(np.int32) - picture[..., 2])
         if gaps.mean() > _MOST_TINT * np.iinfo(picture.dtype).max:
             raise InputError(f"{path}: this picture is in colour. Give the grey depth map.")
-    depth = picture[..., 0].copy()
+    depth = mark_sky(picture[..., 0].copy())
     if has_alpha(picture):
         depth[picture[..., -1] == 0] = 0
     return depth

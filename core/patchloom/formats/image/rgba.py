@@ -13,6 +13,7 @@ from patchloom.formats.image.oiio import is_large_tiff, oiio_format, read_oiio, 
 from patchloom.formats.image.pillow import check_decoding, open_image
 from patchloom.formats.image.png import encode_png
 from patchloom.formats.image.profiles import image_to_srgb
+from patchloom.imaging.highlights import encode_linear
 from patchloom.imaging.image import check_image, to_rgba, warn_of_nonfinite
 from patchloom.limits import check_picture
 
@@ -60,6 +61,17 @@ def read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
         if image.mode not in ("RGB", "RGBA"):  # Scaling changes the mode that the profile is for.
             return _rgba(_resize(image_to_srgb(image, stored.info, path), size))
         return _rgba(image_to_srgb(_resize(image, size), stored.info, path))
+
+
+def read_photo(path: Path, size: tuple[int, int]) -> tuple[np.ndarray, float | None]:
+    """As `read_scaled`, but a file of floats keeps its highlights. Also return their peak."""
+    if not (kind := _beyond_pillow(path)):
+        return read_scaled(path, size), None
+    warn_of_nonfinite(stored := read_oiio(path, kind, "colour"), path)
+    pixels, peak = (
+        encode_linear(stored, path) if stored.dtype.kind == "f" else (to_rgba(stored), None)
+    )
+    return _rgba(_resize(Image.fromarray(pixels), size)), peak
 
 
 def _resize(image: Image.Image, size: tuple[int, int]) -> Image.Image:

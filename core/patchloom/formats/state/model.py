@@ -1,5 +1,6 @@
 """The model file: a .npz of plain arrays, described in docs/formats.md."""
 
+import dataclasses
 import json
 import math
 import zipfile
@@ -20,7 +21,7 @@ from patchloom.geometry.voxels.volume import EMPTY, SOLID, Volume
 from patchloom.limits import TooLarge, require_memory
 
 FORMAT = "patchloom-model"
-VERSION = 2
+VERSION = 3
 
 _MAX_GRID_SIDE = 1100
 _MAX_GLOSS_SIDE = 256
@@ -80,6 +81,8 @@ def write_model(file: BinaryIO, model: Model) -> None:
         "version": VERSION,
         "method": model.method,
         "grid": _grid_entry(model.volume.grid),
+        "peak": model.peak,
+        "offset": model.offset,
     }
     arrays = {
         "stored": np.packbits(model.volume.stored),
@@ -147,7 +150,10 @@ def _parse(arrays: Any) -> Model:
     )
     if not photos:
         raise ValueError("it holds no photos")
-    return Model(str(header["method"]), photos, _volume(header, arrays), infills)
+    peak = header.get("peak")
+    photos = tuple(dataclasses.replace(photo, peak=peak and float(peak)) for photo in photos)
+    x, y, z = map(float, header.get("offset", (0, 0, 0)))
+    return Model(str(header["method"]), photos, _volume(header, arrays), infills, (x, y, z))
 
 
 def _photo(entry: dict[str, Any], pixels: np.ndarray) -> Photo:

@@ -6,6 +6,7 @@ import numpy as np
 
 from patchloom.formats.volume.vdb import SparseGrid, write_vdb
 from patchloom.geometry.voxels.volume import Volume
+from patchloom.imaging.highlights import expand_highlights
 from patchloom.imaging.image import to_linear
 
 VERSION = 1
@@ -16,7 +17,7 @@ _DENSEST = 3.0
 """Extinction per voxel. Other renderers interpolate density, where more would fatten the object."""
 
 
-def write_volume(path: Path, volume: Volume) -> None:
+def write_volume(path: Path, volume: Volume, peak: float | None) -> None:
     """Write a sparse .vdb with the grids `density` and `color`, which is linear."""
     grid = volume.grid
     logits = volume.values[:, 3]
@@ -25,7 +26,7 @@ def write_volume(path: Path, volume: Volume) -> None:
     density = np.minimum(np.logaddexp(0, logits[filled]), _DENSEST) / np.float32(grid.spacing)
     grids = [
         SparseGrid("density", voxels[filled], density),
-        SparseGrid("color", voxels, to_linear(volume.values[:, :3])),
+        SparseGrid("color", voxels, to_linear(expand_highlights(volume.values[:, :3], peak))),
     ]
     notes = {"creator": "Patchloom", "patchloom_model": str(VERSION)}
     write_vdb(path, grids, grid.spacing, grid.origin, notes)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.freeview.domain.box import in_frame
+from patchloom.freeview.domain.free_space import exact_depth
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
 from patchloom.imaging.image import resize
@@ -87,7 +88,9 @@ class _Views(NamedTuple):
 def depth_maps(
     photos: Sequence[Photo], subject: np.ndarray, seed: int, progress: Progress, levels: int = 3
 ) -> list[DepthMap]:
-    """With fewer `levels`, the maps are half as wide for each."""
+    """With fewer `levels`, the maps are half as wide for each. Exact depth needs no stereo."""
+    if all(photo.depth is not None for photo in photos):
+        return [_from_exact_depth(photo, _LEVELS[levels - 1][0], subject) for photo in photos]
     sources = _select_source_views([photo.camera for photo in photos], subject)
     all_planes: list[np.ndarray] = []
     done = 0.0
@@ -118,6 +121,16 @@ def depth_maps(
     return parallel_map(
         lambda n: _geometric_consistency(n, cameras[n], matrices, all_planes), range(len(photos))
     )
+
+
+def _from_exact_depth(photo: Photo, side: int, subject: np.ndarray) -> DepthMap:
+    camera, depth = exact_depth(photo)
+    step = math.ceil(math.sqrt(depth.size) / side) | 1  # Odd, so that samples are centred.
+    height, width = (max(size // step, 1) for size in depth.shape)
+    depth = depth[step // 2 :: step, step // 2 :: step][:height, :width]
+    camera = camera.cropped(0, 0, width * step, height * step).resized(width, height)
+    distance = np.where(depth > 0, depth, camera.project(subject)[1] / _NEAREST)
+    return DepthMap(camera, camera.unproject(distance), (depth > 0) * np.uint8(_MOST_SOURCES))
 
 
 def _downsample(pixels: np.ndarray, width: int, height: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from PIL import Image
 from patchloom.freeview.model import Photo
 from patchloom.freeview.options import MOST_MEGAPIXELS
 from patchloom.geometry import lens
+from patchloom.imaging.highlights import change_peak
 from patchloom.imaging.image import bounding_slices, pixel_budget, size_of
 from patchloom.native.threads import parallel_map, thread_count, use_threads
 
@@ -20,7 +21,11 @@ _MOST_AT_ONCE = 4
 
 
 def undistort_photos(photos: Sequence[Photo], resolution: int) -> list[Photo]:
-    """Scale down what is finer than a model can use, and remove the lens's distortion."""
+    """Scale down what is finer than a model can use, and remove the lens's distortion.
+
+    All photos also get the highest peak among them.
+    """
+    peak = max((photo.peak for photo in photos if photo.peak), default=None)
     detail = max(_LEAST_DETAIL, _PIXELS_PER_VOXEL * resolution)
 
     def useful_pixels(photo: Photo) -> float:
@@ -42,12 +47,14 @@ def undistort_photos(photos: Sequence[Photo], resolution: int) -> list[Photo]:
             full_size = full_size or (photo.camera.width, photo.camera.height)
             size = (camera.width, camera.height)
             pixels = np.array(Image.fromarray(pixels).resize(size, Image.Resampling.LANCZOS))
-        strokes = photo.strokes
-        if strokes is not None:
-            strokes = lens.remap_labels(
-                strokes, lens.distortion_map(camera.resized(*size_of(strokes)))
-            )
-        return Photo(lens.pinhole(camera), lens.undistort_image(pixels, camera), full_size, strokes)
+        strokes, depth = (
+            values
+            if values is None
+            else lens.remap_labels(values, lens.distortion_map(camera.resized(*size_of(values))))
+            for values in (photo.strokes, photo.depth)
+        )
+        pixels = change_peak(lens.undistort_image(pixels, camera), photo.peak, peak)
+        return Photo(lens.pinhole(camera), pixels, full_size, strokes, peak, depth)
 
     with use_threads(min(thread_count(), _MOST_AT_ONCE)):
         return parallel_map(undistort, range(len(photos)))

@@ -8,13 +8,11 @@ from patchloom.freeview.model import Model
 from patchloom.freeview.view import Layers, render_picture, supersampling
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels import ray_marching
-from patchloom.imaging.image import to_linear
+from patchloom.imaging.highlights import decoding_table
 from patchloom.native.compiling import kernel
 from patchloom.native.simd import float4, lane, load4, store
 from patchloom.native.threads import parallel_for
 from patchloom.progress import Progress
-
-_LINEAR = to_linear(np.arange(256) / 255).astype(np.float32)
 
 
 class Instance(NamedTuple):
@@ -55,7 +53,16 @@ def render_scene(
         factor = 1 if is_rough else supersampling(model, local)
         picture, along = render_picture(model, local, layers, factor, is_rough, progress)
         rays = local.moved(model.volume.grid.from_world).ray_matrix
-        arguments = picture, along, rays, back, (left, top), _LINEAR, colour, nearest
+        arguments = (
+            picture,
+            along,
+            rays,
+            back,
+            (left, top),
+            decoding_table(model.peak),
+            colour,
+            nearest,
+        )
         parallel_for(_merge, local.height, 128, *arguments)
     return colour
 

@@ -14,6 +14,7 @@ from patchloom.geometry.camera import Camera, fibonacci_sphere
 from patchloom.geometry.splats import cloud
 from patchloom.geometry.splats.cloud import Splats
 from patchloom.geometry.voxels.grid import Grid
+from patchloom.imaging.highlights import expand_highlights
 from patchloom.imaging.image import bounding_slices
 from patchloom.native.threads import parallel_map, thread_pool
 from patchloom.progress import Progress, subrange
@@ -75,7 +76,17 @@ def make_splats(model: Model, options: ExportOptions, progress: Progress) -> Spl
     rounds = -(-pictures // len(targets))
     schedule = [targets[n] for _ in range(rounds) for n in rng.permutation(len(targets))][:pictures]
     shown = fit_splats(splats, schedule, cell, subrange(progress, 0.35, 1))
-    return Splats(splats[shown > _NEVER_SHOWN]).placed(grid.origin, grid.spacing)
+    kept = Splats(splats[shown > _NEVER_SHOWN])
+    _expand_highlights(kept, model.peak)
+    return kept.placed(grid.origin, grid.spacing)
+
+
+def _expand_highlights(splats: Splats, peak: float | None) -> None:
+    """Harmonics are scaled by the curve's slope."""
+    stored = splats.rows[:, cloud.COLOUR].copy()
+    low, high = (expand_highlights(stored + step, peak) for step in (-0.5 / 255, 0.5 / 255))
+    splats.harmonics[...] *= 255 * (high - low)[:, None]
+    splats.rows[:, cloud.COLOUR] = expand_highlights(stored, peak)
 
 
 def _window(camera: Camera, alpha: np.ndarray) -> tuple[Camera, tuple[slice, ...]]:

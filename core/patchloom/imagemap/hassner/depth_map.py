@@ -14,6 +14,7 @@ from patchloom.imagemap.hassner.hard_em import (
     run_hard_em,
 )
 from patchloom.imagemap.options import PRESETS, DepthMapOptions
+from patchloom.imaging.depth import find_background
 from patchloom.imaging.image import (
     bounding_slices,
     check_image,
@@ -73,8 +74,8 @@ def image_map(
     Parameters
     ----------
     depth : numpy.ndarray
-        `(height, width)`, growing away from the viewer, in any unit. Zero, NaN and infinity are
-        the background.
+        `(height, width)`, growing away from the viewer, in any unit. The background is zero, NaN,
+        infinity, Blender's 1e10, or the farthest value where that fills most of the frame's rim.
     examples : sequence of tuple
         `(depth, image)` pairs of any sizes. To choose by hand, give only those and set `nearest`.
     options : DepthMapOptions, optional
@@ -124,10 +125,10 @@ def image_map(
 
 
 def _check_depth(depth: np.ndarray) -> np.ndarray:
-    values = np.atleast_3d(depth).astype(np.float32)
+    values = np.atleast_3d(depth)
     if np.ndim(depth) not in (2, 3) or values.shape[2] != 1:
         raise PictureError(f"A depth map is (height, width), not {np.shape(depth)}.", depth)
-    values[(values == 0) | ~np.isfinite(values)] = np.nan
+    values = np.where(find_background(values[..., 0])[..., None], np.nan, values).astype(np.float32)
     if np.isnan(values).all():
         raise PictureError("The depth map is all background: zero, NaN or infinite.", depth)
     return values[..., 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from patchloom.extrapolate.api import STAGE, method_for
 from patchloom.extrapolate.camera_rig import anaglyph
-from patchloom.extrapolate.frames import SKY, NewView
+from patchloom.extrapolate.frames import NewView
 from patchloom.extrapolate.shot import Shot
 from patchloom.formats.capture.footage import DepthReading, ShotFiles, open_shot
 from patchloom.formats.capture.frame_files import FrameFiles
@@ -15,13 +15,11 @@ from patchloom.formats.capture.read import list_pictures
 from patchloom.formats.frames.sink import FrameSink
 from patchloom.formats.image.reference import ImageRef, rescale_rgba
 from patchloom.geometry.camera import Camera
+from patchloom.imaging.depth import SKY_IN_FILES
 from patchloom.progress import Progress, subrange
 from patchloom.tools.extrapolate import ExtrapolateRequest, HostShot, ShotResult
 from patchloom.tools.extrapolate.plan import Plan, plan_shot
 from patchloom.tools.request import Job
-
-_SKY_IN_FILES = np.float32(10 * SKY)
-"""As Cycles writes it."""
 
 
 def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
@@ -156,7 +154,7 @@ def _join_views(views: list[NewView], request: ExtrapolateRequest) -> list[np.nd
     pixels = [view.pixels for view in views]
     pictures = [anaglyph(*pixels) if request.move == "anaglyph" else np.hstack(pixels)]
     if request.write_depth:
-        pictures.append(np.minimum(np.hstack([view.depth for view in views]), _SKY_IN_FILES))
+        pictures.append(np.minimum(np.hstack([view.depth for view in views]), SKY_IN_FILES))
     if request.write_holes:
         pictures.append(np.hstack([view.holes for view in views]) * np.uint8(255))
     return pictures

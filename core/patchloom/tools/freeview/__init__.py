@@ -36,10 +36,18 @@ class SerializedModel(NamedTuple):
     data: bytes
 
 
+class HostPhoto(NamedTuple):
+    camera: "Camera"
+    picture: "ImageRef"
+    depth: Path | None = None
+    """A render's exact depth."""
+
+
 class ImportedPhoto(NamedTuple):
     camera: "Camera"
     """One that Blender can express."""
-    data: bytes
+    data: "bytes | np.ndarray"
+    """A picture file, or linear, premultiplied floats."""
     suffix: str = ".png"
 
 
@@ -55,12 +63,13 @@ class CarveResult(NamedTuple):
     photos: Sequence[ImportedPhoto] = ()
     """Those of a capture that was read from files."""
     had_masks: bool = True
+    peak: float | None = None
 
 
 class ExportResult(NamedTuple):
     mesh: "Part | None" = None
-    texture: bytes = b""
-    """The mesh's, as a PNG."""
+    texture: "bytes | np.ndarray" = b""
+    """The mesh's, as in `ImportedPhoto`."""
     splats: "dict[str, np.ndarray] | None" = None
 
 
@@ -76,7 +85,7 @@ class CarveRequest(CarveOptions, Request[CarveResult | None]):
         "alone --resolution 64 -o alone.npz",
     )
 
-    capture: "Path | Sequence[tuple[Camera, ImageRef]]" = argument(
+    capture: "Path | Sequence[HostPhoto]" = argument(
         "CAPTURE", f"{_CAMERAS}; photos alone; or a movie", is_positional=True
     )
     output: Path | None = output_argument("MODEL.npz", "The model's file", is_file=True)
@@ -123,7 +132,14 @@ class ViewRequest(DerivesNames, ViewOptions, Request[list[Path]]):
     cameras: "Path | Sequence[Camera]" = argument("CAMERAS", _CAMERAS, is_required=True)
     output: Path = output_argument("OUT", "A folder, or a movie: .mp4, .mov or .mkv")
     fps: float = fps_option()
+    format: str = option(
+        "png",
+        "Of the views",
+        choices={"png": "8-bit sRGB", "exr": "Linear, and with the light above 1 of EXR photos"},
+    )
     oversampling: float = 1
+    keeps_peak: bool = False
+    """Whether a PNG has the model's peak, for a host to decode."""
 
     def find_unused(self) -> dict[str, str]:
         return {} if is_movie(self.output) else {"fps": "for a movie"}

@@ -9,17 +9,18 @@ from patchloom.errors import InputError
 from patchloom.formats.capture.discovery import movie_of
 from patchloom.formats.capture.load import extras_of, open_capture
 from patchloom.formats.capture.save_cameras import check_cameras_path, save_cameras
+from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.state.model import save_model, write_model
 from patchloom.freeview.carve import carve
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import MOST_MEGAPIXELS
-from patchloom.geometry.camera import Camera
+from patchloom.imaging.highlights import change_peak
 from patchloom.imaging.image import pixel_budget
 from patchloom.imaging.strokes import strokes_in
 from patchloom.native.threads import map_with_progress
 from patchloom.progress import Progress, subrange
-from patchloom.tools.freeview import CarveRequest, CarveResult
+from patchloom.tools.freeview import CarveRequest, CarveResult, HostPhoto
 from patchloom.tools.freeview.importing import encode_photos, is_unmasked
 from patchloom.tools.freeview.models import add_proxy
 from patchloom.tools.request import Job
@@ -39,6 +40,7 @@ def carve_model(request: CarveRequest, job: Job) -> CarveResult | None:
             model = _carve(capture.photos, request, job)
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
+        model = dataclasses.replace(model, offset=capture.offset)
         result = _deliver(model, request, job)
         if request.save_cameras:
             save_cameras(request.save_cameras, capture, extras, model)
@@ -50,19 +52,23 @@ def carve_model(request: CarveRequest, job: Job) -> CarveResult | None:
 
 
 def _read_views(
-    views: Sequence[tuple[Camera, ImageRef]], painted: Mapping[int, ImageRef], progress: Progress
+    views: Sequence[HostPhoto], painted: Mapping[int, ImageRef], progress: Progress
 ) -> list[Photo]:
     most = pixel_budget(
-        [camera.width * camera.height for camera, _ in views], MOST_MEGAPIXELS * 1e6
+        [view.camera.width * view.camera.height for view in views], MOST_MEGAPIXELS * 1e6
     )
 
-    def read(view: tuple[Camera, ImageRef]) -> Photo:
-        camera = view[0].at_most(most)
-        return Photo(camera, view[1].pixels((camera.width, camera.height)))
+    def read(view: HostPhoto) -> Photo:
+        camera = view.camera.at_most(most)
+        pixels, peak = view.picture.pixels_with_peak((camera.width, camera.height))
+        return Photo(
+            camera, pixels, peak=peak, depth=read_depth(view.depth) if view.depth else None
+        )
 
     photos = map_with_progress(read, views, "Reading the photos", progress)
     for number, picture in painted.items():
-        strokes = strokes_in(picture.pixels(), photos[number].pixels, picture.name)
+        shown = change_peak(photos[number].pixels, photos[number].peak, None)
+        strokes = strokes_in(picture.pixels(), shown, picture.name)
         photos[number] = dataclasses.replace(photos[number], strokes=strokes)
     return photos
 

@@ -3,6 +3,8 @@
 import dataclasses
 from pathlib import Path
 
+import numpy as np
+
 from patchloom.errors import InputError
 from patchloom.formats.atomic import atomic_write, check_writable
 from patchloom.formats.files import PathLike
@@ -16,6 +18,7 @@ from patchloom.freeview.options import ExportOptions
 from patchloom.freeview.splats.export import make_splats
 from patchloom.geometry.axes import Z_UP_TO_Y_UP
 from patchloom.geometry.meshes.mesh import Mesh, transform_vectors
+from patchloom.imaging.image import to_linear
 from patchloom.progress import Progress, preview, silent
 from patchloom.splat_options import SPLAT_SUFFIXES
 from patchloom.tools.freeview import ExportRequest, ExportResult
@@ -63,7 +66,7 @@ def export(
         return
     if path.suffix.lower() == ".vdb":
         progress("Writing the volume", 0)
-        write_volume(path, model.volume)
+        write_volume(path, model.volume, model.peak)
         return
     [part] = export_mesh(model, options, progress=progress).parts
     assert part.normals is not None
@@ -84,5 +87,9 @@ def export_model(request: ExportRequest, job: Job) -> ExportResult:
     if request.form == "SPLATS":
         return ExportResult(splats=make_splats(model, request, job.progress).blender_attributes())
     [surface] = export_mesh(model, request, progress=job.progress).parts
-    preview(surface.maps["colour"].view, is_final=True)
-    return ExportResult(dataclasses.replace(surface, maps={}), encode_png(surface.maps["colour"]))
+    colour = surface.maps["colour"]
+    texture = (
+        to_linear(colour).astype(np.float16) if colour.dtype.kind == "f" else encode_png(colour)
+    )
+    preview(colour.view, is_final=True)
+    return ExportResult(dataclasses.replace(surface, maps={}), texture)

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from patchloom.freeview.options import MOST_MEGAPIXELS
+from patchloom.imaging.highlights import decode_linear
 from patchloom.native.threads import map_with_progress
 from patchloom.progress import Progress, subrange
 from patchloom.tools.freeview import ImportedPhoto
@@ -34,13 +37,19 @@ def import_capture(
 def encode_photos(
     photos: Sequence["Photo"], as_jpeg: bool, progress: Progress
 ) -> list[ImportedPhoto]:
+    """What a mask hides is removed, since the host's file may be shared."""
     from PIL import Image
 
     from patchloom.formats.image.png import encode_png
+    from patchloom.freeview.prepare.masks import clear_background
     from patchloom.geometry.lens import rectify
 
     def encode(photo: "Photo") -> ImportedPhoto:
-        camera, pixels = rectify(photo.camera, photo.pixels)
+        camera, pixels = rectify(photo.camera, clear_background(photo).pixels)
+        if photo.peak:
+            return ImportedPhoto(
+                camera, decode_linear(pixels, photo.peak).astype(np.float16), ".exr"
+            )
         if not (as_jpeg and is_unmasked(photo)):
             return ImportedPhoto(camera, encode_png(pixels))
         file = io.BytesIO()

@@ -10,6 +10,7 @@ import numpy as np
 
 import patchloom
 from patchloom.formats.files import read_bytes
+from patchloom.imaging.highlights import expand_highlights
 from patchloom.imaging.image import to_linear
 from patchloom.progress import Progress, preview, subrange
 from patchloom.tools.freeview import CarveResult, SerializedModel
@@ -58,6 +59,8 @@ def add_proxy(model: "Model", data: bytes, progress: Progress) -> CarveResult:
         is_final=True,
     )
     points, quads, colours = extract_isosurface(model.volume)
-    colours = np.column_stack([to_linear(colours), np.ones(len(points))])
+    colours = np.column_stack(
+        [to_linear(expand_highlights(colours, model.peak)), np.ones(len(points))]
+    )
     arrays = points.astype(np.float32), quads.astype(np.int32), colours.astype(np.float32)
-    return CarveResult(data, len(model.photos), *arrays)
+    return CarveResult(data, len(model.photos), *arrays, peak=model.peak)

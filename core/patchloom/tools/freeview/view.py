@@ -10,19 +10,17 @@ from patchloom.formats.frames.sink import FrameSink
 from patchloom.formats.image.reference import rescale_rgba
 from patchloom.freeview.model import Model
 from patchloom.freeview.options import ViewOptions
-from patchloom.freeview.view import render_depth, view
+from patchloom.freeview.view import render_depth, view_stored
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.georeference import follow_recentring
-from patchloom.imaging.image import to_linear
+from patchloom.imaging.depth import SKY_IN_FILES
+from patchloom.imaging.highlights import change_peak, decode_linear
 from patchloom.options import gather
 from patchloom.progress import Progress, subrange
 from patchloom.tools.freeview import SerializedModel, ViewRequest
 from patchloom.tools.freeview.models import load_models, open_model
 from patchloom.tools.naming import distinct
 from patchloom.tools.request import Job
-
-_SKY_DEPTH = np.float32(1e10)
-"""As Cycles gives it."""
 
 
 def render_views(request: ViewRequest, job: Job) -> list[Path]:
@@ -34,8 +32,8 @@ def render_views(request: ViewRequest, job: Job) -> list[Path]:
         cameras = read_cameras(
             cameras, first.full_size or (first.camera.width, first.camera.height)
         )
-        cameras = follow_recentring(cameras, [photo.camera for photo in model.photos])
-    names = [[f"{name}.png"] for name in distinct([camera.name for camera in cameras])]
+        cameras = follow_recentring(cameras, model.offset)
+    names = [[f"{name}.{request.format}"] for name in distinct([camera.name for camera in cameras])]
     sink = FrameSink(request.output, names, request.fps)
     job.claim(sink.outputs)
     if isinstance(request.model, Path):
@@ -46,7 +44,10 @@ def render_views(request: ViewRequest, job: Job) -> list[Path]:
         )
 
     def render(step: int, progress: Progress) -> list[np.ndarray]:
-        return [_render_oversampled(model, cameras[step], request, request.oversampling, progress)]
+        pixels = _render_oversampled(model, cameras[step], request, request.oversampling, progress)
+        if request.format == "exr":
+            return [decode_linear(pixels, model.peak).astype(np.float16)]
+        return [pixels if request.keeps_peak else change_peak(pixels, model.peak, None)]
 
     job.say(sink.write(render, job.progress))
     return sink.main_outputs
@@ -55,7 +56,7 @@ def render_views(request: ViewRequest, job: Job) -> list[Path]:
 def _render_oversampled(
     model: Model, camera: Camera, options: ViewOptions, oversampling: float, progress: Progress
 ) -> np.ndarray:
-    pixels = view(model, camera.scaled(oversampling), options, progress=progress)
+    pixels = view_stored(model, camera.scaled(oversampling), options, progress=progress)
     return rescale_rgba(pixels, (camera.width, camera.height))
 
 
@@ -73,16 +74,13 @@ def render_instances(
     """
     models = load_models(serialized)
     colour = np.zeros((size[1], size[0], 4), np.float32)
-    nearest = np.full(colour.shape[:2], _SKY_DEPTH)
-    linear = to_linear(np.arange(256, dtype=np.float32) / 255)
+    nearest = np.full(colour.shape[:2], SKY_IN_FILES)
     for count, (number, camera) in enumerate(instances):
         share = subrange(progress, count / len(instances), (count + 1) / len(instances))
         pixels = _render_oversampled(models[number], camera, options, oversampling, share)
-        layer = linear[pixels]
+        layer = decode_linear(pixels, models[number].peak)
         depth = render_depth(models[number], camera)
-        layer[..., 3] = 1
-        depth = np.where(depth > 0, depth, _SKY_DEPTH)
-        layer *= pixels[..., 3:] / np.float32(255)
+        depth = np.where(depth > 0, depth, SKY_IN_FILES)
         is_front = (depth < nearest)[..., None]
         front = np.where(is_front, layer, colour)
         back = np.where(is_front, colour, layer)
