@@ -9,7 +9,12 @@ import bpy
 import numpy as np
 
 from addon.scene.material.nodes import node_of_type
-from addon.scene.scratch.render import render_with_depth, temp_scene_copy
+from addon.scene.scratch.render import (
+    read_depth_pass,
+    render_still,
+    temp_scene_copy,
+    use_depth_pass,
+)
 from patchloom.formats.camera.transforms_json import write_transforms
 from patchloom.formats.image.writing import write_map
 from patchloom.geometry.camera import Camera, look_at
@@ -129,14 +134,14 @@ def make_shot(
         _cameras(time, width, f"{number:04d}", drift, baseline) for number, time in enumerate(times)
     ]
     with temp_scene_copy(scene) as copy:
+        use_depth_pass(copy, copy.view_layers[0].name)
         for time, pair in zip(times, pairs, strict=True):
             _pose(time)
             for side, camera in zip(("source", "target"), pair, strict=True):
                 studio.aim(scene.camera, camera)
-                depth = render_with_depth(
-                    copy, copy.view_layers[0].name, folder / side / f"{camera.name}.png"
-                )
+                render_still(copy, folder / side / f"{camera.name}.png")
                 if side == "source":
+                    depth = read_depth_pass(copy, folder / "passes.exr")
                     write_map(folder / "depth" / f"{camera.name}.exr", depth)
     for side, cameras in zip(("source", "target"), zip(*pairs, strict=True), strict=True):
         write_transforms(folder / f"{side}.json", list(cameras), side)

@@ -158,6 +158,12 @@ def _rest_of_trees() -> dict[str, Any]:
     }
 
 
+def _from_depth() -> dict[str, Any]:
+    scene = bpy.context.scene
+    scene.render.resolution_percentage = 10
+    return _try("imagemap_depth", examples=scene.patchloom_imagemap.examples.name, project=True)
+
+
 def _people() -> dict[str, Any]:
     """Steer and texture one of the sample crowd."""
     _try("load_sample", sample="people")
@@ -291,7 +297,10 @@ def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
             report |= _rest_of_free_view(capture)
         if tool == "texture" and capture:
             report |= _rest_of_textures()
+        if tool == "extrapolate" and capture:
+            report["scenery"] = _try("scenery", faces=1000, layers=2)
         if tool == "imagemap" and capture:
+            report["imagemap_depth"] = _from_depth()
             report |= _people()
         if tool == "tree" and capture:
             report |= _rest_of_trees()

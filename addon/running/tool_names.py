@@ -2,12 +2,12 @@
 
 from patchloom.tools import TOOLS
 
-LABELS = {tool.command: tool.label for tool in TOOLS} | {
+LABELS = {tool.command.replace("-", "_"): tool.label for tool in TOOLS} | {
     "on_mesh": "Grow on Mesh",
     "files": "Run on Files",
 }
 SCENE_TOOLS = (
     *("carve", "view", "export", "texture", "material", "on_mesh", "fill"),
-    *("imagemap", "extrapolate", "tree"),
+    *("imagemap", "imagemap_depth", "extrapolate", "tree"),
 )
 """Those that work on the scene, and keep their settings in its `patchloom_<tool>`."""

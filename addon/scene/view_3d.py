@@ -30,6 +30,11 @@ def show_colours(context: bpy.types.Context, kind: str) -> None:
             shading.color_type = kind
 
 
+def look_through_camera(context: bpy.types.Context) -> None:
+    if area := _area(context):
+        area.spaces.active.region_3d.view_perspective = "CAMERA"
+
+
 def corners_of(objects: Sequence[bpy.types.Object], context: bpy.types.Context) -> np.ndarray:
     """Return the corners of the objects' boxes in world space, and the origins of those without."""
     found = evaluated_corners(context, objects)

@@ -1,3 +1,4 @@
+from .extrapolate.scenery import make_scenery as make_scenery
 from .extrapolate.steps import move_camera as move_camera
 from .freeview.carving import carve_collection as carve_collection
 from .freeview.exporting import export_model as export_model
@@ -7,6 +8,7 @@ from .freeview.importing import import_model as import_model
 from .freeview.painting import paint_strokes as paint_strokes
 from .freeview.viewing import render_view as render_view
 from .heic.steps import import_heic as import_heic
+from .imagemap.depth_steps import texture_view as texture_view
 from .imagemap.steps import show_regions as show_regions
 from .imagemap.steps import texture_selected as texture_selected
 from .samples.steps import load_sample as load_sample

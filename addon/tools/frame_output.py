@@ -5,12 +5,17 @@ from pathlib import Path
 import bpy
 
 from patchloom.errors import InputError
+from patchloom.formats.frames import is_movie
+from patchloom.formats.image.maps import read_map
 
 from ..running.operator_args import OperatorArgs, Steps
 from ..scene.image import pixels
 from ..scene.image.colour import srgb_space
+from ..scene.image.native import pack_picture
 from ..scene.storage import external_files
 from ..scene.storage.linking import find_by_name
+
+_LINEAR = (".exr", ".hdr")
 
 
 def camera_named(name: str, scene: bpy.types.Scene) -> bpy.types.Object:
@@ -37,11 +42,16 @@ def frames_of(args: OperatorArgs, scene: bpy.types.Scene) -> range:
 
 
 def deliver(args: OperatorArgs, tool: str, name: str, frames: range, files: list[Path]) -> Steps:
-    """Make the result of a tool from PNG files: a packed image, or a sequence."""
-    if not (args.animation or files[1:]):
-        present(args, tool, pixels.pack_image(name, files[0].read_bytes()))
+    """Make the result of a tool from its files: a packed image, a sequence or a movie."""
+    suffix = files[0].suffix
+    if is_movie(files[0]):
+        endings = [suffix]
+    elif args.animation or files[1:]:
+        endings = [f"_{frame:04d}{suffix}" for frame in frames]
+    else:
+        data = read_map(files[0]) if suffix in _LINEAR else files[0].read_bytes()
+        present(args, tool, pack_picture(name, data, suffix))
         return
-    endings = [f"_{frame:04d}.png" for frame in frames]
     first, *_ = yield from external_files.place(files, args.directory, name, endings)
     open_frames(args, tool, name, frames, first, args.directory)
 
@@ -50,14 +60,18 @@ def open_frames(
     args: OperatorArgs, tool: str, name: str, frames: range, first: Path, place: str
 ) -> None:
     """Make a movie or a sequence on disk a tool's result. `place` is its path as it was given."""
+    present(args, tool, load_frames(name, first, place), frames)
+
+
+def load_frames(name: str, first: Path, place: str) -> bpy.types.Image:
     image = bpy.data.images.load(str(first))
     image.name = name
     if image.source != "MOVIE":
         image.source = "SEQUENCE"
-    if first.suffix != ".exr":
+    if first.suffix not in _LINEAR:
         image.colorspace_settings.name = srgb_space()
     external_files.point(image, first, place)
-    present(args, tool, image, frames)
+    return image
 
 
 def present(

@@ -55,6 +55,9 @@ class PATCHLOOM_MT_tools(bpy.types.Menu):
             layout.menu(PATCHLOOM_MT_free_view.__name__)
             for tool in ("imagemap", "extrapolate", "tree"):
                 _section(layout, context, tool).operator(f"patchloom.{tool}")
+            entry = _section(layout, context, "imagemap_depth")
+            entry.operator("patchloom.imagemap_depth", text=LABELS["imagemap_depth"])
+            _section(layout, context, "extrapolate").operator("patchloom.scenery")
             layout.separator()
         for tool, operator in _TEXTURE_TOOLS.items():
             entry = _section(layout, context, tool).operator(operator)

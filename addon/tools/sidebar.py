@@ -54,7 +54,7 @@ class Sidebar:
         self.draw_inputs(layout, settings)
         row = layout.row(align=True)
         row.use_property_split = False
-        for level in LEVELS:
+        for level in LEVELS if self.operator.qualities else ():
             row.prop_enum(settings, "quality", level)
         buttons = layout.column(align=True)
         buttons.scale_y = 1.3

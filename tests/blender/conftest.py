@@ -22,6 +22,23 @@ def scene():
 
 
 @pytest.fixture
+def factory():
+    """Blender's start-up scene without its cube, on a floor, with Cycles at few samples."""
+    bpy.ops.wm.read_homefile(use_factory_startup=True)
+    addon.register()
+    scene = bpy.context.scene
+    bpy.data.objects.remove(scene.objects["Cube"])
+    bpy.ops.mesh.primitive_plane_add(size=40)
+    bpy.context.object.name = "Floor"
+    bpy.context.object.select_set(False)
+    scene.render.engine = "CYCLES"
+    scene.cycles.samples, scene.cycles.use_denoising = 8, False
+    scene.render.resolution_x = scene.render.resolution_y = 128
+    yield scene
+    addon.unregister()
+
+
+@pytest.fixture
 def cycles(tmp_path):
     """Render the open scene, and return it as uint8 RGBA."""
     from patchloom import read_image
@@ -35,7 +52,7 @@ def cycles(tmp_path):
 
 
 @pytest.fixture
-def load(scene, tmp_path):
+def load(tmp_path):
     """Write a picture, and open it as an image."""
     from patchloom import write_map
 

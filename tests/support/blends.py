@@ -28,3 +28,10 @@ def rendered(**options):
 def reopen(folder):
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "work.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(folder / "work.blend"))
+
+
+def select_only(*objects):
+    """The first becomes active."""
+    for obj in bpy.context.view_layer.objects:
+        obj.select_set(obj in objects)
+    bpy.context.view_layer.objects.active = objects[0] if objects else None

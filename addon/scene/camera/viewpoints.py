@@ -36,7 +36,7 @@ def follow_cameras(
         return now
     frames = spread_frames(range(scene.frame_start, scene.frame_end + 1))
     steps = yield from at_frames(scene, frames, "Following the cameras", look)
-    views = []
+    views: list[Camera] = []
     for number, still in enumerate(now):
         track = {
             step[number].projection.round(6).tobytes(): dataclasses.replace(

@@ -3,6 +3,7 @@
 import hashlib
 
 import bpy
+from mathutils import Euler, Vector
 
 _MADE = "patchloom_skin"
 """On the materials that a later run may replace: their fingerprint when they were made."""
@@ -31,7 +32,12 @@ def _take_fingerprint(material: bpy.types.Material) -> str:
         facts: list[object] = [node.bl_idname, node.mute]
         for socket in node.inputs:
             value = getattr(socket, "default_value", None)
-            facts += [socket.is_linked, value[:] if hasattr(value, "__len__") else value]
+            facts += [
+                socket.is_linked,
+                tuple(value)
+                if isinstance(value, bpy.types.bpy_prop_array | Vector | Euler)
+                else value,
+            ]
         if image := getattr(node, "image", None):
             facts += [image.name, image.is_dirty]
             for tile in image.packed_files:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import bpy
 
-from .nodes import add_colour_grid, add_node, bare_material
+from .nodes import add_colour_grid, add_node, bare_material, node_of_type
 
 
 def _surface(name: str, kind: str) -> tuple[bpy.types.Material, bpy.types.Node]:
@@ -29,6 +29,27 @@ def from_attribute(name: str, attribute: str, mean: Sequence[float]) -> bpy.type
 def from_image(name: str, image: bpy.types.Image) -> bpy.types.Material:
     material, colour = _surface(name, "TexImage")
     colour.image = image
+    return material
+
+
+def from_cutout(name: str, image: bpy.types.Image) -> bpy.types.Material:
+    """As `from_image`, and clear where the image is."""
+    material = from_image(name, image)
+    tree = material.node_tree
+    texture, emission, output = (
+        node_of_type(tree.nodes, kind) for kind in ("TEX_IMAGE", "EMISSION", "OUTPUT_MATERIAL")
+    )
+    texture.extension = "EXTEND"
+    clear = add_node(material, "BsdfTransparent", 1, -1)
+    mix = add_node(material, "MixShader", 2)
+    output.location.x += 220
+    for source, socket in zip(
+        (texture.outputs["Alpha"], clear.outputs[0], emission.outputs[0]), mix.inputs, strict=True
+    ):
+        tree.links.new(source, socket)
+    tree.links.new(mix.outputs[0], output.inputs["Surface"])
+    if cycles := getattr(material, "cycles", None):
+        cycles.emission_sampling = "NONE"  # Else each of its faces is a lamp.
     return material
 
 

@@ -12,6 +12,8 @@ from patchloom.geometry.meshes.mesh import Part, transform_vectors
 from ..image.colour import scene_to_rec709
 
 SURFACES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}
+MOST_LAYERS = 8
+"""The UV maps that a mesh can have."""
 _POLYGON = "patchloom_polygon"
 
 

@@ -5,10 +5,9 @@ import numpy as np
 
 from ..material.nodes import shader_images, shader_nodes
 from ..storage.linking import is_local
-from .arrays import foreach_get, render_layer
+from .arrays import MOST_LAYERS, foreach_get, render_layer
 
 _MERGED = "Patchloom Export"
-_MOST_LAYERS = 8
 
 
 def make_first(mesh: bpy.types.Mesh, layer: str) -> bool:
@@ -24,7 +23,7 @@ def make_first(mesh: bpy.types.Mesh, layer: str) -> bool:
     if former == _MERGED:
         former = next((name for name in names if name not in (layer, _MERGED)), layer)
     reads_layer, reads_former = _find_readers(mesh, layer)
-    is_full = len(names) == _MOST_LAYERS and _MERGED not in names
+    is_full = len(names) == MOST_LAYERS and _MERGED not in names
     if reads_former.any() and former != layer and ((reads_layer & reads_former).any() or is_full):
         return False
     uvs = {name: foreach_get(mesh.uv_layers[name].uv, "vector", 2) for name in names}

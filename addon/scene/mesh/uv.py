@@ -11,8 +11,8 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import weld_vertices
 
 from ..scratch.temp_object import temp_object
-from ..storage.linking import is_local
-from .arrays import foreach_get
+from ..storage.linking import check_local, is_local
+from .arrays import MOST_LAYERS, foreach_get
 
 _NAME = "Patchloom"
 _MARGIN_TEXELS = 1.5
@@ -22,6 +22,12 @@ _MARGIN_TEXELS = 1.5
 def add_fresh_layer(mesh: bpy.types.Mesh, size: int) -> str:
     """Add a UV map for a texture of this size, and return its name. The other maps stay in use."""
     return add_layer(mesh, smart_unwrap(mesh, size))
+
+
+def check_room_for_layer(obj: bpy.types.Object) -> None:
+    check_local(obj.data, "to give it a UV map")
+    if len(obj.data.uv_layers) == MOST_LAYERS:
+        raise InputError(f"{obj.name}: Blender allows only {MOST_LAYERS} UV maps. Remove one.")
 
 
 def add_layer(mesh: bpy.types.Mesh, uv: np.ndarray) -> str:

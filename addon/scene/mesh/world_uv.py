@@ -8,10 +8,9 @@ import numpy as np
 from patchloom.geometry.meshes.mesh import lengths, normalize, transform_vectors
 
 from ..storage.linking import is_local
-from .arrays import foreach_get
+from .arrays import MOST_LAYERS, foreach_get
 
 WORLD_UV = "Patchloom World"
-_MOST_LAYERS = 8
 _MAKES_FACES_WITHOUT_UVS = {"NODES", "REMESH", "SKIN", "SCREW"}
 _COPLANAR = math.cos(math.radians(1))
 _SHARP = math.cos(math.radians(35))
@@ -28,7 +27,7 @@ def can_take_world_uv(obj: bpy.types.Object) -> bool:
     if obj.type != "MESH" or not (is_local(obj.data) and obj.data.polygons):
         return False
     layers = obj.data.uv_layers
-    has_room = WORLD_UV in layers or len(layers) < _MOST_LAYERS
+    has_room = WORLD_UV in layers or len(layers) < MOST_LAYERS
     return has_room and not any(m.type in _MAKES_FACES_WITHOUT_UVS for m in obj.modifiers)
 
 

@@ -9,6 +9,10 @@ def migrate(*_: object) -> None:
         # Formats 1 to 3 may hold the number 1, for `backdrop`, which Blender now reads as "".
         if not scene.patchloom_carve.masks:
             scene.patchloom_carve.masks = "subject"
+    # Formats 1 to 3 kept a temporary path, which tells of the machine that they were made on.
+    for block in (*bpy.data.volumes, *bpy.data.images):
+        if block.get("patchloom_waiting", block.filepath) != block.filepath and not block.library:
+            del block["patchloom_waiting"]
 
 
 def register() -> None:

@@ -20,16 +20,23 @@ from patchloom.runner.worker.client import Task
 from ...running.operator_args import Steps
 from ...scene.camera.timeline import at_frames
 from ...scene.image.native import read_native
-from ...scene.image.pixels import file_of, read_srgb_floats
+from ...scene.image.pixels import file_of, is_linear, read_srgb_floats
 from ...scene.image.refs import image_ref, sequence_frame
-from ...scene.scratch.render import temp_scene_copy
+from ...scene.output_format import OutputFormat
+from ...scene.scratch.render import (
+    can_read_passes,
+    choose_format,
+    read_depth_pass,
+    render_linear,
+    render_still,
+    temp_scene_copy,
+    use_depth_pass,
+)
 from ...scene.storage.id_ref import IDRef
 
 Frames = Generator[tuple[str, float], None, list[FrameFiles]]
 
 _UNPACKING_SHARE = 0.1
-_FAR_CLIP = 0.999
-"""EEVEE and Workbench give the sky the camera's clipping distance, give or take rounding."""
 
 
 class ImageSequence:
@@ -86,15 +93,15 @@ class ImageSequence:
             return ImageRef(self._name, self.files[index], self.extent.size)
         return image_ref(self._image.need(), self.files[index] if self.files else None)
 
-    def save_if_deep(self, index: int, file: Path) -> Path | None:
-        """Return a file with all of a frame's bits and highlights, if it has more than 8 bits."""
+    def save_if_deep(self, index: int, file: Path, output: OutputFormat) -> Path | None:
+        """Return a file with a frame's bits and highlights, if it or the output has more than 8."""
         if self.timing:
             return self.files[index]
         with sequence_frame(self._image.need(), self.files[index] if self.files else None) as image:
-            if not image.is_float:
+            if not (image.is_float or output.is_deep):
                 return None
             pixels = read_srgb_floats(image)
-            has_integers = image.source == "FILE" and image.file_format == "PNG"
+            has_integers = not (is_linear(image) or output.is_linear)
         if has_integers:
             np.save(file, from_float(pixels, np.dtype(np.uint16)))
         else:
@@ -118,6 +125,7 @@ def from_images(
     depth: ImageSequence,
     cameras: list[Camera],
     folder: Path,
+    output: OutputFormat,
     keeps_bits: bool,
 ) -> Frames:
     """Two single images are a still, taken by the first camera."""
@@ -125,7 +133,9 @@ def from_images(
     for index, camera in enumerate(cameras if picture.files or depth.files else cameras[:1]):
         yield "Reading the footage", index / len(cameras)
         spilt = folder / f"picture_{index}.npy"  # A long shot would not fit in memory.
-        pixels = (keeps_bits and picture.save_if_deep(index, spilt)) or picture.picture(index)
+        pixels = (keeps_bits and picture.save_if_deep(index, spilt, output)) or picture.picture(
+            index
+        )
         if isinstance(pixels, ImageRef) and isinstance(pixels.source, np.ndarray):
             np.save(spilt, pixels.source)
             pixels = pixels._replace(source=spilt)
@@ -140,21 +150,31 @@ def from_renders(
     frames: range,
     sources: list[tuple[bpy.types.Object, Camera]],
     folder: Path,
+    output: OutputFormat,
 ) -> Frames:
     """Render each frame through its camera object."""
+    if not can_read_passes():
+        raise InputError(
+            "This build of Blender has no OpenImageIO module to read a depth pass with. "
+            "Save the render and its depth as images, and choose those."
+        )
 
     def render() -> FrameFiles:
         # A render takes its frame from the context's scene, whichever scene it is of.
         number = context.scene.frame_current
         temp_scene.camera, camera = sources[frames.index(number)]
-        picture = folder / f"render_{number}.png"
-        file = folder / f"depth_{number}.npy"
-        depth = render_with_depth(temp_scene, context.view_layer.name, picture)
-        np.save(file, np.where(depth < _FAR_CLIP * temp_scene.camera.data.clip_end, depth, np.inf))
         name = f"the render of frame {number}"
-        return FrameFiles(
-            ImageRef(name, picture, (camera.width, camera.height)), file, camera, name
-        )
+        file = folder / f"render_{number}.{'npy' if output.is_linear else 'png'}"
+        if output.is_linear:
+            np.save(file, render_linear(temp_scene, folder / "render.exr"))
+        else:
+            choose_format(temp_scene, "IMAGE", "PNG", "16" if output.is_deep else "8")
+            render_still(temp_scene, file)
+        depth = folder / f"depth_{number}.npy"
+        np.save(depth, read_depth_pass(temp_scene, folder / "passes.exr"))
+        picture = file if output.is_deep else ImageRef(name, file, (camera.width, camera.height))
+        return FrameFiles(picture, depth, camera, name)
 
     with temp_scene_copy(context.scene) as temp_scene:
+        use_depth_pass(temp_scene, context.view_layer.name)
         return (yield from at_frames(context.scene, frames, "Rendering", render))

@@ -1,16 +1,17 @@
-"""The Render New Camera Angle operator."""
+"""The operators Render New Camera Angle and Make Scenery."""
 
 from typing import Any
 
 import bpy
 from bpy.props import FloatProperty, StringProperty
 
+from patchloom.extrapolate.options import SceneryOptions
 from patchloom.tools.extrapolate import ExtrapolateRequest
 
 from ... import tools
 from ..animation import OUTPUT, QUALITIES, RANGE
 from ..job import Job
-from ..properties import RELATIVE, THREADS, by_name, operator_quality, with_properties
+from ..properties import RELATIVE, THREADS, by_name, operator_quality, some_options, with_properties
 
 NAMED = {
     "image": {
@@ -83,3 +84,27 @@ class PATCHLOOM_OT_extrapolate(Job):
             if settings.camera or settings.move != "none"
             else "Choose the new camera, or a move"
         )
+
+
+SCENERY = some_options(SceneryOptions, ("layers", "margin", "faces"))
+
+
+@with_properties(
+    SceneryOptions,
+    **{name: by_name(NAMED[name]) for name in ("image", "depth")},
+    source=by_name({"name": "From", "description": "The photo's camera; if empty, a level one"}),
+    **{name: SHARED[name] for name in ("depth_scale", "near", "far")},
+    **some_options(ExtrapolateRequest, ("depth_kind", "flip_depth")),
+    threads=THREADS,
+)
+class PATCHLOOM_OT_scenery(Job):
+    """Turn a still with depth into layered meshes, with what they hide filled in, and a camera"""
+
+    bl_idname = "patchloom.scenery"
+    bl_label = "Make Scenery"
+    tool = "extrapolate"
+    steps = staticmethod(lambda: tools.make_scenery)
+
+    @staticmethod
+    def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
+        return None if settings.image and settings.depth else "Choose an image and its depth"

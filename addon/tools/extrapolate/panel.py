@@ -7,11 +7,12 @@ from bpy.props import PointerProperty
 
 from patchloom.tools.extrapolate import ExtrapolateRequest
 
+from ...running.status import draw_button
 from ...running.tool_names import LABELS
 from ..animation import QUALITIES, FrameSidebar, is_camera
 from ..properties import panel_quality, with_properties
 from ..sidebar import draw_setting
-from .operator import NAMED, SHARED, PATCHLOOM_OT_extrapolate
+from .operator import NAMED, SCENERY, SHARED, PATCHLOOM_OT_extrapolate
 
 
 @with_properties(
@@ -22,6 +23,7 @@ from .operator import NAMED, SHARED, PATCHLOOM_OT_extrapolate
     camera=PointerProperty(type=bpy.types.Object, poll=is_camera, **NAMED["camera"]),
     result=PointerProperty(type=bpy.types.Image, name="Result", description="The last result"),
     **SHARED,
+    **SCENERY,
     quality=panel_quality(QUALITIES),
 )
 class PatchloomExtrapolateSettings(bpy.types.PropertyGroup):
@@ -35,10 +37,14 @@ class PATCHLOOM_PT_extrapolate(FrameSidebar, bpy.types.Panel):
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
     operator = PATCHLOOM_OT_extrapolate
     request = ExtrapolateRequest
-    main = ("image", "depth", "source", "move", "camera", "amount")
+    main = ("image", "depth", "source", "move", "camera", "amount", "format")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         unused = "amount" if settings.move == "none" else "camera"
         for name in self.main:
-            if name != unused:
+            if name not in (unused, "format"):  # That follows the scene's.
                 draw_setting(layout, settings, name)
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        super().draw_buttons(layout, settings)
+        draw_button(layout, "patchloom.scenery", "RENDERLAYERS")

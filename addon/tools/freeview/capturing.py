@@ -116,6 +116,6 @@ def _has_surroundings(photos: Sequence[HostPhoto]) -> bool:
     """Tell whether a floor or a wall crosses most photos, so that their alpha is no mask."""
     crossed = 0
     for photo in photos:
-        covered = np.load(photo.picture.source, mmap_mode="r")[:, [0, -1], 3] > 0.5
+        covered = photo.picture.pixels()[:, [0, -1], 3] >= 128
         crossed += bool(covered.any(axis=0).all())
     return 2 * crossed > len(photos)

@@ -1,8 +1,13 @@
-"""Image-maps: Make Image-Maps, and steering it."""
+"""Image-maps: Make Image-Maps, steering it, and Image-Map from Depth."""
 
 import bpy
 
 from ..registering import registration
+from .from_depth import (
+    PATCHLOOM_OT_imagemap_depth,
+    PATCHLOOM_PT_imagemap_depth,
+    PatchloomDepthMapSettings,
+)
 from .operator import PATCHLOOM_OT_imagemap, PATCHLOOM_OT_show_regions
 from .panel import PATCHLOOM_PT_imagemap, PATCHLOOM_PT_steering, PatchloomImageMapSettings
 from .steering import PATCHLOOM_OT_edit_rules, PatchloomRule, PatchloomSteering
@@ -15,6 +20,9 @@ _register, _unregister = registration(
     PATCHLOOM_OT_edit_rules,
     PATCHLOOM_PT_imagemap,
     PATCHLOOM_PT_steering,
+    PATCHLOOM_OT_imagemap_depth,
+    PATCHLOOM_PT_imagemap_depth,
+    patchloom_imagemap_depth=PatchloomDepthMapSettings,
     patchloom_imagemap=PatchloomImageMapSettings,
 )
 

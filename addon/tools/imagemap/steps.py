@@ -1,12 +1,9 @@
 """The steps of Make Image-Maps and of Show Regions."""
 
-from collections.abc import Generator
-
 import bpy
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.region_names import COLOURS
 from patchloom.options import gather
@@ -17,15 +14,15 @@ from patchloom.tools.imagemap.scene import label_regions
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
 from ...scene.material.build_pbr import hand_to_mesh
-from ...scene.material.read import MaterialReader
-from ...scene.mesh.arrays import SURFACES, at_rest, evaluating, foreach_get
+from ...scene.mesh.arrays import at_rest, evaluating, foreach_get
 from ...scene.mesh.instances import Sources, find_sources, number_instances
 from ...scene.mesh.object_groups import ObjectGroup, group_objects, relatives
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_local, find_by_name, is_local
 from .batch import TargetBatch
+from .examples import read_examples
 from .operator import REGION_COLOURS
-from .targets import TargetReader, as_mesh
+from .targets import TargetReader
 
 _INSTANCE_VARIANTS = 11
 """Unless more than one is asked for. With a prime, the columns of a grid seldom repeat."""
@@ -52,7 +49,7 @@ def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     instancers = [IDRef(instancer) for instancer in sources.instancers]
     as_meshes = [IDRef(source) for source in sources.as_meshes]
     batch = TargetBatch(context, targets, instanced, options)
-    examples, owners = yield from _examples(context, collection, options.size, args.join_parts)
+    examples, owners = yield from read_examples(context, collection, options.size, args.join_parts)
 
     yield from batch.choose_layers()
     yield from batch.choose_scales()
@@ -142,27 +139,3 @@ def _selection(
     with evaluating(context, list(members)):
         found = group_objects(members, join, sources.groups)
     return [group for group in found if chosen.intersection(group)], sources
-
-
-def _examples(
-    context: bpy.types.Context, collection: bpy.types.Collection, size: int, join: bool
-) -> Generator[tuple[str, float], None, tuple[list[Mesh], dict[int, int]]]:
-    """Also return which example each object is part of, by its `session_uid`."""
-    bones = (b for m in collection.all_objects if m.pose for b in m.pose.bones)
-    widgets = {bone.custom_shape for bone in bones}
-    members = [m for m in collection.all_objects if m.type in SURFACES and m not in widgets]
-    meshes: list[Mesh] = []
-    owners: dict[int, int] = {}
-    with at_rest(members), evaluating(context, members) as graph:
-        folders = [child.all_objects for child in collection.children]
-        looks = MaterialReader(graph, size)
-        found = group_objects(members, join, folders)
-        for number, group in enumerate(found):
-            yield "Reading the examples", number / len(found)
-            parts = [(obj, part) for obj in group for part in looks.parts(obj)]
-            if any(obj.type == "MESH" or len(part.faces) for obj, part in parts):
-                owners |= {obj.session_uid: len(meshes) for obj in group}
-                meshes.append(as_mesh(context, parts))
-    if not meshes:
-        raise InputError(f"{collection.name}: it holds no examples. Put textured meshes in it.")
-    return meshes, owners

@@ -19,10 +19,9 @@ from ...scene.material.real_size import measure_image_width
 from ...scene.mesh.arrays import as_edited, as_part, evaluated, triangle_loops
 from ...scene.mesh.export_uv import explain_unexportable, make_first
 from ...scene.mesh.image_layout import triangle_slots
-from ...scene.mesh.uv import add_layer, smart_unwrap
+from ...scene.mesh.uv import add_layer, check_room_for_layer, smart_unwrap
 from ...scene.mesh.world_uv import own_layer
 from ...scene.storage.id_ref import IDRef
-from ...scene.storage.linking import check_local
 from .steps import chosen_corners
 from .subject import Results, Subject, chosen_objects, present_texture
 
@@ -95,7 +94,7 @@ def _grow(
     if usable is None:
         if obj.mode == "EDIT":
             raise InputError(f"{obj.name}: it needs a new UV map. Leave Edit Mode first.")
-        check_local(obj.data, "to give it a UV map")
+        check_room_for_layer(obj)
         if key not in fresh:
             fresh[key] = smart_unwrap(obj.data, args.size)
         parts = [_faces_of(obj, obj.data, None, fresh[key][triangle_loops(obj.data)])]

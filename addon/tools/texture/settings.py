@@ -106,7 +106,7 @@ ON_MESH = (
         ),
         "swatch_width": FloatProperty(
             name="Swatch Width",
-            description="How wide the image is on the mesh; 0 for as wide as it is there now, or else to go by Scale",
+            description="How wide the image is on the mesh; 0 to keep its width, or to go by Scale",
             min=0,
             unit="LENGTH",
         ),

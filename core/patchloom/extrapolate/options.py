@@ -40,3 +40,22 @@ class ExtrapolateOptions:
 
     def __post_init__(self) -> None:
         check(self)
+
+
+@document_options
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SceneryOptions:
+    """How a still with depth is cut into meshes."""
+
+    layers: int = option(5, "The most layers, from foreground to background", low=1, high=16)
+    margin: float = option(
+        8.0,
+        "How far the picture is continued past its frame, in percent of its width",
+        low=0,
+        high=50,
+    )
+    faces: int = option(100_000, "The most quads of a layer", low=100, high=4_000_000)
+    seed: int = seed_option()
+
+    def __post_init__(self) -> None:
+        check(self)

@@ -19,7 +19,7 @@ _LEVELS = np.arange(256, dtype=np.float32) / 255
 def _compress(srgb: np.ndarray, peak: float) -> np.ndarray:
     if peak <= 1:
         return srgb
-    top = float(to_srgb(np.float64(peak)))
+    top = float(to_srgb(np.array(peak)))
     return np.log1p((top - 1) * np.maximum(srgb, 0)) / math.log1p((top - 1) * top)
 
 
@@ -27,7 +27,7 @@ def expand_highlights(stored: np.ndarray, peak: float | None) -> np.ndarray:
     """Convert stored values from 0 to 1 to sRGB values, which may be above 1."""
     if peak is None or peak <= 1:
         return stored
-    top = float(to_srgb(np.float64(peak)))
+    top = float(to_srgb(np.array(peak)))
     return np.expm1(stored * math.log1p((top - 1) * top)) / (top - 1)
 
 

@@ -99,6 +99,8 @@ def test_a_render_saved_with_its_passes_is_both_picture_and_depth(scene, lit, tm
 def footage(scene, tmp_path):
     frames, cameras, truths = stage.crossing(5)
     stage.save(tmp_path, frames, cameras)
+    scene.render.resolution_x = frames[0].camera.width
+    scene.render.resolution_y = frames[0].camera.height
     for name, folder in (("Footage", "images"), ("Depth", "depth")):
         bpy.data.images.load(str(tmp_path / folder / "take2_0001.png")).name = name
     for name, camera in (("From", frames[0].camera), ("To", cameras[0])):

@@ -57,7 +57,7 @@ def test_a_photo_becomes_a_material_at_its_real_size(scene, load, cycles, tmp_pa
     bpy.ops.mesh.primitive_plane_add(size=1, calc_uvs=has_uv)
     bpy.context.object.scale = (4, 2, 1)
     bpy.context.view_layer.update()
-    bpy.ops.patchloom.material(image="wall.png", size=288, photo_width=1.25)
+    bpy.ops.patchloom.material(image="wall.png", size=288, photo_width=1.25, use_uvs=has_uv)
     reopen(tmp_path)
     scene = bpy.context.scene
     assert {"wall Base Color", "wall Roughness"} < {

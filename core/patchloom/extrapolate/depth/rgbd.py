@@ -71,9 +71,7 @@ def to_new_view(rgbd: RGBDFrame, holes: np.ndarray, camera: Camera, dtype: np.dt
         colours = bilinear(colours, xy)
         inv_depth = _sample_nearest(inv_depth, xy)
         holes = _sample_nearest(holes, xy)
-    return NewView(
-        camera, _from_working_colours(colours, dtype), to_depth(inv_depth, camera), holes
-    )
+    return NewView(camera, from_working_colours(colours, dtype), to_depth(inv_depth, camera), holes)
 
 
 def _to_working_colours(pixels: np.ndarray) -> np.ndarray:
@@ -86,7 +84,7 @@ def _to_working_colours(pixels: np.ndarray) -> np.ndarray:
     return colours
 
 
-def _from_working_colours(colours: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def from_working_colours(colours: np.ndarray, dtype: np.dtype) -> np.ndarray:
     colours = np.maximum(colours, 0)
     alpha = np.minimum(colours[..., 3:], 1, out=colours[..., 3:])
     if dtype.kind == "f":

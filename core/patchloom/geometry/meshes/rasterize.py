@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from patchloom.geometry.camera import Camera
 from patchloom.geometry.meshes.bvh import closest_on_triangle
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.simd import float4
@@ -122,3 +123,53 @@ def _draw_with_margin(
                         weights[y, x, 0] = 1 - u - v
                         weights[y, x, 1] = u
                         weights[y, x, 2] = v
+
+
+def rasterize_view(camera: Camera, points: np.ndarray, faces: np.ndarray) -> Raster:
+    """Draw a mesh in perspective, with depth along the camera's axis.
+
+    Faces that reach behind the camera are left out.
+    """
+    raster = _blank(camera.width, camera.height)
+    seen = np.ascontiguousarray(points @ camera.projection[:, :3].T + camera.projection[:, 3])
+    _draw_projected(seen, np.ascontiguousarray(faces, np.int64), *raster)
+    return raster
+
+
+@inline
+def _to_pixel(seen: np.ndarray, point: int) -> Vertex:
+    """Return x, y, and the two values that vary evenly across a triangle's picture."""
+    shrink = 1 / seen[point, 3]
+    return seen[point, 0] * shrink, seen[point, 1] * shrink, seen[point, 2] * shrink, shrink
+
+
+@kernel
+def _draw_projected(
+    seen: np.ndarray,
+    triangles: np.ndarray,
+    faces: np.ndarray,
+    weights: np.ndarray,
+    depth: np.ndarray,
+) -> None:
+    for face in range(len(triangles)):
+        a = _to_pixel(seen, triangles[face, 0])
+        b = _to_pixel(seen, triangles[face, 1])
+        c = _to_pixel(seen, triangles[face, 2])
+        area = doubled_area(a, b, c)
+        if not (0 < abs(area) < np.inf and min(a[2] * a[3], b[2] * b[3], c[2] * c[3]) > 0):
+            continue
+        left, right = pixel_span(a[0], b[0], c[0], 0.0, faces.shape[1])
+        top, bottom = pixel_span(a[1], b[1], c[1], 0.0, faces.shape[0])
+        for y in range(top, bottom):
+            for x in range(left, right):
+                u, v = barycentric(a, b, c, area, x, y)
+                if min(u, v, 1 - u - v) < -1e-9:
+                    continue
+                w = 1 / interpolate(a, b, c, 3, u, v)
+                z = interpolate(a, b, c, 2, u, v) * w
+                if z < depth[y, x]:
+                    faces[y, x] = face
+                    depth[y, x] = z
+                    weights[y, x, 0] = (1 - u - v) * a[3] * w
+                    weights[y, x, 1] = u * b[3] * w
+                    weights[y, x, 2] = v * c[3] * w

@@ -31,8 +31,8 @@ class HostShot(NamedTuple):
     """Footage from a host's images or renders."""
 
     entries: "Sequence[FrameFiles]"
-    name: str
-    frames: range
+    name: str = ""
+    frames: range = range(1)
     """The results are named after these two. A longer loop carries the numbers on."""
     oversampling: float = 1
     depth_unit: float | None = None
@@ -40,6 +40,10 @@ class HostShot(NamedTuple):
     depth_suffix: str = ""
     """These three are as for `detect_encoding`."""
     timing: "Timing | None" = None
+    suffix: str = ".png"
+    """Of the views, in place of the request's `format`."""
+    move_from: "Sequence[Camera]" = ()
+    """For each entry: its camera with the frame that a move's views have."""
 
 
 class ShotResult(NamedTuple):
@@ -103,6 +107,10 @@ class ExtrapolateRequest(DerivesNames, ExtrapolateOptions, Request[ShotResult]):
     )
     write_depth: bool = option(False, "Also write <name>_depth.exr")
     write_holes: bool = option(False, "Also write <name>_holes.png, white where filled")
+
+    @property
+    def suffix(self) -> str:
+        return self.capture.suffix if isinstance(self.capture, HostShot) else f".{self.format}"
 
     def check(self) -> None:
         if bool(self.cameras) == (self.move != "none"):

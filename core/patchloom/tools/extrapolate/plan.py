@@ -60,6 +60,8 @@ def _plan_tracks(frames: ShotFiles, sources: Sequence[Path | Sequence[Camera]]) 
 def _plan_move(frames: ShotFiles, request: ExtrapolateRequest, rig: Rig) -> Plan:
     sources = [entry.camera for entry in frames.entries]
     names = distinct([camera.name for camera in sources])
+    if isinstance(request.capture, HostShot):
+        sources = list(request.capture.move_from[: len(sources)])
     if request.move != "parallax":
         return Plan([rig.eyes(camera) for camera in sources], [[name] for name in names])
     loop = request.frames or (len(frames) if len(frames) > 1 else STILL_LOOP)

@@ -27,7 +27,7 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
     if request.depth and request.depth_kind == "auto":
         job.say(f"Reading the depth as {frames.encoding.kind}. If it is not, give --depth-kind.")
     plan = plan_shot(request, frames, frames.sample_numbers())
-    endings = [f".{request.format}"]
+    endings = [request.suffix]
     if request.write_depth:
         endings.append("_depth.exr")
     if request.write_holes:
@@ -121,7 +121,7 @@ def _list_facts(request: ExtrapolateRequest, frames: ShotFiles, plan: Plan) -> l
         [frames.encoding.kind, request.method, request.seed],
         [
             plan.stems,
-            f".{request.format}",
+            request.suffix,
             request.move == "anaglyph",
             request.write_depth,
             request.write_holes,

@@ -118,7 +118,9 @@ class DepthMapRequest(DepthMapOptions, Request[None]):
     label = "Image-Map from Depth"
     page = "image-maps"
 
-    depth: Path = argument("DEPTH", "Zero is the background", is_positional=True)
+    depth: Path = argument(
+        "DEPTH", "Zero, or a render's sky, is the background", is_positional=True
+    )
     example: Sequence[tuple[Path, Path]] = argument(
         "DEPTH IMAGE",
         "A depth map and its picture, for each example",
