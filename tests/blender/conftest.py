@@ -52,7 +52,7 @@ def cycles(tmp_path):
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(scene, tmp_path):
     """Write a picture, and open it as an image."""
     from patchloom import write_map
 

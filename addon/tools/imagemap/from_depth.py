@@ -9,6 +9,7 @@ from patchloom.imagemap.options import DepthMapOptions
 from patchloom.tools.imagemap import DepthMapRequest
 
 from ... import tools
+from ...running.tool_names import LABELS
 from ..animation import is_camera
 from ..job import Job
 from ..properties import THREADS, by_name, with_properties
@@ -55,7 +56,7 @@ class PatchloomDepthMapSettings(bpy.types.PropertyGroup):
 
 class PATCHLOOM_PT_imagemap_depth(Sidebar, bpy.types.Panel):
     tool = "imagemap_depth"
-    bl_label = "From Depth"
+    bl_label = LABELS[tool]
     bl_space_type = "VIEW_3D"
     bl_parent_id = "PATCHLOOM_PT_imagemap"
     bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}

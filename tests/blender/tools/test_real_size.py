@@ -8,14 +8,16 @@ from mathutils import Matrix
 from addon.scene.material.nodes import shader_images
 from blends import inventory, select_only
 from evaluation.brick_walls import brick_wall
+from patchloom import write_map
 
 COURSE = 0.125
 """Metres, for a photo that is 1.25 m wide."""
 
 
 @pytest.fixture
-def wall(factory, load):
-    load("wall.png", brick_wall(240, 48, 24))
+def wall(factory, tmp_path):
+    write_map(tmp_path / "wall.png", brick_wall(240, 48, 24))
+    bpy.data.images.load(str(tmp_path / "wall.png"))
     bpy.ops.mesh.primitive_cube_add(size=1, location=(0, 0, 1.25), rotation=(0, 0, 0.5))
     bpy.context.object.scale = (3, 0.2, 2.5)
     factory.objects["Light"].data.type = "SUN"
