@@ -92,6 +92,8 @@ def carve(
     else:
         photos, domain = _domain_without_masks(photos, limits, options, subrange(progress, 0, 0.45))
 
+    plane = getattr(domain, "plane", None)
+    ground = (*plane.normal.tolist(), plane.offset) if plane else None
     if with_depth := [photo for photo in photos if photo.depth is not None]:
         domain = BehindDepth(domain, with_depth)
     fitting = subrange(progress, 0.03 if masked else 0.45, 0.85)
@@ -105,7 +107,7 @@ def carve(
 
     infills = inpaint_unseen(volume, photos, options.seed, subrange(progress, 0.85, 1))
     photos = [dataclasses.replace(photo, depth=None) for photo in photos]
-    return Model(options.method, tuple(photos), volume, infills)
+    return Model(options.method, tuple(photos), volume, infills, ground=ground)
 
 
 def _domain_without_masks(

@@ -1,6 +1,7 @@
 """What goes into carving, and what comes out."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,14 @@ class Photo:
         return self.pixels[..., 3] >= 128
 
 
+class Surface(NamedTuple):
+    """A closed, manifold mesh, with points about a voxel apart."""
+
+    points: np.ndarray
+    faces: np.ndarray
+    """Triangles, anticlockwise from outside."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Model:
     """All that `view` needs. Get one from `carve` or `load_model`.
@@ -83,6 +92,11 @@ class Model:
     """Synthesised pictures of what no photo sees well."""
     offset: tuple[float, ...] = (0, 0, 0)
     """What was taken out of the positions of georeferenced cameras."""
+
+    ground: tuple[float, ...] | None = None
+    """The plane that the subject was found on: its upward unit normal, and its offset."""
+    surface: Surface | None = None
+    """Kept once it has been found."""
 
     @property
     def peak(self) -> float | None:

@@ -69,6 +69,21 @@ def _lanczos(
 
 
 @inline
+def read_bilinear(plane: np.ndarray, x: float, y: float) -> float:
+    """Read a 2D array at a finite pixel position. Beyond its edges, those repeat."""
+    height, width = plane.shape
+    x = min(max(x - 0.5, 0.0), width - 1.0)
+    y = min(max(y - 0.5, 0.0), height - 1.0)
+    left = int(x)
+    top = int(y)
+    right = min(left + 1, width - 1)
+    bottom = min(top + 1, height - 1)
+    upper = plane[top, left] + (plane[top, right] - plane[top, left]) * (x - left)
+    lower = plane[bottom, left] + (plane[bottom, right] - plane[bottom, left]) * (x - left)
+    return upper + (lower - upper) * (y - top)
+
+
+@inline
 def catmull_rom_weights(t: float) -> tuple[float, ...]:
     """Return the weights of four samples, for a position `t` of 0 to 1 between the middle two."""
     return (

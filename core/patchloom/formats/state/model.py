@@ -83,6 +83,7 @@ def write_model(file: BinaryIO, model: Model) -> None:
         "grid": _grid_entry(model.volume.grid),
         "peak": model.peak,
         "offset": model.offset,
+        "ground": model.ground,
     }
     arrays = {
         "stored": np.packbits(model.volume.stored),
@@ -153,7 +154,14 @@ def _parse(arrays: Any) -> Model:
     peak = header.get("peak")
     photos = tuple(dataclasses.replace(photo, peak=peak and float(peak)) for photo in photos)
     x, y, z = map(float, header.get("offset", (0, 0, 0)))
-    return Model(str(header["method"]), photos, _volume(header, arrays), infills, (x, y, z))
+    return Model(
+        str(header["method"]),
+        photos,
+        _volume(header, arrays),
+        infills,
+        (x, y, z),
+        header.get("ground"),
+    )
 
 
 def _photo(entry: dict[str, Any], pixels: np.ndarray) -> Photo:

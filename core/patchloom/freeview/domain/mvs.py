@@ -18,7 +18,8 @@ from patchloom.freeview.domain.box import in_frame
 from patchloom.freeview.domain.free_space import exact_depth
 from patchloom.freeview.model import Photo
 from patchloom.geometry.camera import Camera
-from patchloom.imaging.image import resize
+from patchloom.imaging.detail import remove_shading
+from patchloom.imaging.image import resize, size_of
 from patchloom.native import simd
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.rng import rand_float, splitmix64
@@ -37,6 +38,10 @@ _TAPS = 5
 _STRIDE = 2
 """The matching window has `_TAPS` by `_TAPS` samples, this many pixels apart."""
 _NO_MATCH = np.float32(1.3)
+_SHADING_BLUR = 1.5
+"""In a level's pixels."""
+_SKIPPED = np.float32(9)
+"""The cost that marks a pixel outside the mask."""
 _COLOUR_SPREAD = np.float32(0.15)
 _NOISE_VARIANCE = np.float32(2e-5)
 """A patch's variance counts as noise up to about here."""
@@ -86,26 +91,39 @@ class _Views(NamedTuple):
 
 
 def depth_maps(
-    photos: Sequence[Photo], subject: np.ndarray, seed: int, progress: Progress, levels: int = 3
+    photos: Sequence[Photo],
+    subject: np.ndarray,
+    seed: int,
+    progress: Progress,
+    levels: int = 3,
+    is_masked: bool = False,
 ) -> list[DepthMap]:
-    """With fewer `levels`, the maps are half as wide for each. Exact depth needs no stereo."""
+    """With fewer `levels`, the maps are half as wide for each. Exact depth needs no stereo.
+
+    Of photos that are `is_masked`, only the object's fine detail is matched, in one round fewer.
+    """
     if all(photo.depth is not None for photo in photos):
         return [_from_exact_depth(photo, _LEVELS[levels - 1][0], subject) for photo in photos]
     sources = _select_source_views([photo.camera for photo in photos], subject)
     all_planes: list[np.ndarray] = []
     done = 0.0
-    total = sum(side**2 * rounds for side, rounds in _LEVELS[:levels])
-    for side, rounds in _LEVELS[:levels]:
+    schedule = [(side, max(rounds - is_masked, 1)) for side, rounds in _LEVELS[:levels]]
+    total = sum(side**2 * rounds for side, rounds in schedule)
+    for side, rounds in schedule:
         cameras = [photo.camera.at_most(side**2) for photo in photos]
         matrices = np.array([_inv_depth_matrix(camera, subject) for camera in cameras])
         sizes = np.array([(camera.width, camera.height) for camera in cameras])
         stack = np.zeros((len(photos), *sizes.max(axis=0)[::-1], 4), np.float32)
         for image, photo, (width, height) in zip(stack, photos, sizes, strict=True):
-            image[:height, :width, :3] = _downsample(photo.pixels, width, height)
+            prepare = _downsample_detail if is_masked else _downsample
+            image[:height, :width, :3] = prepare(photo.pixels, width, height)
         is_first = not all_planes
         all_planes = [
             _initial_planes(None if is_first else all_planes[n], c) for n, c in enumerate(cameras)
         ]
+        for planes, photo in zip(all_planes, photos if is_masked else (), strict=False):
+            alpha = resize(photo.pixels[..., 3:], *size_of(planes))[..., 0]
+            planes[..., 3] = np.where(alpha < 128, _SKIPPED, 0)
         for number in range(rounds):
             for image, planes in zip(stack, all_planes, strict=True):
                 image[: len(planes), : planes.shape[1], 3] = planes[..., 2]
@@ -135,6 +153,11 @@ def _from_exact_depth(photo: Photo, side: int, subject: np.ndarray) -> DepthMap:
 
 def _downsample(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
     return resize(pixels[..., :3], int(width), int(height)) / np.float32(255)
+
+
+def _downsample_detail(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+    small = resize(pixels, int(width), int(height)) / np.float32(255)
+    return remove_shading(small[..., :3], small[..., 3], _SHADING_BLUR) * small[..., 3:]
 
 
 def _inv_depth_matrix(camera: Camera, subject: np.ndarray) -> np.ndarray:
@@ -341,6 +364,8 @@ def _sweep(
     slope = np.float32(4 * _NEAREST / max(width, height))
     for count in range(height * width):
         y, x = divmod(count if step > 0 else height * width - 1 - count, width)
+        if planes[y, x, 3] == _SKIPPED:
+            continue
         moments = _reference_patch(others.stack[number], others.sizes[number], x, y, patch)
         best = load4(planes, 4 * (y * width + x))
         least = np.float32(np.inf)

@@ -27,7 +27,7 @@ HALF_DIAGONAL = 3**0.5 / 2
 _SEARCH_RESOLUTION = 64
 _SEARCH_ROUNDS = 12
 """The bounds are found by carving grids of `_SEARCH_RESOLUTION` in ever smaller boxes."""
-_FRAME_BAND = 3
+FRAME_BAND = 3
 """A mask this many pixels from the frame counts as leaving it: masking tools clear the rim."""
 _LEAST_EXPLAINED = 0.8
 _WELL_EXPLAINED = 0.96
@@ -62,7 +62,7 @@ def make_silhouettes(photos: Sequence[Photo]) -> list[Silhouette]:
 
 
 def make_silhouette(camera: Camera, mask: np.ndarray) -> Silhouette:
-    band = _FRAME_BAND
+    band = FRAME_BAND
     sides = [mask[:, :band], mask[:, -band:], mask[:band], mask[-band:]]
     rows, columns = bounding_slices(mask, margin=2)
     mask = mask[rows, columns]
@@ -136,7 +136,7 @@ def _carve_slabs(
     """Take a vote from each voxel outside the mask, and count the view for those in its frame."""
     projection, slack, distance, open_sides, frame = view
     height, width = distance.shape
-    band = _FRAME_BAND
+    band = FRAME_BAND
     any_open = open_sides[0] or open_sides[1] or open_sides[2] or open_sides[3]
     for i in range(start, stop):
         for j in range(votes_left.shape[1]):

@@ -1,0 +1,188 @@
+"""Variational mesh refinement: points move along their normals to fit photos and silhouettes.
+
+Vu, Labatut, Pons and Keriven, "High accuracy and visibility-consistent dense multiview stereo",
+2012, doi:10.1109/TPAMI.2011.172. Each round solves one linear system for all moves. A thin plate
+keeps the surface smooth. Where stereo found nothing, a membrane also draws the hull's bulges in.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from patchloom.freeview.surface.outlines import OutlineTerm
+from patchloom.freeview.surface.photoconsistency import blur_pictures, choose_views, measure_steps
+from patchloom.freeview.surface.views import SurfaceView
+from patchloom.geometry.meshes.mesh import area_vectors, normalize, vertex_normals
+from patchloom.geometry.meshes.smoothing import neighbour_means
+from patchloom.geometry.voxels.surface_nets import triangulate
+from patchloom.native.compiling import inline, kernel
+from patchloom.progress import Progress
+
+
+class _Round(NamedTuple):
+    spacing: float
+    """Of the photos' patches, in voxels."""
+    stiffness: float
+    anchor: float
+    """The weight of staying where stereo put a point."""
+
+
+_ROUNDS = [_Round(1.5, 60, 0.3)] * 2 + [_Round(1.0, 30, 0.1)] * 2 + [_Round(0.7, 15, 0.05)] * 2
+_VISIBILITY_ROUNDS = (0, 3)
+_EXACT_ANCHOR = 10.0
+"""In place of a round's anchor, for rendered depth."""
+_UNTANGLING_STEPS = 20
+_TENSION = 2.0
+_FULL_SUPPORT = 2.0
+"""The confirmed depths from which on a point is anchored in full, and free of the membrane."""
+_CREASE = 0.25
+"""The curvature, in radians a voxel, at which the plate is half as stiff."""
+_KEPT_CURVATURE = 0.7
+"""The plate bends toward this share of the curvature about it, so that thin parts do not shrink."""
+_INERTIA = 1e-3
+_ON_PLANE = 0.05
+_MOST_MOVE = 3.0
+"""In voxels."""
+_CG_STEPS = 60
+
+
+def refine_mesh(
+    points: np.ndarray,
+    quads: np.ndarray,
+    support: np.ndarray,
+    views: Sequence[SurfaceView],
+    planes: np.ndarray,
+    has_exact_depth: bool,
+    progress: Progress,
+) -> np.ndarray:
+    """Return the moved points. `support` has the confirmed depths near each, and none passes `planes`."""
+    faces = triangulate(points, quads)
+    means = neighbour_means(quads, len(points))
+    degrees = np.diff(means.indptr)
+    laplacian = sparse.csr_matrix(
+        sparse.diags(degrees.astype(np.float32)) @ (sparse.identity(len(points)) - means),
+        dtype=np.float32,
+    )
+    is_cut = _measure_beyond(points, planes).max(axis=1) > -_ON_PLANE
+    confidence = means @ (means @ np.minimum(support / _FULL_SUPPORT, 1))
+    start = points
+    outlines = OutlineTerm(views)
+    for number, (spacing, stiffness, anchor) in enumerate(_ROUNDS):
+        progress("Refining the surface", number / len(_ROUNDS))
+        normals = normalize(means @ vertex_normals(points, faces))
+        slide = means @ points - points
+        points = points + (slide - normals * np.einsum("ni,ni->n", slide, normals)[:, None]) / 2
+        weights, pulls = outlines.measure(points, normals)
+        anchors = confidence * (_EXACT_ANCHOR if has_exact_depth else anchor) + is_cut
+        weights += anchors + _INERTIA
+        pulls += anchors * np.einsum("ni,ni->n", start - points, normals)
+        if not has_exact_depth:
+            if not number or spacing != _ROUNDS[number - 1].spacing:
+                pictures = blur_pictures(views, points.mean(axis=0), spacing)
+            if number in _VISIBILITY_ROUNDS:
+                chosen = choose_views(views, points, normalize(means @ (means @ normals)), faces)
+            photo_weights, photo_pulls = measure_steps(
+                pictures, chosen, points, normalize(means @ normals)
+            )
+            weights += photo_weights * ~is_cut
+            pulls += photo_pulls * ~is_cut
+
+        curvature = np.einsum("ni,ni->n", laplacian @ points, normals)
+        about = means @ (means @ curvature)
+        plate = stiffness / (1 + (about / _CREASE) ** 2)
+        pulls -= laplacian @ (plate * (curvature - _KEPT_CURVATURE * about))
+        pulls -= _TENSION * (1 - confidence) ** 2 * curvature
+        moves = _solve(laplacian, weights, plate, pulls).clip(-_MOST_MOVE, _MOST_MOVE)
+        points = _untangle(points + normals * moves[:, None], faces, means)
+        points = _keep_within(points, planes, is_cut)
+    return points
+
+
+def _untangle(points: np.ndarray, faces: np.ndarray, means: sparse.csr_matrix) -> np.ndarray:
+    """Relax the places where a fin has collapsed, so that faces have turned over."""
+    facing = np.einsum(
+        "fi,fi->f", area_vectors(points[faces]), vertex_normals(points, faces)[faces[:, 0]]
+    )
+    is_folded = np.bincount(faces[facing <= 0].ravel(), minlength=len(points)).astype(np.float32)
+    near = np.flatnonzero(means @ is_folded + is_folded)
+    for _ in range(_UNTANGLING_STEPS if len(near) else 0):
+        points[near] = (points[near] + means[near] @ points) / 2
+    return points
+
+
+def _measure_beyond(points: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    return np.einsum("ni,pi->np", points, planes[:, :3]) + planes[:, 3]
+
+
+def _keep_within(points: np.ndarray, planes: np.ndarray, is_cut: np.ndarray) -> np.ndarray:
+    """Put the points that have passed a plane back on it, and those of a cut too."""
+    beyond = _measure_beyond(points, planes)
+    gaps = beyond.max(axis=1)
+    return (
+        points - planes[beyond.argmax(axis=1), :3] * np.where(is_cut, gaps, gaps.clip(0))[:, None]
+    )
+
+
+class _System(NamedTuple):
+    """The matrix `weights + _TENSION L + L plate L`, with the Laplacian L in CSR form."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    plate: np.ndarray
+
+
+def _solve(
+    laplacian: sparse.csr_matrix, weights: np.ndarray, plate: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    diagonal = weights + _TENSION * laplacian.diagonal() + laplacian.power(2) @ plate
+    starts, columns = (each.astype(np.uint32) for each in (laplacian.indptr, laplacian.indices))
+    system = _System(
+        starts, columns, laplacian.data, weights.astype(np.float32), plate.astype(np.float32)
+    )
+    vectors = np.zeros((6, len(right)), np.float32)
+    vectors[1] = right
+    vectors[2] = 1 / diagonal
+    _run_conjugate_gradients(system, vectors)
+    return vectors[0]
+
+
+@inline
+def _apply_laplacian(system: _System, vector: np.ndarray, row: int) -> float:
+    total = np.float32(0)
+    for at in range(system.starts[row], system.starts[row + 1]):
+        total += system.values[at] * vector[system.columns[at]]
+    return total
+
+
+@kernel
+def _run_conjugate_gradients(system: _System, vectors: np.ndarray) -> None:
+    """`vectors` are the solution, the residual, the inverse diagonal, and three of scratch."""
+    solution = vectors[0]
+    residual = vectors[1]
+    inverse = vectors[2]
+    direction = vectors[3]
+    inner = vectors[4]
+    product = vectors[5]
+    former = 1.0
+    for _ in range(_CG_STEPS):
+        size = 1e-30
+        for n in range(len(solution)):
+            size += residual[n] * residual[n] * inverse[n]
+        for n in range(len(solution)):
+            direction[n] = residual[n] * inverse[n] + direction[n] * (size / former)
+        for n in range(len(solution)):
+            inner[n] = (
+                system.plate[n] * _apply_laplacian(system, direction, n) + _TENSION * direction[n]
+            )
+        bend = 1e-30
+        for n in range(len(solution)):
+            product[n] = system.weights[n] * direction[n] + _apply_laplacian(system, inner, n)
+            bend += product[n] * direction[n]
+        for n in range(len(solution)):
+            solution[n] += direction[n] * (size / bend)
+            residual[n] -= product[n] * (size / bend)
+        former = size

@@ -1,0 +1,18 @@
+"""Averaging values over the neighbours of a closed mesh's points."""
+
+import numpy as np
+from scipy import sparse
+
+
+def neighbour_means(faces: np.ndarray, count: int) -> sparse.csr_matrix:
+    """Return the matrix that gives each of `count` points the mean of its neighbours' values."""
+    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    shares = 1 / np.bincount(ends[0], minlength=count)[ends[0]]
+    return sparse.csr_matrix((shares.astype(np.float32), ends), (count, count))
+
+
+def diffuse(means: sparse.csr_matrix, values: np.ndarray, steps: int) -> np.ndarray:
+    """Blur values over about the square root of `steps` edges."""
+    for _ in range(steps):
+        values = means @ values
+    return (values + means @ values) / 2  # A net of quads would else keep a chequered pattern.
