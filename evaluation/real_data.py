@@ -85,7 +85,7 @@ def score_export(data: Path) -> Figures:
     lego = data / "captures/lego"
     model = patchloom.carve(patchloom.read_capture(lego), _DRAFT)
     truths = patchloom.read_capture(lego / "transforms_test.json")[::3]
-    options = patchloom.ExportOptions(faces=5000, texture_size=512, splats=30_000)
+    options = patchloom.ExportOptions(faces=5000, texture_size=512, splats=30_000, light="keep")
     mesh = patchloom.export_mesh(model, options)
     splats = make_splats(model, options, silent).rows
     renderers: dict[str, Callable[[patchloom.Camera], np.ndarray]] = {

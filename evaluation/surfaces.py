@@ -84,7 +84,7 @@ def measure_atlas(mesh: patchloom.Mesh) -> tuple[int, float]:
 
 
 def roughen_masks(photos: list[patchloom.Photo], reach: float = 3) -> list[patchloom.Photo]:
-    """Move each mask's edge by up to `reach` pixels: half as a whole, and half from place to place."""
+    """Move the masks' edges by up to `reach` pixels: in turns as a whole, and in waves."""
     rng = np.random.default_rng(0)
     rough = []
     for number, photo in enumerate(photos):

@@ -101,7 +101,7 @@ def _import(menu: Any, context: bpy.types.Context) -> None:
 
 
 def _export(menu: Any, context: bpy.types.Context) -> None:
-    text = "Patchloom Model (.glb/.vdb/.ply/.spz)"
+    text = "Patchloom Model (.glb/.obj/.stl/.vdb/.ply/.spz)"
     _section(menu.layout, context, "export").operator("patchloom.export", text=text).browse = True
 
 

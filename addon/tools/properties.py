@@ -19,7 +19,9 @@ THREADS = IntProperty(
 
 _QUALITY = {"name": "Quality", "description": "How much time to spend"}
 _LEVEL_TEXTS = ("A quick look", "Right for most work", "The finest result, and the slowest")
-_CAPITALS = {"uvs": "UVs"} | {word: word.upper() for word in ("xy", "png", "exr", "fps")}
+_CAPITALS = {"uvs": "UVs", "lods": "LODs"} | {
+    word: word.upper() for word in ("xy", "png", "exr", "fps")
+}
 _UNITS = {"pixels": {"subtype": "PIXEL"}, "metres": {"unit": "LENGTH"}}
 
 

@@ -18,8 +18,8 @@ from .formats.mesh.read import read_mesh as read_mesh
 from .formats.state.model import load_model as load_model
 from .formats.state.model import save_model as save_model
 from .formats.volume.tree import write_tree as write_tree
-from .freeview.bake import export_mesh as export_mesh
 from .freeview.carve import carve as carve
+from .freeview.mesh.export import export_mesh as export_mesh
 from .freeview.model import Model as Model
 from .freeview.model import Photo as Photo
 from .freeview.options import CarveOptions as CarveOptions

@@ -73,7 +73,7 @@ def _box(args: OperatorArgs, context: bpy.types.Context) -> np.ndarray | None:
 def add_model(
     args: OperatorArgs, context: bpy.types.Context, name: str, carved: CarveResult
 ) -> bpy.types.Object:
-    mesh = new_mesh(name, carved.points, carved.quads)
+    mesh = new_mesh(name, carved.points, carved.faces)
     colours = mesh.color_attributes.new(_COLOUR, "FLOAT_COLOR", "POINT")
     values = rec709_to_scene(carved.colours)
     colours.data.foreach_set("color", values.ravel())

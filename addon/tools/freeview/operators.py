@@ -206,7 +206,7 @@ class PATCHLOOM_OT_render_view(Job):
         name="Make",
         description="The kind of object",
         items=[
-            ("MESH", "Mesh", "A UV-mapped mesh, with a texture baked from the photos"),
+            ("MESH", "Mesh", "A closed mesh, with maps baked from the photos"),
             ("VOLUME", "Volume", "An OpenVDB volume with density and colour"),
             ("SPLATS", "Splats", "Gaussian splats, fitted to the photos (Blender 5.3 and later)"),
         ],
@@ -214,7 +214,7 @@ class PATCHLOOM_OT_render_view(Job):
     ),
     filepath=StringProperty(
         name="File",
-        description="Write this .glb, .vdb, .ply or .spz, and add no object",
+        description="Write this .glb, .obj, .stl, .vdb, .ply or .spz, and add no object",
         subtype="FILE_PATH",
         options=ONCE | RELATIVE,
     ),
@@ -245,4 +245,4 @@ class PATCHLOOM_OT_export(Job):
         return self._browse(context)
 
     def draw(self, context: bpy.types.Context) -> None:
-        self.layout.label(text="End the name in .glb, .vdb, .ply or .spz")
+        self.layout.label(text="End the name in .glb, .obj, .stl, .vdb, .ply or .spz")

@@ -65,7 +65,7 @@ class PATCHLOOM_PT_export(_OfModel, bpy.types.Panel):
     bl_label = LABELS[tool]
     operator = PATCHLOOM_OT_export
     request = ExportRequest
-    main = ()
+    main = ("light", "height", "origin", "lods")
 
     def next_step(self) -> str:
         return "make an object, or a file"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patchloom.errors import InputError, InputWarning
+from patchloom.freeview.coverage import warn_of_uncovered_sides
 from patchloom.freeview.domain.base import ReconstructionDomain
 from patchloom.freeview.domain.box import Box
 from patchloom.freeview.domain.build import domain_from_masks, domain_from_stereo
@@ -20,6 +21,7 @@ from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.prepare.masks import own_masks, require_two, without_mask
 from patchloom.freeview.prepare.undistort import undistort_photos
 from patchloom.freeview.render.inpaint_unseen import inpaint_unseen
+from patchloom.freeview.surface.estimate import estimate_surface
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.limits import check_photos, require_memory
@@ -92,8 +94,7 @@ def carve(
     else:
         photos, domain = _domain_without_masks(photos, limits, options, subrange(progress, 0, 0.45))
 
-    plane = getattr(domain, "plane", None)
-    ground = (*plane.normal.tolist(), plane.offset) if plane else None
+    ground = domain.ground
     if with_depth := [photo for photo in photos if photo.depth is not None]:
         domain = BehindDepth(domain, with_depth)
     fitting = subrange(progress, 0.03 if masked else 0.45, 0.85)
@@ -105,9 +106,17 @@ def carve(
         volume = limits.crop(volume)
     volume = _as_stored(volume)
 
-    infills = inpaint_unseen(volume, photos, options.seed, subrange(progress, 0.85, 1))
-    photos = [dataclasses.replace(photo, depth=None) for photo in photos]
-    return Model(options.method, tuple(photos), volume, infills, ground=ground)
+    infills = inpaint_unseen(
+        volume, photos, options.seed, subrange(progress, 0.85, 0.9 if with_depth else 1)
+    )
+    model = Model(options.method, tuple(photos), volume, infills, ground=ground)
+    warn_of_uncovered_sides(model)
+    if not with_depth:
+        return model
+    # The surface keeps what the depth maps tell, so the model need not keep them.
+    surface = estimate_surface(model, subrange(progress, 0.9, 1))
+    bare = tuple(dataclasses.replace(photo, depth=None) for photo in photos)
+    return dataclasses.replace(model, photos=bare, surface=surface)
 
 
 def _domain_without_masks(

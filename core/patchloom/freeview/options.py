@@ -144,6 +144,28 @@ class ExportOptions(SplatFileOptions):
     texture_size: int = option(
         2048, "Side of a mesh's texture in pixels", unit="pixels", low=64, high=8192
     )
+    light: str = option(
+        "remove",
+        "What becomes of the photos' light in a mesh",
+        choices={
+            "remove": "Divide it out, for an ordinary lit material with normal and occlusion maps",
+            "keep": "Leave it in the colour, for an unlit material",
+        },
+    )
+    height: float = option(
+        0.0, "A mesh's real height; 0 keeps the model's scale", unit="metres", low=0, high=100_000
+    )
+    origin: str = option(
+        "keep",
+        "Where a mesh stands",
+        choices={
+            "keep": "Where the model's cameras see it",
+            "base": "Upright, with the middle of its base at the origin",
+        },
+    )
+    lods: int = option(
+        0, "Further meshes that share the maps, each with a quarter of the faces", low=0, high=6
+    )
     splats: int = option(400_000, "Most Gaussian splats", low=100, high=10_000_000)
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from patchloom.formats.files import PathLike
 from patchloom.formats.mesh.gltf_data import INDICES, VERTICES, Gltf, new_gltf
 from patchloom.formats.mesh.gltf_materials import Lookup, add_material
 from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths, normalize
+from patchloom.geometry.meshes.tangents import corner_tangents
 from patchloom.imaging.image import to_bytes
 
 _STAMP_VERSION = 1
@@ -40,8 +41,8 @@ def write_mesh(path: PathLike, mesh: Mesh) -> None:
         file.write(glb_bytes(mesh))
 
 
-def glb_bytes(mesh: Mesh, unlit: bool = False) -> bytes:
-    gltf = to_gltf(mesh)
+def glb_bytes(mesh: Mesh, unlit: bool = False, with_tangents: bool = False) -> bytes:
+    gltf = to_gltf(mesh, with_tangents)
     if unlit:
         gltf.tree["extensionsUsed"] = [_UNLIT]
         for material in gltf.tree["materials"]:
@@ -49,7 +50,7 @@ def glb_bytes(mesh: Mesh, unlit: bool = False) -> bytes:
     return gltf.to_glb()
 
 
-def to_gltf(mesh: Mesh) -> Gltf:
+def to_gltf(mesh: Mesh, with_tangents: bool = False) -> Gltf:
     """Make a document in which part `n` is node `n`, and the only primitive of mesh `n`."""
     gltf = new_gltf(len(mesh.parts))
     origin = _choose_origin(mesh)
@@ -57,7 +58,7 @@ def to_gltf(mesh: Mesh) -> Gltf:
     for part in mesh.parts:
         uv_sets, lookups = _uv_sets(part)
         primitive = _primitive(
-            gltf, dataclasses.replace(part, vertices=part.vertices - origin), uv_sets
+            gltf, dataclasses.replace(part, vertices=part.vertices - origin), uv_sets, with_tangents
         )
         if part.maps:
             key = id(part.maps), bool(uv_sets), *lookups.values()
@@ -95,7 +96,7 @@ def _uv_sets(part: Part) -> tuple[list[np.ndarray], dict[str, Lookup]]:
     return uv_sets, lookups
 
 
-def _primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray]) -> dict:
+def _primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray], with_tangents: bool) -> dict:
     values: dict[str, np.ndarray] = {}
     if part.normals is not None:  # Scans have normals that are NaN or zero, which glTF forbids.
         flat = normalize(area_vectors(part.corners))
@@ -103,6 +104,10 @@ def _primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray]) -> dict:
         normals = normalize(np.nan_to_num(part.normals, posinf=0, neginf=0))
         values["NORMAL"] = np.where(
             lengths(normals)[..., None] > 0.5, normals, flat[:, None]
+        ).astype("f4")
+    if with_tangents:
+        values["TANGENT"] = np.pad(
+            corner_tangents(part), ((0, 0), (0, 0), (0, 1)), constant_values=1
         ).astype("f4")
     for number, uv in enumerate(uv_sets):
         values[f"TEXCOORD_{number}"] = gltf_uv(uv)

@@ -13,7 +13,7 @@ from patchloom.errors import InputError
 from patchloom.formats.atomic import atomic_write
 from patchloom.formats.files import PathLike, unreadable
 from patchloom.formats.npy import READ_ERRORS
-from patchloom.freeview.model import Model, Photo
+from patchloom.freeview.model import Model, Photo, Surface
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.gloss import Gloss
 from patchloom.geometry.voxels.grid import Grid
@@ -93,6 +93,9 @@ def write_model(file: BinaryIO, model: Model) -> None:
         header["gloss"] = _grid_entry(gloss.grid)
         arrays["gloss_nodes"] = gloss.nodes.astype("<u4")
         arrays["gloss_values"] = gloss.values.astype("<f2")
+    if model.surface:
+        arrays["surface_points"] = model.surface.points.astype("<f4")
+        arrays["surface_faces"] = model.surface.faces.astype("<i4")
     for group, photos in (("photos", model.photos), ("infills", model.infills)):
         header[group] = [
             {key: getattr(photo.camera, key) for key in _CAMERA_KEYS}
@@ -160,8 +163,30 @@ def _parse(arrays: Any) -> Model:
         _volume(header, arrays),
         infills,
         (x, y, z),
-        header.get("ground"),
+        _ground(header.get("ground")),
+        _surface(arrays) if "surface_points" in arrays else None,
     )
+
+
+def _ground(entry: list[float] | None) -> tuple[float, ...] | None:
+    if entry is None:
+        return None
+    x, y, z, offset = map(float, entry)
+    if not (math.isclose(math.hypot(x, y, z), 1, rel_tol=1e-3) and math.isfinite(offset)):
+        raise ValueError("its ground is no plane")
+    return x, y, z, offset
+
+
+def _surface(arrays: Any) -> Surface:
+    points = np.ascontiguousarray(arrays["surface_points"], np.float32)
+    faces = np.ascontiguousarray(arrays["surface_faces"], np.int32)
+    has_shape = points.shape[1:] == faces.shape[1:] == (3,) and len(faces)
+    if not (has_shape and np.isfinite(points).all() and np.ptp(points, axis=0).all()):
+        raise ValueError("its surface has no shape")
+    is_whole = np.array_equal(np.unique(faces), np.arange(len(points)))
+    if len(faces) % 2 or not is_whole:
+        raise ValueError("its surface's faces do not fit its points")
+    return Surface(points, faces)
 
 
 def _photo(entry: dict[str, Any], pixels: np.ndarray) -> Photo:

@@ -18,6 +18,10 @@ class ReconstructionDomain(Protocol):
     def coarsest(self) -> int:
         """The resolution at which a fit begins."""
 
+    @property
+    def ground(self) -> tuple[float, ...] | None:
+        """As `Model.ground`."""
+
     def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         """Return a mask of the voxels in the domain, or within `slack` voxels of it."""
 
@@ -31,6 +35,7 @@ class VisualHull:
     max_dissent: int
     bounds: tuple[np.ndarray, np.ndarray]
     coarsest = 64
+    ground = None
 
     @classmethod
     def of(cls, silhouettes: Sequence[Silhouette], max_dissent: int) -> "VisualHull":

@@ -43,6 +43,10 @@ class BehindDepth:
     def coarsest(self) -> int:
         return self.domain.coarsest
 
+    @property
+    def ground(self) -> tuple[float, ...] | None:
+        return self.domain.ground
+
     def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         mask = np.ascontiguousarray(self.domain.mask_voxels(grid, slack, among))
         reach = max(slack, 0.5) * grid.spacing

@@ -76,6 +76,7 @@ class NarrowBand:
     layer: np.ndarray
     box: Box
     coarsest = 128
+    ground = None
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

@@ -13,18 +13,13 @@ from scipy import ndimage
 
 from patchloom.freeview.fit.rays import shrunk
 from patchloom.freeview.model import Photo
+from patchloom.freeview.render.guided_fill import fill_from_examples, prepare_example
 from patchloom.freeview.render.residual_blend import ResidualImage, blend_residuals, residual_image
 from patchloom.geometry.camera import Camera, fibonacci_sphere
 from patchloom.geometry.voxels.render import Render, render
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.image import bounding_slices, premultiply, resize, to_bytes
-from patchloom.imaging.morphology import dilate
 from patchloom.native.threads import parallel_map
-from patchloom.patches.features import Source, stack_features, usable_centres
-from patchloom.patches.patchmatch import PatchMatch, SearchParams
-from patchloom.patches.pyramid import build_pyramid, downsample, upsample
-from patchloom.patches.search_and_vote import Schedule, SearchAndVote
-from patchloom.patches.voting import vote
 from patchloom.progress import Progress
 
 _DIRECTIONS = 14
@@ -40,19 +35,6 @@ _SEEN = 0.35
 _SMALLEST_PIXEL = 0.7
 _PROBE_PIXEL = 4.0
 """Both in voxels."""
-_SOLID_ALPHA = 0.9
-"""Patches come from where a photo is this opaque, so that none holds the outline."""
-_VOTE_SIGMA = 1.2
-"""A narrow vote keeps the grain of the photos, which a full one would average away."""
-
-_RADIUS = 3
-"""Of a patch, in pixels."""
-_LEVELS = 3
-_ROUNDS = 3
-"""Of search and vote on the coarsest of `_LEVELS` levels, and one fewer on each finer one."""
-_GUIDE_WEIGHT = 0.5
-_GUIDE_BLUR = 3.0
-"""In pixels. Patches also match on colours that are blurred so, at `_GUIDE_WEIGHT`."""
 
 
 def inpaint_unseen(
@@ -82,7 +64,7 @@ def inpaint_unseen(
     @functools.cache
     def example(photo: Photo) -> list[np.ndarray]:
         scaled = _example(photo, photo.camera.pixel_size(grid.centre) / pixel)
-        return build_pyramid(_colour_and_guide(scaled), _LEVELS)
+        return prepare_example(scaled)
 
     infills: list[Photo] = []
     overlays: list[ResidualImage] = []
@@ -125,7 +107,9 @@ def _infill(
     nearest = sorted(photos, key=lambda photo: -photo.camera.direction_to(centre) @ heading)
     examples = parallel_map(example, nearest[:_MOST_EXAMPLES])
     image = (
-        _synthesize(known, strength / np.float32(255), examples, seed) if strength.any() else None
+        fill_from_examples(known, strength / np.float32(255), examples, seed)
+        if strength.any()
+        else None
     )
     if image is None:
         return None
@@ -137,64 +121,3 @@ def _example(photo: Photo, zoom: float) -> np.ndarray:
     image = premultiply(photo.pixels[bounding_slices(photo.pixels[..., 3] > 0)])
     width, height = (max(round(side * min(zoom, 2)), 1) for side in image.shape[1::-1])
     return resize(image, width, height).clip(0, 1)
-
-
-def _colour_and_guide(image: np.ndarray) -> np.ndarray:
-    """Return RGB, blurred RGB and alpha, with the object's colours carried on past its edge."""
-    half = ndimage.gaussian_filter(
-        downsample(image), (_GUIDE_BLUR / 2, _GUIDE_BLUR / 2, 0), truncate=3
-    )
-    blurred = upsample(half, image.shape)
-    guide = blurred[..., :3] / np.maximum(blurred[..., 3:], 1e-6)
-    alpha = image[..., 3:]
-    return np.dstack([image[..., :3] + guide * (1 - alpha), guide, alpha])
-
-
-def _synthesize(
-    known: np.ndarray, strength: np.ndarray, pyramids: Sequence[list[np.ndarray]], seed: int
-) -> np.ndarray | None:
-    """Search and vote, coarse to fine. Returns RGB, or `None` if no patch fits on the object."""
-    targets = build_pyramid(np.dstack([_colour_and_guide(known.clip(0, 1)), strength]), _LEVELS)
-    loop = SearchAndVote()
-    result = None
-    for level in reversed(range(_LEVELS)):
-        images = [levels[level] for levels in pyramids]
-        solid = [image[..., 6] > _SOLID_ALPHA for image in images]
-        if any(usable_centres(mask, _RADIUS).any() for mask in solid):
-            result = _synthesize_level(
-                loop, targets[level], images, solid, min(level + 1, _ROUNDS), seed
-            )
-        else:
-            loop = SearchAndVote()
-            result = None
-    return result
-
-
-def _synthesize_level(
-    loop: SearchAndVote,
-    target: np.ndarray,
-    images: Sequence[np.ndarray],
-    solid: Sequence[np.ndarray],
-    rounds: int,
-    seed: int,
-) -> np.ndarray:
-    weights = (1, _GUIDE_WEIGHT)
-    source = Source(
-        [stack_features([p[..., :3], p[..., 3:6]], weights) for p in images], _RADIUS, solid
-    )
-    colours = source.atlas([p[..., :3] for p in images])
-    strength = target[..., 7:]
-
-    def vote_target(search: PatchMatch, number: int) -> np.ndarray:
-        if number:
-            voted = vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)
-        else:
-            voted = vote(colours, search.nnf, 1) if loop.stages_run else target[..., :3]
-        mixed = target[..., :3] + (voted - target[..., :3]) * strength
-        return stack_features([mixed, target[..., 3:6]], weights)
-
-    schedule = Schedule(rounds, 2, SearchParams(window=64))
-    search = loop.run_stage(
-        source, target.shape, vote_target, schedule, seed, dilate(strength[..., 0] > 0, _RADIUS)
-    )
-    return vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)

@@ -43,6 +43,10 @@ class SubjectHull:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         return self.hull.bounds
 
+    @property
+    def ground(self) -> tuple[float, ...] | None:
+        return (*self.plane.normal.tolist(), self.plane.offset) if self.plane else None
+
     def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         region = grid.sample_nearest(self.region, self.grid)
         allowed = self.hull.mask_voxels(grid, slack, region if among is None else region & among)

@@ -164,7 +164,7 @@ def _integrate(
     weight: np.ndarray,
     support: np.ndarray,
 ) -> None:
-    """`depths` are `WeightedDepths.values`. Beside an edge, space is free only up to its near side."""
+    """Add `WeightedDepths`. Beside an edge, space is free only up to its near side."""
     height, width, _ = depths.shape
     reach = _BEHIND_REACH * max(hull.shape)
     for i in range(start, stop):

@@ -25,7 +25,7 @@ _ROW = 32
 """`_TAPS`, rounded up to whole vectors."""
 _MOST_VIEWS = 7
 _LEAST_COSINE = 0.35
-_BLUR = 0.45
+_BLUR = 0.35
 _SHADING_BLUR = 2.0
 """Of the taps' spacing."""
 _NOISE = np.float32(_TAPS * (0.35 / 255) ** 2)
@@ -34,9 +34,10 @@ _LEAST_AGREEMENT = np.float32(0.55)
 _FULL_AGREEMENT = np.float32(0.85)
 """A photo's weight rises between these correlations with the mean of the others."""
 _LEAST_RESIDUAL = np.float32(0.03)
-_WEIGHT = 0.1
+_WEIGHT = 0.08
 """Over the taps' spacing squared, since neighbours' patches overlap and are no further evidence."""
-_MOST_WEIGHT = np.float32(12)
+_MOST_WEIGHT = 3.0
+"""A strong edge is blurred unequally in oblique photos, and would else emboss the surface."""
 
 
 class Pictures(NamedTuple):

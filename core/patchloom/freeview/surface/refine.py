@@ -29,7 +29,7 @@ class _Round(NamedTuple):
     """The weight of staying where stereo put a point."""
 
 
-_ROUNDS = [_Round(1.5, 60, 0.3)] * 2 + [_Round(1.0, 30, 0.1)] * 2 + [_Round(0.7, 15, 0.05)] * 2
+_ROUNDS = [_Round(1.5, 60, 0.4)] * 2 + [_Round(1.0, 30, 0.2)] * 2 + [_Round(0.7, 20, 0.1)] * 2
 _VISIBILITY_ROUNDS = (0, 3)
 _EXACT_ANCHOR = 10.0
 """In place of a round's anchor, for rendered depth."""
@@ -57,7 +57,7 @@ def refine_mesh(
     has_exact_depth: bool,
     progress: Progress,
 ) -> np.ndarray:
-    """Return the moved points. `support` has the confirmed depths near each, and none passes `planes`."""
+    """Return the moved points, within `planes`. `support` has the confirmed depths near each."""
     faces = triangulate(points, quads)
     means = neighbour_means(quads, len(points))
     degrees = np.diff(means.indptr)

@@ -15,13 +15,15 @@ _STALLED = 0.99
 """A pass that keeps this share of the faces has run out of edges to collapse."""
 
 
-def decimate(points: np.ndarray, faces: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+def decimate(
+    points: np.ndarray, faces: np.ndarray, most: int, stiffness: float = _STIFFNESS
+) -> tuple[np.ndarray, np.ndarray]:
     """Reduce a closed mesh to `most` triangles, or as near as it gets without folding."""
     centre = points.mean(axis=0)
     size = float(np.ptp(points, axis=0).max())
     points = (points - centre) / size
     faces = faces.astype(np.int64)
-    quadrics = _quadrics(points, faces)
+    quadrics = _quadrics(points, faces, stiffness)
     share = _TRIED
     while len(faces) > most:
         ends = np.column_stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()])
@@ -31,7 +33,7 @@ def decimate(points: np.ndarray, faces: np.ndarray, most: int) -> tuple[np.ndarr
         _collapse_costs(ends, points, quadrics, places, costs)
         order = np.argsort(costs, kind="stable")[: int(share * len(ends)) + 1]
         around = np.argsort(faces.ravel(), kind="stable") // 3
-        starts = np.cumsum([0, *np.bincount(faces.ravel(), minlength=len(points)).tolist()])
+        starts = np.append(0, np.cumsum(np.bincount(faces.ravel(), minlength=len(points))))
         marks = np.zeros((len(points), 2), np.int64)
         before = len(faces)
         mesh = (points, faces, around, starts)
@@ -45,7 +47,7 @@ def decimate(points: np.ndarray, faces: np.ndarray, most: int) -> tuple[np.ndarr
     return points[used] * size + centre, faces.reshape(-1, 3)
 
 
-def _quadrics(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+def _quadrics(points: np.ndarray, faces: np.ndarray, stiffness: float) -> np.ndarray:
     """Return the 4×4 form that gives a place's squared distances to each point's planes."""
     areas = area_vectors(points[faces])
     normals = normalize(areas)
@@ -57,8 +59,8 @@ def _quadrics(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
     quadrics = np.column_stack([accum(a * b) for a in planes.T for b in planes.T])
     held = np.concatenate([np.tile(np.eye(3), (len(points), 1, 1)), -points[:, :, None]], axis=2)
-    stiffness = _STIFFNESS * accum(np.ones(len(faces)))
-    return quadrics.reshape(-1, 4, 4) + np.einsum("n,nki,nkj->nij", stiffness, held, held)
+    holds = stiffness * accum(np.ones(len(faces)))
+    return quadrics.reshape(-1, 4, 4) + np.einsum("n,nki,nkj->nij", holds, held, held)
 
 
 @kernel
@@ -132,6 +134,15 @@ def _common_neighbours(mesh: tuple, a: int, b: int, marks: np.ndarray, stamp: in
     return count
 
 
+@inline
+def _count_faces(mesh: tuple, point: int) -> int:
+    _, faces, around, starts = mesh
+    count = 0
+    for face in around[starts[point] : starts[point + 1]]:
+        count += faces[face, 0] >= 0
+    return count
+
+
 @kernel
 def _collapse(
     ends: np.ndarray,
@@ -150,6 +161,8 @@ def _collapse(
         if excess <= 0 or marks[a, 0] or marks[b, 0]:
             continue
         if _common_neighbours(mesh, a, b, marks, edge + 1) > 2:
+            continue
+        if _count_faces(mesh, a) + _count_faces(mesh, b) <= 6:  # A tetrahedron would go flat.
             continue
         if _keeps_orientation(mesh, a, b, place) and _keeps_orientation(mesh, b, a, place):
             for face in around[starts[b] : starts[b + 1]]:

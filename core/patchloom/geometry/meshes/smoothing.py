@@ -16,3 +16,9 @@ def diffuse(means: sparse.csr_matrix, values: np.ndarray, steps: int) -> np.ndar
     for _ in range(steps):
         values = means @ values
     return (values + means @ values) / 2  # A net of quads would else keep a chequered pattern.
+
+
+def pair_faces(faces: np.ndarray) -> np.ndarray:
+    """Return the `(edges, 2)` triangles on the two sides of each edge."""
+    ends = np.sort([faces.ravel(), np.roll(faces, 1, axis=1).ravel()], axis=0).astype(np.int64)
+    return np.argsort(ends[0] << 32 | ends[1], kind="stable").reshape(-1, 2) // 3

@@ -12,12 +12,11 @@ from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.ray_marching import project
 from patchloom.native.compiling import kernel
-from patchloom.native.simd import concat, float4, lane, load4, load8, store
+from patchloom.native.simd import float4, load4, store
 from patchloom.native.threads import parallel_for
 
 DISTANCE, WEIGHT, SUPPORT = range(3)
 """Channels of `TSDF.sums`."""
-COLOUR = slice(4, 8)
 
 _CONFIDENT = 0.5
 """A depth of a lower weight than this marks its surface, but carves no free space."""
@@ -29,9 +28,7 @@ class _DepthView(NamedTuple):
     depth: np.ndarray
     """`(height, width)`."""
     weights: np.ndarray
-    """float32 `(height, width)`, or empty if all are 1."""
-    colours: np.ndarray
-    """Premultiplied float32 `(height, width, 4)`, or empty."""
+    """float32 `(height, width)`."""
     truncation: float
     """In the unit of `depth`."""
 
@@ -43,55 +40,38 @@ class TSDF:
     ----------
     truncation
         In voxels: how far a depth counts, in front of its surface and behind it.
-    among
-        A mask of the voxels that are kept up to date. By default, all are.
 
     Attributes
     ----------
     sums
-        float32 `(x, y, z, 4)`, or 8 channels if it is `coloured`. `DISTANCE` sums weighted signed
+        float32 `(x, y, z, 4)`. `DISTANCE` sums weighted signed
         distances from -1 (behind) to 1 (in front), and `WEIGHT` their weights. `SUPPORT` counts
-        the confident depths within the truncation. `COLOUR` sums premultiplied colours.
+        the confident depths within the truncation.
     """
 
-    def __init__(
-        self, grid: Grid, truncation: float, coloured: bool = False, among: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, grid: Grid, truncation: float) -> None:
         self._grid = grid
-        self._among = np.ones(grid.shape, bool) if among is None else np.ascontiguousarray(among)
         self._truncation = truncation * grid.spacing
-        self.sums = np.zeros((*grid.shape, 8 if coloured else 4), np.float32)
+        self.sums = np.zeros((*grid.shape, 4), np.float32)
 
-    def integrate(
-        self,
-        camera: Camera,
-        depth: np.ndarray,
-        weights: np.ndarray | None = None,
-        colours: np.ndarray | None = None,
-    ) -> None:
-        """Add a depth map. `colours` must be given if, and only if, the field is coloured."""
+    def integrate(self, camera: Camera, depth: np.ndarray, weights: np.ndarray) -> None:
         depth_unit = float(np.linalg.norm(camera.projection[2, :3]))  # Not 1 for a scaled pose.
         view = _DepthView(
             camera.projection @ self._grid.to_world,
             depth,
-            np.empty((0, 0), np.float32) if weights is None else weights,
-            np.empty((0, 0, 4), np.float32) if colours is None else colours,
+            weights,
             self._truncation * depth_unit,
         )
-        parallel_for(_integrate, self._grid.shape[0], 8, view, self._among, self.sums)
+        parallel_for(_integrate, self._grid.shape[0], 8, view, self.sums)
 
 
 @kernel
-def _integrate(
-    start: int, stop: int, view: _DepthView, among: np.ndarray, sums: np.ndarray
-) -> None:
+def _integrate(start: int, stop: int, view: _DepthView, sums: np.ndarray) -> None:
     height, width = view.depth.shape
     _, size_y, size_z, channels = sums.shape
     for i in range(start, stop):
         for j in range(size_y):
             for k in range(size_z):
-                if not among[i, j, k]:
-                    continue
                 u, v, voxel_depth, _ = project(view.projection, i, j, k)
                 if not (voxel_depth > 0 and 0 <= u < width and 0 <= v < height):
                     continue
@@ -100,16 +80,11 @@ def _integrate(
                 distance = (view.depth[y, x] - voxel_depth) / view.truncation
                 if not distance > -1:
                     continue
-                weight = view.weights[y, x] if view.weights.size else np.float32(1)
+                weight = view.weights[y, x]
                 is_confident = weight > _CONFIDENT
                 if distance >= 1 and not is_confident:
                     continue
                 support = 1.0 if is_confident and distance < 1 else 0.0
                 update = float4(weight * min(distance, 1.0), weight, support, 0)
                 at = channels * ((i * size_y + j) * size_z + k)
-                if view.colours.size:
-                    colour = load4(view.colours, 4 * (y * width + x))
-                    closeness = lane(colour, 3) / (1 + 16 * distance**4)
-                    store(sums, at, load8(sums, at) + concat(update, colour * closeness))
-                else:
-                    store(sums, at, load4(sums, at) + update)
+                store(sums, at, load4(sums, at) + update)

@@ -57,7 +57,7 @@ class CarveResult(NamedTuple):
     data: bytes
     photo_count: int
     points: "np.ndarray"
-    quads: "np.ndarray"
+    faces: "np.ndarray"
     colours: "np.ndarray"
     """Linear RGBA, for each point."""
     photos: Sequence[ImportedPhoto] = ()
@@ -67,9 +67,10 @@ class CarveResult(NamedTuple):
 
 
 class ExportResult(NamedTuple):
-    mesh: "Part | None" = None
-    texture: "bytes | np.ndarray" = b""
-    """The mesh's, as in `ImportedPhoto`."""
+    levels: "Sequence[Part]" = ()
+    """A mesh's levels of detail, without their maps."""
+    maps: "Mapping[str, bytes | np.ndarray] | None" = None
+    """Each as `ImportedPhoto.data`."""
     splats: "dict[str, np.ndarray] | None" = None
 
 
@@ -151,8 +152,8 @@ class ViewRequest(DerivesNames, ViewOptions, Request[list[Path]]):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ExportRequest(ExportOptions, Request[ExportResult]):
-    """Write a model as a mesh with a baked texture, a volume, or Gaussian splats."""
+class ExportRequest(DerivesNames, ExportOptions, Request[ExportResult]):
+    """Write a model as a mesh with baked maps, a volume, or Gaussian splats."""
 
     command = "export"
     label = "Export Model"
@@ -165,7 +166,7 @@ class ExportRequest(ExportOptions, Request[ExportResult]):
 
     model: Path | SerializedModel = argument("MODEL.npz", "From carve", is_positional=True)
     output: Path | None = output_argument(
-        "FILE", "A mesh (.glb), a volume (.vdb) or splats (.ply, .spz)", is_file=True
+        "FILE", "A mesh (.glb, .obj, .stl), a volume (.vdb) or splats (.ply, .spz)", is_file=True
     )
     form: Literal["MESH", "SPLATS"] = "MESH"
     """What is returned where there is no `output`."""
@@ -175,7 +176,10 @@ class ExportRequest(ExportOptions, Request[ExportResult]):
         is_splats = suffix == ".SPLATS" or self.writes_splats(suffix)
         unused = self.find_unused_for(suffix) | ({} if is_splats else {"splats": "for splats"})
         if is_splats or suffix == ".vdb":
-            unused |= dict.fromkeys(("faces", "texture_size"), "for a mesh")
+            names = "faces", "texture_size", "light", "height", "origin", "lods"
+            unused |= dict.fromkeys(names, "for a mesh")
+        elif suffix == ".stl":
+            unused |= dict.fromkeys(("texture_size", "light", "lods"), "for a .glb or .obj")
         return unused
 
     def run(self, job: Job) -> ExportResult:

@@ -1,7 +1,6 @@
 """From a capture's files, or a host's cameras and photos, to a model."""
 
 import dataclasses
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from patchloom.formats.capture.load import extras_of, open_capture
 from patchloom.formats.capture.save_cameras import check_cameras_path, save_cameras
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.reference import ImageRef
-from patchloom.formats.state.model import save_model, write_model
+from patchloom.formats.state.model import save_model
 from patchloom.freeview.carve import carve
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import MOST_MEGAPIXELS
@@ -74,7 +73,7 @@ def _read_views(
 
 
 def _carve(photos: Sequence[Photo], request: CarveRequest, job: Job) -> Model:
-    progress = subrange(job.progress, job.done, 1 if request.output else 0.92)
+    progress = subrange(job.progress, job.done, 1 if request.output else 0.4 + 0.6 * job.done)
     return carve(photos, request, box=request.box, progress=progress)
 
 
@@ -83,5 +82,4 @@ def _deliver(model: Model, request: CarveRequest, job: Job) -> CarveResult | Non
         save_model(request.output, model)
         job.say(f"Wrote {request.output}")
         return None
-    write_model(file := io.BytesIO(), model)
-    return add_proxy(model, file.getvalue(), subrange(job.progress, job.done, 1))
+    return add_proxy(model, subrange(job.progress, job.done, 0.97))

@@ -1,5 +1,6 @@
 """Reading a model from its file or from a host, and the proxy mesh that a host shows for it."""
 
+import dataclasses
 import hashlib
 import io
 from collections.abc import Sequence
@@ -9,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import patchloom
-from patchloom.formats.files import read_bytes
-from patchloom.imaging.highlights import expand_highlights
 from patchloom.imaging.image import to_linear
+from patchloom.native.threads import thread_pool
 from patchloom.progress import Progress, preview, subrange
 from patchloom.tools.freeview import CarveResult, SerializedModel
 
@@ -46,21 +46,22 @@ def clear_model_cache() -> None:
 
 def import_model(path: Path, progress: Progress) -> CarveResult:
     progress("Reading the model", 0)
-    data = read_bytes(path)
-    return add_proxy(open_model(SerializedModel(str(path), data)), data, subrange(progress, 0.5, 1))
+    return add_proxy(patchloom.load_model(path), subrange(progress, 0.05, 1))
 
 
-def add_proxy(model: "Model", data: bytes, progress: Progress) -> CarveResult:
-    from patchloom.geometry.voxels.isosurface import extract_isosurface
+def add_proxy(model: "Model", progress: Progress) -> CarveResult:
+    """The model's file gets the surface too, so that exporting it is quick."""
+    from patchloom.formats.state.model import write_model
+    from patchloom.freeview.mesh.proxy import make_proxy
+    from patchloom.freeview.surface.estimate import estimate_surface
 
-    progress("Making a mesh for the viewport", 0)
-    preview(
-        lambda: patchloom.view(model, model.photos[0].camera.at_most(_PREVIEW_PIXELS)),
-        is_final=True,
-    )
-    points, quads, colours = extract_isosurface(model.volume)
-    colours = np.column_stack(
-        [to_linear(expand_highlights(colours, model.peak)), np.ones(len(points))]
-    )
-    arrays = points.astype(np.float32), quads.astype(np.int32), colours.astype(np.float32)
-    return CarveResult(data, len(model.photos), *arrays, peak=model.peak)
+    camera = model.photos[0].camera.at_most(_PREVIEW_PIXELS)
+    preview(lambda: patchloom.view(model, camera), is_final=True)
+    share = 0 if model.surface else 0.8
+    with thread_pool():
+        surface = estimate_surface(model, subrange(progress, 0, share))
+        points, faces, colours = make_proxy(model, surface, subrange(progress, share, 1))
+    write_model(file := io.BytesIO(), dataclasses.replace(model, surface=surface))
+    colours = np.column_stack([to_linear(colours), np.ones(len(points))])
+    arrays = points.astype(np.float32), faces.astype(np.int32), colours.astype(np.float32)
+    return CarveResult(file.getvalue(), len(model.photos), *arrays, peak=model.peak)
