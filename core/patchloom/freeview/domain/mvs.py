@@ -97,10 +97,11 @@ def depth_maps(
     progress: Progress,
     levels: int = 3,
     is_masked: bool = False,
+    keeps_shading: bool = True,
 ) -> list[DepthMap]:
     """With fewer `levels`, the maps are half as wide for each. Exact depth needs no stereo.
 
-    Of photos that are `is_masked`, only the object's fine detail is matched, in one round fewer.
+    Of photos that are `is_masked`, only the object is matched, in one round fewer.
     """
     if all(photo.depth is not None for photo in photos):
         return [_from_exact_depth(photo, _LEVELS[levels - 1][0], subject) for photo in photos]
@@ -115,7 +116,7 @@ def depth_maps(
         sizes = np.array([(camera.width, camera.height) for camera in cameras])
         stack = np.zeros((len(photos), *sizes.max(axis=0)[::-1], 4), np.float32)
         for image, photo, (width, height) in zip(stack, photos, sizes, strict=True):
-            prepare = _downsample_detail if is_masked else _downsample
+            prepare = _downsample if keeps_shading else _downsample_detail
             image[:height, :width, :3] = prepare(photo.pixels, width, height)
         is_first = not all_planes
         all_planes = [

@@ -7,12 +7,13 @@ from scipy import ndimage
 
 from patchloom.errors import InputError
 from patchloom.freeview.domain.box import farthest_cameras
-from patchloom.freeview.domain.mvs import DepthMap, depth_maps
+from patchloom.freeview.domain.mvs import depth_maps
 from patchloom.freeview.model import Model, Surface
 from patchloom.freeview.surface.bounds import find_base, find_limits
 from patchloom.freeview.surface.fusion import fuse
 from patchloom.freeview.surface.refine import refine_mesh
-from patchloom.freeview.surface.views import SurfaceView, prepare_view
+from patchloom.freeview.surface.stereo import run_stereo
+from patchloom.freeview.surface.views import prepare_view
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.surface_nets import extract_surface, triangulate
 from patchloom.limits import require_memory
@@ -24,10 +25,7 @@ _MOST_RESOLUTION = 400
 """Voxels across. Between these, the surface is as fine as the model."""
 _BYTES_PER_VOXEL = 36
 _MOST_VIEWS = 40
-_MOST_DEPTH_MAPS = 32
-"""Both are spread around the object."""
-_STEREO_RESOLUTIONS = (140, 330)
-"""From each of these on, stereo runs one more level."""
+"""They are spread around the object."""
 _LEAST_PIECE = 2e-3
 """Of the volume. A smaller piece is a floater."""
 _NO_SURFACE = (
@@ -59,9 +57,9 @@ def estimate_surface(model: Model, progress: Progress) -> Surface:
         local = [dataclasses.replace(p, camera=p.camera.moved(grid.from_world)) for p in photos]
         maps = depth_maps(local, np.array(grid.shape) / 2, 0, progress)
     else:
-        maps = _run_stereo(views, grid, subrange(progress, 0.03, 0.5))
+        maps = run_stereo(views, grid, subrange(progress, 0.03, 0.6))
 
-    progress("Finding the surface", 0.5)
+    progress("Finding the surface", 0.6)
     planes = find_limits(model, grid)
     distance, support = fuse(views, maps, grid.shape, planes)
     points, quads = _extract(distance)
@@ -78,17 +76,10 @@ def estimate_surface(model: Model, progress: Progress) -> Surface:
     supports = ndimage.map_coordinates(support, points.T, order=1)
     del distance, support
     points = refine_mesh(
-        points, quads, supports, views, planes, has_exact_depth, subrange(progress, 0.6, 1)
+        points, quads, supports, views, planes, has_exact_depth, subrange(progress, 0.75, 1)
     )
     faces = triangulate(points, quads).astype(np.int32)
     return Surface((grid.origin + grid.spacing * points).astype(np.float32), faces)
-
-
-def _run_stereo(views: list[SurfaceView], grid: Grid, progress: Progress) -> list[DepthMap]:
-    chosen = farthest_cameras([view.camera for view in views], _MOST_DEPTH_MAPS)
-    levels = 1 + int(np.searchsorted(_STEREO_RESOLUTIONS, max(grid.shape)))
-    photos = [views[number].photo for number in chosen]
-    return depth_maps(photos, np.array(grid.shape) / 2, 0, progress, levels, is_masked=True)
 
 
 def _extract(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,6 +22,10 @@ _MOST_DISSENT = 3
 """One mask in so many may be wrong about a voxel, up to that many."""
 _BACKGROUND_WEIGHT = 0.5
 """Of a mask's vote for free space, where it is outvoted in the hull."""
+_TANGENT = 1.0
+_TANGENT_WEIGHT = 12.0
+"""Where several masks' cones pass within so many voxels of each other, the hull touches the
+object, and counts as so many depths. That keeps thin rims whole."""
 _BEHIND_WEIGHT = 0.15
 _BEHIND_REACH = 0.06
 """What lies behind a depth is likely solid, to about this share of the grid. It closes the
@@ -66,10 +70,16 @@ def fuse(
     total = np.zeros(shape, np.float32)
     for rank in range(ranks - 1):
         total += np.float32(_BACKGROUND_WEIGHT) * (largest[..., rank] >= _TRUNCATION)
+    weight = total.copy()
+    if ranks > 2:
+        tangency = (1 - (largest[..., 0] - hull) / np.float32(_TANGENT)).clip(0) * (
+            np.abs(hull) < _TRUNCATION - 1
+        )
+        total += np.float32(_TANGENT_WEIGHT / _TRUNCATION) * tangency * hull
+        weight += np.float32(_TANGENT_WEIGHT) * tangency
     del largest, frames
     parallel_for(_cut_by_planes, shape[0], 8, planes, hull)
 
-    weight = total.copy()
     support = np.zeros(shape, np.float32)
     for depths in weigh_depths(maps):
         parallel_for(_integrate, shape[0], 8, *depths, hull, total, weight, support)

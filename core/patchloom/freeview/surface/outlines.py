@@ -29,9 +29,10 @@ _LEAST_ERROR = 0.15
 """In voxels: the standard deviation of exact masks."""
 _OUTLIER = 3.0
 """In standard deviations."""
-_WEIGHT = 0.2
+_WEIGHT = 0.3
 """Neighbours along an outline err alike, so each counts for less than its error alone says."""
-_MAD_TO_SIGMA = 1.48
+_MEDIAN_TO_SIGMA = 3.0
+"""Twice that of a normal distribution, since the mesh bends to a part of the masks' errors."""
 
 
 class _Pulls(NamedTuple):
@@ -41,28 +42,25 @@ class _Pulls(NamedTuple):
     shares: np.ndarray
 
 
-class OutlineTerm:
-    """A mask may be too wide or too narrow as a whole. That offset is taken out of its gaps."""
+def measure_outlines(
+    views: Sequence[SurfaceView], points: np.ndarray, normals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each point's weight, and that times its way to the outlines along its normal.
 
-    def __init__(self, views: Sequence[SurfaceView]) -> None:
-        self._views = views
-        self._sigma = _LEAST_ERROR
-
-    def measure(self, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each point's weight, and that times its way to the outlines along its normal."""
-        pulls = parallel_map(lambda view: _find_pulls(view, points, normals), self._views)
-        if not any(len(each.gaps) for each in pulls):
-            return np.zeros(len(points)), np.zeros(len(points))
-        offsets = np.array([np.median(each.gaps) if len(each.gaps) else np.nan for each in pulls])
-        offsets = np.nan_to_num(offsets - np.nanmean(offsets))
-        numbers, gaps, shares = map(np.concatenate, zip(*pulls, strict=True))
-        gaps -= np.repeat(offsets, [len(each.gaps) for each in pulls])
-        # It never falls, since the mesh soon bends to the masks' errors.
-        self._sigma = max(_MAD_TO_SIGMA * float(np.median(np.abs(gaps))), self._sigma)
-        weights = _WEIGHT * shares / (self._sigma**2 + (gaps / _OUTLIER) ** 2)
-        return np.bincount(numbers, weights, len(points)), np.bincount(
-            numbers, -weights * gaps, len(points)
-        )
+    A mask may be too wide or too narrow as a whole. That offset is taken out of its gaps.
+    """
+    pulls = parallel_map(lambda view: _find_pulls(view, points, normals), views)
+    if not any(len(each.gaps) for each in pulls):
+        return np.zeros(len(points)), np.zeros(len(points))
+    offsets = np.array([np.median(each.gaps) if len(each.gaps) else np.nan for each in pulls])
+    offsets = np.nan_to_num(offsets - np.nanmean(offsets))
+    numbers, gaps, shares = map(np.concatenate, zip(*pulls, strict=True))
+    gaps -= np.repeat(offsets, [len(each.gaps) for each in pulls])
+    sigma = max(_MEDIAN_TO_SIGMA * float(np.median(np.abs(gaps))), _LEAST_ERROR)
+    weights = _WEIGHT * shares / (sigma**2 + (gaps / _OUTLIER) ** 2)
+    return np.bincount(numbers, weights, len(points)), np.bincount(
+        numbers, -weights * gaps, len(points)
+    )
 
 
 def _find_pulls(view: SurfaceView, points: np.ndarray, normals: np.ndarray) -> _Pulls:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from patchloom.freeview.surface.outlines import OutlineTerm
+from patchloom.freeview.surface.outlines import measure_outlines
 from patchloom.freeview.surface.photoconsistency import blur_pictures, choose_views, measure_steps
 from patchloom.freeview.surface.views import SurfaceView
 from patchloom.geometry.meshes.mesh import area_vectors, normalize, vertex_normals
-from patchloom.geometry.meshes.smoothing import neighbour_means
+from patchloom.geometry.meshes.smoothing import diffuse, neighbour_means
 from patchloom.geometry.voxels.surface_nets import triangulate
 from patchloom.native.compiling import inline, kernel
 from patchloom.progress import Progress
@@ -33,6 +33,10 @@ _ROUNDS = [_Round(1.5, 60, 0.4)] * 2 + [_Round(1.0, 30, 0.2)] * 2 + [_Round(0.7,
 _VISIBILITY_ROUNDS = (0, 3)
 _EXACT_ANCHOR = 10.0
 """In place of a round's anchor, for rendered depth."""
+_AGREED_WEIGHT = 0.2
+_UNCONFIRMED_ANCHOR = 0.03
+"""Stereo also finds highlights. So its anchor is this share only, until the photos' weight at a
+point nears the one above."""
 _UNTANGLING_STEPS = 20
 _TENSION = 2.0
 _FULL_SUPPORT = 2.0
@@ -68,16 +72,13 @@ def refine_mesh(
     is_cut = _measure_beyond(points, planes).max(axis=1) > -_ON_PLANE
     confidence = means @ (means @ np.minimum(support / _FULL_SUPPORT, 1))
     start = points
-    outlines = OutlineTerm(views)
     for number, (spacing, stiffness, anchor) in enumerate(_ROUNDS):
         progress("Refining the surface", number / len(_ROUNDS))
         normals = normalize(means @ vertex_normals(points, faces))
         slide = means @ points - points
         points = points + (slide - normals * np.einsum("ni,ni->n", slide, normals)[:, None]) / 2
-        weights, pulls = outlines.measure(points, normals)
-        anchors = confidence * (_EXACT_ANCHOR if has_exact_depth else anchor) + is_cut
-        weights += anchors + _INERTIA
-        pulls += anchors * np.einsum("ni,ni->n", start - points, normals)
+        weights, pulls = measure_outlines(views, points, normals)
+        anchors = confidence * _EXACT_ANCHOR
         if not has_exact_depth:
             if not number or spacing != _ROUNDS[number - 1].spacing:
                 pictures = blur_pictures(views, points.mean(axis=0), spacing)
@@ -88,6 +89,10 @@ def refine_mesh(
             )
             weights += photo_weights * ~is_cut
             pulls += photo_pulls * ~is_cut
+            agreement = diffuse(means, np.minimum(photo_weights / _AGREED_WEIGHT, 1), 4)
+            anchors = confidence * anchor * (agreement + _UNCONFIRMED_ANCHOR)
+        weights += anchors + is_cut + _INERTIA
+        pulls += (anchors + is_cut) * np.einsum("ni,ni->n", start - points, normals)
 
         curvature = np.einsum("ni,ni->n", laplacian @ points, normals)
         about = means @ (means @ curvature)

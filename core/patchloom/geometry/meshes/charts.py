@@ -34,6 +34,9 @@ _SPECK = 6
 _MERGING_ROUNDS = 6
 _SMOOTHING = 0.25
 """Normals are averaged over this many steps for each face along a side of the mesh."""
+_LONGEST = 0.42
+"""Of the side of a square with the mesh's area."""
+_HALVINGS = 2
 _TEST_SIZE = 256
 _APART = 0.02
 """Of the mesh's size: two layers of a chart that are so far apart get a chart each."""
@@ -47,6 +50,9 @@ def unwrap_by_projection(meshes: Sequence[Triangles], size: int) -> list[np.ndar
     directions = _merge_scraps(_choose_directions(areas, pairs), areas, pairs)
     charts = _label_charts(directions, pairs)
     charts = _label_charts(2 * charts + _find_overlaps(points[faces], charts, directions), pairs)
+    for _ in range(_HALVINGS):
+        halves = _smooth_border(_halve_long(points[faces], charts), charts, pairs)
+        charts = _label_charts(2 * charts + halves, pairs)
     axes = _choose_axes(areas, charts, directions)
     every = [charts, *(_transfer_charts(meshes[0], charts, axes, mesh) for mesh in meshes[1:])]
     flat = [
@@ -118,6 +124,27 @@ def _find_overlaps(corners: np.ndarray, charts: np.ndarray, directions: np.ndarr
             nearest = rasterize(local, side, side).depth[y.astype(int), x.astype(int)]
             is_covered[faces] = depth - np.ptp(local[..., 2], axis=1) > nearest + apart
     return is_covered
+
+
+def _halve_long(corners: np.ndarray, charts: np.ndarray) -> np.ndarray:
+    """Return a mask of one half of each chart that is too long to pack well."""
+    centres = corners.mean(axis=1)
+    longest = _LONGEST * lengths(area_vectors(corners)).sum() ** 0.5
+    is_beyond = np.zeros(len(charts), bool)
+    for chart in np.flatnonzero(np.bincount(charts) > _SPECK):
+        offsets = centres[charts == chart] - centres[charts == chart].mean(axis=0)
+        along = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
+        is_beyond[charts == chart] = (np.ptp(along) > longest) & (
+            along > (along.min() + along.max()) / 2
+        )
+    return is_beyond
+
+
+def _smooth_border(mask: np.ndarray, charts: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Turn over the specks that a cut has left on either side."""
+    pieces = _label_charts(2 * charts + mask, pairs)
+    is_cut = np.bincount(charts, mask)[charts] > 0
+    return mask ^ (is_cut & (np.bincount(pieces) <= _SPECK)[pieces])
 
 
 def _choose_axes(areas: np.ndarray, charts: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ _CELLS = 384
 """Along the square's side."""
 _LEAST_MARGIN = 0.9
 """In cells. It covers a cell's half diagonal, and leaves a gap."""
-_FIRST_FILL = 0.76
+_FIRST_FILL = 0.72
 _SHRINK = 0.96
 """The charts first get that share of the square, and this much of it after each failure."""
 _MOST_FOR_MARGINS = 0.25
