@@ -7,6 +7,7 @@ Baumberg, "Blending images for texturing 3D models", 2002, doi:10.5244/C.16.38. 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +32,22 @@ _EDGE_STEPS = 4
 _EDGE_WEIGHT = 0.01
 """What is left of it there, for the thin parts that are all edge."""
 _BROAD_STEPS = 10
-_BRIGHTER = 0.04
-_DARKER = 0.15
-"""In sRGB values: how far from the mean a photo's broad colour has half its weight."""
+_FACING_POWER = 2
+_HIGHLIGHT = 0.025
+_OUTLIER = 0.15
+"""In sRGB values. A photo has half its weight where it is so much brighter than about there, or so
+far from the mean either way."""
+_HIGHLIGHT_CELLS = 24
+_HIGHLIGHT_BLUR = 2.0
+"""The surroundings are a blur by so many cells, of that many across the object."""
 _ROBUST_ROUNDS = 3
-_SELECTIVITY = 4
+_SELECTIVITY = 3
 """The power of its share of the best weight with which a photo gives detail."""
 _WELL_SEEN = 0.02
 """The total weight from which on a point needs no fill."""
 _WARP_CELL = 8
 """In the reduced photos' pixels."""
-_WARP_DAMPING = 2e-3
+_WARP_DAMPING = 2e-4
 """The squared gradients that a cell needs for half of its measured shift."""
 _MOST_WARP = 1.5
 """In the same pixels."""
@@ -65,10 +71,12 @@ class Observations(NamedTuple):
 
 
 class _Sight(NamedTuple):
-    """One photo's. All but `broad` and `weights` are only for the points that it sees."""
+    """One photo's. All but the first three are only for the points that it sees."""
 
     broad: np.ndarray
     weights: np.ndarray
+    facing: np.ndarray
+    """A further factor, by which oblique photos give way wherever a better one is at hand."""
     numbers: np.ndarray
     places: np.ndarray
     """In shares of the photo's width and height."""
@@ -89,11 +97,14 @@ def observe(dense: DenseMesh, photos: Sequence[Photo], progress: Progress) -> Ob
     )
     weights = np.array([sight.weights for sight in sights])
     greys = np.array([sight.broad[:, :3].mean(axis=1) for sight in sights])
-    robust = weights
+    facings = np.array([sight.facing for sight in sights])
+    robust = weights * facings
     for _ in range(_ROBUST_ROUNDS):
-        excess = greys - np.einsum("vn,vn->n", greys, robust) / (robust.sum(axis=0) + 1e-20)
-        robust = weights / (
-            1 + np.square(excess / np.where(excess > 0, np.float32(_BRIGHTER), np.float32(_DARKER)))
+        excess = greys - np.einsum("vn,vn->n", greys, robust) / (robust.sum(axis=0) + 1e-30)
+        robust = (
+            weights
+            * facings
+            * parallel_map(partial(_weigh_highlights, sights, excess), range(len(sights)))
         )
     offsets = np.array([sight.broad for sight in sights])
     colours = np.einsum("vni,vn->ni", offsets, robust) / (robust.sum(axis=0)[:, None] + 1e-20)
@@ -139,7 +150,35 @@ def _look(dense: DenseMesh, photo: Photo, density: float) -> _Sight:
     broad = sums / np.maximum(sums[:, 3:], 1e-9)
     detail = np.column_stack([(values[:, :3] - broad[numbers, :3]).mean(axis=1), values[:, 4:]])
     size = camera.width, camera.height
-    return _Sight(broad, weights, numbers, (places / size).astype(np.float32), detail, size)
+    facing = np.zeros_like(weights)
+    facing[numbers] = cosines**_FACING_POWER
+    return _Sight(broad, weights, facing, numbers, (places / size).astype(np.float32), detail, size)
+
+
+def _weigh_highlights(sights: Sequence[_Sight], excess: np.ndarray, number: int) -> np.ndarray:
+    """Return a factor for each point, which is low where a photo is brighter than the others.
+
+    A flash brightens all that faces it, so what is brighter only than its surroundings counts most.
+    """
+    sight = sights[number]
+    factors = np.zeros(excess.shape[1], np.float32)
+    gaps = excess[number, sight.numbers]
+    weights = sight.weights[sight.numbers]
+    cells = (sight.places * _HIGHLIGHT_CELLS).astype(int).clip(0, _HIGHLIGHT_CELLS - 1) @ (
+        1,
+        _HIGHLIGHT_CELLS,
+    )
+    total, weight = (
+        ndimage.gaussian_filter(
+            np.bincount(cells, each, _HIGHLIGHT_CELLS**2).reshape(_HIGHLIGHT_CELLS, -1),
+            _HIGHLIGHT_BLUR,
+        )
+        for each in (gaps * weights, weights)
+    )
+    about = bilinear((total / (weight + 1e-20))[..., None], sight.places * _HIGHLIGHT_CELLS)[:, 0]
+    costs = np.square((gaps - about).clip(0) / _HIGHLIGHT) + np.square(gaps / _OUTLIER)
+    factors[sight.numbers] = 1 / (1 + costs)
+    return factors
 
 
 def _align(sight: _Sight, weights: np.ndarray, mean: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from patchloom.native.threads import parallel_map
 _MOST_PLANES = 16
 _ALONG_AXIS = np.cos(np.radians(5))
 """Hand-held cameras tell which way is up to about this angle."""
-_INSIDE_MASK = -0.7
+_INSIDE_MASK = -0.3
 """In pixels. A ray nearer to the outline may graze the hull far below the object."""
 _LOWEST_VIEWS = 0.1
 """The share of the views that may see too low, because their masks hold a shadow."""

@@ -35,6 +35,11 @@ class WeightedDepths(NamedTuple):
     values: np.ndarray
     """float32 `(height, width, 3)`: the depth, the nearest in the 3×3 pixels, and its weight."""
 
+    @classmethod
+    def of(cls, projection: np.ndarray, depth: np.ndarray, weights: np.ndarray) -> "WeightedDepths":
+        nearest = -max_filter(np.where(weights > 0, -depth, np.float32(-np.inf)), 1)
+        return cls(projection, np.dstack([depth, nearest, weights]).astype(np.float32))
+
 
 def weigh_depths(maps: Sequence[DepthMap]) -> list[WeightedDepths]:
     supports = np.concatenate([each.support[each.support > 0] for each in maps])
@@ -59,7 +64,6 @@ def _drop_hidden(
     projection = camera.projection.copy()
     projection[2] /= np.linalg.norm(projection[2, :3])
     depth = (points @ projection[2, :3] + projection[2, 3]).astype(np.float32)
-    nearest = -max_filter(np.where(weights > 0, -depth, np.float32(-np.inf)), 1)
     pixel = (
         np.median(np.linalg.norm(np.diff(points, axis=1), axis=2)[weights[:, 1:] > 0])
         if weights[:, 1:].any()
@@ -69,7 +73,7 @@ def _drop_hidden(
     _count_points(cloud, projection, depth, float(_SAME_DEPTH * pixel), counts)
     in_front, agreeing = ndimage.uniform_filter(counts * (weights > 0), (1, _WINDOW, _WINDOW))
     weights = weights * (in_front <= _MOST_HIDDEN * agreeing)
-    return WeightedDepths(projection, np.dstack([depth, nearest, weights]).astype(np.float32))
+    return WeightedDepths.of(projection, depth, weights)
 
 
 @kernel

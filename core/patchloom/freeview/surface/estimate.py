@@ -10,6 +10,8 @@ from patchloom.freeview.domain.box import farthest_cameras
 from patchloom.freeview.domain.mvs import depth_maps
 from patchloom.freeview.model import Model, Surface
 from patchloom.freeview.surface.bounds import find_base, find_limits
+from patchloom.freeview.surface.depth_filter import weigh_depths
+from patchloom.freeview.surface.field_depth import judge_field, render_field_depths
 from patchloom.freeview.surface.fusion import fuse
 from patchloom.freeview.surface.refine import refine_mesh
 from patchloom.freeview.surface.stereo import run_stereo
@@ -23,6 +25,9 @@ from patchloom.progress import Progress, subrange
 _LEAST_RESOLUTION = 48
 _MOST_RESOLUTION = 400
 """Voxels across. Between these, the surface is as fine as the model."""
+_DRAFT_GAIN = 1.5
+_DRAFT_RESOLUTION = 160
+"""A coarse model's surface is finer by that factor, up to this, or its thin parts would be lost."""
 _BYTES_PER_VOXEL = 36
 _MOST_VIEWS = 40
 """They are spread around the object."""
@@ -39,7 +44,9 @@ def estimate_surface(model: Model, progress: Progress) -> Surface:
     if model.surface:
         return model.surface
     progress("Finding the surface", 0)
-    across = int(np.clip(max(model.volume.grid.shape), _LEAST_RESOLUTION, _MOST_RESOLUTION))
+    across = max(model.volume.grid.shape)
+    across = max(across, min(round(_DRAFT_GAIN * across), _DRAFT_RESOLUTION))
+    across = min(max(across, _LEAST_RESOLUTION), _MOST_RESOLUTION)
     grid = Grid.around(*model.volume.grid.corners()[[0, -1]], across, margin=2)
     require_memory(
         np.prod(grid.shape) * _BYTES_PER_VOXEL,
@@ -61,7 +68,10 @@ def estimate_surface(model: Model, progress: Progress) -> Surface:
 
     progress("Finding the surface", 0.6)
     planes = find_limits(model, grid)
-    distance, support = fuse(views, maps, grid.shape, planes)
+    field_weight = 0 if has_exact_depth else judge_field(model, grid, maps)
+    certainty = 1 if has_exact_depth else field_weight
+    depths = [*weigh_depths(maps), *render_field_depths(model, grid, field_weight)]
+    distance, support = fuse(views, depths, grid.shape, planes, certainty)
     points, quads = _extract(distance)
     if (base := find_base(model, grid, views, points, triangulate(points, quads))) is not None:
         planes = np.vstack([planes, base])
@@ -76,7 +86,13 @@ def estimate_surface(model: Model, progress: Progress) -> Surface:
     supports = ndimage.map_coordinates(support, points.T, order=1)
     del distance, support
     points = refine_mesh(
-        points, quads, supports, views, planes, has_exact_depth, subrange(progress, 0.75, 1)
+        points,
+        quads,
+        supports,
+        views,
+        planes,
+        certainty,
+        subrange(progress, 0.75, 1),
     )
     faces = triangulate(points, quads).astype(np.int32)
     return Surface((grid.origin + grid.spacing * points).astype(np.float32), faces)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from patchloom.freeview.domain.mvs import DepthMap
-from patchloom.freeview.surface.depth_filter import weigh_depths
+from patchloom.freeview.surface.depth_filter import WeightedDepths
 from patchloom.freeview.surface.views import SurfaceView, measure_pixel
 from patchloom.geometry.voxels.ray_marching import project
 from patchloom.geometry.voxels.tv_labels import label_voxels
@@ -39,6 +38,7 @@ _LABEL_WEIGHT = 3.0
 _LABEL_BLUR = 1.0
 _BLUR = 0.7
 """Each in its own voxels."""
+_CERTAIN_SHARPENING = 0.7
 _SKIP = 0.7
 """Of the way to a mask's cone: the voxels that surely lie deep inside it too."""
 _OUTSIDE = np.float32(9)
@@ -53,11 +53,16 @@ class Fusion(NamedTuple):
 
 def fuse(
     views: Sequence[SurfaceView],
-    maps: Sequence[DepthMap],
+    maps: Sequence[WeightedDepths],
     shape: tuple[int, ...],
     planes: np.ndarray,
+    certainty: float,
 ) -> Fusion:
-    """Cameras are in voxel coordinates. Nothing is kept beyond `(n, 4)` planes."""
+    """Cameras are in voxel coordinates. Nothing is kept beyond `(n, 4)` planes.
+
+    Depths of a `certainty` near 1 have no outliers, and are hardly smoothed.
+    """
+    smoothing = 1 - _CERTAIN_SHARPENING * certainty
     centre = np.array(shape) / 2
     ranks = min(len(views) // _PHOTOS_PER_DISSENT, _MOST_DISSENT) + 1
     largest = np.full((*shape, ranks), -_TRUNCATION, np.float32)
@@ -81,14 +86,14 @@ def fuse(
     parallel_for(_cut_by_planes, shape[0], 8, planes, hull)
 
     support = np.zeros(shape, np.float32)
-    for depths in weigh_depths(maps):
+    for depths in maps:
         parallel_for(_integrate, shape[0], 8, *depths, hull, total, weight, support)
     labels = np.maximum(
         _label_coarsely(total, hull < 1), np.minimum(hull / np.float32(_TRUNCATION), 1)
     )
-    total += np.float32(_LABEL_WEIGHT) * labels
-    total *= np.float32(_TRUNCATION) / (weight + np.float32(_LABEL_WEIGHT))
-    ndimage.gaussian_filter(total, _BLUR, output=total, radius=1)
+    total += np.float32(_LABEL_WEIGHT * smoothing) * labels
+    total *= np.float32(_TRUNCATION) / (weight + np.float32(_LABEL_WEIGHT * smoothing))
+    ndimage.gaussian_filter(total, _BLUR * smoothing, output=total, radius=1)
     hull -= np.minimum(support, _TRUNCATION - 1)  # Masks bite into dark edges that stereo sees.
     return Fusion(np.maximum(hull, total), support)
 

@@ -15,7 +15,7 @@ from patchloom.imaging.morphology import max_filter
 from patchloom.imaging.sampling import bilinear
 from patchloom.native.threads import parallel_map
 
-_GRAZING = 0.25
+_GRAZING = 0.35
 """A point can be on an outline if the cosine between its normal and the ray is below this."""
 _REACH = 4.0
 """In voxels. A mask's edge that is farther off is of something else."""
@@ -23,7 +23,7 @@ _CELL = 0.7
 """In voxels. Points are compared with those whose nearest edge is in the 3×3 cells about theirs."""
 _TIE = 0.1
 """In voxels. Points this near to the outermost one share its pull."""
-_SAME_WAY = 0.7
+_SAME_WAY = 0.4
 """The least cosine between a point's normal in the picture and that of the mask's edge."""
 _LEAST_ERROR = 0.15
 """In voxels: the standard deviation of exact masks."""

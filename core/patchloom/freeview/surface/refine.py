@@ -31,8 +31,9 @@ class _Round(NamedTuple):
 
 _ROUNDS = [_Round(1.5, 60, 0.4)] * 2 + [_Round(1.0, 30, 0.2)] * 2 + [_Round(0.7, 20, 0.1)] * 2
 _VISIBILITY_ROUNDS = (0, 3)
-_EXACT_ANCHOR = 10.0
-"""In place of a round's anchor, for rendered depth."""
+_CERTAIN_ANCHOR = 0.6
+_CERTAIN_OUTLINES = 2.0
+"""What a certainty of 1 adds to the anchors, and to the outlines' share against them."""
 _AGREED_WEIGHT = 0.2
 _UNCONFIRMED_ANCHOR = 0.03
 """Stereo also finds highlights. So its anchor is this share only, until the photos' weight at a
@@ -43,8 +44,10 @@ _FULL_SUPPORT = 2.0
 """The confirmed depths from which on a point is anchored in full, and free of the membrane."""
 _CREASE = 0.25
 """The curvature, in radians a voxel, at which the plate is half as stiff."""
-_KEPT_CURVATURE = 0.7
-"""The plate bends toward this share of the curvature about it, so that thin parts do not shrink."""
+_FLATTENING = 0.3
+"""The plate bends toward the curvature about it, less this share. Thin parts keep all of theirs."""
+_USUAL_SIZE = 256
+"""In voxels. A smaller mesh gets a softer plate, so that it smooths no more of the object."""
 _INERTIA = 1e-3
 _ON_PLANE = 0.05
 _MOST_MOVE = 3.0
@@ -58,10 +61,13 @@ def refine_mesh(
     support: np.ndarray,
     views: Sequence[SurfaceView],
     planes: np.ndarray,
-    has_exact_depth: bool,
+    certainty: float,
     progress: Progress,
 ) -> np.ndarray:
-    """Return the moved points, within `planes`. `support` has the confirmed depths near each."""
+    """Return the moved points, within `planes`. `support` has the confirmed depths near each.
+
+    With a `certainty` of 1, those depths hold the surface even where the photos do not confirm it.
+    """
     faces = triangulate(points, quads)
     means = neighbour_means(quads, len(points))
     degrees = np.diff(means.indptr)
@@ -72,33 +78,37 @@ def refine_mesh(
     is_cut = _measure_beyond(points, planes).max(axis=1) > -_ON_PLANE
     confidence = means @ (means @ np.minimum(support / _FULL_SUPPORT, 1))
     start = points
+    scale = min(np.ptp(points, axis=0).max() / _USUAL_SIZE, 1)
     for number, (spacing, stiffness, anchor) in enumerate(_ROUNDS):
         progress("Refining the surface", number / len(_ROUNDS))
         normals = normalize(means @ vertex_normals(points, faces))
         slide = means @ points - points
         points = points + (slide - normals * np.einsum("ni,ni->n", slide, normals)[:, None]) / 2
-        weights, pulls = measure_outlines(views, points, normals)
-        anchors = confidence * _EXACT_ANCHOR
-        if not has_exact_depth:
-            if not number or spacing != _ROUNDS[number - 1].spacing:
-                pictures = blur_pictures(views, points.mean(axis=0), spacing)
-            if number in _VISIBILITY_ROUNDS:
-                chosen = choose_views(views, points, normalize(means @ (means @ normals)), faces)
-            photo_weights, photo_pulls = measure_steps(
-                pictures, chosen, points, normalize(means @ normals)
-            )
-            weights += photo_weights * ~is_cut
-            pulls += photo_pulls * ~is_cut
-            agreement = diffuse(means, np.minimum(photo_weights / _AGREED_WEIGHT, 1), 4)
-            anchors = confidence * anchor * (agreement + _UNCONFIRMED_ANCHOR)
+        weights, pulls = np.multiply(
+            measure_outlines(views, points, normals), 1 + _CERTAIN_OUTLINES * certainty
+        )
+        if not number or spacing != _ROUNDS[number - 1].spacing:
+            pictures = blur_pictures(views, points.mean(axis=0), spacing)
+        if number in _VISIBILITY_ROUNDS:
+            chosen = choose_views(views, points, normalize(means @ (means @ normals)), faces)
+        photo_weights, photo_pulls = measure_steps(
+            pictures, chosen, points, normalize(means @ normals)
+        )
+        weights += photo_weights * ~is_cut
+        pulls += photo_pulls * ~is_cut
+        agreement = diffuse(means, np.minimum(photo_weights / _AGREED_WEIGHT, 1), 4)
+        anchors = confidence * (
+            anchor * (agreement + _UNCONFIRMED_ANCHOR) + certainty * _CERTAIN_ANCHOR
+        )
         weights += anchors + is_cut + _INERTIA
         pulls += (anchors + is_cut) * np.einsum("ni,ni->n", start - points, normals)
 
         curvature = np.einsum("ni,ni->n", laplacian @ points, normals)
         about = means @ (means @ curvature)
-        plate = stiffness / (1 + (about / _CREASE) ** 2)
-        pulls -= laplacian @ (plate * (curvature - _KEPT_CURVATURE * about))
-        pulls -= _TENSION * (1 - confidence) ** 2 * curvature
+        flatness = 1 / (1 + (about / _CREASE) ** 2)
+        plate = stiffness * scale**2 * flatness
+        pulls -= laplacian @ (plate * (curvature - about * (1 - _FLATTENING * flatness)))
+        pulls -= _TENSION * (1 - confidence) ** 2 * curvature * flatness
         moves = _solve(laplacian, weights, plate, pulls).clip(-_MOST_MOVE, _MOST_MOVE)
         points = _untangle(points + normals * moves[:, None], faces, means)
         points = _keep_within(points, planes, is_cut)
