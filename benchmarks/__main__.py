@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks import commands, extension, extrapolate, floors, footage, inputs, page, scale
 from benchmarks.engine import patchmatch
-from benchmarks.freeview import captures, exports, photos_alone, speed, views
+from benchmarks.freeview import captures, exports, photos_alone, scans, speed, views
 from benchmarks.imagemap import crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
 from benchmarks.texture import on_mesh, peers, photos, structure
@@ -27,6 +27,8 @@ ON_THE_PAGE = {
     "captures": views.measure,
     "photos-alone": photos_alone.measure,
     "exports": exports.measure,
+    "scans": scans.measure,
+    "scene-capture": scans.measure_scene_capture,
     "splats": exports.measure_splats,
     "free-view-speed": speed.measure,
     "guided": peers.measure_guided,
@@ -50,6 +52,7 @@ EXPERIMENTS = {
     "scale": scale.measure,
     "capture-methods": views.measure_methods,
     "camera-files": captures.measure_files,
+    "rough-masks": scans.measure_rough_masks,
     "keying": photos_alone.measure_keying,
     "many-photos": captures.measure_many,
     "tiles": peers.measure_tiles,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import patchloom
-from evaluation import trees
+from evaluation import surfaces, trees
 from evaluation.field import in_field
 from evaluation.meshes import FISH, bent, colours, scattered, seen
 from evaluation.people import face_psnr, wrong_limbs
@@ -96,6 +96,14 @@ def score_export(data: Path) -> Figures:
         f"lego as {form}, dB": _mean([psnr_on_white(render(t.camera), t.pixels) for t in truths])
         for form, render in renderers.items()
     }
+
+
+def score_scan(data: Path) -> Figures:
+    truth = surfaces.read_z_up(data / "meshes/scans/mustard_bottle.glb")
+    photos = [surfaces.draw_lit(truth, camera) for camera in surfaces.ring_cameras(8, 240)]
+    model = patchloom.carve(photos, patchloom.CarveOptions(resolution=64))
+    mesh = patchloom.export_mesh(model, patchloom.ExportOptions(faces=5000, texture_size=512))
+    return surfaces.score_surface(mesh, truth)
 
 
 def _score_likeness(examples: Sequence[np.ndarray], results: Sequence[np.ndarray]) -> Figures:
@@ -244,6 +252,7 @@ SCORES: dict[str, Callable[[Path], Figures]] = {
     "carve": score_carve,
     "subject": score_subject,
     "export": score_export,
+    "scan": score_scan,
     "texture": score_texture,
     "guided": score_guided,
     "fill": score_fill,

@@ -9,6 +9,7 @@ from scipy import ndimage
 import patchloom
 from evaluation.meshes import colours, scattered
 from patchloom.geometry.axes import Z_UP_TO_Y_UP
+from patchloom.geometry.camera import look_at
 from patchloom.geometry.meshes.bvh import TriangleBVH
 from patchloom.geometry.meshes.mesh import (
     area_vectors,
@@ -16,13 +17,17 @@ from patchloom.geometry.meshes.mesh import (
     lengths,
     normalize,
     uv_areas,
+    vertex_normals,
     weld_vertices,
 )
+from patchloom.geometry.meshes.rasterize import rasterize_view
 from patchloom.geometry.meshes.topology import label_components
-from patchloom.imaging.image import to_linear, to_srgb
+from patchloom.imaging.image import resize, to_linear, to_rgba, to_srgb
 
 _SAMPLES = 40_000
 _FACES_DOWN = -0.3
+_SKY = 0.35
+_SUN = np.array([0.35, -0.42, 0.44])
 
 
 def read_z_up(path: Path) -> patchloom.Mesh:
@@ -104,3 +109,37 @@ def roughen_masks(photos: list[patchloom.Photo], reach: float = 3) -> list[patch
         pixels[..., 3] = 255 * (distance < shift)
         rough.append(dataclasses.replace(photo, pixels=pixels))
     return rough
+
+
+def draw_lit(mesh: patchloom.Mesh, camera: patchloom.Camera) -> patchloom.Photo:
+    """Return a quick photo of a matte mesh, under a sun without shadows and an even sky."""
+    fine = camera.scaled(2)
+    points, faces = weld_vertices(mesh.corners)
+    raster = rasterize_view(fine, points, faces)
+    is_covered = raster.faces >= 0
+    where = raster.faces[is_covered], raster.weights[is_covered]
+    normals = interpolate_barycentric(vertex_normals(points, faces)[faces], *where)
+    light = _SKY + (normalize(normals) @ _SUN).clip(0)[:, None]
+    linear = np.zeros((*is_covered.shape, 4), np.float32)
+    linear[is_covered] = np.column_stack(
+        [to_linear(colours(mesh, *where)) * light, np.ones(len(light))]
+    )
+    return patchloom.Photo(camera, to_rgba(resize(linear, camera.width, camera.height)))
+
+
+def ring_cameras(per_ring: int, size: int) -> list[patchloom.Camera]:
+    """Return two rings of 50 mm cameras about a centred scan with a diagonal of 1."""
+    cameras: list[patchloom.Camera] = []
+    for rise in (0.15, 0.75):
+        for turn in np.arange(per_ring) * 2 * np.pi / per_ring:
+            place = np.array([np.cos(turn), np.sin(turn), np.tan(rise)]) * np.cos(rise)
+            camera = patchloom.Camera(
+                width=size,
+                height=size,
+                focal=(size * 50 / 36,) * 2,
+                centre=(size / 2, size / 2),
+                pose=look_at(1.45 * place, np.zeros(3), np.array([0, 0, 1])),
+                name=f"{len(cameras):04d}",
+            )
+            cameras.append(camera)
+    return cameras

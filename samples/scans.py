@@ -1,21 +1,12 @@
 """Photographing a scanned mesh in Cycles, so that its true shape and colour are known."""
 
-import math
 from pathlib import Path
 
 import bpy
-import numpy as np
 
 from addon.scene.material.nodes import node_of_type
-from patchloom.geometry.camera import Camera, look_at
+from evaluation.surfaces import ring_cameras
 from samples import studio
-
-_RINGS = (0.15, 0.75)
-"""Radians above the horizon."""
-_PER_RING = 16
-_DISTANCE = 1.45
-_SIZE = 600
-_FOCAL = _SIZE * 50 / 36
 
 
 def photograph_scan(mesh: Path, folder: Path) -> Path:
@@ -38,17 +29,4 @@ def photograph_scan(mesh: Path, folder: Path) -> Path:
     for material in bpy.data.materials:
         shader = node_of_type(material.node_tree.nodes, "BSDF_PRINCIPLED")
         shader.inputs["Roughness"].default_value = 0.6
-    cameras: list[Camera] = []
-    for rise in _RINGS:
-        for turn in np.arange(_PER_RING) * math.tau / _PER_RING:
-            place = np.array([math.cos(turn), math.sin(turn), math.tan(rise)]) * math.cos(rise)
-            camera = Camera(
-                width=_SIZE,
-                height=_SIZE,
-                focal=(_FOCAL, _FOCAL),
-                centre=(_SIZE / 2, _SIZE / 2),
-                pose=look_at(_DISTANCE * place, np.zeros(3), np.array([0, 0, 1])),
-                name=f"{len(cameras):04d}",
-            )
-            cameras.append(camera)
-    return studio.photograph(cameras, folder, "train")
+    return studio.photograph(ring_cameras(16, 600), folder, "train")

@@ -70,7 +70,9 @@ def _export(bench: Bench, model: Path, file: Path) -> tuple[str, ...]:
     small = model.with_stem("small")
     bench.command("carve", bench.find("captures/lego"), "-o", small, "--resolution", 24)
     bench.command("export", small, "-o", file, "--splats", 1000, "--texture-size", 64)
-    seconds, peak = bench.command("export", model, "-o", file)
+    seconds, peak = bench.command(
+        "export", model, "-o", file, *["--light", "keep"] * (file.suffix == ".glb")
+    )
     return f"{seconds:.1f}", f"{peak:.2f}", f"{file.stat().st_size / 1e6:.1f}"
 
 

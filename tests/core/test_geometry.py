@@ -10,9 +10,8 @@ from patchloom import InputError
 from patchloom.geometry import lens
 from patchloom.geometry.farthest_points import farthest_points
 from patchloom.geometry.voxels.grid import Grid
-from patchloom.geometry.voxels.isosurface import extract_isosurface
 from patchloom.geometry.voxels.render import render
-from patchloom.geometry.voxels.tsdf import COLOUR, DISTANCE, SUPPORT, TSDF, WEIGHT
+from patchloom.geometry.voxels.tsdf import DISTANCE, SUPPORT, TSDF, WEIGHT
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.morphology import dilate3d, surface_voxels
 
@@ -94,14 +93,6 @@ def test_a_camera_that_looks_away_sees_nothing():
     assert not render(ball()[0], away).colour.any()
 
 
-def test_the_surface_of_a_ball_is_round_coloured_and_faces_out():
-    points, quads, colours = extract_isosurface(ball()[0])
-    assert np.abs(np.linalg.norm(points, axis=1) - 1).max() < 0.06
-    assert np.abs(colours - dimple.paint(points)).mean() < 0.05
-    a, b, c, d = points[quads.T]
-    assert ((np.cross(c - a, d - b) * a).sum(axis=1) > 0).all()
-
-
 def test_distortion_moves_a_dot_where_opencvs_formula_puts_it():
     camera = dimple.camera(0, 0, 200, zoom=0.5, distortion=(0.2, -0.05, 0.01, -0.02, 0))
     picture = np.zeros((200, 200, 4), np.uint8)
@@ -127,20 +118,16 @@ def test_each_farthest_point_is_the_farthest_from_all_before_it():
         assert distance == pytest.approx(cdist(points, before).min(axis=1).max())
 
 
-@pytest.mark.parametrize("coloured", [False, True])
-def test_a_fused_plane_has_its_signed_distances(coloured):
+def test_a_fused_plane_has_its_signed_distances():
     grid = Grid.around(-np.ones(3), np.ones(3), 16, margin=1)
     camera = grid.camera_along(np.array([1.0, 0, 0]), grid.spacing)
     shape = (camera.height, camera.width)
     depth = np.full(shape, camera.project(np.array([0.3, 0, 0]))[1])
-    red = np.tile(np.float32([1, 0, 0, 1]), (*shape, 1)) if coloured else None
-    field = TSDF(grid, 3, coloured)
-    field.integrate(camera, depth, np.full(shape, 0.75, np.float32), red)
+    field = TSDF(grid, 3)
+    field.integrate(camera, depth, np.full(shape, 0.75, np.float32))
     sums = field.sums[:, 8, 8]
     x = grid.origin[0] + grid.spacing * np.arange(len(sums))
     distance = (0.3 - x) / (3 * grid.spacing)
     assert np.allclose(sums[:, WEIGHT], np.where(distance > -1, 0.75, 0))
     assert np.allclose(sums[:, DISTANCE], sums[:, WEIGHT] * np.minimum(distance, 1), atol=1e-5)
     assert np.array_equal(sums[:, SUPPORT], np.abs(distance) < 1)
-    if coloured:
-        assert np.allclose(sums[np.abs(distance).argmin(), COLOUR], [1, 0, 0, 1], atol=0.02)

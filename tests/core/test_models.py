@@ -31,12 +31,12 @@ def test_a_loaded_model_gives_the_very_same_views(model, file):
 def test_the_file_is_a_versioned_npz_without_pickles(file):
     with np.load(file, allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "uf" for name in archive)
-        assert json.loads(archive["header"].tobytes())["version"] == 2
+        assert json.loads(archive["header"].tobytes())["version"] == 3
 
 
 def test_a_model_from_a_later_release_asks_for_an_update(file):
-    rewrite(file, {"version": 3})
-    with pytest.raises(InputError, match=r"format 3.*Update"):
+    rewrite(file, {"version": 4})
+    with pytest.raises(InputError, match=r"format 4.*Update"):
         load_model(file)
 
 
@@ -52,6 +52,9 @@ def test_a_model_from_a_later_release_asks_for_an_update(file):
         {"gloss_nodes": np.array([-1]), "gloss_values": np.zeros((1, 3, 8))},
         {"gloss_nodes": np.array([0]), "gloss_values": np.full((1, 3, 8), np.nan)},
         {"header": {"photos": []}},
+        {"header": {"peak": 0.5}},
+        {"header": {"ground": [0, 0, 0, 1]}},
+        {"surface_points": np.eye(3), "surface_faces": np.array([[0, 1, 2], [0, 2, 3]])},
         {"header": {"version": None}},
     ],
 )

@@ -26,8 +26,11 @@ def mottle(points):
     return np.clip(1.4 * (sum(layers) - 1) + 0.5, 0, 1)[..., None]
 
 
-def photograph(camera, beside=None, backdrop=None, bend=None):
-    """Return a photo with the first ball's true mask. A `backdrop` stands in for the floor."""
+def photograph(camera, beside=None, backdrop=None, bend=None, steps=()):
+    """Return a photo with the first ball's true mask. A `backdrop` stands in for the floor.
+
+    `steps` are the half widths and tops of square slabs about the ball, which count as part of it.
+    """
     pixels = np.dstack(np.indices((camera.height, camera.width))[::-1]) + 0.5
     origins, directions = camera.rays(bend(pixels) if bend else pixels)
 
@@ -47,6 +50,17 @@ def photograph(camera, beside=None, backdrop=None, bend=None):
         hit = depths < nearest
         colour = np.where(hit[..., None], (0.25 + 0.7 * mottle(at(depths))) * tint, colour)
         nearest = np.where(hit, depths, nearest)
+    for half, top in steps:
+        ends = (
+            np.array([[-half, -half, FLOOR], [half, half, top]])[:, None, None] - origins
+        ) / directions
+        depths = ends.min(axis=0).max(axis=2)
+        is_step = depths < np.minimum(ends.max(axis=0).min(axis=2), nearest)
+        colour = np.where(
+            is_step[..., None], (0.25 + 0.7 * mottle(at(depths))) * (0.9, 0.8, 0.6), colour
+        )
+        nearest = np.where(is_step, depths, nearest)
+        hit |= is_step
     return Photo(camera, np.round(255 * np.dstack([colour, hit])).astype(np.uint8))
 
 

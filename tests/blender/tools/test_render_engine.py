@@ -8,6 +8,7 @@ import pytest
 
 import addon
 import dimple
+from addon.scene.material.nodes import node_of_type
 from addon.scene.scratch.render import choose_format
 from addon.tools.freeview.engine import PatchloomEngine
 from addon.tools.freeview.viewport import Viewport
@@ -115,7 +116,7 @@ def test_an_export_renders_in_cycles_after_a_move_without_the_add_on(
 ):
     carved.location.z = 0.2
     truth = rendered()
-    bpy.ops.patchloom.export(kind=kind, faces=3000, texture_size=256)
+    bpy.ops.patchloom.export(kind=kind, faces=3000, texture_size=256, light="keep")
     bpy.data.objects.remove(carved)
     (tmp_path / "work").mkdir()
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "work/ball.blend"))
@@ -129,7 +130,52 @@ def test_an_export_renders_in_cycles_after_a_move_without_the_add_on(
 
 
 def test_blender_imports_an_exported_glb_where_the_object_was(carved, cycles, tmp_path):
-    bpy.ops.patchloom.export(filepath=str(tmp_path / "ball.glb"), faces=3000, texture_size=256)
+    bpy.ops.patchloom.export(
+        filepath=str(tmp_path / "ball.glb"), faces=3000, texture_size=256, light="keep"
+    )
     bpy.data.objects.remove(carved)
     bpy.ops.import_scene.gltf(filepath=str(tmp_path / "ball.glb"))
     assert psnr_on_white(cycles(), dimple.photograph(NEW).pixels) > 24
+
+
+def test_a_light_mesh_with_its_normal_map_is_shaded_as_the_dense_one(
+    scene, carved, cycles, tmp_path
+):
+    bpy.ops.object.light_add(type="SUN", rotation=(1.2, 0, 2))
+    carved.hide_render = True
+
+    def render_in_clay(obj, has_map):
+        tree = obj.active_material.node_tree
+        shader = node_of_type(tree.nodes, "BSDF_PRINCIPLED")
+        for name in ("Base Color", *["Normal"] * (not has_map)):
+            tree.links.remove(shader.inputs[name].links[0])
+        picture = cycles()
+        bpy.data.objects.remove(obj)
+        return picture
+
+    def make(faces):
+        bpy.ops.patchloom.export(faces=faces, texture_size=256)
+        return scene.patchloom_export.result
+
+    truth = render_in_clay(make(100_000), False)
+    plain, mapped = (render_in_clay(make(200), has_map) for has_map in (False, True))
+    bpy.ops.patchloom.export(filepath=str(tmp_path / "ball.glb"), faces=200, texture_size=256)
+    bpy.ops.import_scene.gltf(filepath=str(tmp_path / "ball.glb"))
+    imported = render_in_clay(bpy.context.object, True)
+    inside = (truth[..., 3] == 255) & (plain[..., 3] == 255)
+    errors = [
+        np.abs(each.astype(int) - truth)[inside, 0].mean() for each in (plain, mapped, imported)
+    ]
+    assert max(errors[1:]) < 0.75 * errors[0]
+
+
+def test_a_mesh_stands_on_the_origin_at_its_height_with_hidden_levels(scene, carved):
+    carved.location, carved.scale = (3, 2, 1), (2, 2, 2)
+    bpy.ops.patchloom.export(faces=2000, texture_size=64, height=0.5, origin="base", lods=1)
+    made, lighter = (
+        scene.objects[f"{carved.name.removesuffix(' Model')} Mesh_LOD{n}"] for n in (0, 1)
+    )
+    bpy.context.view_layer.update()
+    heights = [(made.matrix_world @ vertex.co).z for vertex in made.data.vertices]
+    assert (min(heights), max(heights)) == pytest.approx((0, 0.5), abs=1e-5)
+    assert lighter.hide_render and lighter.active_material == made.active_material

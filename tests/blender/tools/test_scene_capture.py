@@ -44,7 +44,7 @@ def test_one_click_captures_the_selection_as_it_looks_under_any_view_transform(
     factory, monkey, cycles
 ):
     before, things = cycles(), inventory()
-    bpy.ops.patchloom.carve(resolution=80)
+    bpy.ops.patchloom.carve(resolution=64)
     model = factory.patchloom_view.model
     assert np.allclose(model.dimensions, monkey.dimensions, rtol=0.05)
     assert inventory()["cameras"] == things["cameras"]
@@ -68,7 +68,10 @@ def test_one_click_captures_the_selection_as_it_looks_under_any_view_transform(
     is_bright = inside & (truth[..., 0] > 150)
     assert is_bright.sum() > 30
     monkey.hide_render = True
-    for kind, arguments in (("MESH", {"faces": 4000, "texture_size": 256}), ("VOLUME", {})):
+    for kind, arguments in (
+        ("MESH", {"faces": 4000, "texture_size": 256, "light": "keep"}),
+        ("VOLUME", {}),
+    ):
         bpy.ops.patchloom.export(kind=kind, **arguments)
         assert compare(cycles(), truth, is_bright)[1] < 12
         bpy.data.objects.remove(factory.patchloom_export.result)

@@ -50,7 +50,7 @@ class PhotoAtlas(NamedTuple):
             np.concatenate([photo.pixels.reshape(-1, 4) for photo in photos]),
             np.column_stack([starts, sizes]),
             np.array([photo.camera.projection for photo in photos]),
-            np.ascontiguousarray(np.moveaxis(warps, -1, 1), np.float32),
+            np.ascontiguousarray(np.moveaxis(np.array(warps), -1, 1), np.float32),
             observations.weights,
             observations.offsets,
         )

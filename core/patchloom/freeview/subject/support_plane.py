@@ -22,6 +22,13 @@ _LEAST_CARRIED = 0.03
 """Points above a support, over those on it. Fewer are stereo's noise."""
 _SAME_SLOPE = 0.97
 """The cosine within which a mat and its table count as parallel."""
+_OUTER = 0.9
+"""The quantile that stands for the outermost points, without outliers."""
+_WIDEST_STEP = 1.8
+_HIGHEST_STEP = 0.6
+"""Both in radii of what stands on it."""
+_THINNEST_STEP = 2.5
+"""In tolerances."""
 
 
 class Plane(NamedTuple):
@@ -30,6 +37,8 @@ class Plane(NamedTuple):
     offset: float
     tolerance: float
     """How far its own points scatter about it."""
+    step: float = np.inf
+    """The height above it of the lowest step of the subject's plinth, if that has one."""
 
     def heights(self, points: np.ndarray) -> np.ndarray:
         return np.einsum("...i,i->...", points, self.normal) - self.offset
@@ -45,7 +54,7 @@ def find_support(
 ) -> Plane | None:
     """Return the plane that has the cameras and something near `centre` on one side.
 
-    Of parallel ones, such as a table and the floor, it is the highest.
+    Of parallel ones, such as a table and the floor, it is the highest that is no plinth.
     """
     rng = np.random.default_rng(0)
     some = rng.permutation(len(points))[:_MOST_POINTS]
@@ -71,7 +80,28 @@ def find_support(
         if is_below_cameras and _carries(plane, points - centre, heights, on, reach):
             found.append(plane)
     level = [plane for plane in found if plane.normal @ found[0].normal > _SAME_SLOPE]
-    return min(level, key=lambda plane: float(plane.heights(centre)), default=None)
+    level.sort(key=lambda plane: float(plane.heights(centre)))
+    is_near = distances < _NEAR * reach * 2
+    while level[1:] and _is_step(level[0], level[1], points[is_near], normals[is_near], centre):
+        step = float(level[1].heights(centre) - level.pop(0).heights(centre))
+        level[0] = level[0]._replace(step=step)
+    return level[0] if level else None
+
+
+def _is_step(
+    top: Plane, below: Plane, points: np.ndarray, normals: np.ndarray, centre: np.ndarray
+) -> bool:
+    """Tell a plinth from a table or a mat: it is low, not thin, and little wider than its load."""
+    heights = top.heights(points)
+    radii = np.linalg.norm(np.cross(points - centre, top.normal), axis=1)
+    is_on = (np.abs(heights) < top.tolerance) & (np.abs(normals @ top.normal) > _PARALLEL)
+    is_above = heights > 3 * top.tolerance
+    if not (is_on.any() and is_above.any()):
+        return False
+    rise = below.heights(centre) - top.heights(centre)
+    size = max(np.quantile(radii[is_above], _OUTER), np.quantile(heights[is_above], _OUTER) / 2)
+    is_narrow = np.quantile(radii[is_on], _OUTER) < _WIDEST_STEP * size
+    return bool(is_narrow and _THINNEST_STEP * top.tolerance < rise < _HIGHEST_STEP * size)
 
 
 def _best_plane(

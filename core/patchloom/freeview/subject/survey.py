@@ -96,7 +96,7 @@ def survey_scene(photos: Sequence[Photo], box: Box | None, seed: int, progress: 
     if plane and len(seeds):
         # Flat things that touch the subject, such as a label or a mat, are not part of it.
         heights = plane.heights(seeds)
-        tall = seeds[heights >= _FLAT * np.quantile(heights, _TOP_QUANTILE)]
+        tall = seeds[heights >= min(_FLAT * np.quantile(heights, _TOP_QUANTILE), plane.step / 2)]
         tall = _central_cluster(tall, grid, cameras, wanted, unwanted)
         gaps, _ = cKDTree(tall).query(seeds)
         seeds = seeds[gaps <= _FOOT_REACH * _FLAT * heights.max()]

@@ -1,6 +1,7 @@
 """From a model's photos to the surface of its object."""
 
 import dataclasses
+import math
 
 import numpy as np
 from scipy import ndimage
@@ -47,9 +48,10 @@ def estimate_surface(model: Model, progress: Progress) -> Surface:
     across = max(model.volume.grid.shape)
     across = max(across, min(round(_DRAFT_GAIN * across), _DRAFT_RESOLUTION))
     across = min(max(across, _LEAST_RESOLUTION), _MOST_RESOLUTION)
-    grid = Grid.around(*model.volume.grid.corners()[[0, -1]], across, margin=2)
+    low, high = model.volume.grid.corners()[[0, -1]]
+    grid = Grid.around(low, high, across, margin=2)
     require_memory(
-        np.prod(grid.shape) * _BYTES_PER_VOXEL,
+        math.prod(grid.shape) * _BYTES_PER_VOXEL,
         "The model's surface",
         "Carve it at a lower resolution.",
     )

@@ -226,7 +226,7 @@ def _average(patches: np.ndarray, weights: np.ndarray, count: int) -> float:
                 2 * slot + row,
                 weights[slot] / total,
             )
-    return total
+    return total  # type: ignore[return-value]
 
 
 @kernel

@@ -47,7 +47,7 @@ _CREASE = 0.25
 _FLATTENING = 0.3
 """The plate bends toward the curvature about it, less this share. Thin parts keep all of theirs."""
 _USUAL_SIZE = 256
-"""In voxels. A smaller mesh gets a softer plate, so that it smooths no more of the object."""
+"""In voxels. With certain depth, a smaller mesh gets a softer plate, and loses no more detail."""
 _INERTIA = 1e-3
 _ON_PLANE = 0.05
 _MOST_MOVE = 3.0
@@ -106,7 +106,7 @@ def refine_mesh(
         curvature = np.einsum("ni,ni->n", laplacian @ points, normals)
         about = means @ (means @ curvature)
         flatness = 1 / (1 + (about / _CREASE) ** 2)
-        plate = stiffness * scale**2 * flatness
+        plate = stiffness * scale ** (2 * certainty) * flatness
         pulls -= laplacian @ (plate * (curvature - about * (1 - _FLATTENING * flatness)))
         pulls -= _TENSION * (1 - confidence) ** 2 * curvature * flatness
         moves = _solve(laplacian, weights, plate, pulls).clip(-_MOST_MOVE, _MOST_MOVE)
@@ -170,7 +170,7 @@ def _apply_laplacian(system: _System, vector: np.ndarray, row: int) -> float:
     total = np.float32(0)
     for at in range(system.starts[row], system.starts[row + 1]):
         total += system.values[at] * vector[system.columns[at]]
-    return total
+    return total  # type: ignore[return-value]
 
 
 @kernel
