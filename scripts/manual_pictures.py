@@ -10,7 +10,7 @@ from PIL import Image
 
 import patchloom
 from addon.tools.samples.steps import FILES, sample_cameras
-from samples import demo, grove, studio
+from samples import demo, grove, scans, studio
 
 _PICTURES = Path(__file__).resolve().parents[1] / "docs/pictures"
 _GAP = 12
@@ -39,6 +39,17 @@ def _free_view(work: Path) -> None:
         for method in ("sawada", "voxels", "best")
     ]
     _save_row("free-view", [photos[0].pixels, *views, truth.pixels], 400)
+
+
+def _scan(work: Path) -> None:
+    studio.make_capture("cottage", work, photos=32, size=600)
+    photos = patchloom.read_capture(work / "transforms_train.json")
+    patchloom.export(file := work / "scan.glb", patchloom.carve(photos))
+    views = [
+        scans.relight(file, [photos[0].camera], work / "lit", is_clay)[0]
+        for is_clay in (True, False)
+    ]
+    _save_row("scan", [photos[0].pixels, *views], 500)
 
 
 def _textures() -> None:
@@ -76,6 +87,7 @@ def _from_the_demo(work: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         _free_view(Path(folder))
+        _scan(Path(folder) / "scan")
         _textures()
         _camera_angles()
         _trees(Path(folder))

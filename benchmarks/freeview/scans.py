@@ -77,7 +77,7 @@ def measure(bench: Bench) -> None:
     ]
     bench.table("32 photos of 600²", _HEADS, cells)
     bench.headline(
-        f"From 32 photos, a scan's mesh is off by {mean[0]:.2f}% of its size, after {mean[6]:.0f} s."
+        f"From 32 photos, a mesh is off by {mean[0]:.2f}% of its size, after {mean[6]:.0f} s."
     )
     for column, target in {0: 0.1, 1: 8, 3: 0, 4: 150, 6: 120, 7: 2}.items():
         bench.at_most(_HEADS[column + 1], mean[column], target)

@@ -40,8 +40,11 @@ _LIT_QUANTILE = 0.75
 """The points with so much light keep the brightness that they have in the photos."""
 _SHADOW_STRENGTHS = (1.0, 0.6, 0.2)
 """The one that fits best is taken. A flash at the camera casts no shadow that the camera sees."""
-_TINT_DAMPING = 0.003
-_MOST_TINT = 0.25
+_DIM_QUANTILE = 0.1
+"""The points with so little light are taken to have the sky's alone."""
+_BLUER = (-1, 0, 1)
+_TINTS = sorted(np.arange(-20, 21) / 50, key=abs)
+"""White comes first, so that it wins a tie."""
 _BLACK = 0.004
 
 
@@ -96,7 +99,6 @@ def estimate_shading(
     )
     hue_gaps = np.subtract(*hues[pairs])
     weights = 1 / (1 + np.square(hue_gaps).sum(axis=1) / _SAME_HUE**2)
-
     weights /= weights.sum()
 
     def fit(shadows: float) -> tuple[float, float, np.ndarray]:
@@ -112,27 +114,29 @@ def estimate_shading(
     light = np.einsum("nl,l->n", transfer.cosines, lamps) + strengths[-1]
     light -= shadows * np.einsum("nl,l->n", transfer.shadowed, lamps)
     light /= np.quantile(light[samples], _LIT_QUANTILE)
-    return light[:, None] ** (1 + _fit_tint(np.log(light[samples]), shades, pairs, weights)).astype(
-        np.float32
-    )
+    dim = np.quantile(light[samples], _DIM_QUANTILE)
+    sky_share = np.minimum(dim / light, 1) - dim
+    tint = _fit_tint(light[samples], sky_share[samples], shades, pairs)
+    return (light[:, None] * np.exp(sky_share[:, None] * tint)).astype(np.float32)
 
 
 def _fit_tint(
-    log_light: np.ndarray, shades: np.ndarray, pairs: np.ndarray, weights: np.ndarray
+    light: np.ndarray, sky_share: np.ndarray, shades: np.ndarray, pairs: np.ndarray
 ) -> np.ndarray:
-    """Return how each channel's exponent differs, as when a warm sun casts blue shadows."""
-    logs = np.log(shades + _BLACK)
-    paints = np.subtract(*(logs - log_light[:, None])[pairs])
-    rises = np.subtract(*log_light[pairs])
-    weights = weights / (1 + (paints.mean(axis=1) / _SCALES[-1]) ** 2)
-    # A weak channel is mostly sheen, and tells little of the light.
-    trust = (
-        weights[:, None] * (shades / (shades.max(axis=1, keepdims=True) + _BLACK))[pairs[0]] ** 2
-    )
-    slopes = np.einsum("pc,p,pc->c", trust, rises, paints) / (
-        np.einsum("pc,p->c", trust, rises**2) + _TINT_DAMPING
-    )
-    return np.clip(slopes - slopes.mean(), -_MOST_TINT, _MOST_TINT)
+    """Return the log colour of the light in shadows, as when a warm sun casts blue ones.
+
+    It is the colour temperature at which the most pairs are of one paint.
+    """
+    paints = np.subtract(*(np.log(shades + _BLACK) - np.log(light)[:, None])[pairs])
+    brighter = paints.mean(axis=1)
+    rises = np.subtract(*sky_share[pairs])
+
+    def count_matches(tint: np.ndarray) -> float:
+        hue_gaps = np.square(paints - brighter[:, None] - rises[:, None] * tint).sum(axis=1)
+        misfits = hue_gaps / _SAME_HUE**2 + (brighter / _SCALES[-1]) ** 2
+        return float(np.sum(rises**2 * np.exp(-misfits)))
+
+    return max(np.outer(_TINTS, _BLUER), key=count_matches)
 
 
 def _fit_lamps(
