@@ -39,7 +39,7 @@ def relight(
 ) -> list[np.ndarray]:
     """Render a GLB under a low sun. Clay keeps its normal map."""
     studio.set_up(lambda: bpy.ops.import_scene.gltf(filepath=str(mesh)), samples=32)
-    bpy.context.scene.objects["Sun"].rotation_euler = (1.3, 0, 0.2)
+    bpy.context.scene.objects["Sun"].rotation_euler = (1.2, 0, 1.1)
     for material in bpy.data.materials if is_clay else ():
         colour = node_of_type(material.node_tree.nodes, "BSDF_PRINCIPLED").inputs["Base Color"]
         material.node_tree.links.remove(colour.links[0])
