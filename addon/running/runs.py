@@ -80,6 +80,7 @@ class Run:
         """Where on the progress bar the present task or stage begins, and its length."""
         self._is_main_task = False
         self._expected_end: float | None = None
+        expose_bundled_modules()
         worker.warm(load_libraries)
 
     @property

@@ -64,8 +64,8 @@ class Job(bpy.types.Operator):
         return self.execute(context)
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        runs.expose_bundled_modules()
         if not self.options.is_invoke or bpy.app.background or context.window is None:
+            runs.expose_bundled_modules()
             args = OperatorArgs(type(self), self.properties)
             succeeded = run_to_end(args, self._begin(args))
             self._report(args)
