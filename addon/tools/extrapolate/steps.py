@@ -10,7 +10,6 @@ import bpy
 from patchloom.errors import InputError
 from patchloom.extrapolate.frames import check_same_footage
 from patchloom.formats.frames import is_movie
-from patchloom.formats.image.maps import read_map
 from patchloom.geometry.camera import Camera
 from patchloom.tools.extrapolate import ExtrapolateRequest, HostShot, ShotResult
 
@@ -20,7 +19,6 @@ from ...scene.camera.timeline import at_frames
 from ...scene.image.native import pack_data
 from ...scene.image.pixels import pack_image
 from ...scene.output_format import OutputFormat, read_output_format
-from ...scene.scratch.render import can_read_passes
 from ...scene.storage import external_files
 from ...scene.storage.linking import find_by_name
 from ..frame_output import camera_named, deliver, frames_of, load_frames, open_frames
@@ -57,7 +55,7 @@ def move_camera(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     if args.animation and not args.frames:
         options["frames"] = len(frames)
     if is_still and not args.output:
-        options |= {"write_depth": args.write_depth or can_read_passes(), "write_holes": True}
+        options |= {"write_depth": False, "write_holes": True}
 
     targets = [each.target for each in cameras]
     has_passes = args.write_depth or args.write_holes
@@ -156,16 +154,16 @@ def _deliver_passes(
     for label, ending in (("Depth", "_depth.exr"), ("Holes", "_holes.png")):
         files = [file.with_name(file.stem + ending) for file in result.files]
         title = f"{name} {label}"
-        if not files[0].exists():
+        if label == "Depth" and is_still and result.depth is not None:
+            image = pack_data(title, result.depth)
+        elif not files[0].exists():
             continue
-        if not is_still:
+        elif not is_still:
             endings = [f"_{frame:04d}{files[0].suffix}" for frame in frames]
             first, *_ = yield from external_files.place(
                 files, args.directory, f"{label} of {name}", endings
             )
             image = load_frames(title, first, args.directory)
-        elif label == "Depth":
-            image = pack_data(title, read_map(files[0]))
         else:
             image = pack_image(title, files[0].read_bytes())
         if not image.colorspace_settings.is_data:

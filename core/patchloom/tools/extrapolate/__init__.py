@@ -19,6 +19,8 @@ from patchloom.tools.request import (
 )
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from patchloom.formats.capture.frame_files import FrameFiles
     from patchloom.formats.frames.source import Timing
     from patchloom.geometry.camera import Camera
@@ -51,6 +53,8 @@ class ShotResult(NamedTuple):
     """The movie, or each step's first picture."""
     length: int
     depth_kind: str
+    depth: "np.ndarray | None"
+    """That of a host's still. It needs no file, so no OpenImageIO."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -45,14 +45,19 @@ def render_shot(request: ExtrapolateRequest, job: Job) -> ShotResult:
         job.progress("Checking the frames", job.done)
         frames[number]
 
+    depth = None
+
     def render(step: int, progress: Progress) -> list[np.ndarray]:
+        nonlocal depth
         progress(STAGE, 0)
         views = list(map(_resample, method.views(step), plan.cameras[step]))
         groups = [views] if len(plan.stems[step]) == 1 else [[view] for view in views]
+        if isinstance(request.capture, HostShot) and len(names) == 1:
+            depth = _join_depths(groups[0])
         return [picture for group in groups for picture in _join_views(group, request)]
 
     job.say(sink.write(render, subrange(job.progress, 0.1, 1)))
-    return ShotResult(sink.main_outputs, len(names), frames.encoding.kind)
+    return ShotResult(sink.main_outputs, len(names), frames.encoding.kind, depth)
 
 
 def _recover_first_frame_plan(
@@ -154,7 +159,11 @@ def _join_views(views: list[NewView], request: ExtrapolateRequest) -> list[np.nd
     pixels = [view.pixels for view in views]
     pictures = [anaglyph(*pixels) if request.move == "anaglyph" else np.hstack(pixels)]
     if request.write_depth:
-        pictures.append(np.minimum(np.hstack([view.depth for view in views]), SKY_IN_FILES))
+        pictures.append(_join_depths(views))
     if request.write_holes:
         pictures.append(np.hstack([view.holes for view in views]) * np.uint8(255))
     return pictures
+
+
+def _join_depths(views: list[NewView]) -> np.ndarray:
+    return np.minimum(np.hstack([view.depth for view in views]), SKY_IN_FILES)
