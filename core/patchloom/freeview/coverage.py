@@ -15,6 +15,7 @@ _WIDEST_GAP = math.cos(math.radians(65))
 _DIRECTIONS = 400
 _FROM_ABOVE = math.sin(math.radians(60))
 _OPPOSITE = math.radians(135)
+_BELOW = math.radians(30)
 
 
 def warn_of_uncovered_sides(model: Model) -> None:
@@ -37,6 +38,7 @@ def warn_of_uncovered_sides(model: Model) -> None:
         turn = math.atan2(np.cross(eyes[number], side) @ up, eyes[number] @ side)
         way = f"{abs(math.degrees(turn)):.0f}° to the {'right' if turn > 0 else 'left'} of"
         way = "opposite" if abs(turn) > _OPPOSITE else way
+        way = "lower than" if abs(turn) < _BELOW else way
         gaps.append(f"from {way} {model.photos[number].camera.name}")
     if gaps:
         places = ", and ".join(gaps)

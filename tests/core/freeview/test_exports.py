@@ -171,6 +171,12 @@ def test_a_side_without_photos_is_named():
         carve(photos, CarveOptions(resolution=16))
 
 
+def test_photos_from_high_up_alone_are_asked_for_lower_ones():
+    photos = [dimple.photograph(dimple.camera(turn, 72, 48)) for turn in range(0, 360, 45)]
+    with pytest.warns(InputWarning, match="Take more from lower than at_"):
+        carve(photos, CarveOptions(resolution=16))
+
+
 def test_a_hopeless_model_gets_an_error_and_no_file(model, tmp_path):
     away = np.eye(4)
     away[0, 3] = 50

@@ -42,8 +42,6 @@ _FILL_SIZE = 1024
 """What no photo sees is textured at no more than this size."""
 _LEAST_UNSEEN = 0.003
 """Of the texels. Less is only slivers, which need no texture."""
-_BILINEAR_PREFILTER = (-1 / 12, 7 / 6, -1 / 12)
-"""It undoes beforehand the blur of a renderer's reading between texels."""
 _ROUGHNESS = 0.6
 """Photos do not tell it. This is between plastic and stone."""
 _SHEEN = 0.015
@@ -155,8 +153,6 @@ def bake_maps(
 
     progress("Texturing what no photo sees", 0.8)
     colour = _fill_unseen(texels.picture(colours), texels.used)
-    for axis in range(2):
-        colour = ndimage.correlate1d(colour, _BILINEAR_PREFILTER, axis, mode="nearest")
     maps = {"colour": colour.clip(0)}
     if removes_light:
         maps["normal"] = texels.picture(np.ascontiguousarray(relief[:, :3]))
