@@ -122,7 +122,8 @@ def _capture(bench: Bench, name: str) -> tuple[str, ...]:
     start = time.perf_counter()
     bpy.ops.patchloom.carve()
     seconds = time.perf_counter() - start
-    size = 100 * np.abs(scene.patchloom_view.model.dimensions / np.ptp(truth, axis=0) - 1).max()
+    dimensions = np.array(scene.patchloom_view.model.dimensions)
+    size = 100 * np.abs(dimensions / np.ptp(truth, axis=0) - 1).max()
     bench.at_most(f"{name}, size, % off", size, 3)
 
     scene.camera.location = place = Vector((1.1, -1.1, 0.62))
