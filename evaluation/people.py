@@ -4,7 +4,7 @@ import numpy as np
 from skimage.color import rgb2lab
 
 import patchloom
-from evaluation.meshes import colours
+from evaluation.meshes import colours, scattered
 from evaluation.pictures import psnr
 from patchloom.geometry.meshes.mesh import (
     Mesh,
@@ -19,6 +19,9 @@ _FACE_U, _FACE_V = (0.192, 0.452), (0.16, 0.42)
 _SKIN_DISTANCE = 17
 _LIGHTNESS_WEIGHT = 0.45
 _POINTS = 40_000
+_SCORED_HEIGHT = 0.78
+_HANDS = 0.84
+"""Of the reach to the side."""
 
 
 class Soup:
@@ -63,7 +66,7 @@ def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
     soup = Soup(person, seed)
     across = np.abs(points[:, 0]) / np.abs(points[:, 0]).max()
     height = points[:, 1] / points[:, 1].max()
-    hands = across > 0.84
+    hands = across > _HANDS
     limbs = ((across > 0.27) & ~hands & (height > 0.7)) | ((height > 0.08) & (height < 0.47))
 
     def is_skin(rgb: np.ndarray) -> np.ndarray:
@@ -74,3 +77,25 @@ def wrong_limbs(person: Mesh, examples: list[Mesh], seed: int) -> float:
     ours = is_skin(colours(made, soup.places[faces], weights))
     truth = is_skin(colours(person, faces, weights))
     return float(np.mean((ours != truth)[limbs]))
+
+
+def skin_against_cloth(person: Mesh, examples: patchloom.Examples, is_soup: bool) -> float:
+    """Return the mean of the share of skin that is painted as cloth, and of cloth as skin.
+
+    The person's skin has a material that is named so. Unless `is_soup`, the method sees the names.
+    """
+    faces, weights = scattered(person, _POINTS)
+    across, heights, _ = interpolate_barycentric(person.corners, faces, weights).T
+    low, high = person.corners[..., 1].min(), person.corners[..., 1].max()
+    is_scored = heights < low + _SCORED_HEIGHT * (high - low)
+    is_skin = np.concatenate(
+        [np.full(len(part.faces), part.material.startswith("Skin")) for part in person.parts]
+    )[faces]
+    soup = Soup(person, 0)
+    made = patchloom.texture_mesh(soup.mesh if is_soup else person, examples)
+    found = colours(made, soup.places[faces] if is_soup else faces, weights)
+    lab = rgb2lab(found) * (_LIGHTNESS_WEIGHT, 1, 1)
+    on_hands = is_skin & (np.abs(across) > _HANDS * np.abs(across[is_skin]).max())
+    looks_bare = lengths(lab - np.median(lab[on_hands], axis=0)) < _SKIN_DISTANCE
+    shares = (np.mean(looks_bare[is_scored & (is_skin == kind)] != kind) for kind in (True, False))
+    return float(sum(shares) / 2)

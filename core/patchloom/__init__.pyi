@@ -57,3 +57,4 @@ from .tree.options import TreeOptions as TreeOptions
 from .tree.volume import Tree as Tree
 
 __version__: str
+from .imagemap.cast import Cast as Cast

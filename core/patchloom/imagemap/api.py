@@ -9,13 +9,14 @@ import numpy as np
 
 from patchloom.errors import InputError, InputWarning
 from patchloom.geometry.meshes.mesh import Mesh, Part, select_faces
+from patchloom.imagemap.cast import Cast
 from patchloom.imagemap.examples import Example, Examples
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.painting.bake import TextureBaker, choose_uv_layout
 from patchloom.imagemap.painting.painter import Painter
 from patchloom.imagemap.painting.whole_body import WholeBodyPainter
 from patchloom.imagemap.people.transfer.painter import PersonPainter
-from patchloom.imagemap.region_names import OTHER, PERSON, REGIONS, SLEEVES, TOP
+from patchloom.imagemap.region_names import BROADER, OTHER, PERSON, REGIONS, SLEEVES, TOP
 from patchloom.imagemap.regions import Regions
 from patchloom.imagemap.steering import Steer, corrections, find_locked_parts
 from patchloom.limits import require_memory
@@ -37,6 +38,7 @@ def texture_mesh(
     *,
     variant: int = 0,
     steer: Sequence[Steer] = (),
+    cast: Cast | None = None,
     progress: Progress = silent,
 ) -> Mesh:
     """Texture a mesh from textured meshes of its kind.
@@ -54,6 +56,8 @@ def texture_mesh(
         example is always that example's look, unchanged.
     steer : sequence of Steer, optional
         Corrections of regions, choices of examples, and locks.
+    cast : Cast, optional
+        For people: the colours of skin, hair and clothes.
     progress : callable, optional
         Called with the stage's name and the fraction done. It may raise `Cancelled`.
 
@@ -77,28 +81,31 @@ def texture_mesh(
     progress("Fitting the examples", 0)
     if not isinstance(examples, Examples):
         examples = Examples(examples, options)
-    fitted = Target(target, examples, options, steer)
+    fitted = Target(target, examples, options, steer, cast)
     for warning in fitted.warnings:
         warnings.warn(f"{target.name} {warning}", InputWarning, stacklevel=2)
     return fitted.as_mesh(fitted.variant(variant, progress=subrange(progress, 0.5, 1)))
 
 
-def find_regions(mesh: Mesh, steer: Sequence[Steer] = ()) -> np.ndarray:
+def find_regions(mesh: Mesh, steer: Sequence[Steer] = (), *, kinds: bool = False) -> np.ndarray:
     """Segment a mesh into the regions that a `Steer` can name.
 
     Parameters
     ----------
     mesh : Mesh
-        Only its geometry counts.
+        Its shape counts, and for a person the names of its parts, materials and bones.
     steer : sequence of Steer, optional
         Corrections to apply.
+    kinds : bool, optional
+        Use the narrower names where they apply: `dress`, `coat`, `hood`, `skirt`, `shorts`,
+        `boots`, `feet`, `brows` and `beard`.
 
     Returns
     -------
     numpy.ndarray
         `(faces,)` names, through all parts in order. A person has `face`, `hair`, `eyes`, `teeth`,
-        `hands`, `arms`, `legs`, `top`, `sleeves`, `trousers` and `shoes`. Anything else has `body`,
-        `head`, `tail`, `legs`, `fins` and `horns`.
+        `hands`, `arms`, `legs`, `top`, `sleeves`, `trousers`, `shoes`, `gloves`, `hat`, `glasses`,
+        `bag` and `prop`. Anything else has `body`, `head`, `tail`, `legs`, `fins` and `horns`.
 
     Examples
     --------
@@ -108,7 +115,7 @@ def find_regions(mesh: Mesh, steer: Sequence[Steer] = ()) -> np.ndarray:
     regions = Regions(
         mesh.at_rest(), corrections(mesh, steer), locked=find_locked_parts(mesh, steer)
     )
-    return np.array(REGIONS)[regions.labels]
+    return np.array(REGIONS)[regions.kinds if kinds else regions.labels]
 
 
 class Target:
@@ -122,10 +129,17 @@ class Target:
         Per face: false where it is locked.
     warnings
         Each follows the mesh's name.
+    doubt
+        From 0 to 1: how likely its variants are to have a fault. It is 1 for a misfit.
     """
 
     def __init__(
-        self, mesh: Mesh, examples: Examples, options: ImageMapOptions, steer: Sequence[Steer] = ()
+        self,
+        mesh: Mesh,
+        examples: Examples,
+        options: ImageMapOptions,
+        steer: Sequence[Steer] = (),
+        cast: Cast | None = None,
     ) -> None:
         faces = sum(len(part.faces) for part in mesh.parts)
         need = options.size**2 * _BYTES_PER_TEXEL + faces * _BYTES_PER_FACE
@@ -151,7 +165,7 @@ class Target:
         self.is_person = regions.figure is not None
         if regions.figure:
             count = options.nearest or _NEAREST_PEOPLE
-            self._painter: Painter = PersonPainter(regions.figure, people, count)
+            self._painter: Painter = PersonPainter(regions.figure, people, count, cast or Cast({}))
         else:
             self._painter = WholeBodyPainter(rest, regions.limbs, regions.labels, prepared, options)
         self.parts = [
@@ -160,6 +174,7 @@ class Target:
         self._sheets = parallel_map(
             lambda group: TextureBaker(laid, group, self.painted, options.size), groups
         )
+        self.doubt = 1.0
         if self._painter.warning:
             self.warnings.append(self._painter.warning)
         elif len(people) == len(prepared) and not self.is_person:
@@ -167,6 +182,8 @@ class Target:
                 "was not recognised as a person, unlike every example, so its face and hems may be "
                 "out of place. Lock what it carries, or pose its hands and feet clear of the body."
             )
+        else:
+            self.doubt = self._painter.doubt
 
     def _apply(self, steer: Sequence[Steer], regions: Regions, examples: Sequence[Example]) -> None:
         self.painted = np.ones(len(regions.labels), bool)
@@ -174,15 +191,15 @@ class Target:
         self._patches: list[tuple[np.ndarray, Example]] = []
         usual = PERSON if regions.figure else OTHER  # Not all of a crowd need have each of these.
         for rule in steer:
-            faces = rule.faces(self._mesh, regions.labels)
-            label = rule.label(regions.labels)
+            faces = rule.faces(self._mesh, (regions.labels, regions.kinds))
+            label = rule.label((regions.labels, regions.kinds))
             if isinstance(rule.where, str) and rule.where not in usual and not faces.any():
                 self.warnings.append(f"has no region, part or material named {rule.where!r}.")
             if rule.lock or rule.example is not None:
                 self.painted[faces] = not rule.lock
             if rule.example is not None:
                 example = examples[rule.example_index([e.name for e in examples])]
-                if faces.any() and label is not None:
+                if faces.any() and label is not None and BROADER[label] == label:
                     self._choices[label] = example
                     if label == TOP:
                         self._choices.pop(SLEEVES, None)

@@ -1,5 +1,6 @@
 """The examples, prepared once for any number of targets, and the choice among them."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.meshes.bvh import TriangleBVH
-from patchloom.geometry.meshes.mesh import MAPS, Mesh, Part
+from patchloom.geometry.meshes.mesh import MAPS, Mesh
 from patchloom.geometry.meshes.topology import Surface
 from patchloom.imagemap.limbs import Limbs
 from patchloom.imagemap.options import ImageMapOptions
@@ -38,7 +39,14 @@ class Example:
         mesh = mesh.at_rest()
         self.name = mesh.name
         self.paint = MaterialSampler(mesh, options.size)
-        self._bare = Mesh([Part(p.vertices, p.faces) for p in mesh.parts], mesh.name, mesh.axes)
+        self._bare = Mesh(
+            [
+                dataclasses.replace(p, maps={}, tints=None, normals=None, samplers={})
+                for p in mesh.parts
+            ],
+            mesh.name,
+            mesh.axes,
+        )
         self._method = options.method
 
     def prepare(self) -> None:
@@ -53,7 +61,7 @@ class Example:
 
     @lazy
     def person(self) -> Person | None:
-        figure = Figure.find(self.surface)
+        figure = Figure.find(self._bare, self.surface)
         return Person(figure, self.paint) if figure else None
 
     @lazy

@@ -6,12 +6,13 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.geometry.meshes.topology import Surface
 from patchloom.imagemap.limbs import Limbs
+from patchloom.imagemap.people.analysis.charts import over_jaw
 from patchloom.imagemap.people.analysis.figure import Figure, region_labels
-from patchloom.imagemap.people.analysis.segmentation import over_jaw
-from patchloom.imagemap.region_names import EYES, FACE, OTHER, PERSON, REGIONS, TEETH
+from patchloom.imagemap.region_names import BROADER, EYES, FACE, OTHER, PERSON, REGIONS, TEETH
 from patchloom.imagemap.registration.point_cloud import normalise
 from patchloom.native.threads import lazy
 
+_OF_PEOPLE = [REGIONS.index(name) for name in PERSON]
 _FACE_SCALE = 2.5
 _EYE_SCALE = 2.5
 _TEETH_SCALE = 0.5
@@ -33,9 +34,9 @@ class Regions:
         may_be_person: bool = True,
         locked: np.ndarray | None = None,
     ) -> None:
+        self._mesh = mesh
         self._corners = mesh.corners
         self._corrections = corrections
-        self._name = mesh.name
         self._may_be_person = may_be_person
         self._locked = locked
 
@@ -47,12 +48,14 @@ class Regions:
     def figure(self) -> Figure | None:
         if not self._may_be_person:
             return None
-        known = np.where(self._corrections < len(PERSON), self._corrections, -1)
-        figure = Figure.find(self.surface, known)
+        known = np.where(np.isin(self._corrections, _OF_PEOPLE), self._corrections, -1)
+        figure = Figure.find(self._mesh, self.surface, known)
         if figure or self._locked is None or not (self.surface.exposed & ~self._locked).any():
             return figure
         return (
-            Figure.find(self.surface.without(self._locked), known) if self._locked.any() else None
+            Figure.find(self._mesh, self.surface.without(self._locked), known)
+            if self._locked.any()
+            else None
         )
 
     @lazy
@@ -61,20 +64,29 @@ class Regions:
 
     @lazy
     def labels(self) -> np.ndarray:
-        """Per face: an index into `REGIONS`."""
+        """Per face: an index into `REGIONS`, but never one of `KINDS`."""
         names = PERSON if self.figure else OTHER
         for label in np.unique(self._corrections[self._corrections >= 0]):
             if REGIONS[label] not in names:
                 kind = "a person" if self.figure else "not taken for a person"
                 raise InputError(
-                    f"{self._name}: it is {kind}, so it has no region {REGIONS[label]!r}. "
+                    f"{self._mesh.name}: it is {kind}, so it has no region {REGIONS[label]!r}. "
                     f"Choose from {', '.join(names)}."
                 )
         if self.figure:
             found = region_labels(self.figure.labels, self.figure.corners.mean(axis=1))
         else:
             found = self.limbs.labels
-        return np.where(self._corrections >= 0, self._corrections, found).astype(np.uint8)
+        return np.array(BROADER, np.uint8)[
+            np.where(self._corrections >= 0, self._corrections, found)
+        ]
+
+    @lazy
+    def kinds(self) -> np.ndarray:
+        """As `labels`, but one of `KINDS` where that applies."""
+        kinds = self.figure.wardrobe.kinds if self.figure else self.labels
+        kinds = np.where(self._corrections >= 0, self._corrections, kinds)
+        return np.where(np.take(BROADER, kinds) != kinds, kinds, self.labels).astype(np.uint8)
 
     def texel_scales(self) -> np.ndarray:
         """Return, per face, how large fresh UVs should lay it out. A face gets the most texels."""

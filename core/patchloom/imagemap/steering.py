@@ -10,6 +10,9 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.imagemap.region_names import REGIONS
 
+Labels = tuple[np.ndarray, np.ndarray]
+"""A target's `Regions.labels` and `Regions.kinds`."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Steer:
@@ -49,13 +52,14 @@ class Steer:
         if self.region is None and self.example is None and not self.lock:
             raise InputError("A Steer says nothing. Give it a region, an example or lock=True.")
 
-    def label(self, labels: np.ndarray) -> int | None:
-        """Return the region that this is about as a whole, if the target's `labels` have it."""
+    def label(self, labels: Labels) -> int | None:
+        """Return the region that this is about as a whole, if the target has it."""
         name = self.region or self.where
-        is_region = isinstance(name, str) and name in REGIONS and REGIONS.index(name) in labels
-        return REGIONS.index(str(name)) if is_region else None
+        if not (isinstance(name, str) and name in REGIONS):
+            return None
+        return label if np.isin(label := REGIONS.index(name), labels) else None
 
-    def faces(self, mesh: Mesh, labels: np.ndarray | None = None) -> np.ndarray:
+    def faces(self, mesh: Mesh, labels: Labels | None = None) -> np.ndarray:
         """Return a boolean per face. Without `labels`, a name is never taken for a region's."""
         counts = [len(part.faces) for part in mesh.parts]
         if not isinstance(self.where, str):
@@ -66,9 +70,8 @@ class Steer:
                 )
             return np.asarray(self.where)
         if labels is not None and self.region is None and self.label(labels) is not None:
-            return np.isin(
-                labels, [REGIONS.index(n) for n in _WITH_PARTS.get(self.where, [self.where])]
-            )
+            wanted = [REGIONS.index(n) for n in _WITH_PARTS.get(self.where, [self.where])]
+            return np.isin(labels, wanted).any(axis=0)
         return np.repeat([self.where in (p.name, p.material) for p in mesh.parts], counts)
 
     def example_index(self, names: Sequence[str]) -> int:

@@ -55,11 +55,25 @@ class SceneGraph:
         bones = np.array([pose[joint] for joint in skin["joints"]]) @ self._inverse_binds(skin)
         if np.abs(bones - bones[0]).max() <= 1e-5 * np.abs(bones[0, :3]).max():
             return bones[:1]
+        joints, weights = self._read_skin_weights(attributes)
+        return np.einsum("nk,nkij->nij", weights, bones[joints])
+
+    def name_bones(self, number: int, primitive: Any) -> np.ndarray | None:
+        """Return the name of each vertex's heaviest joint, if the primitive is skinned."""
+        node = self._nodes[number]
+        if "skin" not in node or "JOINTS_0" not in primitive["attributes"]:
+            return None
+        skin = self._gltf.tree["skins"][node["skin"]]
+        names = np.array([str(self._nodes[n].get("name", "")) for n in skin["joints"]], object)
+        joints, weights = self._read_skin_weights(primitive["attributes"])
+        return names[joints[np.arange(len(joints)), weights.argmax(axis=1)]]
+
+    def _read_skin_weights(self, attributes: Any) -> tuple[np.ndarray, np.ndarray]:
         sets = [name.removeprefix("JOINTS_") for name in attributes if name.startswith("JOINTS_")]
         joints = np.hstack([self._gltf.raw(attributes[f"JOINTS_{n}"]) for n in sets])
         weights = np.hstack([self._gltf.floats(attributes[f"WEIGHTS_{n}"]) for n in sets])
         weights[weights.sum(axis=1) == 0, 0] = 1
-        return np.einsum("nk,nkij->nij", weights / weights.sum(axis=1)[:, None], bones[joints])
+        return joints, weights / weights.sum(axis=1)[:, None]
 
     def _world_matrices(
         self, roots: list[int], fixed: Pose | None = None, visible_only: bool = False

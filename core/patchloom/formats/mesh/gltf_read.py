@@ -108,11 +108,13 @@ class Document:
                     raise too_many_faces(self._path)
                 pose = scene.vertex_matrices(number, primitive, scene.pose)
                 rest_pose = scene.vertex_matrices(number, primitive, scene.rest_pose)
+                bones = scene.name_bones(number, primitive)
                 for instance in instances:
                     matrices = pose @ instance
                     is_mirrored = _is_mirroring(matrices)
                     corners = faces[:, ::-1] if is_mirrored else faces
                     part = self._shape(number, primitive, corners, matrices, rest_pose @ instance)
+                    part = dataclasses.replace(part, bones=bones)
                     if self._painted:
                         part = self._with_material(part, primitive)
                     axes = (scene.shown[number] @ instance)[:3, :3]

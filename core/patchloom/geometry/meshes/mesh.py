@@ -74,6 +74,8 @@ class Part:
         The name of the material that it came with.
     samplers
         By name, for the maps that have other UVs than `uv`, or are wrapped or filtered otherwise.
+    bones
+        `(n,)` strings: for each vertex, the name of the bone that moves it most.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Part:
     rest: np.ndarray | None = None
     material: str = ""
     samplers: Mapping[str, Sampler] = dataclasses.field(default_factory=dict)
+    bones: np.ndarray | None = None
 
     def sampler(self, name: str) -> Sampler:
         """Return a map's sampler, with the UVs that apply to it."""
@@ -188,6 +191,8 @@ def _validation_error(part: Part) -> str | None:
         return f"{lost} of its vertices are NaN or infinite. Repair or delete them."
     if part.rest is not None and np.shape(part.rest) != np.shape(part.vertices):
         return "rest must have the shape of vertices."
+    if part.bones is not None and np.shape(part.bones) != (len(part.vertices),):
+        return "bones must have a name for each vertex."
     for name, width in (("uv", 2), ("tints", 3), ("normals", 3)):
         values = getattr(part, name)
         if values is not None and np.shape(values) != (len(faces), 3, width):

@@ -124,4 +124,6 @@ class TextureBaker:
         starts = range(0, count, step)
         pieces = [some(start) for start in starts] if is_threaded else parallel_map(some, starts)
         maps = {name: texels.picture(np.concatenate([p[name] for p in pieces])) for name in layout}
+        if "alpha" in maps and maps["alpha"].min() == 255:
+            del maps["alpha"]
         return maps | look.constants

@@ -38,12 +38,15 @@ class Painter(Protocol):
         `(f, 3, 3)`, in the space in which normals lean.
     warning
         To follow the target's name; or `None`.
+    doubt
+        From 0 to 1: how likely the result is to have a fault.
     is_threaded
         Whether `Appearance.paint` spreads its own work over the threads.
     """
 
     corners: np.ndarray
     warning: str | None
+    doubt: float
     is_threaded: bool
 
     def look(

@@ -63,6 +63,7 @@ class WholeBodyPainter:
         self._is_local = options.method == "best" and best.distance <= MAX_DISTANCE
         if self._is_local and len(self._fits) > 1:
             self._fits = sorted(map(self._with_head, self._fits), key=lambda fit: fit.distance)
+        self.doubt = min(best.distance / MAX_DISTANCE, 1)
         self.warning: str | None = None
         if best.distance > MAX_DISTANCE:
             hint = "" if options.align else " If it only faces another way, switch on `align`."

@@ -14,7 +14,7 @@ SKIN_DISTANCE = 17.0
 
 _SKIN_RANGES = (22.0, 80.0), (0.7, 1.19), (14.0, 36.0)
 """Of real skin in CIELAB: lightness, hue in radians, and chroma."""
-_TONE_STEPS = 7.0, np.radians(4), 2.5
+_TONE_STEPS = 5.0, np.radians(4), 2.5
 """How far a variant's lightness, hue and chroma stray at variety 1."""
 
 _HAIR = np.array([[0.07, 0.06, 0.06], [0.2, 0.13, 0.09], [0.36, 0.22, 0.13], [0.62, 0.48, 0.3]])
@@ -25,9 +25,17 @@ _CLOTH = {
         *("8d9096", "35568a", "a56674", "24472f", "5b437a", "9c5530", "86a395", "4a5561"),
     ),
     "trousers": ("2c3e5e", "26262a", "51708f", "4d4f38", "54565b", "1f2840", "8a8672", "3f3028"),
+    "coat": ("1f2840", "2b2b2e", "6b5a40", "4a5561", "3d4a35", "5a2a30", "8a7a5e", "36506b"),
+    "hat": ("3f3028", "8a7a5e", "26262a", "233457", "6b2737", "54565b"),
+    "trim": ("d2cfc8", "26262a", "8a7a5e", "6b2737", "c8c6c0", "35568a"),
+    "glasses": ("1a1a1c", "3a2416", "55585c"),
     "shoes": ("1d1d1f", "55341f", "c8c6c0", "2a3550", "6b6d70", "3a2a20", "7a2626"),
 }
 """Usual dyes in hexadecimal, ordered so that neighbours differ."""
+_CLOTH_LIKE = dict.fromkeys(("dress", "hood"), "top") | dict.fromkeys(
+    ("shorts", "skirt"), "trousers"
+)
+_CLOTH_LIKE |= dict.fromkeys(("boots", "gloves", "bag", "prop"), "shoes")
 _BLACK_LEVEL = np.float32(0.12)
 """Added to colours before dividing them, so that black cloth has shades too."""
 _SAME_CLOTH = 0.25
@@ -86,7 +94,7 @@ def varied_cloth(
     """Dye a garment by three `draws` from 0 to 1, but not so that it looks like bare skin."""
     hue_step, value_step = _DYE_JITTER * (draws[1:] - 0.5)
     dyes = []
-    for name in _CLOTH[garment]:
+    for name in _CLOTH[_CLOTH_LIKE.get(garment, garment)]:
         hue, saturation, value = colorsys.rgb_to_hsv(*(c / 255 for c in bytes.fromhex(name)))
         dyes.append(colorsys.hsv_to_rgb((hue + hue_step) % 1, saturation, value * (1 + value_step)))
     distances = colour_distance(np.array(dyes), tone)

@@ -32,6 +32,11 @@ class Creases(NamedTuple):
     """`(n, 3)`: the direction in which the step at each edge goes down."""
 
 
+def rate_creases(angles: np.ndarray) -> np.ndarray:
+    """Return from 0 to 1 how much of a crease each concave angle is."""
+    return smoothstep(_FAINT, _SHARP, angles)
+
+
 def find_creases(
     surface: Surface, posed: np.ndarray, angles: np.ndarray, used: np.ndarray
 ) -> Creases:
@@ -56,7 +61,7 @@ def ring_scores(creases: Creases, cylinder: Cylinder, zone: np.ndarray) -> np.nd
     `zone` tells which creases lie on the limb. A hem steps down toward the hand or the foot.
     """
     ends, angles, risers = (values[zone] for values in creases)
-    strengths = smoothstep(_FAINT, _SHARP, angles)
+    strengths = rate_creases(angles)
     middles = ends.mean(axis=1)
     direction = cylinder.direction(middles)
     steps_up = np.einsum("ni,ni->n", risers, direction) < 0

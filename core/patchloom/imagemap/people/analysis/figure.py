@@ -4,20 +4,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchloom.geometry.meshes.mesh import area_vectors, interpolate_barycentric, lengths
+from patchloom.geometry.meshes.mesh import Mesh, area_vectors, interpolate_barycentric, lengths
 from patchloom.geometry.meshes.topology import Surface
 from patchloom.geometry.meshes.visibility import visibility
+from patchloom.imagemap.people.analysis.borders import find_borders
+from patchloom.imagemap.people.analysis.charts import on_arms, over_jaw
 from patchloom.imagemap.people.analysis.cylinders import ANGLES, curve_at, fit_curve
 from patchloom.imagemap.people.analysis.head import find_head
-from patchloom.imagemap.people.analysis.hems import find_hems, on_arms
-from patchloom.imagemap.people.analysis.segmentation import over_jaw, segment
+from patchloom.imagemap.people.analysis.hints import read_hints
+from patchloom.imagemap.people.analysis.labelling import label_person
 from patchloom.imagemap.people.analysis.skeleton import WRIST_X
 from patchloom.imagemap.people.analysis.tpose import find_tpose
-from patchloom.imagemap.region_names import ARMS, HANDS, SLEEVES, TOP
+from patchloom.imagemap.people.analysis.wardrobe import find_wardrobe
+from patchloom.imagemap.region_names import (
+    ARMS,
+    BAG,
+    BEARD,
+    BROADER,
+    BROWS,
+    HAIR,
+    HANDS,
+    HAT,
+    PROP,
+    SLEEVES,
+    TOP,
+)
+from patchloom.imagemap.segmentation.cuts import Cuts
 
 _SAMPLES = 40_000
 _NECK_FLARE = 1.15
 """The neck ends where it is this much wider than at its narrowest."""
+_AS_LABELLED = np.array(BROADER)
+_AS_LABELLED[[HANDS, SLEEVES, BROWS, BEARD]] = ARMS, TOP, BROWS, BEARD
+"""For each region: the label that its faces have in a figure."""
 
 
 class Samples(NamedTuple):
@@ -40,7 +59,7 @@ def region_labels(labels: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 class Figure:
-    """A person, as geometry alone shows it.
+    """A person, as its shape and its names show it.
 
     Parameters
     ----------
@@ -55,6 +74,10 @@ class Figure:
         Per face, in the T-pose. Normals point outward.
     labels
         Per face: a region. Hands count as `ARMS`, and sleeves as `TOP`.
+    doubt
+        The share of the visible area whose labels are expected to be wrong.
+    named_gender
+        As `Hints.gender`.
     views
         Per face: from how many directions it shows, or would if the hair were off.
     samples
@@ -64,24 +87,31 @@ class Figure:
     """
 
     def __init__(
-        self, surface: Surface, posed: np.ndarray, corrections: np.ndarray | None = None
+        self, mesh: Mesh, surface: Surface, posed: np.ndarray, corrections: np.ndarray | None = None
     ) -> None:
         self.surface = surface
         self.posed = posed
         self.corners = posed[surface.faces].astype(np.float32)
         self.normals = surface.face_normals(posed).astype(np.float32)
         self.areas = lengths(area_vectors(self.corners))
-        angles = surface.dihedral_angles()
-        self.head = find_head(surface, posed)
-        self.charts, self.hems = find_hems(surface, posed, angles, self.head)
-        self.labels, self.borders = segment(
-            surface, posed, angles, self.head, self.charts, self.hems
-        )
-        if corrections is not None:
-            self._correct(corrections)
+        self.cuts = cuts = Cuts(mesh, surface)
+        self.head = find_head(surface, posed, cuts.sheets)
+        hints = read_hints(mesh)
+        labelling = label_person(surface, posed, cuts, hints, self.head)
+        self.charts = labelling.charts
+        self.labels = labelling.labels
+        self.doubt = labelling.doubt
+        self.named_gender = hints.gender
+        given = np.full(len(self.labels), -1) if corrections is None else corrections
+        self.labels[given >= 0] = _AS_LABELLED[given[given >= 0]]
+        hints.named[given >= 0] = given[given >= 0]
+        self.borders = {
+            name: one if one.crossed is None else one._replace(crossed=one.crossed & (given < 0))
+            for name, one in find_borders(surface, posed, cuts, labelling).items()
+        }
         self.views = surface.views.copy()
-        if self.head.hair.any():
-            body = np.flatnonzero(~self.head.hair[surface.shells])
+        if (is_covering := np.isin(self.labels, (HAIR, HAT))).any():
+            body = np.flatnonzero(~is_covering)
             self.views[body] = sum(
                 visibility(surface.vertices, surface.faces[body], surface.shells[body])
             )
@@ -91,15 +121,23 @@ class Figure:
             near, sides = self.near_border(name)
             points = self.samples.points[near]
             self.curves[name] = fit_curve(border.chart, points, sides, border.position)
-        if corrections is None or (corrections < 0).all():
-            self._hide_poking_skin()
+        for name in ("sleeve", "trousers"):
+            self._cover_what_pokes_through(name, given < 0)
+        self.wardrobe = find_wardrobe(surface, posed, cuts, hints, labelling, self.borders)
         if not self.borders["neck"].is_modelled:
             self.curves["neck"] = self._neck_base()
 
     @staticmethod
-    def find(surface: Surface, corrections: np.ndarray | None = None) -> "Figure | None":
-        posed = find_tpose(surface)
-        return None if posed is None else Figure(surface, posed, corrections)
+    def find(
+        mesh: Mesh, surface: Surface, corrections: np.ndarray | None = None
+    ) -> "Figure | None":
+        """`surface` is the mesh's. What is named as a bag or a prop is no limb."""
+        is_carried = np.isin(read_hints(mesh).named, (BAG, PROP))
+        if corrections is not None:
+            is_carried = np.where(corrections >= 0, np.isin(corrections, (BAG, PROP)), is_carried)
+        has_rest = (surface.exposed & ~is_carried).any()
+        posed = find_tpose(surface.without(is_carried) if has_rest else surface)
+        return None if posed is None else Figure(mesh, surface, posed, corrections)
 
     def sample(self, density: np.ndarray, count: int) -> Samples:
         """Spread points with a relative `density` per face, which must not be all zero."""
@@ -133,28 +171,16 @@ class Figure:
         near = np.flatnonzero(border.zone[samples.faces] & is_part)
         return near, np.where(labels[near] == border.outer, 1.0, -1.0)
 
-    def _hide_poking_skin(self) -> None:
-        """Where an arm sticks through a sleeve that is a shell of its own, count it as sleeve."""
-        chart = self.charts.arm
-        faces = np.flatnonzero((self.labels == ARMS) & (self.views > 1))
-        centres = self.corners[faces].mean(axis=1)
-        hem = curve_at(self.curves["sleeve"], chart.polar(centres)[0])
-        if self.borders["sleeve"].crossed is None:
-            self.labels[
-                faces[
-                    chart.along(self.corners[faces].reshape(-1, 3)).reshape(-1, 3).max(axis=1) < hem
-                ]
-            ] = TOP
-
-    def _correct(self, corrections: np.ndarray) -> None:
-        labels = np.where(
-            corrections == HANDS, ARMS, np.where(corrections == SLEEVES, TOP, corrections)
-        )
-        is_given = corrections >= 0
-        self.labels[is_given] = labels[is_given]
-        for name, border in self.borders.items():
-            if border.crossed is not None:
-                self.borders[name] = border._replace(crossed=border.crossed & ~is_given)
+    def _cover_what_pokes_through(self, name: str, is_free: np.ndarray) -> None:
+        """Where an arm or a sock sticks through a sheet of cloth, count it as that."""
+        border = self.borders[name]
+        if border.crossed is None and border.inner in self.labels[border.zone]:
+            is_outer = border.zone & (self.labels == border.outer)
+            faces = np.flatnonzero(is_outer & is_free & (self.views > 1))
+            corners = self.corners[faces]
+            hem = curve_at(self.curves[name], border.chart.polar(corners.mean(axis=1))[0])
+            farthest = border.chart.along(corners.reshape(-1, 3)).reshape(-1, 3).max(axis=1)
+            self.labels[faces[farthest < hem]] = border.inner
 
     def _neck_base(self) -> np.ndarray:
         """Return the curve where the neck widens into the shoulders: a close crew neck."""

@@ -1,4 +1,4 @@
-"""Finding the head, its frame, and the shells that are hair, eyes and teeth."""
+"""Finding the head, its frame, and the sheets that are attached to it."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from patchloom.geometry.meshes.mesh import interpolate_barycentric, normalize, t
 from patchloom.geometry.meshes.rasterize import rasterize
 from patchloom.geometry.meshes.topology import Surface
 from patchloom.imagemap.people.analysis.tpose import rotation_between
+from patchloom.imagemap.segmentation.cuts import find_boxes
 
 # Lengths are fractions of stature.
 _CHIN_Y = 0.86
@@ -18,25 +19,34 @@ _NOSE_Y = 0.91
 _NOSE_SPREAD = 0.03
 """The standard deviation of the prior on the nose's height."""
 _PIXEL = 0.001
-_EYEBALL = 0.009, 0.03
-"""The least and the greatest width."""
 _TOUCH = 0.004
-"""Shells whose boxes are this near hang together."""
+"""Sheets whose boxes are this near hang together."""
+_HALF_WIDTH = 0.12
+_WIDEST_HAT = 0.2
+"""From the midline."""
+_LARGEST_NOSE = 0.025, 0.05, 0.03
+"""A low-poly nose is often a sheet of its own."""
+_WIDEST_BRAID = 0.08
+_WIDEST_BEARD = 0.1
+_MOUTH_Y = -0.035
+_EAR_Y = 0.0
+_BROW_Y = 0.035
+_LONGEST_HAIR_Y = -0.4
+_FACE_Z = -0.04
+_NAPE_Z = -0.09
+"""These six are in the head's frame. What is as wide as a collar must reach the brows."""
 
 
 class Head(NamedTuple):
-    """Shells are numbered as in `Surface`."""
+    """Where the head is, and which faces are of it."""
 
-    shell: int
     nose: np.ndarray
     axes: np.ndarray
     """Rows: the head's left, up and forward, in the T-pose."""
-    hair: np.ndarray
-    """Per shell: whether it is that."""
-    eyes: np.ndarray
-    teeth: np.ndarray
-    trim: np.ndarray
-    """Small pieces that take the face's colour, such as tear ducts."""
+    is_main: np.ndarray
+    """Per face: whether it is of the sheet that the face is on."""
+    is_attached: np.ndarray
+    """Per face: whether it is of another sheet on the head, such as hair, an eye or a hat."""
 
     def local(self, points: np.ndarray) -> np.ndarray:
         """Return T-pose points in the head's frame, whose origin is the tip of the nose."""
@@ -45,61 +55,49 @@ class Head(NamedTuple):
         )
 
 
-def find_head(surface: Surface, posed: np.ndarray) -> Head:
-    """`posed` are the vertices in the T-pose."""
-    low, high = _shell_boxes(surface, posed)
-    shell = _face_shell(surface, posed, low, high)
+def find_head(surface: Surface, posed: np.ndarray, sheets: np.ndarray) -> Head:
+    """`posed` are the vertices in the T-pose, and `sheets` are as in `Cuts`."""
+    corners = posed[surface.faces]
+    low, high = find_boxes(sheets, corners)
+    main = _find_face_sheet(corners, sheets, low, high)
     centres = surface.face_means(posed)
-    on_head = (surface.shells == shell) & (centres[:, 1] > _CHIN_Y) & (np.abs(centres[:, 0]) < 0.12)
+    on_head = (sheets == main) & (centres[:, 1] > _CHIN_Y) & (np.abs(centres[:, 0]) < _HALF_WIDTH)
     if not on_head.any():
-        on_head = surface.shells == shell
+        on_head = sheets == main
     faces, weights = surface.sample(surface.areas * on_head, 3000)
-    points = interpolate_barycentric(posed[surface.faces], faces, weights)
+    points = interpolate_barycentric(corners, faces, weights)
     origin, axes = _symmetry_frame(points, surface.face_normals(posed)[faces])
-    tip = _nose_tip(transform_vectors(posed[surface.faces[on_head]] - origin, axes), origin[1])
+    off_middle = np.abs((low + high)[:, 0] / 2 - origin[0])
+    may_be_nose = (high - low < _LARGEST_NOSE).all(axis=1) & (off_middle < _TOUCH)
+    drawn = on_head | (may_be_nose[sheets] & (centres[:, 1] > _CHIN_Y))
+    tip = _nose_tip(transform_vectors(corners[drawn] - origin, axes), origin[1])
     nose = origin + transform_vectors(tip, axes.T)
 
-    local = transform_vectors(posed - nose, axes)
-    low, high = _shell_boxes(surface, local)
-    middle = (low + high) / 2
-    size = high - low
-    others = np.arange(len(low)) != shell
-    areas = np.bincount(surface.shells, surface.areas, len(low))
-    shown = np.bincount(surface.shells, surface.areas * surface.exposed, len(low)) / (areas + 1e-30)
-    in_face = others & (np.abs(middle[:, 0]) < 0.032) & (middle[:, 2] > -0.065)
-    in_face &= (size.max(axis=1) < 0.065) & (middle[:, 1] > -0.05)
-    at_eyes = in_face & (middle[:, 1] > 0.003) & (middle[:, 1] < 0.036)
-    is_ball = (size[:, :2].min(axis=1) > _EYEBALL[0]) & (size.max(axis=1) < _EYEBALL[1])
-    eyes = at_eyes & is_ball & (size[:, 1] > 0.7 * size[:, 0]) & (shown < 0.8)
-    teeth = in_face & (middle[:, 1] <= 0.003) & (shown < 0.3)
-    trim = at_eyes & (size.max(axis=1) <= _EYEBALL[0])
-    is_narrow = np.maximum(-low[:, 0], high[:, 0]) < 0.15
-    loose = others & is_narrow & ~(eyes | teeth | trim)
-    hair = loose & ((high[:, 1] > 0.02) | (in_face & (low[:, 1] > -0.06)))
-    is_by_head = (high[:, 2] < -0.09) | (high[:, 1] > -0.025)
-    hair = _with_braids(hair, loose & is_by_head & (size[:, 0] < 0.08), low, high)
-    return Head(shell, nose, axes, hair, eyes, teeth, trim)
+    low, high = find_boxes(sheets, transform_vectors(corners - nose, axes))
+    is_loose = (np.maximum(-low[:, 0], high[:, 0]) < _WIDEST_HAT) & (np.arange(len(low)) != main)
+    is_in_front = high[:, 2] > _FACE_Z
+    is_attached = is_loose & (high[:, 1] > np.where(is_in_front, _MOUTH_Y, _EAR_Y))
+    is_attached &= (high[:, 1] > _BROW_Y) | ((high - low)[:, 0] < _WIDEST_BEARD)
+    is_attached &= low[:, 1] > _LONGEST_HAIR_Y
+    may_hang = is_loose & (high[:, 2] < _NAPE_Z) & ((high - low)[:, 0] < _WIDEST_BRAID)
+    is_attached = _with_braids(is_attached, may_hang, low, high)
+    return Head(nose, axes, sheets == main, is_attached[sheets])
 
 
-def _shell_boxes(surface: Surface, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    order = np.argsort(surface.vertex_shells, kind="stable")
-    starts = np.searchsorted(surface.vertex_shells[order], np.unique(surface.vertex_shells))
-    return np.minimum.reduceat(points[order], starts), np.maximum.reduceat(points[order], starts)
-
-
-def _face_shell(surface: Surface, posed: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
-    """Of the shells that are as tall as a face, find the one that shows most about the chin."""
+def _find_face_sheet(
+    corners: np.ndarray, sheets: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> int:
+    """Of the sheets that are as tall as a face, find the one that shows most about the chin."""
     is_tall = (high[:, 1] > _NOSE_Y + 0.02) & (low[:, 1] < _CHIN_Y + 0.02)
-    near = np.flatnonzero(
-        is_tall[surface.shells] & (posed[surface.faces[:, 0], 1] > _CHIN_Y - 0.05)
-    )
-    crown = posed[(posed[:, 1] > _NOSE_Y + 0.03) & (np.abs(posed[:, 0]) < 0.2), 0]
+    near = np.flatnonzero(is_tall[sheets] & (corners[:, 0, 1] > _CHIN_Y - 0.05))
+    points = corners[:, 0]
+    crown = points[(points[:, 1] > _NOSE_Y + 0.03) & (np.abs(points[:, 0]) < _WIDEST_HAT), 0]
     middle = (crown.min() + crown.max()) / 2 if len(crown) else 0
-    pixels = (posed[surface.faces[near]] - (middle - 0.016, _CHIN_Y - 0.03, 0)) * (1, 1, -1) / 0.004
+    pixels = (corners[near] - (middle - 0.016, _CHIN_Y - 0.01, 0)) * (1, 1, -1) / 0.004
     shown = rasterize(pixels, 8, 17).faces
     if (shown < 0).all():
-        return int(surface.vertex_shells[posed[:, 1].argmax()])
-    return int(np.bincount(surface.shells[near[shown[shown >= 0]]]).argmax())
+        return int(sheets[points[:, 1].argmax()])
+    return int(np.bincount(sheets[near[shown[shown >= 0]]]).argmax())
 
 
 def _symmetry_frame(points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +136,7 @@ def _nose_tip(corners: np.ndarray, height: float) -> np.ndarray:
 def _with_braids(
     hair: np.ndarray, narrow: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
-    """Add those `narrow` shells that hang from the hair, link by link."""
+    """Add those `narrow` sheets that hang from the hair, link by link."""
     hair, added = hair.copy(), np.flatnonzero(hair)
     while len(added) and (waiting := np.flatnonzero(narrow & ~hair)).size:
         overlap = (low[waiting, None] < high[added] + _TOUCH) & (

@@ -29,6 +29,10 @@ _SPAN = 0.72
 _MOST_DEVIATION = 0.4
 _STATURE = 0.75
 """Over the geodesic from hand to foot."""
+_LEVEL_ARMS = 0.3
+"""The sine of the steepest upper arms whose lines still meet at the shoulders' height."""
+_LOWEST_SHOULDERS = 0.78
+"""As a fraction of stature. What makes a figure taller still is a hat or hair."""
 _RING = 0.02
 """The width of a level set, as a fraction of stature."""
 _LAYER_GAP = 0.05
@@ -45,7 +49,6 @@ class Skeleton(NamedTuple):
     """`(2, 3, 3)`: shoulder, elbow and fingertip."""
     legs: np.ndarray
     """`(2, 4, 3)`: hip, knee, heel and toe."""
-    crown: np.ndarray
     from_hands: np.ndarray
     """`(2, vertices)` geodesic distances."""
     from_feet: np.ndarray
@@ -92,8 +95,12 @@ def _skeleton(
         )
         pelvis = legs[:, 0].mean(axis=0)
         up = normalize(chest - pelvis)
+        arm_slope = max(abs(_direction(line) @ up) for line in arm_lines)
         height = np.einsum("ni,i", points[is_trunk & (weights > 0)] - pelvis, up).max()
-        stature = height + lengths(np.diff(legs[:, :3], axis=1)).sum() / 2
+        leg_length = lengths(np.diff(legs[:, :3], axis=1)).sum() / 2
+        stature = height + leg_length
+        if arm_slope < _LEVEL_ARMS:
+            stature = min(stature, ((chest - pelvis) @ up + leg_length) / _LOWEST_SHOULDERS)
 
     soles = legs[:, 3] - legs[:, 2]
     shins = normalize(legs[:, 1] - legs[:, 2])
@@ -111,9 +118,8 @@ def _skeleton(
     for side, line, tip in zip((1, -1), arm_lines, hands[arm_order], strict=True):
         offset = np.array([side * SHOULDER_X, SHOULDER_Y - HIP_Y, 0]) * stature
         arms.append(_arm(line, points[tip], pelvis + transform_vectors(offset, axes.T)))
-    crown = pelvis + height * up
     distances = from_hands[arm_order], from_feet[leg_order]
-    return Skeleton(float(stature), axes, np.array(arms), legs, crown, *distances)
+    return Skeleton(float(stature), axes, np.array(arms), legs, *distances)
 
 
 def _extremities(geodesics: Geodesics, allowed: np.ndarray) -> list[tuple[list[int], list[int]]]:

@@ -70,15 +70,18 @@ def _strain(before: np.ndarray, after: np.ndarray, edges: np.ndarray) -> float:
     return float(np.average(np.abs(np.log(new / old + 1e-9)), weights=old))
 
 
-def _misfit(points: np.ndarray) -> float:
-    """Return the root mean square distance from the mannequin, plus that of its bones from us."""
+def measure_mannequin_gaps(points: np.ndarray) -> np.ndarray:
+    """Return the signed distance from each point to each of the mannequin's capsules."""
     half = np.column_stack([np.abs(points[:, 0]), points[:, 1:]])[:, None]
     starts = _MANNEQUIN[:, :3]
-    ends = _MANNEQUIN[:, 3:6]
-    radii = _MANNEQUIN[:, 6]
-    bones = ends - starts
+    bones = _MANNEQUIN[:, 3:6] - starts
     along = (np.einsum("nki,ki->nk", half - starts, bones) / lengths(bones) ** 2).clip(0, 1)
-    gaps = lengths(half - starts - along[..., None] * bones) - radii
+    return lengths(half - starts - along[..., None] * bones) - _MANNEQUIN[:, 6]
+
+
+def _misfit(points: np.ndarray) -> float:
+    """Return the root mean square distance from the mannequin, plus that of its bones from us."""
+    gaps = measure_mannequin_gaps(points)
     sides = (np.where(on[:, None], np.abs(gaps), 1) for on in (points[:, 0] > 0, points[:, 0] < 0))
     uncovered = max(np.sort(side, axis=0)[_MISFIT_SAMPLES // 250].max() for side in sides)
     nearest = gaps.min(axis=1)

@@ -1,12 +1,15 @@
 """Mapping a garment of the target onto an example's, so that their hems meet.
 
 A garment that is about as long is stretched. One that is much longer on the example is cut off. One
-that is much shorter repeats its last stretch of cloth, mirrored, and still ends in its own cuff.
+that is much shorter, or of another kind, does not serve.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from patchloom.geometry.meshes.topology import smoothstep
+from patchloom.imagemap.people.analysis.charts import on_arms
 from patchloom.imagemap.people.analysis.cylinders import (
     ANGLES,
     curve_at,
@@ -14,19 +17,19 @@ from patchloom.imagemap.people.analysis.cylinders import (
     smooth_curve,
 )
 from patchloom.imagemap.people.analysis.figure import Figure
-from patchloom.imagemap.people.analysis.hems import on_arms
+from patchloom.imagemap.people.analysis.wardrobe import Garment
 from patchloom.imagemap.people.transfer.person import Person
-from patchloom.imagemap.region_names import SHOES, TOP, TROUSERS
+from patchloom.imagemap.region_names import SHOES, SHORTS, TOP, TROUSERS
 
 # Lengths are fractions of stature.
 _MARGIN = 0.005
 """Cloth is read no nearer to its border than this."""
-_CUFF = 0.02
-"""The length at a garment's end that is never stretched or repeated."""
 _MOST_STRETCH = 1.5
-"""Beyond this factor, a garment is repeated in mirror image."""
+"""Beyond this factor, a garment is too short."""
 _MOST_SQUEEZE = 1.3
 """Beyond this factor, it is cut off."""
+_DEEPER_NECKLINE = 0.035
+"""A collar is not dragged down by more than this, on average."""
 _SHORTEST = 0.015
 _SLEEVE_ROOT = 0.11
 _CHEST_Y = 0.7
@@ -36,39 +39,71 @@ _NECK_ROOT = 0.24
 """Where garments stay in place."""
 
 
+class _Stretch(NamedTuple):
+    """From `root`, where a garment stays in place, to a border of the figure and of the example."""
+
+    ours: str
+    theirs: str
+    root: float
+    sign: int
+
+    def measure(self, figure: Figure, person: Person) -> tuple[np.ndarray, np.ndarray]:
+        """Return both lengths, at each angle."""
+        own = self.sign * (figure.curves[self.ours] - self.root)
+        given = -dilate_curve(self.sign * (self.root - person.curves[self.theirs])) - _MARGIN
+        return np.maximum(own, _SHORTEST), np.maximum(given, _SHORTEST)
+
+
+def _list_stretches(label: int, figure: Figure, person: Person) -> list[_Stretch]:
+    if label == TOP:
+        return [
+            _Stretch("sleeve", "sleeve", _SLEEVE_ROOT, 1),
+            _Stretch("waist", "waist", -_CHEST_Y, 1),
+        ]
+    if label == TROUSERS:
+        root = max(-_CROTCH_Y, person.curves["waist"].max() + 0.04)
+        return [_Stretch("waist", "waist", root, -1), _Stretch("trousers", "trousers", root, 1)]
+    ours, theirs = ("shoe" if "shoe" in f.borders else "trousers" for f in (figure, person.figure))
+    return [_Stretch(ours, theirs, -_SOLE_Y, -1)]
+
+
+def can_wear(figure: Figure, garment: Garment, person: Person) -> bool:
+    """Tell whether an example's garment is of the kind, and long enough. Trousers make shorts."""
+    label = garment.label
+    theirs = person.figure.wardrobe.find_main(label)
+    if not theirs or label not in person.fabrics:
+        return False
+    if theirs.kind != garment.kind and (garment.kind, theirs.kind) != (SHORTS, TROUSERS):
+        return False
+    if label == TOP:
+        lowered = np.mean(figure.curves["neck"] - person.curves["neck"])
+        has_sleeves = [
+            f.borders["sleeve"].position > _SLEEVE_ROOT + _SHORTEST for f in (figure, person.figure)
+        ]
+        if lowered > _DEEPER_NECKLINE or has_sleeves[0] != has_sleeves[1]:
+            return False
+    lengths = (
+        stretch.measure(figure, person) for stretch in _list_stretches(label, figure, person)
+    )
+    return all(own.mean() < _MOST_STRETCH * given.mean() + _SHORTEST for own, given in lengths)
+
+
 def map_garment(points: np.ndarray, label: int, figure: Figure, person: Person) -> np.ndarray:
     """Return where points of the figure's garment lie on the person's, in the T-pose."""
     moved = points.copy()
-
-    def fit(ours: str, theirs: str, root: float, sign: int, where: np.ndarray) -> None:
-        chart = figure.borders[ours].chart
-        some = np.flatnonzero(where & (sign * (chart.along(points) - root) > 0))
+    for stretch in _list_stretches(label, figure, person):
+        chart = figure.borders[stretch.ours].chart
+        distances = stretch.sign * (chart.along(points) - stretch.root)
+        on_limb = points[:, 1] > _CHEST_Y if stretch.ours == "sleeve" else ~on_arms(points)
+        some = np.flatnonzero(on_limb & (distances > 0))
         part = points[some]
-        distances = sign * (chart.along(part) - root)
-        own = np.maximum(sign * (figure.curves[ours] - root), _SHORTEST)
-        given = np.maximum(
-            -dilate_curve(sign * (root - person.curves[theirs])) - _MARGIN, _SHORTEST
+        fitted = _fitted_length(
+            distances[some], chart.polar(part)[0], *stretch.measure(figure, person)
         )
-        fitted = _fitted_length(distances, chart.polar(part)[0], own, given)
-        moved[some] += chart.direction(part) * (sign * (fitted - distances))[:, None]
-
-    everywhere = np.ones(len(points), bool)
+        moved[some] += chart.direction(part) * (stretch.sign * (fitted - distances[some]))[:, None]
     if label == TOP:
-        is_sleeve = on_arms(points)
-        fit("sleeve", "sleeve", _SLEEVE_ROOT, 1, points[:, 1] > _CHEST_Y)
-        fit("waist", "waist", -_CHEST_Y, 1, ~is_sleeve)
         moved += neck_offsets(points, figure, person)
-    elif label == TROUSERS:
-        root = max(-_CROTCH_Y, person.curves["waist"].max() + 0.04)
-        fit("waist", "waist", root, -1, everywhere)
-        fit("trousers", "trousers", root, 1, everywhere)
-    elif label == SHOES:
-        ours, theirs = (
-            "shoe" if "shoe" in f.borders else "trousers" for f in (figure, person.figure)
-        )
-        fit(ours, theirs, -_SOLE_Y, -1, everywhere)
-        moved = _onto_feet(moved, figure, person.figure)
-    return moved
+    return _onto_feet(moved, figure, person.figure) if label == SHOES else moved
 
 
 def neck_offsets(points: np.ndarray, figure: Figure, person: Person) -> np.ndarray:
@@ -96,22 +131,9 @@ def _fitted_length(
     distances: np.ndarray, turns: np.ndarray, own: np.ndarray, given: np.ndarray
 ) -> np.ndarray:
     """Map distances from a root, where `own` and `given` are the two lengths at each angle."""
-    ratio = own.mean() / given.mean()
-    ours = curve_at(own, turns)
     theirs = curve_at(given, turns)
-    if ratio < 1 / _MOST_SQUEEZE:
-        fitted = distances
-    elif ratio <= _MOST_STRETCH:
-        fitted = distances * theirs / ours
-    else:
-        cuff = min(_CUFF, 0.3 * given.mean())
-        excess = own.mean() / _MOST_STRETCH - given.mean()
-        folds = np.ceil(excess / (2 * 0.8 * (given.mean() - cuff)))
-        added = np.maximum(ours / _MOST_STRETCH - theirs, 1e-6)
-        travelled = distances * (theirs + added) / ours
-        past = np.clip(travelled - (theirs - cuff), 0, added)
-        period = added / folds
-        fitted = travelled - past - (period / 2 - np.abs(past % period - period / 2))
+    is_cut_off = given.mean() > _MOST_SQUEEZE * own.mean()
+    fitted = distances if is_cut_off else distances * theirs / curve_at(own, turns)
     return theirs - np.abs(theirs - fitted)  # What lies past the hem is hidden or turned under.
 
 

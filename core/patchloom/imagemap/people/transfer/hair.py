@@ -22,10 +22,19 @@ from patchloom.imaging.sampling import bilinear
 _SKULL = np.array([0.0, 0.75, -1.35], np.float32)
 """Its centre."""
 _HAIRLINE = (
-    (-0.7, -0.4, -0.28, -0.2, 0.14, 0.22, 0.42, 0.58, 0.85),
-    (-0.35, -0.2, 0.2, 0.66, 0.64, 0.4, 0.46, 1.0, 1.32),
+    (-1.05, -0.95, -0.7, -0.4, -0.28, -0.2, 0.14, 0.22, 0.42, 0.58, 0.85),
+    (-3.0, -0.5, -0.35, -0.2, 0.2, 0.66, 0.64, 0.4, 0.46, 1.0, 1.32),
 )
-"""Distances in front of the ears, and the height there of a usual hairline."""
+"""Distances in front of the ears, and the height there of a usual hairline.
+
+What stands off behind the nape is a ponytail or a bun.
+"""
+_WIDEST_NECK = 0.88
+"""A head that is wider below the ears has a bob that is one surface with it."""
+_CHEEK_X = 0.68
+_CHEEK_Z = -0.45
+_SHOULDER_Y = -1.5
+_BOB_SLOPE = 8.0
 _PATCH = np.array([0.55, 0.42])
 """Half of the back of the head, which shows hair and little else."""
 _LIKE_SKIN = 12.0
@@ -64,7 +73,12 @@ def find_hair(
 
 def above_hairline(points: np.ndarray, head: HeadCloud) -> np.ndarray:
     """Return the height over a usual hairline."""
-    return points[:, 1] - np.interp(points[:, 2] - head.ear, *_HAIRLINE).astype(np.float32)
+    x, y, z = points.T
+    heights = y - np.interp(z - head.ear, *_HAIRLINE).astype(np.float32)
+    if head.neck_width > _WIDEST_NECK:
+        beside_cheeks = np.minimum.reduce([np.abs(x) - _CHEEK_X, _CHEEK_Z - z, y - _SHOULDER_Y])
+        heights = np.maximum(heights, _BOB_SLOPE * beside_cheeks)
+    return heights
 
 
 def painted_hair(
@@ -81,14 +95,19 @@ def dyed(colours: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarr
     return colours + shade[:, None] * (after - before).astype(np.float32)
 
 
-def strands(points: np.ndarray, on_shell: bool) -> np.ndarray:
-    """Return values from 0 to 1, in streaks that run down from the crown."""
+def comb(points: np.ndarray) -> np.ndarray:
+    """Return `(n, 2)` coordinates across and along strands that run down from the crown."""
     x, y, z = (points - _SKULL).T
     tilt = 0.4 * smoothstep(-0.5, 1, y)  # The crown lies toward the back.
     y, z = y * np.cos(tilt) - z * np.sin(tilt), z * np.cos(tilt) + y * np.sin(tilt)
-    around = np.arctan2(x, z) / (2 * np.pi)
-    down = np.where(y > 0, np.arctan2(np.hypot(x, z), y), np.pi / 2 - y) / _STRAND_LENGTHS[on_shell]
-    return bilinear(_noise(), np.column_stack([around, down]) * _NOISE_SIZE[::-1], wrap=True)[:, 0]
+    down = np.where(y > 0, np.arctan2(np.hypot(x, z), y), np.pi / 2 - y)
+    return np.column_stack([np.arctan2(x, z), down])
+
+
+def read_strands(places: np.ndarray, on_shell: bool) -> np.ndarray:
+    """Return values from 0 to 1, at coordinates as from `comb`."""
+    periods = 2 * np.pi, _STRAND_LENGTHS[on_shell]
+    return bilinear(_noise(), places / periods * _NOISE_SIZE[::-1], wrap=True)[:, 0]
 
 
 @functools.cache

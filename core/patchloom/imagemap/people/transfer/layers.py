@@ -7,8 +7,8 @@ import numpy as np
 
 from patchloom.geometry.meshes.mesh import interpolate_barycentric
 from patchloom.geometry.meshes.topology import smoothstep
+from patchloom.imagemap.people.analysis.charts import over_jaw
 from patchloom.imagemap.people.analysis.cylinders import curve_at, dilate_curve, smooth_curve
-from patchloom.imagemap.people.analysis.segmentation import over_jaw
 from patchloom.imagemap.people.analysis.skeleton import WRIST_X
 from patchloom.imagemap.people.colours import SKIN_DISTANCE, colour_distance
 from patchloom.imagemap.people.transfer.face_fit import to_head
@@ -34,11 +34,14 @@ class Layer(NamedTuple):
         On skin: how much of `rows` shows, over the plain skin tone.
     cover
         On a head: the fraction of painted hair. On a top: 0 inside the example's neckline.
+    places
+        On a head: where it was read, in the coordinates of the example's. Elsewhere it is empty.
     """
 
     rows: np.ndarray
     strength: np.ndarray
     cover: np.ndarray
+    places: np.ndarray
 
 
 def prepare_layer(fits: RegionFits, label: int, person: Person) -> SourceFaces:
@@ -46,7 +49,7 @@ def prepare_layer(fits: RegionFits, label: int, person: Person) -> SourceFaces:
     fits.mapping(label, person)
     _ = person.frames
     wanted: tuple[int, ...] = (ARMS,) if label == HANDS else (label,)
-    if label == FACE and not fits.figure.head.eyes.any():
+    if label == FACE and fits.head.eyes is None:
         wanted = FACE, EYES
     source = person.source(*wanted) or person.source(FACE)
     assert source  # Every figure has a face.
@@ -70,11 +73,13 @@ def read_layer(
     rows = person.paint.read(*found, layout, person.frames)
     colours = rows[:, :3]
     strength, cover = np.ones((2, len(rows)), np.float32)
+    places = np.empty((0, 3), np.float32)
     if label == FACE:
         there = interpolate_barycentric(person.figure.corners, *found)
+        places = to_head(person.figure, there)
         cover[:] = 0
         if person.scalp:
-            height = above_hairline(to_head(person.figure, there), person.head)
+            height = above_hairline(places, person.head)
             cover = painted_hair(colours, height, person.tone, person.scalp.colour)
         strength = _neck_fade(fits, person, points, there, colours)
     elif label in (HANDS, ARMS, LEGS):
@@ -85,9 +90,9 @@ def read_layer(
         strength *= smoothstep(1.8 * SKIN_DISTANCE, 1.2 * SKIN_DISTANCE, distances)
     elif label in person.fabrics:
         _cover_skin(colours, label, person)
-        if label == TOP and not figure.borders["neck"].is_modelled:
-            cover = _neckline(fits, person, points)
-    return Layer(rows, strength.astype(np.float32), cover.astype(np.float32))
+        if label == TOP:
+            cover = cover_neckline(fits, person, points)
+    return Layer(rows, strength.astype(np.float32), cover.astype(np.float32), places)
 
 
 def _neck_fade(
@@ -131,15 +136,19 @@ def _cover_skin(colours: np.ndarray, label: int, person: Person) -> None:
         colours += bare[:, None] * (person.fabrics[label].astype(np.float32) - colours)
 
 
-def _neckline(fits: RegionFits, person: Person, points: np.ndarray) -> np.ndarray:
+def cover_neckline(fits: RegionFits, person: Person | None, points: np.ndarray) -> np.ndarray:
+    """Return 0 inside a painted neckline, and else 1. It is an example's, or else a crew neck."""
     figure = fits.figure
-    cover = np.ones(len(points))
+    cover = np.ones(len(points), np.float32)
+    if figure.borders["neck"].is_modelled:
+        return cover
     near = np.flatnonzero(figure.charts.neck.along(points) < DEEPEST_NECKLINE)
-    shifted = points[near] + neck_offsets(points[near], figure, person)
-    neck = person.figure.charts.neck
-    neckline = curve_at(smooth_curve(dilate_curve(person.curves["neck"])), neck.polar(shifted)[0])
+    shifted = points[near] + (neck_offsets(points[near], figure, person) if person else 0)
+    neck = (person.figure if person else figure).charts.neck
+    curve = smooth_curve(dilate_curve((person or figure).curves["neck"]))
     clearance = np.minimum(
-        neck.along(shifted) - neckline, -over_jaw(points[near], figure.charts.neck)
+        neck.along(shifted) - curve_at(curve, neck.polar(shifted)[0]),
+        -over_jaw(points[near], figure.charts.neck),
     )
     cover[near] = smoothstep(-0.0005, 0.0005, clearance)
     return cover

@@ -5,16 +5,17 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from patchloom.errors import InputError
-from patchloom.geometry.meshes.mesh import interpolate_barycentric
+from patchloom.imagemap.cast import Cast
 from patchloom.imagemap.examples import Example, layout_of
 from patchloom.imagemap.painting.material_sampler import channel_layout
 from patchloom.imagemap.painting.painter import Appearance, Choices
-from patchloom.imagemap.people.analysis.figure import Figure, region_labels
+from patchloom.imagemap.people.analysis.figure import Figure
+from patchloom.imagemap.people.analysis.wardrobe import WORN
 from patchloom.imagemap.people.transfer.compositing import Compositor
 from patchloom.imagemap.people.transfer.person import Person
 from patchloom.imagemap.people.transfer.region_fit import RegionFits
 from patchloom.imagemap.people.transfer.selection import ExampleSelector, has_region
-from patchloom.imagemap.region_names import FACE, REGIONS
+from patchloom.imagemap.region_names import FACE, REGIONS, SLEEVES, TOP
 from patchloom.progress import Progress
 
 
@@ -24,16 +25,17 @@ class PersonPainter:
     is_threaded = True
     warning: str | None = None
 
-    def __init__(self, figure: Figure, examples: Sequence[Example], count: int) -> None:
+    def __init__(self, figure: Figure, examples: Sequence[Example], count: int, cast: Cast) -> None:
         self.corners = figure.corners
-        self._figure = figure
+        self.doubt = figure.doubt
         self._fits = RegionFits(figure)
         self._selector = ExampleSelector(
-            self._fits, [e.person for e in examples if e.person], count
+            self._fits, [e.person for e in examples if e.person], count, cast
         )
         layout, self._constants = layout_of(examples)
         # An example's cut-outs follow the outlines of its own hair and clothes, not the target's.
-        self._layout = channel_layout([name for name in layout if name != "alpha"])
+        names = [name for name in layout if name != "alpha"]
+        self._layout = channel_layout(names + ["alpha"] * bool(self._fits.cards.is_card.any()))
         self._constants.pop("alpha", None)
         self._canvases: dict[Hashable, Compositor] = {}
 
@@ -47,30 +49,33 @@ class PersonPainter:
         progress: Progress,
     ) -> Appearance:
         chosen = {label: _source_example(example, label) for label, example in choices.items()}
+        sleeves = chosen.pop(SLEEVES, None)
         selection = self._selector.select(key, number, variety, chosen)
+        sleeved = sleeves and self._selector.select(key, number, variety, chosen | {TOP: sleeves})
         others = []
         for faces, example in patches:
             person = _source_example(example, FACE)
-            everything = {label: person for label in selection.sources if has_region(person, label)}
+            everything = {
+                label: person for label in (*selection.sources, *WORN) if has_region(person, label)
+            }
             other = self._selector.select(key, number, variety, everything)
             others.append((faces, other._replace(tone=selection.tone)))
 
         def paint(faces: np.ndarray, weights: np.ndarray, batch: Hashable) -> np.ndarray:
-            canvas = self._canvases.get(batch) or self._canvas(faces, weights)
+            canvas = self._canvases.get(batch) or Compositor(
+                self._fits, faces, weights, self._layout
+            )
             if batch is not None:
                 self._canvases[batch] = canvas
             rows = canvas.paint(selection)
+            if sleeved:
+                rows[canvas.labels == SLEEVES] = canvas.paint(sleeved)[canvas.labels == SLEEVES]
             for patch, other in others:
                 if (inside := patch[faces]).any():
                     rows[inside] = canvas.paint(other)[inside]
             return rows
 
         return Appearance(self._layout, self._constants, paint)
-
-    def _canvas(self, faces: np.ndarray, weights: np.ndarray) -> Compositor:
-        points = interpolate_barycentric(self.corners, faces, weights)
-        labels = region_labels(self._figure.labels_at(faces, weights), points)
-        return Compositor(self._fits, faces, points, labels, self._layout)
 
 
 def _source_example(example: Example, label: int) -> Person:

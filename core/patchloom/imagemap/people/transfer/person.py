@@ -7,17 +7,21 @@ import numpy as np
 
 from patchloom.geometry.meshes.bvh import TriangleBVH
 from patchloom.imagemap.painting.material_sampler import MaterialSampler, channel_layout
+from patchloom.imagemap.people.analysis.build import rate_femininity
+from patchloom.imagemap.people.analysis.charts import on_head
 from patchloom.imagemap.people.analysis.cylinders import curve_at, fit_curve
 from patchloom.imagemap.people.analysis.figure import Figure, region_labels
-from patchloom.imagemap.people.analysis.segmentation import on_head
 from patchloom.imagemap.people.colours import SKIN_DISTANCE, colour_distance, dominant_colour
+from patchloom.imagemap.people.transfer.fabric import PIXEL, grow_fabric
 from patchloom.imagemap.people.transfer.face_fit import head_cloud, to_head
+from patchloom.imagemap.people.transfer.face_traits import has_beard
 from patchloom.imagemap.people.transfer.hair import find_hair
 from patchloom.imagemap.people.transfer.swatches import Swatch, frontal_swatch
 from patchloom.imagemap.region_names import ARMS, EYES, FACE, LEGS, SHOES, TEETH, TOP, TROUSERS
 from patchloom.native.threads import lazy
 
-GARMENTS = {"top": TOP, "trousers": TROUSERS, "shoes": SHOES}
+GARMENTS = TOP, TROUSERS, SHOES
+"""What an example gives as it is, to a garment of its kind."""
 _SKIN = FACE, ARMS, LEGS
 _HIDDEN_PENALTY = 0.02**2
 """A face that does not show counts as this much farther."""
@@ -25,6 +29,9 @@ _BINS = 6
 """Per channel, of a garment's colour histogram."""
 _COLOUR_EVIDENCE = 2.0
 """The most that colour counts for a side of a border. Geometry counts 1."""
+_ROW_SAMPLES = 300
+_SWATCHES = {TOP: (0, 0.7, 64), TROUSERS: (0.055, 0.41, 36)}
+"""On the back of a garment: a swatch's X and Y in the T-pose, and its side in pixels."""
 _EYE = np.array([0.2, 0.2])
 """Half of what is kept of an eyeball, in the head's coordinates."""
 
@@ -53,6 +60,8 @@ class Person:
         The dominant colour of each garment that it wears, by label.
     hair, scalp
         The hair that shows, and that which is painted on the head; or `None`.
+    tiles
+        Plain fabric from its top and its trousers, as from `grow_fabric`; or `None`.
     eye
         The front of an eyeball, or `None` if they are painted on the face.
     """
@@ -65,13 +74,16 @@ class Person:
         self.colours = paint.read(samples.faces, samples.weights, channel_layout(["colour"]))
         labels = figure.labels[samples.faces]
         self._on_face = self._face_samples()
-        self.tone = self.skin_row(channel_layout(["colour"]))
+        self.tone = self.median_row(FACE, channel_layout(["colour"]))
         self.is_skin = colour_distance(self.colours, self.tone) < SKIN_DISTANCE
         self.fabrics = self._fabrics(labels)
         self.curves = {name: self._painted_border(name) for name in figure.borders}
         self.labels = self._relabelled()
         self.hair, self.scalp = find_hair(figure, paint, self.tone)
         self.eye = self._eye()
+        self.femininity = rate_femininity(figure, self.head.neck_width)
+        self.has_beard = has_beard(self.colours, to_head(figure, samples.points), labels, self.tone)
+        self.tiles = {label: self._grow_tile(label) for label in _SWATCHES if label in self.fabrics}
         self._sources: dict[tuple[int, ...], SourceFaces | None] = {}
 
     @lazy
@@ -102,10 +114,16 @@ class Person:
         chart = self.figure.borders[border].chart
         return chart.along(points) - curve_at(self.curves[border], chart.polar(points)[0])
 
-    def skin_row(self, layout: Mapping[str, slice]) -> np.ndarray:
-        """Return the face's median in each channel, with normals that do not lean."""
-        frames = self.frames if "normal" in layout else None
-        row = np.median(self.paint.read(*self._on_face, layout, frames), axis=0)
+    def median_row(self, label: int, layout: Mapping[str, slice]) -> np.ndarray:
+        """Return the median of the face's skin or of a garment, with normals that do not lean."""
+        where = self._on_face
+        if label != FACE:
+            samples = self.figure.samples
+            some = np.flatnonzero(self.figure.labels[samples.faces] == label)[:_ROW_SAMPLES]
+            where = samples.faces[some], samples.weights[some]
+        row = np.median(
+            self.paint.read(*where, layout, self.frames if "normal" in layout else None), axis=0
+        )
         row[layout.get("normal", slice(0))] = 0
         return row
 
@@ -131,7 +149,7 @@ class Person:
     def _fabrics(self, labels: np.ndarray) -> dict[int, np.ndarray]:
         """A region that has the skin's colour and no modelled border is bare."""
         fabrics = {}
-        for label in GARMENTS.values():
+        for label in GARMENTS:
             inside = labels == label
             if not inside.any():
                 continue
@@ -196,6 +214,13 @@ class Person:
             labels[some[beyond > slack]] = border.outer
             labels[some[beyond < -slack]] = border.inner
         return labels
+
+    def _grow_tile(self, label: int) -> np.ndarray | None:
+        *centre, side = _SWATCHES[label]
+        faces = np.flatnonzero(self.labels == label)
+        behind = (self.figure.corners[faces] - (*centre, 0)) * (-1, 1, -1)
+        swatch = frontal_swatch(self.paint, faces, behind, np.full(2, side * PIXEL / 2), int(side))
+        return swatch and grow_fabric(swatch)
 
     def _eye(self) -> Swatch | None:
         faces = np.flatnonzero(self.labels == EYES)

@@ -8,8 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from patchloom.geometry.meshes.mesh import interpolate_barycentric, transform_vectors
 from patchloom.geometry.meshes.topology import smoothstep
+from patchloom.imagemap.people.analysis.build import rate_femininity
 from patchloom.imagemap.people.analysis.figure import Figure
 from patchloom.imagemap.people.analysis.skeleton import WRIST_X
+from patchloom.imagemap.people.transfer.fabric import shade_folds
 from patchloom.imagemap.people.transfer.face_fit import (
     UNIT,
     HeadCloud,
@@ -18,6 +20,7 @@ from patchloom.imagemap.people.transfer.face_fit import (
     to_head,
 )
 from patchloom.imagemap.people.transfer.garment_mapping import map_garment
+from patchloom.imagemap.people.transfer.hair_cards import HairCards
 from patchloom.imagemap.people.transfer.person import Person
 from patchloom.imagemap.region_names import ARMS, FACE, HANDS, LEGS, TEETH, TOP, TROUSERS
 from patchloom.imagemap.registration.nonrigid_icp import OVERLAP, Stage, chamfer, register
@@ -32,9 +35,6 @@ Mapping3D = Callable[[np.ndarray], np.ndarray]
 FACING_PENALTY = 0.02**2
 """A face that looks the opposite way counts as this much farther."""
 _SAMPLES = 1200
-_NECK_WIDTHS = (0.57, 0.66)
-_NECK_COST = 0.8
-"""Most women's necks are narrower and most men's wider. This keeps stubble and make-up in place."""
 _HAND_UNIT = 0.04
 _HAND_STAGES = Stage(250, 6, 5, 1e-2, 0.2, 0.5), Stage(500, 24, 5, 3e-4, 0.12, 0.3)
 
@@ -45,14 +45,16 @@ class RegionFits:
     def __init__(self, figure: Figure) -> None:
         self.figure = figure
         self.head: HeadCloud = head_cloud(figure)
+        self.femininity = rate_femininity(figure, self.head.neck_width)
+        self.cards = HairCards(figure)
+        self.folds = shade_folds(figure)
         self.mapping = functools.cache(self._mapping)
 
     def distance(self, label: int, person: Person) -> float:
         """Return the chamfer distance between two regions, in position and normal."""
         if label == FACE:
             ours, theirs = (head.cloud.first(_SAMPLES) for head in (self.head, person.head))
-            necks = np.clip([self.head.neck_width, person.head.neck_width], *_NECK_WIDTHS)
-            return UNIT * (chamfer(ours, theirs, 0.1) + _NECK_COST * float(np.ptp(necks)))
+            return UNIT * chamfer(ours, theirs, 0.1)
         ours, theirs = (
             _cloud(figure, labels[figure.samples.faces] == label, _SAMPLES // 2)
             for figure, labels in (

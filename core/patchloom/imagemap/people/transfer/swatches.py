@@ -1,4 +1,4 @@
-"""Flat pictures of an example's hair and eyes."""
+"""Flat pictures of an example's hair, eyes and cloth."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class Swatch(NamedTuple):
 def frontal_swatch(
     paint: MaterialSampler, faces: np.ndarray, corners: np.ndarray, half: np.ndarray, size: int
 ) -> Swatch | None:
-    """Draw `faces` from +Z, with their `corners` placed about the swatch's middle."""
+    """Draw `faces` from +Z, with their `corners` placed about the middle of a square swatch."""
     pixels = (corners * (1, -1, -1) / (*(2 * half), 1) + (0.5, 0.5, 0)) * size
     image = np.zeros((size, size, 3), np.float32)
     known = np.zeros((size, size), bool)

@@ -1,0 +1,1 @@
+"""Cutting a mesh into segments, and labelling them together."""
