@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 
-from .running import preview_overlay, runs, status
+from .running import mesh_conversion, preview_overlay, runs, status
 from .scene.storage import external_files, migrations, packed_volumes
 from .tools import (
     extrapolate,
@@ -26,6 +26,7 @@ from .tools import (
 
 _PARTS = (
     preferences,
+    mesh_conversion,
     external_files,
     packed_volumes,
     status,

@@ -15,7 +15,7 @@ from . import presets
 from .image_fields import draw_image_field
 from .manual import draw_manual_link
 
-_NEVER_MORE = ("quality", "result")
+_NEVER_MORE = ("quality", "result", "cast")
 
 
 class Sidebar:

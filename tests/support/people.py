@@ -66,3 +66,7 @@ def wrong_limbs(made, name):
 
 def rgb(text):
     return np.array(list(bytes.fromhex(text)), np.float32) / 255
+
+
+def with_part(mesh, shape, name):
+    return Mesh([*mesh.parts, Part(np.array(shape.vertices), np.array(shape.faces), name=name)])

@@ -75,7 +75,8 @@ class MaterialReader:
                 tints = None if "colour" in look.maps else corner_colours(mesh, look.attribute)
                 uv, tints = (v if v is None else v[slots == slot] for v in (whole.uv, tints))
                 faces = whole.faces[slots == slot]
-                parts.append(Part(whole.vertices, faces, uv, look.maps, tints, name=obj.name))
+                names = {"name": obj.name, "material": used[slot].name if used[slot] else ""}
+                parts.append(Part(whole.vertices, faces, uv, look.maps, tints, **names))
             return parts
 
     def _look(self, material: bpy.types.Material | None, layer: str | None) -> _MaterialMaps:

@@ -14,7 +14,7 @@ from ..scratch.temp_object import temp_object
 from ..storage.linking import check_local, is_local
 from .arrays import MOST_LAYERS, foreach_get
 
-_NAME = "Patchloom"
+LAYER = "Patchloom"
 _MARGIN_TEXELS = 1.5
 """Keeps bilinear filtering from reading another island."""
 
@@ -33,7 +33,7 @@ def check_room_for_layer(obj: bpy.types.Object) -> None:
 def add_layer(mesh: bpy.types.Mesh, uv: np.ndarray) -> str:
     if not is_local(mesh):
         raise InputError("it needs a UV map, but its mesh is linked. Make the mesh local.")
-    layer = mesh.uv_layers.new(name=_NAME, do_init=False)
+    layer = mesh.uv_layers.new(name=LAYER, do_init=False)
     if layer is None:
         raise InputError("it needs another UV map, but Blender allows only 8. Remove one.")
     layer.uv.foreach_set("vector", uv.ravel())
@@ -55,7 +55,7 @@ def smart_unwrap(mesh: bpy.types.Mesh, size: int, scales: np.ndarray | None = No
         ]
     vertices, places = weld_vertices(corners)
     starts = foreach_get(mesh.polygons, "loop_start", 1, np.int32)[:, 0]
-    copy = bpy.data.meshes.new(_NAME)
+    copy = bpy.data.meshes.new(LAYER)
     builder = bmesh.new()
     try:
         made = [builder.verts.new(v) for v in vertices.tolist()]

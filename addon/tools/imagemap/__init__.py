@@ -3,6 +3,8 @@
 import bpy
 
 from ..registering import registration
+from .casting import PATCHLOOM_OT_edit_cast, PATCHLOOM_PT_cast, PatchloomCastColour
+from .doubt import PATCHLOOM_OT_select_doubtful
 from .from_depth import (
     PATCHLOOM_OT_imagemap_depth,
     PATCHLOOM_PT_imagemap_depth,
@@ -15,11 +17,15 @@ from .steering import PATCHLOOM_OT_edit_rules, PatchloomRule, PatchloomSteering
 _register, _unregister = registration(
     PatchloomRule,
     PatchloomSteering,
+    PatchloomCastColour,
+    PATCHLOOM_OT_edit_cast,
+    PATCHLOOM_OT_select_doubtful,
     PATCHLOOM_OT_imagemap,
     PATCHLOOM_OT_show_regions,
     PATCHLOOM_OT_edit_rules,
     PATCHLOOM_PT_imagemap,
     PATCHLOOM_PT_steering,
+    PATCHLOOM_PT_cast,
     PATCHLOOM_OT_imagemap_depth,
     PATCHLOOM_PT_imagemap_depth,
     patchloom_imagemap_depth=PatchloomDepthMapSettings,

@@ -20,6 +20,7 @@ from ...scene.mesh.object_groups import FreePlaces, ObjectGroup, copy_beside
 from ...scene.mesh.uv import add_layer, smart_unwrap
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_local, check_overridable
+from .doubt import DOUBT
 from .targets import TargetData, TargetReader
 
 _MOST_SEED = 2**31
@@ -171,6 +172,8 @@ class TargetBatch:
                 if variants[0] and key not in made:
                     made[key] = new_udim_material(group[number].name, variants, layer)
                 assign_material(wearer, made.get(key), locks[number])
+                if not wearer.library:
+                    wearer[DOUBT] = result.doubt
 
     @contextlib.contextmanager
     def _evaluating(self) -> Iterator[None]:

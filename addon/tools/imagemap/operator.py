@@ -11,6 +11,7 @@ from ... import tools
 from ...scene.mesh.instances import may_instance
 from ..job import Job
 from ..properties import ONCE, THREADS, by_name, operator_quality, with_properties
+from .casting import declare_cast
 
 QUALITIES = {"size": (256, 1024, 2048)}
 REGION_COLOURS = "Patchloom Regions"
@@ -35,6 +36,7 @@ SHARED = {
     ImageMapOptions,
     examples=by_name(EXAMPLES),
     **SHARED,
+    **declare_cast(ONCE),
     reseed=BoolProperty(
         name="Reseed",
         description="Give what is selected another look, which later runs keep",

@@ -11,6 +11,7 @@ from ...running.status import draw_button
 from ...running.tool_names import LABELS
 from ..properties import panel_quality, with_properties
 from ..sidebar import Sidebar
+from .casting import declare_cast
 from .operator import EXAMPLES, QUALITIES, SHARED, PATCHLOOM_OT_imagemap
 from .steering import draw_rules
 
@@ -19,6 +20,7 @@ from .steering import draw_rules
     ImageMapOptions,
     examples=bpy.props.PointerProperty(type=bpy.types.Collection, **EXAMPLES),
     **SHARED,
+    **declare_cast(set()),
     quality=panel_quality(QUALITIES),
 )
 class PatchloomImageMapSettings(bpy.types.PropertyGroup):
@@ -41,6 +43,7 @@ class PATCHLOOM_PT_imagemap(Sidebar, bpy.types.Panel):
 
     def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
         draw_button(layout, "patchloom.imagemap", self.icon, reseed=False)
+        layout.operator("patchloom.select_doubtful", icon="RESTRICT_SELECT_OFF")
 
 
 class PATCHLOOM_PT_steering(bpy.types.Panel):

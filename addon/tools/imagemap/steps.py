@@ -20,6 +20,7 @@ from ...scene.mesh.object_groups import ObjectGroup, group_objects, relatives
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import check_local, find_by_name, is_local
 from .batch import TargetBatch
+from .casting import gather_cast
 from .examples import read_examples
 from .operator import REGION_COLOURS
 from .targets import TargetReader
@@ -30,6 +31,7 @@ _INSTANCE_VARIANTS = 11
 
 def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     options = gather(ImageMapOptions, args)
+    cast = gather_cast(args)
     if not args.examples:
         raise InputError("Choose the collection of examples.")
     collection = find_by_name(bpy.data.collections, args.examples, "collection")
@@ -55,7 +57,7 @@ def texture_selected(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     yield from batch.choose_scales()
     yield from batch.read(owners)
     requests = batch.requests(1 if args.reseed else args.variants, args.reseed)
-    results = yield args.task(ImageMapRequest, targets=requests, examples=examples)
+    results = yield args.task(ImageMapRequest, targets=requests, examples=examples, cast=cast)
 
     done = batch.assign_materials(results, args.reseed)
     number_instances([instancer for ref in instancers if (instancer := ref.get())])

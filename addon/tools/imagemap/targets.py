@@ -16,6 +16,7 @@ from patchloom.tools.imagemap.scene import SceneTarget
 
 from ...scene.camera.convert import world_matrix
 from ...scene.mesh.arrays import as_part, evaluated, foreach_get, numbered_polygons, source_polygons
+from ...scene.mesh.names import read_bones, with_names
 from ...scene.mesh.object_groups import ObjectGroup
 from ...scene.storage.id_ref import IDRef
 
@@ -72,6 +73,7 @@ class TargetReader:
         self._context = context
         self._examples = examples
         self._known: dict[bytes, tuple[list[Part], list[Piece]]] = {}
+        self._bones: dict[tuple[int, int], np.ndarray | None] = {}
 
     def read(
         self, group: ObjectGroup, layers: Mapping[bpy.types.Object, str] | None = None
@@ -90,6 +92,7 @@ class TargetReader:
         pieces: list[Piece] = []
         key = hashlib.sha256()
         for number, (obj, part, polygons) in enumerate(found):
+            key.update(ascii([m and m.name for m in obj.data.materials]).encode())
             relative = np.linalg.solve(frame, matrices[obj])
             for values in (part.vertices, part.faces, part.uv, relative.round(5) + 0.0):
                 key.update(b"" if values is None else np.ascontiguousarray(values).data)
@@ -113,6 +116,10 @@ class TargetReader:
             evaluated(obj, self._context.evaluated_depsgraph_get()) as mesh,
         ):
             part = as_part(mesh, np.eye(4), layer, obj.name)
+            shape = obj.data.session_uid, len(mesh.vertices)
+            if shape not in self._bones:
+                self._bones[shape] = read_bones(obj, mesh)
+            part = dataclasses.replace(with_names(part, obj, mesh), bones=self._bones[shape])
             polygons = source_polygons(mesh).clip(0, max(len(obj.data.polygons) - 1, 0))
         if layer and len(part.faces) and (part.uv is None or not np.ptp(part.uv, axis=1).any()):
             raise InputError(f"{obj.name}: a modifier discards its UVs. Apply that modifier.")

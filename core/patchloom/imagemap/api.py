@@ -12,7 +12,11 @@ from patchloom.geometry.meshes.mesh import Mesh, Part, select_faces
 from patchloom.imagemap.cast import Cast
 from patchloom.imagemap.examples import Example, Examples
 from patchloom.imagemap.options import ImageMapOptions
-from patchloom.imagemap.painting.bake import TextureBaker, choose_uv_layout
+from patchloom.imagemap.painting.bake import (
+    TextureBaker,
+    choose_uv_layout,
+    part_cards_from_the_rest,
+)
 from patchloom.imagemap.painting.painter import Painter
 from patchloom.imagemap.painting.whole_body import WholeBodyPainter
 from patchloom.imagemap.people.transfer.painter import PersonPainter
@@ -159,13 +163,17 @@ class Target:
         people = [e for e in prepared if options.method == "best" and e.person]
         if not people:
             regions.figure = None
+        elif not regions.figure and len(people) == len(prepared) and people[0].person:
+            regions.take_for_bust(people[0].person.figure)
         self._apply(steer, regions, prepared)
 
         laid, groups = choose_uv_layout(rest, self.painted, regions.texel_scales(), options)
         self.is_person = regions.figure is not None
         if regions.figure:
             count = options.nearest or _NEAREST_PEOPLE
-            self._painter: Painter = PersonPainter(regions.figure, people, count, cast or Cast({}))
+            painter = PersonPainter(regions.figure, people, count, cast or Cast({}))
+            groups = part_cards_from_the_rest(groups, laid, painter.is_card)
+            self._painter: Painter = painter
         else:
             self._painter = WholeBodyPainter(rest, regions.limbs, regions.labels, prepared, options)
         self.parts = [

@@ -12,6 +12,7 @@ from patchloom.geometry.meshes.mesh import MAPS, Mesh
 from patchloom.geometry.meshes.topology import Surface
 from patchloom.imagemap.limbs import Limbs
 from patchloom.imagemap.options import ImageMapOptions
+from patchloom.imagemap.painting.hard_surface import PaintedPanels
 from patchloom.imagemap.painting.material_sampler import MaterialSampler, channel_layout
 from patchloom.imagemap.people.analysis.figure import Figure
 from patchloom.imagemap.people.transfer.person import Person
@@ -40,10 +41,7 @@ class Example:
         self.name = mesh.name
         self.paint = MaterialSampler(mesh, options.size)
         self._bare = Mesh(
-            [
-                dataclasses.replace(p, maps={}, tints=None, normals=None, samplers={})
-                for p in mesh.parts
-            ],
+            [dataclasses.replace(p, maps={}, tints=None, normals=None) for p in mesh.parts],
             mesh.name,
             mesh.axes,
         )
@@ -53,7 +51,7 @@ class Example:
         """Do now what any target will need, and not when it is first asked for."""
         if self._method != "best" or self.person is None:
             _ = self.shape, self.triangles
-            _ = self._method == "best" and self.limbs
+            _ = self._method == "best" and (self.limbs, self.panels)
 
     @lazy
     def surface(self) -> Surface:
@@ -63,6 +61,10 @@ class Example:
     def person(self) -> Person | None:
         figure = Figure.find(self._bare, self.surface)
         return Person(figure, self.paint) if figure else None
+
+    @lazy
+    def panels(self) -> PaintedPanels:
+        return PaintedPanels(self._bare, self.surface, self.paint)
 
     @lazy
     def limbs(self) -> Limbs:

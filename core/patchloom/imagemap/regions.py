@@ -6,6 +6,7 @@ from patchloom.errors import InputError
 from patchloom.geometry.meshes.mesh import Mesh
 from patchloom.geometry.meshes.topology import Surface
 from patchloom.imagemap.limbs import Limbs
+from patchloom.imagemap.people.analysis.bust import place_bust
 from patchloom.imagemap.people.analysis.charts import over_jaw
 from patchloom.imagemap.people.analysis.figure import Figure, region_labels
 from patchloom.imagemap.region_names import BROADER, EYES, FACE, OTHER, PERSON, REGIONS, TEETH
@@ -37,6 +38,7 @@ class Regions:
         self._mesh = mesh
         self._corners = mesh.corners
         self._corrections = corrections
+        self._of_people = np.where(np.isin(corrections, _OF_PEOPLE), corrections, -1)
         self._may_be_person = may_be_person
         self._locked = locked
 
@@ -48,7 +50,7 @@ class Regions:
     def figure(self) -> Figure | None:
         if not self._may_be_person:
             return None
-        known = np.where(np.isin(self._corrections, _OF_PEOPLE), self._corrections, -1)
+        known = self._of_people
         figure = Figure.find(self._mesh, self.surface, known)
         if figure or self._locked is None or not (self.surface.exposed & ~self._locked).any():
             return figure
@@ -57,6 +59,11 @@ class Regions:
             if self._locked.any()
             else None
         )
+
+    def take_for_bust(self, like: Figure) -> None:
+        """Become a figure after all, if this is a head like that one's."""
+        if (posed := place_bust(self.surface, like)) is not None:
+            self.figure = Figure(self._mesh, self.surface, posed, self._of_people)
 
     @lazy
     def limbs(self) -> Limbs:

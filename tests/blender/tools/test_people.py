@@ -102,9 +102,9 @@ def test_regions_are_shown_through_a_modifier_and_hidden_again(stout):
     before = set(stout.data.attributes.keys())
     bpy.ops.patchloom.show_regions()
     shown = foreach_get(stout.data.color_attributes.active_color.data, "color_srgb", 4)[::3, :3]
-    for name in ("trousers", "shoes", "hair"):
+    for name, region in (("trousers", "shorts"), ("shoes", "shoes"), ("hair", "hair")):
         own = np.median(shown[materials("Stout") == name], axis=0)
-        assert np.allclose(own, rgb(COLOURS[REGIONS.index(name)]), atol=0.01)
+        assert np.allclose(own, rgb(COLOURS[REGIONS.index(region)]), atol=0.01)
     bpy.ops.patchloom.show_regions(hide=True)
     assert set(stout.data.attributes.keys()) == before
 
@@ -290,3 +290,51 @@ def test_the_sample_crowd_has_no_two_alike(scene):
     outfits = np.array([[*one["top"], *one["trousers"], *one["skin"]] for one in looks])
     gaps = np.abs(outfits[:, None] - outfits).max(axis=2) + np.eye(len(crowd))
     assert len(crowd) == 8 and gaps.min() > 0.08
+
+
+def test_the_cast_of_the_panel_and_the_names_of_materials_count(scene, stout):
+    for name in ("Skin", "Cloth"):
+        stout.data.materials.append(bpy.data.materials.new(name))
+    first = len(stout.data.materials) - 2
+    is_bare = np.isin(materials("Stout"), ("skin", "shoes"))
+    stout.data.polygons.foreach_set("material_index", np.where(is_bare, first, first + 1))
+    assert run(
+        cast_colours=[{"name": "", "part": "top", "colour": (1, 0, 1), "share": 1, "uniform": 1}]
+    ) == {"FINISHED"}
+    stout.data.polygons.foreach_set("material_index", np.zeros(len(is_bare), int))
+    found = median_colours(look(stout), "Stout")
+    assert colour_distance(found["top"], rgb("ff00ff")) < 10
+    assert colour_distance(found["shoes"], found["skin"]) < 5
+
+
+def test_select_doubtful_picks_the_misfit(scene, stout):
+    misfit = add_mesh(example("perch"), scene.collection)
+    misfit.select_set(True)
+    run(size=32)
+    assert bpy.ops.patchloom.select_doubtful() == {"FINISHED"}
+    assert list(bpy.context.view_layer.objects.selected) == [misfit]
+
+
+def test_fbx_and_usd_are_read_and_written_with_rig_and_texture(scene, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_mesh("Plum.glb", person("Plum"))
+    write_rigged("bowing.gltf")
+    bpy.ops.import_scene.gltf(filepath="bowing.gltf")
+    (tmp_path / "in").mkdir()
+    bpy.ops.export_scene.fbx(filepath="in/bowing.fbx", use_selection=True)
+    (tmp_path / "in/broken.usda").write_text("no scene")
+    before = inventory()
+    line = "--examples Plum.glb --size 128 --workers 1 --quiet"
+    assert main(f"imagemap in -o usd --mesh-format usd {line}".split()) == 2
+    assert main(f"imagemap usd/bowing.usdz -o fbx --mesh-format fbx {line}".split()) == 0
+    assert inventory() == before
+    (tmp_path / "fbx/bowing.glb").unlink()
+    assert main(f"imagemap usd/bowing.usdz -o fbx --mesh-format fbx {line}".split()) == 2
+    bpy.ops.import_scene.fbx(filepath="fbx/bowing.fbx")
+    body = max(
+        (o for o in bpy.context.selected_objects if o.type == "MESH"),
+        key=lambda o: len(o.data.polygons),
+    )
+    assert body.find_armature()
+    [image] = shader_images(body.active_material)
+    assert tuple(image.size) == (128, 128)

@@ -102,7 +102,9 @@ def test_a_new_seed_for_one_person_leaves_the_others_files_alone():
 
 def test_regions_are_shown_as_named_parts_and_can_be_corrected():
     assert run("imagemap bowing.gltf --show-regions --region Dyed=face --quiet -o out") == 0
-    names = [part.name for part in read_mesh("out/bowing_regions.glb").parts]
+    parts = read_mesh("out/bowing_regions.glb").parts
+    assert [(part.name, part.material) for part in parts][-1] == ("trousers", "shorts")
+    names = list(dict.fromkeys(part.name for part in parts))
     assert names == ["face", "eyes", "hands", "arms", "legs", "top", "sleeves", "trousers", "shoes"]
 
 
@@ -110,7 +112,7 @@ def test_regions_are_shown_as_named_parts_and_can_be_corrected():
     ("more", "message"),
     [
         ("--take top=Mauve", "no example 'Mauve'"),
-        ("--region Dyed=hat", "no region 'hat'"),
+        ("--region Dyed=wing", "no region 'wing'"),
         ("--reseed nobody=1", "no target or result is named 'nobody'"),
     ],
 )

@@ -15,7 +15,17 @@ from patchloom.geometry.meshes.mesh import area_vectors, lengths, select_faces, 
 from patchloom.imagemap.api import Target
 from patchloom.imagemap.people.colours import colour_distance
 from patchloom.imaging.colour_spaces import to_lab
-from people import dressed, examples, median_colours, outside, rgb, seen_colours, soup, wrong_limbs
+from people import (
+    dressed,
+    examples,
+    median_colours,
+    outside,
+    rgb,
+    seen_colours,
+    soup,
+    with_part,
+    wrong_limbs,
+)
 from samples.fish import example
 from samples.mannequins import EYE, EYE_RADIUS, MOUTH
 from samples.people import EXAMPLES, TARGETS, materials, person
@@ -167,7 +177,7 @@ def test_a_locked_region_keeps_its_own_maps_and_uvs():
     ("rule", "message"),
     [
         (lambda: Steer("top"), "says nothing"),
-        (lambda: Steer("top", region="hat"), "no region 'hat'; choose from face"),
+        (lambda: Steer("top", region="wing"), "no region 'wing'; choose from face"),
         (lambda: Steer("top", example="Mauve"), "no example 'Mauve'; choose from Ochre, Teal"),
         (
             lambda: Steer("Stout", region="fins"),
@@ -196,16 +206,11 @@ def test_a_part_that_is_named_like_a_region_of_other_things_is_still_that_part()
         dressed(target, size=32, steer=[Steer("fins", lock=True)])
 
 
-def with_part(mesh, shape, name):
-    return Mesh([*mesh.parts, Part(np.array(shape.vertices), np.array(shape.faces), name=name)])
-
-
-def test_a_prop_that_hides_a_person_gets_a_warning_and_is_overlooked_once_it_is_locked():
+def test_a_held_staff_is_a_prop_by_its_shape_alone_and_can_be_locked():
     staff = trimesh.creation.box((0.03, 1.7, 0.03)).apply_translation((-0.5, 0.85, 0.05))
-    target = with_part(person("Stout"), staff, "Staff")
-    with pytest.warns(InputWarning, match="not recognised as a person|unlike every example"):
-        dressed(target, size=32)
-    made = dressed(target, steer=[Steer("Staff", lock=True)])
+    target = with_part(person("Stout"), staff, "Thing")
+    assert set(find_regions(target)[-len(staff.faces) :]) == {"prop"}
+    made = dressed(target, steer=[Steer("prop", lock=True)])
     assert not made.parts[1].maps and wrong_limbs(Mesh(made.parts[:1]), "Stout") < 0.02
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths, no
 from patchloom.geometry.meshes.tangents import corner_tangents
 from patchloom.imaging.image import to_bytes
 
-_STAMP_VERSION = 1
+_STAMP_VERSION = 2
+"""Version 1 has only `inputs`."""
 _FAR = 10
 """In the mesh's own sizes. From here on, float32 loses a digit of its shape."""
 _UNLIT = "KHR_materials_unlit"
@@ -143,22 +145,27 @@ def split_vertices(faces: np.ndarray, *per_corner: np.ndarray) -> tuple[np.ndarr
     return order[first], numbers.reshape(-1, 3)
 
 
-def write_stamp(gltf: Gltf, inputs: str) -> None:
-    """Note a digest of what the file was made from, for `read_stamp` to find."""
+def write_stamp(gltf: Gltf, inputs: str, **more: Any) -> None:
+    """Note a digest of what the file was made from, and `more` about it."""
     asset = gltf.tree.setdefault("asset", {"version": "2.0"})
     extras = asset.get("extras", {})
     extras = extras if isinstance(extras, dict) else {"original": extras}
-    asset["extras"] = extras | {"patchloom": {"version": _STAMP_VERSION, "inputs": inputs}}
+    asset["extras"] = extras | {"patchloom": {"version": _STAMP_VERSION, "inputs": inputs, **more}}
 
 
 def read_stamp(path: Path) -> str | None:
     """Return the digest in a whole GLB that we wrote, and `None` for any other file or none."""
+    return read_stamp_fields(path).get("inputs")
+
+
+def read_stamp_fields(path: Path) -> dict[str, Any]:
+    """Return all that `write_stamp` noted, or nothing."""
     try:
         with path.open("rb") as file:
             _, _, size, length, _ = struct.unpack("<5I", file.read(20))
             if size != path.stat().st_size or length > size:
-                return None
+                return {}
             found = json.loads(file.read(length))["asset"]["extras"]["patchloom"]
-        return found["inputs"] if found["version"] == _STAMP_VERSION else None
+        return found if 1 <= found["version"] <= _STAMP_VERSION else {}
     except (OSError, ValueError, LookupError, TypeError, RecursionError, struct.error):
-        return None
+        return {}

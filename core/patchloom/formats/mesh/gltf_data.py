@@ -11,6 +11,7 @@ import numpy as np
 VERTICES = 34962
 INDICES = 34963
 """The targets of buffer views."""
+VARIANTS = "KHR_materials_variants"
 COMPONENT_TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _KNOWN_EXTENSIONS = (
@@ -37,6 +38,11 @@ class Gltf:
         """Append to one of the tree's lists, and return the index."""
         self.tree.setdefault(kind, []).append(entry)
         return len(self.tree[kind]) - 1
+
+    def declare_extension(self, name: str, is_required: bool = False) -> None:
+        for key in ("extensionsUsed", "extensionsRequired")[: 1 + is_required]:
+            if name not in self.tree.setdefault(key, []):
+                self.tree[key].append(name)
 
     def raw(self, number: int) -> np.ndarray:
         """Return an accessor as `(count, width)` in its stored type, with sparse values put in."""
@@ -81,9 +87,7 @@ class Gltf:
         """Store `(count, width)` values in their own type. Positions need their `bounds`."""
         values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
         accessor: dict[str, Any] = {
-            "componentType": next(
-                k for k, name in COMPONENT_TYPES.items() if np.dtype(name) == values.dtype
-            ),
+            "componentType": _code_of(values.dtype),
             "type": next(name for name, width in _WIDTHS.items() if width == values.shape[1]),
             "count": len(values),
         }
@@ -99,6 +103,23 @@ class Gltf:
             accessor |= {"min": values.min(axis=0).tolist(), "max": values.max(axis=0).tolist()}
         return self.add("accessors", accessor)
 
+    def make_sparse(self, number: int) -> None:
+        """Store only the rows of an accessor that are not zero, if that takes less room."""
+        accessor = self.tree["accessors"][number]
+        values = self.raw(number)
+        rows = np.flatnonzero(values.any(axis=1)).astype("<u2" if len(values) < 65536 else "<u4")
+        if "sparse" in accessor or rows.nbytes + values[rows].nbytes >= values.nbytes:
+            return
+        for key in ("bufferView", "byteOffset"):
+            accessor.pop(key, None)
+        rows = rows if len(rows) else np.zeros(1, rows.dtype)  # Some readers need one.
+        indices = {
+            "bufferView": self.add_view(rows.tobytes()),
+            "componentType": _code_of(rows.dtype),
+        }
+        stored = {"bufferView": self.add_view(values[rows].tobytes())}
+        accessor["sparse"] = {"count": len(rows), "indices": indices, "values": stored}
+
     def primitives(self) -> Iterator[Any]:
         return (p for mesh in self.tree.get("meshes", ()) for p in mesh["primitives"])
 
@@ -113,21 +134,9 @@ class Gltf:
             ("images", lambda: _find_by_key(self.tree.get("textures"), "source")),
             ("samplers", lambda: _find_by_key(self.tree.get("textures"), "sampler")),
             ("accessors", self._accessor_references),
-            (
-                "bufferViews",
-                lambda: _find_by_key(
-                    [self.tree.get(k) for k in ("accessors", "images")], "bufferView"
-                ),
-            ),
         ):
-            found = list(references())
-            kept = sorted({holder[key] for holder, key in found})
-            numbers = {old: new for new, old in enumerate(kept)}
-            for holder, key in found:
-                holder[key] = numbers[holder[key]]
-            self.tree[kind] = [self.tree[kind][number] for number in kept]
-            if kind == "bufferViews":
-                self.views = [self.views[number] for number in kept]
+            self._keep(kind, list(references()))
+        self.prune_views()
         present = {
             name
             for holder, _ in _find_by_key(self.tree, "extensions")
@@ -138,6 +147,21 @@ class Gltf:
             self.tree[key] = [
                 name for name in names if name in present or name == "KHR_mesh_quantization"
             ]
+
+    def prune_views(self) -> None:
+        """Drop the bytes that nothing refers to."""
+        holders = [entry for key, entry in self.tree.items() if key != "extras"]
+        kept = self._keep("bufferViews", list(_find_by_key(holders, "bufferView")))
+        self.views = [self.views[number] for number in kept]
+
+    def _keep(self, kind: str, references: list[_Reference]) -> list[int]:
+        """Cut one of the tree's lists down to what is referred to, and return the old indices."""
+        kept = sorted({holder[key] for holder, key in references})
+        numbers = {old: new for new, old in enumerate(kept)}
+        for holder, key in references:
+            holder[key] = numbers[holder[key]]
+        self.tree[kind] = [self.tree[kind][number] for number in kept]
+        return kept
 
     def _accessor_references(self) -> Iterator[_Reference]:
         tables = [t for p in self.primitives() for t in (p["attributes"], *p.get("targets", ()))]
@@ -163,6 +187,10 @@ class Gltf:
         text += b" " * (-len(text) % 4)
         head = struct.pack("<4sIII4s", b"glTF", 2, 28 + len(text) + size, len(text), b"JSON")
         return b"".join([head, text, struct.pack("<I4s", size, b"BIN\0"), *pieces])
+
+
+def _code_of(dtype: np.dtype) -> int:
+    return next(code for code, name in COMPONENT_TYPES.items() if np.dtype(name) == dtype)
 
 
 def new_gltf(node_count: int) -> Gltf:

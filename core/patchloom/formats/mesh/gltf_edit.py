@@ -2,20 +2,26 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+import os
+import urllib.parse
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from patchloom.formats.mesh.glb_write import add_indices, gltf_uv, split_vertices, write_stamp
-from patchloom.formats.mesh.gltf_data import VERTICES, Gltf
+from patchloom.formats.mesh.glb_write import add_indices, gltf_uv, split_vertices
+from patchloom.formats.mesh.gltf_data import VARIANTS, VERTICES, Gltf
 from patchloom.formats.mesh.gltf_materials import add_material
 from patchloom.formats.mesh.gltf_read import triangles
+from patchloom.formats.mesh.gltf_tinting import TintedMaterials
 from patchloom.geometry.meshes.mesh import Mesh
 
 _POINTER = "KHR_animation_pointer"
 _SHEET = "patchloom_part"
 """On a primitive until it gets its material: the number of its part."""
+
+PartMaps = Sequence[Mapping[str, np.ndarray] | None]
+"""One look: each part's maps, or `None` if it keeps its material."""
 
 
 class TargetFile(NamedTuple):
@@ -84,22 +90,48 @@ class Template:
         """Each follows the mesh's name."""
         if _drop_animations_of_unused_materials(gltf):
             self.warnings.append("loses the animation of the materials that are replaced.")
+        targets = [table for primitive in gltf.primitives() for table in _tables(primitive)[1:]]
+        for number in sorted({number for table in targets for number in table.values()}):
+            gltf.make_sparse(number)  # A face's shape keys leave most of the body where it is.
         gltf.prune()
+        self.picture_count = len(gltf.tree.get("images", ()))
+        """Of the materials that stay."""
 
-    def glb(self, maps: Sequence[Mapping[str, np.ndarray] | None], name: str, inputs: str) -> bytes:
-        """Return the file with each part's maps, stamped with a digest of its `inputs`."""
+    def wear(
+        self,
+        names: Sequence[str],
+        looks: Iterable[PartMaps],
+        texture_format: str,
+        share_alpha: bool,
+    ) -> Gltf:
+        """Return the document with some looks, each of a name. Several become material variants.
+
+        With `share_alpha`, their textures with alpha are `TintedMaterials`.
+        """
         gltf = self._gltf.copy()
-        materials = dict[int, int]()
-        for primitive in gltf.primitives():
-            if _SHEET in primitive and (sheet_maps := maps[primitive.pop(_SHEET)]) is not None:
-                if id(sheet_maps) not in materials:
-                    suffix = f" {len(materials) + 1}" if materials else ""
-                    materials[id(sheet_maps)] = add_material(
-                        gltf, sheet_maps, f"{name} skin{suffix}"
+        painted = [(p, p.pop(_SHEET)) for p in gltf.primitives() if _SHEET in p]
+        tinted = TintedMaterials(gltf, texture_format)
+        first = len(gltf.tree.get("extensions", {}).get(VARIANTS, {}).get("variants", ()))
+        for number, (name, maps) in enumerate(zip(names, looks, strict=True), first):
+            materials = dict[int, int]()
+            for primitive, part in painted:
+                if (sheet := maps[part]) is None:
+                    continue
+                if id(sheet) not in materials:
+                    title = f"{name} skin {len(materials) + 1}" if materials else f"{name} skin"
+                    materials[id(sheet)] = (
+                        tinted.add(sheet, title)
+                        if "alpha" in sheet and len(names) > 1 and share_alpha
+                        else add_material(gltf, sheet, title, texture_format=texture_format)
                     )
-                primitive["material"] = materials[id(sheet_maps)]
-        write_stamp(gltf, inputs)
-        return gltf.to_glb()
+                primitive.setdefault("material", materials[id(sheet)])
+                if len(names) > 1:
+                    mapping = {"material": materials[id(sheet)], "variants": [number]}
+                    _list_in_extension(primitive, "mappings").append(mapping)
+            if len(names) > 1:
+                _list_in_extension(gltf.tree, "variants").append({"name": name})
+                gltf.declare_extension(VARIANTS)
+        return gltf
 
 
 def _drop_animations_of_unused_materials(gltf: Gltf) -> bool:
@@ -127,6 +159,23 @@ def _drop_animations_of_unused_materials(gltf: Gltf) -> bool:
         for key in ("extensionsUsed", "extensionsRequired"):
             gltf.tree[key] = [name for name in gltf.tree.get(key, ()) if name != _POINTER]
     return True
+
+
+def _list_in_extension(holder: Any, key: str) -> list[Any]:
+    return holder.setdefault("extensions", {}).setdefault(VARIANTS, {}).setdefault(key, [])
+
+
+def detach_pictures(gltf: Gltf, first: int) -> dict[str, bytes]:
+    """Turn the images from number `first` on into links to files, and return those files."""
+    files = {}
+    for image in gltf.tree.get("images", [])[first:]:
+        suffix = image["mimeType"].removeprefix("image/").replace("jpeg", "jpg")
+        look, _, role = image["name"].rpartition(" skin ")
+        name = f"{look}_{role.replace(' ', '_')}.{suffix}"
+        files[name] = gltf.views[image.pop("bufferView")]
+        image["uri"] = urllib.parse.quote(os.fsencode(name))
+    gltf.prune_views()
+    return files
 
 
 def _tables(primitive: Any) -> list[dict[str, int]]:
@@ -166,7 +215,7 @@ def _bare(primitive: Any) -> None:
     """Take off all that would colour a primitive. Its vertex colours stay, under other names."""
     primitive.pop("material", None)
     extensions = primitive.get("extensions", {})
-    extensions.pop("KHR_materials_variants", None)
+    extensions.pop(VARIANTS, None)
     if not extensions:
         primitive.pop("extensions", None)
     for table in _tables(primitive):

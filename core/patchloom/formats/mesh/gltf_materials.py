@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from patchloom.errors import InputWarning
-from patchloom.formats.image.png import encode_png
+from patchloom.formats.image.textures import encode_texture
 from patchloom.formats.mesh.gltf_data import Gltf
 from patchloom.geometry.meshes.mesh import MAPS, Sampler
 from patchloom.imaging.image import resize, scale_normal_map, to_bytes, to_float, to_linear, to_srgb
@@ -17,6 +17,7 @@ _NEAREST = 9728
 _GLOSSY = "KHR_materials_pbrSpecularGlossiness"
 _EMISSIVE_STRENGTH = "KHR_materials_emissive_strength"
 _UNLIT = "KHR_materials_unlit"
+_WEBP = "EXT_texture_webp"
 _DIELECTRIC_SPECULAR = 0.1
 """Up to this reflectance, the specular colour of a glossy material is that of any non-metal."""
 _LEVELS = np.linspace(0, 1, 256)[:, None]
@@ -122,8 +123,9 @@ def add_material(
     name: str,
     has_uv: bool = True,
     lookups: Mapping[str, Lookup] | None = None,
+    texture_format: str = "png",
 ) -> int:
-    """Add a material with its pictures, and return its index."""
+    """Add a material with its pictures, and return its index. Each is named after its map."""
 
     def lookup(*keys: str) -> Lookup:
         """glTF keeps several maps in one picture, so they must be looked up alike."""
@@ -150,8 +152,14 @@ def add_material(
         for number, picture in enumerate(layers):
             if picture.dtype != np.uint8 or picture.shape[:2] != size:
                 layers[number] = to_bytes(resize(to_float(picture), size[1], size[0]))
-        view = gltf.add_view(encode_png(np.dstack(layers)))
-        image = gltf.add("images", {"bufferView": view, "mimeType": "image/png"})
+        data, kind = encode_texture(np.dstack(layers), texture_format, keys[0] == "colour")
+        role = "orm" if len(keys) == 3 else keys[0]
+        entry = {
+            "bufferView": gltf.add_view(data),
+            "mimeType": f"image/{kind}",
+            "name": f"{name} {role}",
+        }
+        image = gltf.add("images", entry)
         return _add_texture(gltf, image, lookup(*keys))
 
     base: dict[str, Any] = {}
@@ -188,7 +196,10 @@ def add_material(
 
 def _add_texture(gltf: Gltf, image: int, lookup: Lookup) -> dict[str, int]:
     """Add a texture, and return a material's reference to it."""
-    texture = {"source": image}
+    texture: dict[str, Any] = {"source": image}
+    if gltf.tree["images"][image]["mimeType"] == "image/webp":
+        texture = {"extensions": {_WEBP: texture}}
+        gltf.declare_extension(_WEBP, is_required=True)
     if lookup._replace(uv_set=0) != Lookup():
         sampler = {"wrapS": _WRAP_CODES[lookup.wrap[0]], "wrapT": _WRAP_CODES[lookup.wrap[1]]}
         if lookup.nearest:

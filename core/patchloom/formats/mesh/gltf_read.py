@@ -10,7 +10,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.formats.image.rgba import decode_texture
-from patchloom.formats.mesh.gltf_data import Gltf
+from patchloom.formats.mesh.gltf_data import VARIANTS, Gltf
 from patchloom.formats.mesh.gltf_loading import load_gltf, read_uri
 from patchloom.formats.mesh.gltf_materials import Material, read_material, read_sampler
 from patchloom.formats.mesh.gltf_nodes import SceneGraph
@@ -86,6 +86,17 @@ class Document:
         self.unread = {name for name in required if not name.startswith(_UNDERSTOOD)}
         self._picture = functools.cache(self._read_picture)
         self._material = functools.cache(self._read_material)
+
+    def choose_variant(self, name: str) -> None:
+        """Give each primitive its material of a variant, if the file has one of that name."""
+        variants = self._tree.get("extensions", {}).get(VARIANTS, {}).get("variants", ())
+        numbers = {n for n, variant in enumerate(variants) if variant["name"] == name}
+        for primitive in self.gltf.primitives():
+            for mapping in primitive.get("extensions", {}).get(VARIANTS, {}).get("mappings", ()):
+                if numbers.intersection(mapping["variants"]):
+                    primitive["material"] = mapping["material"]
+        self._picture.cache_clear()
+        self._material.cache_clear()
 
     def parts(self) -> Iterator[Placed]:
         """Yield each primitive as posed in the scene."""

@@ -76,6 +76,8 @@ class Part:
         By name, for the maps that have other UVs than `uv`, or are wrapped or filtered otherwise.
     bones
         `(n,)` strings: for each vertex, the name of the bone that moves it most.
+    slots
+        `(f,)` strings: each face's material, in place of `material`, on a part that had several.
 
     Examples
     --------
@@ -95,6 +97,7 @@ class Part:
     material: str = ""
     samplers: Mapping[str, Sampler] = dataclasses.field(default_factory=dict)
     bones: np.ndarray | None = None
+    slots: np.ndarray | None = None
 
     def sampler(self, name: str) -> Sampler:
         """Return a map's sampler, with the UVs that apply to it."""
@@ -193,6 +196,8 @@ def _validation_error(part: Part) -> str | None:
         return "rest must have the shape of vertices."
     if part.bones is not None and np.shape(part.bones) != (len(part.vertices),):
         return "bones must have a name for each vertex."
+    if part.slots is not None and np.shape(part.slots) != (len(faces),):
+        return "slots must have a name for each face."
     for name, width in (("uv", 2), ("tints", 3), ("normals", 3)):
         values = getattr(part, name)
         if values is not None and np.shape(values) != (len(faces), 3, width):
@@ -226,7 +231,7 @@ def select_faces(part: Part, mask: np.ndarray) -> Part:
     """Return a part with only some of its faces, and all of its vertices."""
     if mask.all():
         return part
-    per_face = {key: getattr(part, key) for key in ("faces", "uv", "tints", "normals")}
+    per_face = {key: getattr(part, key) for key in ("faces", "uv", "tints", "normals", "slots")}
     samplers = {
         name: sampler if sampler.uv is None else sampler._replace(uv=np.asarray(sampler.uv)[mask])
         for name, sampler in part.samplers.items()

@@ -87,6 +87,19 @@ def _merge_into_textures(parts: Mapping[int, Part], numbers: list[int]) -> list[
     return groups
 
 
+def part_cards_from_the_rest(
+    groups: Sequence[list[int]], parts: Sequence[Part], is_card: np.ndarray
+) -> list[list[int]]:
+    """Give the parts that are mostly hair cards their own texture, so that only it has alpha."""
+    masks = np.split(is_card, np.cumsum([len(part.faces) for part in parts])[:-1])
+    halves = (
+        [number for number in group if (masks[number].mean() > 0.5) == wanted]
+        for group in groups
+        for wanted in (False, True)
+    )
+    return list(filter(None, halves))
+
+
 class TextureBaker:
     """One texture, for the `painted` faces of the parts numbered in `group`."""
 
@@ -126,4 +139,9 @@ class TextureBaker:
         maps = {name: texels.picture(np.concatenate([p[name] for p in pieces])) for name in layout}
         if "alpha" in maps and maps["alpha"].min() == 255:
             del maps["alpha"]
+        for name in maps.keys() - {"colour"}:
+            if (maps[name][::8, ::8] == maps[name][0, 0]).all() and not np.ptp(
+                maps[name], axis=(0, 1)
+            ).any():
+                maps[name] = maps[name][:1, :1]
         return maps | look.constants

@@ -84,10 +84,15 @@ class Variant:
         )
         return fit._replace(warp=warp._replace(weights=weights))
 
-    def colouring(self, fits: Sequence[Fit], target: Shape) -> "ColourTransform | None":
+    def colouring(
+        self, fits: Sequence[Fit], target: Shape, is_even: bool
+    ) -> "ColourTransform | None":
+        """With `is_even`, as for a coat of paint, the change is the same all over."""
         if not self._variety:
             return None
         rbf = CompactRBF.over(target.cloud.points, _BROAD, _BASIS_OVERLAP)
+        if is_even:
+            return ColourTransform(self._matrix(), rbf, np.zeros((_BROAD, 3)))
         basis = rbf.heights(target.cloud.points)
         shades = self.chance.normal(size=(_BROAD, 1)) + 0.25 * self.chance.normal(size=(_BROAD, 3))
         gains = np.einsum("nk,ki->ni", basis, shades)

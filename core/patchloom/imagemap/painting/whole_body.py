@@ -1,6 +1,7 @@
 """All methods but `best` on people. Each starts from warps of the whole body."""
 
 import functools
+import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
@@ -10,12 +11,14 @@ from patchloom.imagemap.examples import MAX_DISTANCE, Example, Fit, layout_of, n
 from patchloom.imagemap.hassner.multiview import MultiViewTransfer
 from patchloom.imagemap.limbs import Limbs
 from patchloom.imagemap.options import PRESETS, ImageMapOptions
+from patchloom.imagemap.painting.hard_surface import MOST_MISMATCH, PanelTransfer
 from patchloom.imagemap.painting.painter import Appearance, Choices
 from patchloom.imagemap.painting.transfer import Transfer
 from patchloom.imagemap.painting.variation import Variant
 from patchloom.imagemap.region_names import BODY, HEAD
 from patchloom.imagemap.registration.limb_fit import LimbFit, match_limbs, refine
 from patchloom.imagemap.registration.point_cloud import Shape
+from patchloom.imagemap.segmentation.panels import Panels
 from patchloom.native.threads import parallel_map
 from patchloom.progress import Progress
 
@@ -58,14 +61,23 @@ class WholeBodyPainter:
         self._known = nearest_fits(examples, self._shape, count, options.align)
         self._matches = functools.cache(lambda example: match_limbs(limbs, self._fit(example)))
         self._limb_fits = functools.cache(self._fit_limbs)
+        self._panels = functools.cache(lambda: Panels(mesh, limbs.surface))
+        self._by_panels = functools.cache(self._match_panels)
         best, *rest = self._known
-        self._fits = [best, *(fit for fit in rest if fit.distance <= MAX_DISTANCE)]
-        self._is_local = options.method == "best" and best.distance <= MAX_DISTANCE
+        is_alike = [
+            fit.distance <= MAX_DISTANCE or self._by_panels(fit.example) for fit in self._known
+        ]
+        self._fits = [best, *itertools.compress(rest, is_alike[1:])]
+        by_panels = self._by_panels(best.example)
+        self._is_local = (
+            options.method == "best" and best.distance <= MAX_DISTANCE and not by_panels
+        )
         if self._is_local and len(self._fits) > 1:
             self._fits = sorted(map(self._with_head, self._fits), key=lambda fit: fit.distance)
-        self.doubt = min(best.distance / MAX_DISTANCE, 1)
+        misfit = by_panels.mismatch / MOST_MISMATCH if by_panels else best.distance / MAX_DISTANCE
+        self.doubt = min(misfit, 1) ** 2
         self.warning: str | None = None
-        if best.distance > MAX_DISTANCE:
+        if not is_alike[0]:
             hint = "" if options.align else " If it only faces another way, switch on `align`."
             self.warning = f"is unlike every example, so its texture may make no sense.{hint}"
 
@@ -98,7 +110,8 @@ class WholeBodyPainter:
             )
         else:
             base = self._transfer(individual.slid(fits[0], shape), layout)
-        colouring = None if BODY in choices else individual.colouring(fits, shape)
+        is_even = bool(self._by_panels(fits[0].example))
+        colouring = None if BODY in choices else individual.colouring(fits, shape, is_even)
         limbs = [
             (
                 self._feather(faces),
@@ -166,7 +179,16 @@ class WholeBodyPainter:
         )
         return [one for one in found if one]
 
+    def _match_panels(self, example: Example) -> PanelTransfer | None:
+        """Return `None` unless the example is a hard surface, with panels like the target's."""
+        if self._options.method != "best" or not example.panels.is_hard:
+            return None
+        transfer = PanelTransfer(self._panels(), example.panels, self._fit(example).warp.turn)
+        return transfer if transfer.mismatch < MOST_MISMATCH else None
+
     def _transfer(self, fit: Fit, layout: Mapping[str, slice]) -> _Paint:
+        if by_panels := self._by_panels(fit.example):
+            return functools.partial(by_panels.read, layout)
         local = self._limb_fits(fit.example) if self._is_local else []
         return Transfer(self._shape, fit, layout, self._limbs, local)
 

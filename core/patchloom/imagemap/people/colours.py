@@ -89,18 +89,24 @@ def varied_hair(colour: np.ndarray, tone: np.ndarray, draw: float, variety: floa
 
 
 def varied_cloth(
-    garment: str, colour: np.ndarray, tone: np.ndarray, draws: np.ndarray, variety: float
+    garment: str, colour: np.ndarray, tone: np.ndarray, turn: int, draws: np.ndarray, variety: float
 ) -> np.ndarray:
-    """Dye a garment by three `draws` from 0 to 1, but not so that it looks like bare skin."""
-    hue_step, value_step = _DYE_JITTER * (draws[1:] - 0.5)
+    """Dye a garment, but not so that it looks like bare skin.
+
+    Dyes take their `turn` through the garment's list, and two `draws` from 0 to 1 shift them.
+    """
+    hue_step, value_step = _DYE_JITTER * (draws - 0.5)
     dyes = []
     for name in _CLOTH[_CLOTH_LIKE.get(garment, garment)]:
         hue, saturation, value = colorsys.rgb_to_hsv(*(c / 255 for c in bytes.fromhex(name)))
         dyes.append(colorsys.hsv_to_rgb((hue + hue_step) % 1, saturation, value * (1 + value_step)))
     distances = colour_distance(np.array(dyes), tone)
-    allowed = np.array(dyes)[distances >= min(1.4 * SKIN_DISTANCE, np.median(distances))]
-    dye = allowed[int(draws[0] * len(allowed))]
-    return colour + min(variety, 1) * (dye - colour)
+    is_allowed = distances >= min(1.4 * SKIN_DISTANCE, np.median(distances))
+    index = turn % len(dyes)
+    if not is_allowed[index]:
+        others = np.roll(np.arange(len(dyes)), -index - len(dyes) // 2)
+        index = others[is_allowed[others]][0]
+    return colour + min(variety, 1) * (dyes[index] - colour)
 
 
 def dyed_cloth(colours: np.ndarray, fabric: np.ndarray, dye: np.ndarray) -> np.ndarray:

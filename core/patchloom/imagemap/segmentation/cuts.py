@@ -1,5 +1,7 @@
 """Where a mesh is cut already: between sheets, material slots and UV islands, and at creases."""
 
+import re
+
 import numpy as np
 
 from patchloom.geometry.meshes.mesh import Mesh
@@ -14,7 +16,7 @@ class Cuts:
     Attributes
     ----------
     slots
-        Per face: the number of its part's name and material.
+        Per face: as from `list_slots`.
     angles
         Per pair of faces: the bend between them in radians, positive where it is concave.
     is_branching, is_slot_border, is_seam
@@ -27,11 +29,7 @@ class Cuts:
 
     def __init__(self, mesh: Mesh, surface: Surface) -> None:
         self._surface = surface
-        numbers: dict[tuple[str, str], int] = {}
-        self.slots = np.repeat(
-            [numbers.setdefault((part.name, part.material), len(numbers)) for part in mesh.parts],
-            [len(part.faces) for part in mesh.parts],
-        )
+        self.slots = list_slots(mesh)[0]
         self.angles = surface.dihedral_angles()
         self.is_slot_border = np.diff(self.slots[surface.pairs])[:, 0] != 0
         self.is_seam = _find_uv_seams(mesh, surface)
@@ -46,10 +44,27 @@ class Cuts:
         return label_components(len(self.slots), self._surface.pairs[~is_cut])
 
 
+def list_slots(mesh: Mesh) -> tuple[np.ndarray, list[tuple[str, str]]]:
+    """Return each face's number among the distinct pairs of a part's name and a material's."""
+    numbers: dict[tuple[str, str], int] = {}
+    slots = []
+    for part in mesh.parts:
+        materials, faces = [part.material], np.zeros(len(part.faces), int)
+        if part.slots is not None:
+            materials, faces = np.unique(part.slots.astype(str), return_inverse=True)
+        own = [numbers.setdefault((part.name, str(name)), len(numbers)) for name in materials]
+        slots.append(np.take(own, faces))
+    return np.concatenate(slots), list(numbers)
+
+
+def split_words(name: str) -> list[str]:
+    """Return a name's words in lower case, whether it is in snake case or in camel case."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+
 def _find_uv_seams(mesh: Mesh, surface: Surface) -> np.ndarray:
-    uv = np.concatenate(
-        [np.zeros((len(part.faces), 3, 2)) if part.uv is None else part.uv for part in mesh.parts]
-    )
+    given = ((part.sampler("colour").uv, len(part.faces)) for part in mesh.parts)
+    uv = np.concatenate([np.zeros((count, 3, 2)) if uv is None else uv for uv, count in given])
 
     def read_uv(faces: np.ndarray, vertices: np.ndarray) -> np.ndarray:
         return uv[faces, (surface.faces[faces] == vertices[:, None]).argmax(axis=1)]

@@ -22,6 +22,8 @@ from patchloom.tools.request import (
 if TYPE_CHECKING:
     from patchloom.tools.imagemap.scene import SceneTarget, TargetResult
 
+_MOST_PACKED_TEXELS = 1 << 29
+"""A GLB holds 4 GB, and a pack is put together in memory."""
 _RULES = {
     "region": ("NAME=REGION", f"The node or material NAME is this region: {', '.join(REGIONS)}"),
     "take": (
@@ -95,7 +97,33 @@ class ImageMapRequest(
         role=None,
         is_list=True,
     )
+    cast: "Path | patchloom.Cast | None" = argument(
+        "FILE",
+        "For people: a JSON file with the colours of skin, hair and clothes, and their shares",
+    )
+    sheet: Path | None = argument(
+        "FILE", "Also draw every result from both sides, the least certain first", role="output"
+    )
     variants: int = option(0, "Write <stem>_1 to <stem>_N; 0 for <stem> alone", low=0, high=100_000)
+    pack: bool = option(False, "Write one <stem>.glb, with all its looks as material variants")
+    texture_sets: bool = option(
+        False, "As a pack, but with each look's textures in files of their own"
+    )
+    texture_format: str = option(
+        "auto",
+        "How the textures are stored",
+        choices={
+            "auto": "JPEG in a pack, and else PNG",
+            "png": "Without loss",
+            "jpeg": "A tenth of the size. A texture with alpha stays a PNG",
+            "webp": "Smaller still, for readers that know it",
+        },
+    )
+    mesh_format: str = option(
+        "glb",
+        "What is written beside each GLB. This needs Blender",
+        choices={"glb": "Nothing", "fbx": "An FBX with its textures", "usd": "A USDZ"},
+    )
     show_regions: bool = option(
         False, "Write <stem>_regions.glb, with a named part for each region, instead"
     )
@@ -103,6 +131,20 @@ class ImageMapRequest(
     def check(self) -> None:
         if not (self.examples or self.show_regions):
             raise InputError("There are no examples. Name textured meshes with --examples.")
+        if self.mesh_format != "glb" and (self.is_packed or self.texture_format == "webp"):
+            raise InputError(
+                f"--mesh-format {self.mesh_format} holds one look, in PNG or JPEG. "
+                "Leave out --pack, --texture-sets and --texture-format webp."
+            )
+        if self.is_packed and self.variants * self.size**2 > _MOST_PACKED_TEXELS:
+            raise InputError(
+                f"At size {self.size}, a pack holds {_MOST_PACKED_TEXELS // self.size**2} looks. "
+                "Ask for fewer, or leave out --pack and --texture-sets."
+            )
+
+    @property
+    def is_packed(self) -> bool:
+        return self.pack or self.texture_sets
 
     def run(self, job: Job) -> "list[TargetResult | str]":
         from patchloom.tools.imagemap.crowd import texture_crowd

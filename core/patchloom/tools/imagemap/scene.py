@@ -12,6 +12,7 @@ from patchloom.errors import InputError, InputWarning
 from patchloom.formats.image.png import encode_png
 from patchloom.geometry.meshes.mesh import Mesh, Part, transform_vectors
 from patchloom.geometry.meshes.udim import split_tiles
+from patchloom.imagemap.cast import Cast
 from patchloom.imagemap.options import ImageMapOptions
 from patchloom.imagemap.steering import Steer, corrections
 from patchloom.native.threads import map_with_progress, parallel_map, thread_count
@@ -59,6 +60,7 @@ class TargetResult(NamedTuple):
     """Per part: which faces are painted."""
     variants: list[list[TextureSet | None]]
     """Per variant and part. Parts may share one, and a locked part has none."""
+    doubt: float
 
 
 def encode_texture_set(maps: Mapping[str, np.ndarray]) -> TextureSet:
@@ -96,7 +98,7 @@ def label_regions(
     def find(request: SceneTarget) -> tuple[np.ndarray, np.ndarray]:
         mesh = request.mesh()
         regions = Regions(mesh, corrections(mesh, request.steer))
-        return regions.labels, regions.texel_scales()
+        return regions.kinds, regions.texel_scales()
 
     return map_with_progress(find, targets, "Finding regions", progress)
 
@@ -105,6 +107,7 @@ def texture_targets(
     examples: "Examples",
     targets: list[SceneTarget],
     options: ImageMapOptions,
+    cast: Cast | None,
     progress: Progress,
 ) -> list[TargetResult | str]:
     """Return each target's textures, or the reason why it has none."""
@@ -113,7 +116,7 @@ def texture_targets(
     families: dict[int, list[int]] = {}
     for number, request in enumerate(targets):
         families.setdefault(id(request.parts), []).append(number)
-    workers = [_FitCache(examples, options) for _ in range(thread_count())]
+    workers = [_FitCache(examples, options, cast) for _ in range(thread_count())]
     results: dict[int, TargetResult | str] = {}
     # Each thread takes whole families, and a single family has all threads to itself.
     queues = [
@@ -136,7 +139,7 @@ def texture_targets(
                 continue
             assert worker.target
             if number not in results:
-                results[number] = TargetResult(worker.target.masks(), [])
+                results[number] = TargetResult(worker.target.masks(), [], worker.target.doubt)
                 for warning in worker.target.warnings:
                     warnings.warn(f"{targets[number].name} {warning}", InputWarning, stacklevel=2)
             if isinstance(result := results[number], TargetResult):
@@ -149,7 +152,8 @@ def texture_targets(
 class _FitCache:
     """Keeps the last fit, for further variants and for duplicates of its target."""
 
-    def __init__(self, examples: "Examples", options: ImageMapOptions) -> None:
+    def __init__(self, examples: "Examples", options: ImageMapOptions, cast: Cast | None) -> None:
+        self._cast = cast
         self._examples = examples
         self._options = options
         self._fitted: SceneTarget | None = None
@@ -162,7 +166,9 @@ class _FitCache:
         try:
             if not (self.target and self._suits(request)):
                 self.target = None
-                self.target = Target(request.mesh(), self._examples, self._options, request.steer)
+                self.target = Target(
+                    request.mesh(), self._examples, self._options, request.steer, self._cast
+                )
             self._fitted = request
             parts = self.target.variant(number, request.name, request.seed)
         except InputError as error:

@@ -84,7 +84,8 @@ def find_borders(
             & ~cuts.is_branching
         )
         involved = is_part & np.isin(cuts.sheets, cuts.sheets[surface.pairs[edges, 0]])
-        painted = edges[labelling.is_painted[edges] & is_smooth[edges]]
+        shows = surface.views[surface.pairs[edges, 0]] > 1
+        painted = edges[labelling.is_painted[edges] & is_smooth[edges] & shows]
         if spans[painted].sum() > max(spans[edges].sum() / 2, _SHORTEST_BORDER):
             found = np.median(chart.along(posed[surface.hinges[painted, 0]]))
             position = min(USUAL_PLACES[number], key=lambda place: abs(place - found))

@@ -80,7 +80,8 @@ def locate(points: np.ndarray, areas: np.ndarray, charts: Charts) -> Places:
     zones = find_zones(points)
     along, radii, girths = np.zeros((3, len(points)))
     directions = np.zeros((len(points), 3))
-    for zone, chart in enumerate(charts):
+    for zone in (NECK, ARM, TRUNK, LEG):
+        chart = charts[zone]
         some = np.flatnonzero(zones == zone)
         sign = -1 if zone == NECK else 1
         along[some] = sign * chart.along(points[some])

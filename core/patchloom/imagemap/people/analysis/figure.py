@@ -13,6 +13,7 @@ from patchloom.imagemap.people.analysis.cylinders import ANGLES, curve_at, fit_c
 from patchloom.imagemap.people.analysis.head import find_head
 from patchloom.imagemap.people.analysis.hints import read_hints
 from patchloom.imagemap.people.analysis.labelling import label_person
+from patchloom.imagemap.people.analysis.props import find_lone_shells
 from patchloom.imagemap.people.analysis.skeleton import WRIST_X
 from patchloom.imagemap.people.analysis.tpose import find_tpose
 from patchloom.imagemap.people.analysis.wardrobe import find_wardrobe
@@ -32,6 +33,7 @@ from patchloom.imagemap.region_names import (
 from patchloom.imagemap.segmentation.cuts import Cuts
 
 _SAMPLES = 40_000
+_MOST_PROPS = 2
 _NECK_FLARE = 1.15
 """The neck ends where it is this much wider than at its narrowest."""
 _AS_LABELLED = np.array(BROADER)
@@ -131,13 +133,17 @@ class Figure:
     def find(
         mesh: Mesh, surface: Surface, corrections: np.ndarray | None = None
     ) -> "Figure | None":
-        """`surface` is the mesh's. What is named as a bag or a prop is no limb."""
+        """`surface` is the mesh's. A bag or a prop is overlooked: by its name, or else by trial."""
         is_carried = np.isin(read_hints(mesh).named, (BAG, PROP))
         if corrections is not None:
             is_carried = np.where(corrections >= 0, np.isin(corrections, (BAG, PROP)), is_carried)
-        has_rest = (surface.exposed & ~is_carried).any()
-        posed = find_tpose(surface.without(is_carried) if has_rest else surface)
-        return None if posed is None else Figure(mesh, surface, posed, corrections)
+        for lone in (is_carried, *find_lone_shells(surface)[:_MOST_PROPS]):
+            is_carried |= lone
+            has_rest = (surface.exposed & ~is_carried).any()
+            posed = find_tpose(surface.without(is_carried) if has_rest else surface)
+            if posed is not None:
+                return Figure(mesh, surface, posed, corrections)
+        return None
 
     def sample(self, density: np.ndarray, count: int) -> Samples:
         """Spread points with a relative `density` per face, which must not be all zero."""

@@ -1,14 +1,14 @@
 """What the names of a file's materials, objects and bones say about each face of a person."""
 
 import functools
-import re
-from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from patchloom.geometry.meshes.mesh import Mesh, area_vectors, lengths
+from patchloom.geometry.meshes.mesh import Mesh, Part, area_vectors, lengths
 from patchloom.imagemap.region_names import REGIONS
+from patchloom.imagemap.segmentation.cuts import list_slots, split_words
 
 _ON_HEAD = "face hair brows beard eyes teeth hat glasses prop"
 _VOCABULARY = {
@@ -48,7 +48,6 @@ _MEANINGS = {
 }
 _SHORTEST_SUFFIX = 4
 """A word this long also counts at the end of another, as in `casualsuit`."""
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _SKIN_WORDS = frozenset({"skin", "flesh"})
 _GENDERS = dict.fromkeys(("female", "woman", "women", "girl", "lady"), -1)
 _GENDERS |= dict.fromkeys(("male", "man", "men", "boy"), 1)
@@ -89,45 +88,47 @@ class Hints(NamedTuple):
 
 def read_hints(mesh: Mesh) -> Hints:
     """A material's name overrules its object's, and both overrule a bone's."""
-    counts = [len(part.faces) for part in mesh.parts]
-    against = np.zeros((sum(counts), len(REGIONS)), np.float32)
-    areas = [lengths(area_vectors(part.corners)).sum() for part in mesh.parts]
-    totals: dict[tuple[str, str], float] = defaultdict(float)
-    for part, area in zip(mesh.parts, areas, strict=True):
-        totals["material", part.material] += area
-        totals["object", part.name] += area
+    slots, names = list_slots(mesh)
+    areas = np.bincount(slots, lengths(area_vectors(mesh.corners)))
 
-    def interpret(kind: str, name: str) -> frozenset[int]:
-        return _interpret(name) if totals[kind, name] < _WHOLE_FIGURE * sum(areas) else frozenset()
+    def interpret(texts: Sequence[str]) -> list[frozenset[int]]:
+        groups = np.unique(texts, return_inverse=True)[1]
+        is_whole = np.bincount(groups, areas)[groups] >= _WHOLE_FIGURE * areas.sum()
+        return [
+            _interpret("" if whole else text) for text, whole in zip(texts, is_whole, strict=True)
+        ]
 
+    objects, materials = zip(*names, strict=True)
+    rows = []
     named = []
-    for part, rows in zip(mesh.parts, np.split(against, np.cumsum(counts)[:-1]), strict=True):
-        by_material = interpret("material", part.material)
-        regions = by_material or interpret("object", part.name)
+    for by_object, by_material in zip(interpret(objects), interpret(materials), strict=True):
+        regions = by_material or by_object
         named.append(min(regions) if len(regions) == 1 else -1)
-        if regions:
-            rows[:] = _exclude_others(regions) * (1 if by_material else _OBJECT_WEIGHT)
-        elif part.bones is not None:
-            names, bones = np.unique(part.bones.astype(str), return_inverse=True)
-            table = np.array([_exclude_others(_interpret_bone(name)) for name in names])
-            rows[:] = _BONE_WEIGHT * table[bones[part.faces]].min(axis=1)
-    materials = np.unique([part.material for part in mesh.parts], return_inverse=True)[1]
-    is_skin = [not _SKIN_WORDS.isdisjoint(_split_words(part.material)) for part in mesh.parts]
-    words = [word for part in mesh.parts for word in _split_words(f"{part.name} {part.material}")]
+        rows.append(_exclude_others(regions) * (1 if by_material else _OBJECT_WEIGHT))
+    against = np.array(rows, np.float32)[slots]
+    is_silent = ~against.any(axis=1)
+    against[is_silent] = _BONE_WEIGHT * np.concatenate([*map(_read_bones, mesh.parts)])[is_silent]
+    is_skin = [not _SKIN_WORDS.isdisjoint(split_words(name)) for name in materials]
+    words = [word for name in {*objects, *materials} for word in split_words(name)]
     gender = int(np.sign(sum(_GENDERS.get(word, 0) for word in words)))
-    named_faces, materials, skin = (np.repeat(v, counts) for v in (named, materials, is_skin))
-    return Hints(against, named_faces, materials, skin, gender)
+    numbers = np.unique(materials, return_inverse=True)[1]
+    return Hints(against, np.take(named, slots), numbers[slots], np.take(is_skin, slots), gender)
 
 
-def _split_words(name: str) -> list[str]:
-    return [word.lower() for word in _WORD.findall(name)]
+def _read_bones(part: Part) -> np.ndarray:
+    """Return `(faces, regions)`: which regions the bones of all three corners rule out."""
+    if part.bones is None:
+        return np.zeros((len(part.faces), len(REGIONS)), bool)
+    names, bones = np.unique(part.bones.astype(str), return_inverse=True)
+    table = np.array([_exclude_others(_interpret_bone(name)) for name in names])
+    return table[bones[part.faces]].all(axis=1)
 
 
 @functools.lru_cache(1024)
 def _interpret(name: str) -> frozenset[int]:
     """Return the regions that the most telling word allows; the last, of several alike."""
     found = []
-    for word in reversed(_split_words(name)):
+    for word in reversed(split_words(name)):
         for form in (word, word.removesuffix("s")):
             endings = (form[start:] for start in range(1, len(form) - _SHORTEST_SUFFIX + 1))
             known = next((one for one in (form, *endings) if one in _MEANINGS), None)
@@ -141,7 +142,7 @@ def _interpret(name: str) -> frozenset[int]:
 
 
 def _interpret_bone(name: str) -> frozenset[int]:
-    return _interpret(name) if _BONES_TO_IGNORE.isdisjoint(_split_words(name)) else frozenset()
+    return _interpret(name) if _BONES_TO_IGNORE.isdisjoint(split_words(name)) else frozenset()
 
 
 def _exclude_others(regions: frozenset[int]) -> np.ndarray:

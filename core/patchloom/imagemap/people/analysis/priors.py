@@ -4,6 +4,8 @@ A cost is minus the logarithm of a probability. Lengths are fractions of stature
 The label `FACE` stands for all skin here.
 """
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from patchloom.geometry.meshes.mesh import lengths
@@ -58,7 +60,7 @@ _LOWER_BODY = (
         SHOES: (0, 0, 0, 0, 0, 1e-3, 0.06, 0.2, 0.5, 0.9, 0.98),
     },
 )
-_COVERAGE = {
+_COVERAGE: dict[int, tuple[Sequence[float], Mapping[int, Sequence[float]]]] = {
     NECK: (
         (-0.22, -0.16, -0.11, -0.08, -0.06),
         {TOP: (0.99, 0.97, 0.88, 0.6, 0.2), FACE: (0.005, 0.03, 0.12, 0.4, 0.8), HAIR: (1e-3,) * 5},
@@ -110,6 +112,7 @@ _HEAD_SHEETS = (
     (FACE, (10, 20, -25), (10, 6, 8), (4, 4, 3), (0.5, 0.5, 0.5), 0.1),  # A tear duct.
     (FACE, (0, 10, -7), (3, 10, 6), (14, 32, 13), (0.4, 0.4, 0.4), 0.9),  # A nose.
     (FACE, (47, 14, -58), (7, 10, 16), (16, 30, 14), (0.4, 0.25, 0.4), 0.8),  # An ear.
+    (FACE, (20, 10, -50), (30, 40, 40), (4, 4, 4), (1, 1, 1), 0),  # A hidden scrap.
     (BROWS, (21, 29, -14), (7, 9, 8), (24, 7, 10), (0.35, 0.6, 0.6), 0.9),
     (TEETH, (0, -20, -40), (15, 12, 18), (20, 15, 25), (1, 0.8, 1), 0),
     (GLASSES, (0, 22, -30), (5, 8, 20), (85, 24, 50), (0.2, 0.4, 1), 0.9),
@@ -190,12 +193,11 @@ def price_carrying(corners: np.ndarray, areas: np.ndarray, sheets: np.ndarray) -
     centres = corners.mean(axis=1)
     totals = np.bincount(sheets, areas) + _IMPOSSIBLE
     gaps = np.bincount(sheets, areas * measure_mannequin_gaps(centres).min(axis=1)) / totals
-    across = np.bincount(sheets, areas * np.abs(centres[:, 0])) / totals
     low, high = find_boxes(sheets, corners)
     surrounds_body = ((low < 0) & (high > 0))[:, ::2].all(axis=1)
     most = -np.log(_IMPOSSIBLE)
     costs = np.where(surrounds_body, most, (_FARTHEST_CLOTH - gaps) / _GAP_SPREAD)
-    is_held = across > _HAND_X
+    is_held = np.maximum(-low[:, 0], high[:, 0]) > _HAND_X
     return np.column_stack([costs + is_held, costs + ~is_held]).clip(-most, most)[sheets]
 
 

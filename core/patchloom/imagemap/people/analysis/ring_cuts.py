@@ -68,12 +68,13 @@ def find_ring_cuts(
     cut(np.where(on_head(centres, charts.neck), -1, from_neckline), list_pairs(NECK))
     creases = find_creases(surface, posed, angles, used)
     crease_zones = find_zones(creases.ends.mean(axis=1))
-    for zone, stretch in _STRETCHES.items():
-        chart = charts[zone]
+    for zone, chart in ((ARM, charts.arm), (TRUNK, charts.trunk), (LEG, charts.leg)):
         wanted = (ARM,) if zone == ARM else (TRUNK, LEG)
         scores = ring_scores(creases, chart, np.isin(crease_zones, wanted))
         near = list_pairs(*wanted, NECK)
         along = chart.along(centres)
-        for station in np.unique([s for row in scores for s in peaks(row, *stretch, _LEAST_SCORE)]):
+        for station in np.unique(
+            [s for row in scores for s in peaks(row, *_STRETCHES[zone], _LEAST_SCORE)]
+        ):
             cut((along - station) / _BAND, near)
     return is_cut

@@ -101,7 +101,7 @@ def find_wardrobe(
     centres = surface.face_means(posed)
     areas = lengths(area_vectors(posed[surface.faces])) * surface.exposed + 1e-12
     shirt = _find_shirt(cuts, hints, labels == TOP, centres, areas)
-    kinds = _guess_kinds(labelling, borders, centres, areas, shirt.any())
+    kinds = _guess_kinds(labelling, borders, centres, areas, bool(shirt.any()))
     mains = {}
     for label in WORN:
         inside = (labels == label) & ~shirt
@@ -112,7 +112,7 @@ def find_wardrobe(
             if named != label and named >= 0 and (BROADER[named] == label or named == DRESS):
                 kinds[label] = named
 
-    garments = []
+    garments: list[Garment] = []
     owners = np.full(len(labels), -1)
 
     def add(garment: Garment, faces: np.ndarray) -> None:

@@ -95,7 +95,7 @@ def fit_face(ours: HeadCloud, theirs: HeadCloud) -> Callable[[np.ndarray], np.nd
         ours.cloud, theirs.cloud, _STAGES, rbf, np.ones(3), np.zeros(3), misfit_regularization=0
     )
     if ours.eyes is None or theirs.eyes is None:
-        return warp
+        return warp.__call__
     starts, ends = (
         np.column_stack([e.mean(axis=1)[:, :2], e[:, 1, 2]]) for e in (ours.eyes, theirs.eyes)
     )

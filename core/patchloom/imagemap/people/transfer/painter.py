@@ -29,13 +29,14 @@ class PersonPainter:
         self.corners = figure.corners
         self.doubt = figure.doubt
         self._fits = RegionFits(figure)
+        self.is_card = self._fits.cards.is_card
         self._selector = ExampleSelector(
             self._fits, [e.person for e in examples if e.person], count, cast
         )
         layout, self._constants = layout_of(examples)
         # An example's cut-outs follow the outlines of its own hair and clothes, not the target's.
         names = [name for name in layout if name != "alpha"]
-        self._layout = channel_layout(names + ["alpha"] * bool(self._fits.cards.is_card.any()))
+        self._layout = channel_layout(names + ["alpha"] * bool(self.is_card.any()))
         self._constants.pop("alpha", None)
         self._canvases: dict[Hashable, Compositor] = {}
 

@@ -34,17 +34,20 @@ from patchloom.imagemap.region_names import (
     TROUSERS,
 )
 
-_TEMPERATURE = 0.3
-"""An example that is farther than the nearest by this fraction is chosen e times less often."""
+_FACE_POWER = 4.0
+_GARMENT_POWER = 1.5
+"""An example is chosen in inverse proportion to this power of its distance."""
 _TONE_REACH = 5.0
-"""So is one whose skin is this much farther from the variant's, in `colour_distance`."""
+"""One whose skin is this much farther, in `colour_distance`, is chosen e times less often."""
 _TONE_COST = 0.0005
 """Added to a bare limb's distance, per unit of `colour_distance` between two skins."""
-_OTHER_BUILD_COST = 2.0
+_OTHER_BUILD_COST = 3.0
 """A garment of the other build counts as this many times as far."""
-_ROOTS = np.sqrt([n for n in range(2, 1500) if all(n % k for k in range(2, n))]) % 1
-_STEPS = _ROOTS[np.abs(_ROOTS[:, None] * np.arange(1, 5) % 1 - 0.5).max(axis=1) < 0.4]
-"""Irrational steps, none of which comes near to where it began within four variants."""
+_ROOTS = np.sqrt(np.arange(2, 5000)) % 1
+_MULTIPLES = np.arange(1, 40)
+_RETURNS = _MULTIPLES * (0.5 - np.abs(_ROOTS[:, None] * _MULTIPLES % 1 - 0.5))
+_STEPS = list({round(step, 2): step for step in _ROOTS[_RETURNS.min(axis=1) > 0.25]}.values())
+"""Badly approximable numbers, like the golden ratio: no small multiple is near a whole number."""
 _DARK_HAIR = np.array([0.16, 0.11, 0.08])
 _GREY_HAIR = np.array([0.56, 0.55, 0.53])
 _CLEARLY_MALE = -0.5
@@ -106,11 +109,15 @@ class _Draws:
     def __init__(self, key: Sequence[int], number: int, topic: int) -> None:
         self._starts = np.random.default_rng([*key, topic])
         self._number = number
-        self._count = 7 * topic
+        self._step = 7 * topic
 
     def __call__(self) -> float:
-        self._count += 1
-        return float(self._starts.random() + self._number * _STEPS[self._count % len(_STEPS)]) % 1
+        self._step += 1
+        return float(self._starts.random() + self._number * _STEPS[self._step % len(_STEPS)]) % 1
+
+    def count(self) -> int:
+        """Return a whole number that grows by 1 from variant to variant."""
+        return int(self._starts.integers(2**30)) + self._number
 
 
 class ExampleSelector:
@@ -185,7 +192,7 @@ class ExampleSelector:
                 if dye is None and strength:
                     fabric = cloth.person.fabrics[cloth.label]
                     dye = varied_cloth(
-                        name, fabric, tone, np.array([draw(), draw(), draw()]), strength
+                        name, fabric, tone, draw.count(), np.array([draw(), draw()]), strength
                     )
                 cloth = cloth._replace(dye=dye)
             cloths.append(cloth)
@@ -249,7 +256,7 @@ class ExampleSelector:
     ) -> Person:
         """Choose among the nearest in shape, and in skin if a `tone` is given."""
         costs = np.array([self._distances[label][person] for person in people])
-        costs /= costs.min() * _TEMPERATURE
+        costs = np.log(costs) * (_FACE_POWER if label == FACE else _GARMENT_POWER)
         if tone is not None:
             costs += (
                 colour_distance(np.array([person.tone for person in people]), tone) / _TONE_REACH
