@@ -58,6 +58,7 @@ EXPERIMENTS = {
     "tiles": peers.measure_tiles,
     "depth-maps": depth_maps.measure,
     "meshes": fish.measure_methods,
+    "wardrobes": people.measure_wardrobes,
     "people-time": people.measure_time,
     "crowds": crowds.measure,
     "shot-methods": extrapolate.measure_shot_methods,

@@ -9,7 +9,7 @@ import numpy as np
 import patchloom
 from benchmarks.report import Bench
 from evaluation.local_dask import local_dask
-from evaluation.people import face_psnr, wrong_limbs
+from evaluation.people import face_psnr, skin_against_cloth, wrong_limbs
 from patchloom.native.threads import parallel_map
 
 _EXAMPLES = 5
@@ -47,6 +47,37 @@ def measure(bench: Bench) -> None:
     bench.at_most("limbs with skin or cloth wrong, %", hems.mean(), 4)
 
 
+def measure_wardrobes(bench: Bench) -> None:
+    """Another maker's people: skin against cloth, and the size of a pack."""
+    files = _files(bench)
+    examples = patchloom.Examples(parallel_map(patchloom.read_mesh, files))
+    people = parallel_map(patchloom.read_mesh, _files(bench, "people_low_poly"))
+    rows = []
+    for label, is_soup, most in (("shuffled triangles", True, 6), ("with names", False, 1)):
+        wrong = 100 * np.array([skin_against_cloth(one, examples, is_soup) for one in people])
+        rows.append((label, f"{wrong.mean():.1f}", f"{wrong.max():.1f}"))
+        bench.at_most(f"skin against cloth, {label}, %", wrong.mean(), most)
+        if is_soup:
+            bench.at_most("the same, for the worst person", wrong.max(), 15)
+    bench.table(
+        f"Skin against cloth on {len(people)} low-poly people, % wrong",
+        ("given", "mean", "worst"),
+        rows,
+    )
+
+    folder = bench.output / "packs"
+    shutil.rmtree(folder, ignore_errors=True)
+    targets = bench.find("faults/meshopt.glb"), files[-2], _files(bench, "people_a_pose")[1]
+    words = *targets, "--examples", *files[::2], "-o", folder, "--pack", "--variants", 20
+    bench.command("imagemap", *words, "--sheet", bench.output / "packs.png")
+    sizes = [
+        (t.stem, t.stat().st_size / 1e6, (folder / t.name).stat().st_size / 1e6) for t in targets
+    ]
+    cells = [(name, f"{before:.1f}", f"{after:.1f}") for name, before, after in sizes]
+    bench.table("20 looks at 1024²", ("person", "as given, MB", "packed, MB"), cells)
+    bench.at_most("the largest pack, MB", max(after for *_, after in sizes), 12)
+
+
 def measure_time(bench: Bench) -> None:
     files = _files(bench)
     folder = bench.output / "people"
@@ -75,5 +106,5 @@ def measure_time(bench: Bench) -> None:
     bench.table("People from five examples", ("people", "s", "largest process, GiB"), rows)
     bench.at_most("one person at 1024², s", first, 6)
     bench.at_most("a further variant, s", further, 1)
-    bench.at_most("1,008 people, s", large[0], 600)
+    bench.at_most("1,008 people, s", large[0], 300)
     bench.at_most("memory, 1,008 people against 108", large[1] / small[1], 1.1)

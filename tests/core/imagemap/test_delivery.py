@@ -9,10 +9,10 @@ import pytest
 
 from evaluation.meshes import colours, scattered
 from khronos import validation_errors
-from patchloom import Mesh, read_image, write_mesh
+from patchloom import Mesh, read_image, read_mesh, write_mesh
 from patchloom.cli import main
 from patchloom.formats.image.rgba import decode_texture
-from patchloom.formats.mesh.glb_write import read_stamp_fields
+from patchloom.formats.mesh.glb_write import read_stamp, read_stamp_fields
 from patchloom.formats.mesh.gltf_data import Gltf
 from patchloom.formats.mesh.gltf_loading import load_gltf
 from patchloom.formats.mesh.gltf_materials import read_material
@@ -110,6 +110,14 @@ def test_the_sheet_puts_a_misfit_first_also_on_a_resumed_run():
     for tile, has_top in ((first, False), (second, True)):
         for view in np.split(tile, 2, axis=1):
             assert np.any(np.minimum(view[..., 0], view[..., 2]) > view[..., 1] + 120) == has_top
+
+
+def test_a_result_of_the_first_stamp_format_is_known_as_ours_and_replaced():
+    stored = Path(__file__).with_name("stamp_1.glb")
+    assert len(read_stamp(stored)) == 64 and read_mesh(stored).parts[0].maps["colour"].size > 3
+    Path("out").mkdir()
+    Path("out/a b.glb").write_bytes(stored.read_bytes())
+    assert run("-o out") == 0 and read_stamp_fields(Path("out/a b.glb"))["version"] == 2
 
 
 @pytest.mark.parametrize(

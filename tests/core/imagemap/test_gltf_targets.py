@@ -105,7 +105,7 @@ def test_regions_are_shown_as_named_parts_and_can_be_corrected():
     parts = read_mesh("out/bowing_regions.glb").parts
     assert [(part.name, part.material) for part in parts][-1] == ("trousers", "shorts")
     names = list(dict.fromkeys(part.name for part in parts))
-    assert names == ["face", "eyes", "hands", "arms", "legs", "top", "sleeves", "trousers", "shoes"]
+    assert names == ["face", "eyes", "hands", "arms", "legs", "top", "sleeves", "shoes", "trousers"]
 
 
 @pytest.mark.parametrize(

@@ -76,8 +76,9 @@ def test_names_overrule_shapes_and_the_released_names_cover_the_kinds():
     target = by_materials("Walker", top="HoodieMat", shoes="boots.001", skin="Skin_01")
     assert {"hood", "boots", "trousers"} < set(find_regions(target, kinds=True))
     made = dressed(target, steer=[Steer("top", lock=True), Steer("boots", lock=True)])
-    painted = {part.material for part in made.parts if part.maps}
-    assert painted == {part.material for part in target.parts} - {"HoodieMat", "boots.001"}
+    for part in target.parts:
+        kept = sum(len(p.faces) for p in made.parts if p.material == part.material and not p.maps)
+        assert round(kept / len(part.faces), 1) == (part.material in ("HoodieMat", "boots.001"))
     assert "feet" in find_regions(by_materials("Stout", shoes="skin", skin="skin"), kinds=True)
 
 

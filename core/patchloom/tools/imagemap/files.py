@@ -15,6 +15,7 @@ from patchloom.formats.mesh.through_blender import require_converter
 from patchloom.imagemap.cast import Cast
 from patchloom.imagemap.examples import Examples
 from patchloom.imagemap.options import ImageMapOptions
+from patchloom.imagemap.people.analysis.hints import read_gender
 from patchloom.tools.imagemap import ImageMapRequest
 from patchloom.tools.imagemap.check_sheet import CheckSheet
 from patchloom.tools.imagemap.file_task import (
@@ -158,7 +159,7 @@ class FileBatch:
                 continue
             # Copies of one shape are further variants of it, so that they differ.
             shape = file.mesh.digest()
-            document = file.digest()
+            document = f"{file.digest()} {read_gender([path.stem])}"  # All that a fit depends on.
             outputs = []
             numbers = itertools.count(copies[shape] * sum(map(len, plan.values())))
             seed = self._seeds.get(path.stem, self._request.seed)

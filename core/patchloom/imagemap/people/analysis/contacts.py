@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from patchloom.geometry.meshes.mesh import lengths, normalize
 from patchloom.geometry.meshes.rasterize import rasterize
 from patchloom.geometry.meshes.topology import Surface
-from patchloom.imagemap.people.analysis.charts import ARM, CHEST_Y, CROTCH_Y, Places
+from patchloom.imagemap.people.analysis.charts import ARM, CHEST_Y, CROTCH_Y, LEG, Places
 from patchloom.imagemap.people.analysis.creases import rate_creases
 from patchloom.imagemap.people.analysis.priors import COLUMN, LABELS
 from patchloom.imagemap.people.analysis.skeleton import SHOULDER_X
@@ -47,7 +47,7 @@ _STEP_SLOPE = 0.25
 _CROTCH_RADIUS = 0.05
 """The crease between the legs is no hem."""
 _HIDDEN_WEIGHT = 0.2
-_OPEN_VIEWS = 4
+OPEN_VIEWS = 4
 """A change costs less where fewer views show it: under a jacket, a shirt may end anywhere."""
 _JUMP_COST = 4.0
 """Of a straight path from the chest, against one along the surface. It reaches other sheets."""
@@ -56,8 +56,9 @@ _OVERHANG = 0.012
 _PIXEL = 0.003
 _STEP_HEIGHT = 0.004
 """The gap between two sheets that makes most of a step."""
-_WIDEST_GAP = 0.09
+_WIDEST_GAP = 0.25
 """Between a skirt's hem and the legs."""
+_THINNEST_LEG = 0.025
 _MIRROR_REACH = 0.02
 
 
@@ -119,7 +120,7 @@ def find_edge_contacts(
     rest = 1 - shown[cuts.sheets[faces[:, 0]]] / shown.sum()
     costs += _WITHIN_SHEET_COST * rest * ~cuts.is_slot_border[parted]
     slopes = np.einsum("nki,ni->n", surface.face_normals(posed)[faces], directions)
-    costs *= (surface.views[faces].mean(axis=1) / _OPEN_VIEWS).clip(_HIDDEN_WEIGHT, 1)
+    costs *= (surface.views[faces].mean(axis=1) / OPEN_VIEWS).clip(_HIDDEN_WEIGHT, 1)
     reach = _measure_reach(surface, posed)[faces]
     faces = np.where(reach[:, :1] <= reach[:, 1:], faces, faces[:, ::-1])
     steps = creases * np.tanh(slopes / _STEP_SLOPE)
@@ -167,7 +168,10 @@ def find_layer_contacts(
                 ordered = np.where(outward[:, None] > 0, faces, faces[:, ::-1])
                 found.append((ordered, outward * gaps[is_kept]))
     faces, gaps = map(np.concatenate, zip(*found, strict=True))
-    spans = np.pi / 4 * _PIXEL / places.girths[faces].mean(axis=1)  # Four views see each ring.
+    girths = places.girths[faces].mean(axis=1)
+    under_skirt = 4 * np.pi * np.maximum(places.radii[faces].min(axis=1), _THINNEST_LEG)
+    girths = np.where(places.zones[faces[:, 1]] == LEG, np.minimum(girths, under_skirt), girths)
+    spans = np.pi / 4 * _PIXEL / girths  # Four views see each ring.
     return Contacts(faces, _MODELLED_COST * spans, spans, np.tanh(gaps / _STEP_HEIGHT))
 
 

@@ -124,7 +124,7 @@ class Figure:
             points = self.samples.points[near]
             self.curves[name] = fit_curve(border.chart, points, sides, border.position)
         for name in ("sleeve", "trousers"):
-            self._cover_what_pokes_through(name, given < 0)
+            self._cover_what_pokes_through(name, (given < 0) & ~hints.is_skin, hints.materials)
         self.wardrobe = find_wardrobe(surface, posed, cuts, hints, labelling, self.borders)
         if not self.borders["neck"].is_modelled:
             self.curves["neck"] = self._neck_base()
@@ -177,7 +177,9 @@ class Figure:
         near = np.flatnonzero(border.zone[samples.faces] & is_part)
         return near, np.where(labels[near] == border.outer, 1.0, -1.0)
 
-    def _cover_what_pokes_through(self, name: str, is_free: np.ndarray) -> None:
+    def _cover_what_pokes_through(
+        self, name: str, is_free: np.ndarray, materials: np.ndarray
+    ) -> None:
         """Where an arm or a sock sticks through a sheet of cloth, count it as that."""
         border = self.borders[name]
         if border.crossed is None and border.inner in self.labels[border.zone]:
@@ -186,6 +188,8 @@ class Figure:
             corners = self.corners[faces]
             hem = curve_at(self.curves[name], border.chart.polar(corners.mean(axis=1))[0])
             farthest = border.chart.along(corners.reshape(-1, 3)).reshape(-1, 3).max(axis=1)
+            on_cloth = border.zone & (self.labels == border.inner)
+            materials[faces[farthest < hem]] = np.bincount(materials[on_cloth]).argmax()
             self.labels[faces[farthest < hem]] = border.inner
 
     def _neck_base(self) -> np.ndarray:

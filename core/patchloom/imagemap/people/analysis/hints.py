@@ -1,7 +1,8 @@
 """What the names of a file's materials, objects and bones say about each face of a person."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ class Hints(NamedTuple):
     is_skin
         Whether its material is called skin.
     gender
-        -1 if names say female, 1 if male, and else 0.
+        As from `read_gender`, by these names or else by the file's.
     """
 
     against: np.ndarray
@@ -109,10 +110,14 @@ def read_hints(mesh: Mesh) -> Hints:
     is_silent = ~against.any(axis=1)
     against[is_silent] = _BONE_WEIGHT * np.concatenate([*map(_read_bones, mesh.parts)])[is_silent]
     is_skin = [not _SKIN_WORDS.isdisjoint(split_words(name)) for name in materials]
-    words = [word for name in {*objects, *materials} for word in split_words(name)]
-    gender = int(np.sign(sum(_GENDERS.get(word, 0) for word in words)))
+    gender = read_gender({*objects, *materials}) or read_gender([PurePath(mesh.name).stem])
     numbers = np.unique(materials, return_inverse=True)[1]
     return Hints(against, np.take(named, slots), numbers[slots], np.take(is_skin, slots), gender)
+
+
+def read_gender(names: Iterable[str]) -> int:
+    """Return -1 if the names' words say female, 1 if male, and else 0."""
+    return int(np.sign(sum(_GENDERS.get(word, 0) for name in names for word in split_words(name))))
 
 
 def _read_bones(part: Part) -> np.ndarray:

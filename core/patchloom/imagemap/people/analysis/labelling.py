@@ -26,6 +26,7 @@ from patchloom.imagemap.people.analysis.charts import (
     rate_skirt,
 )
 from patchloom.imagemap.people.analysis.contacts import (
+    OPEN_VIEWS,
     Contacts,
     find_edge_contacts,
     find_layer_contacts,
@@ -67,7 +68,12 @@ _SAMPLES = 20_000
 _MIRROR_SAMPLES = 4000
 _LENGTH_WEIGHT = 3.8
 """Of the costs per length of limb, against those per hem."""
-_HIDDEN_WEIGHT = 0.05
+_HIDDEN_WEIGHT = 0.02
+"""A body may go on beneath its clothes, so a face counts by how well it shows."""
+_TOES_GAIN = 1.0
+_RARE = 5.5
+_RARE_COST = 1.0
+"""A label that is e to the `_RARE` times less likely costs this, however small the segment is."""
 _NAME_COST = 8.0
 _NAME_COST_PER_AREA = 200.0
 """Of a label that a material's name rules out."""
@@ -93,11 +99,12 @@ def label_person(
     corners = posed[surface.faces]
     centres = surface.face_means(posed)
     areas = lengths(area_vectors(corners))
-    on_body = ~head.is_attached
+    carrying = price_carrying(surface, corners, areas, cuts.sheets)
+    on_body = (~head.is_attached & (carrying.min(axis=1) > 0)) | head.is_main
     faces, weights = surface.sample(areas * surface.views.clip(max=3) ** 2 * on_body, _SAMPLES)
     points = interpolate_barycentric(corners, faces, weights).astype(np.float64)
     charts = fit_charts(points, head)
-    visible = areas * np.where(surface.exposed, 1, _HIDDEN_WEIGHT) + 1e-12
+    visible = areas * ((surface.views / OPEN_VIEWS) ** 2).clip(_HIDDEN_WEIGHT, 1) + 1e-12
     places = locate(centres, visible, charts)
 
     is_painted = _find_usual_borders(surface, centres, places, charts)
@@ -113,14 +120,13 @@ def label_person(
         surface, posed, cuts.angles, areas, places
     )
     if has_toes(surface, posed):
-        on_legs = costs[places.zones == LEG]
-        costs[places.zones == LEG, COLUMN[FACE]] = on_legs[:, [COLUMN[FACE], COLUMN[SHOES]]].min(
-            axis=1
-        )
-    carrying = price_carrying(corners, areas, cuts.sheets)
+        skin, shoes = costs[:, [COLUMN[FACE], COLUMN[SHOES]]].T
+        costs[:, COLUMN[FACE]] = np.minimum(skin, shoes - _TOES_GAIN)
     costs[:, [COLUMN[BAG], COLUMN[PROP]]] = carrying + costs.min(axis=1, keepdims=True)
     sizes = np.bincount(segments, visible)[:, None]
     unary = _LENGTH_WEIGHT * sum_rows(segments, (visible / places.girths)[:, None] * costs, count)
+    mean_costs = sum_rows(segments, visible[:, None] * costs, count) / sizes
+    unary += _RARE_COST * (mean_costs - mean_costs.min(axis=1, keepdims=True) > _RARE)
     by_shape = price_head_sheets(surface, corners, cuts.sheets, head)
     unary[segments[head.is_attached]] = by_shape[cuts.sheets[head.is_attached]]
     against = _price_names(hints, areas * surface.exposed, centres)

@@ -50,6 +50,7 @@ LABELS = (
 )
 COLUMN = {label: column for column, label in enumerate(LABELS)}
 _IMPOSSIBLE = 1e-9
+_MOST_COST = -float(np.log(_IMPOSSIBLE))
 
 _LOWER_BODY = (
     (-0.68, -0.62, -0.55, -0.48, -0.42, -0.3, -0.22, -0.1, -0.05, -0.025, -0.01),
@@ -78,7 +79,7 @@ _COVERAGE: dict[int, tuple[Sequence[float], Mapping[int, Sequence[float]]]] = {
 }
 """For each zone: some values of `along`, and how often each label is found there, on a street."""
 _ON_HEAD = {FACE: 0.98, HAIR: 0.01, HAT: 1e-3, EYES: 1e-3, BROWS: 1e-3, BEARD: 1e-3, TEETH: 1e-3}
-_TOP_PER_SKIRT = 1.5
+_TOP_PER_SKIRT = 1.1
 """How many coats and dresses go around both legs, for each skirt."""
 _RAISED_HOOD = 0.5
 """How likely a sheet of the clothes is a top where it reaches over the jaw."""
@@ -103,7 +104,9 @@ _SHARPEST_WRINKLE = 0.3
 _FARTHEST_CLOTH = 0.05
 _GAP_SPREAD = 0.004
 """A loose sheet this far outside a mannequin is as likely carried as worn; and the odds' scale."""
-_HAND_X = 0.33
+_HAND_POINTS = 64
+_GRIP = 0.1
+"""In the units of `Surface`, in which a person is about 3.5 high."""
 
 # In thousandths of stature: a centre in the head's frame with its spread, and a size with the
 # spread of its logarithm. Last, how much of it shows. X is the distance from the midline.
@@ -112,7 +115,6 @@ _HEAD_SHEETS = (
     (FACE, (10, 20, -25), (10, 6, 8), (4, 4, 3), (0.5, 0.5, 0.5), 0.1),  # A tear duct.
     (FACE, (0, 10, -7), (3, 10, 6), (14, 32, 13), (0.4, 0.4, 0.4), 0.9),  # A nose.
     (FACE, (47, 14, -58), (7, 10, 16), (16, 30, 14), (0.4, 0.25, 0.4), 0.8),  # An ear.
-    (FACE, (20, 10, -50), (30, 40, 40), (4, 4, 4), (1, 1, 1), 0),  # A hidden scrap.
     (BROWS, (21, 29, -14), (7, 9, 8), (24, 7, 10), (0.35, 0.6, 0.6), 0.9),
     (TEETH, (0, -20, -40), (15, 12, 18), (20, 15, 25), (1, 0.8, 1), 0),
     (GLASSES, (0, 22, -30), (5, 8, 20), (85, 24, 50), (0.2, 0.4, 1), 0.9),
@@ -185,20 +187,29 @@ def price_wrinkles(
     return _WRINKLE_WEIGHT * is_limb * totals / (areas + _IMPOSSIBLE)
 
 
-def price_carrying(corners: np.ndarray, areas: np.ndarray, sheets: np.ndarray) -> np.ndarray:
+def price_carrying(
+    surface: Surface, corners: np.ndarray, areas: np.ndarray, sheets: np.ndarray
+) -> np.ndarray:
     """Return the `(faces, 2)` costs of a bag and of a prop, against those of being worn.
 
-    What is carried is a sheet of its own that stands off the body, on one side of it.
+    What is carried is a sheet of its own that stands off the body, on one side of it. A prop
+    touches a hand.
     """
     centres = corners.mean(axis=1)
     totals = np.bincount(sheets, areas) + _IMPOSSIBLE
     gaps = np.bincount(sheets, areas * measure_mannequin_gaps(centres).min(axis=1)) / totals
     low, high = find_boxes(sheets, corners)
     surrounds_body = ((low < 0) & (high > 0))[:, ::2].all(axis=1)
-    most = -np.log(_IMPOSSIBLE)
-    costs = np.where(surrounds_body, most, (_FARTHEST_CLOTH - gaps) / _GAP_SPREAD)
-    is_held = np.maximum(-low[:, 0], high[:, 0]) > _HAND_X
-    return np.column_stack([costs + is_held, costs + ~is_held]).clip(-most, most)[sheets]
+    costs = np.where(surrounds_body, _MOST_COST, (_FARTHEST_CLOTH - gaps) / _GAP_SPREAD)
+
+    as_given = surface.vertices[surface.faces]
+    low, high = find_boxes(sheets, as_given)
+    on_hands = (np.abs(centres[:, 0]) > WRIST_X) & (costs[sheets] > 0)
+    hands = as_given[on_hands, 0][:: on_hands.sum() // _HAND_POINTS + 1, None]
+    is_held = ((hands > low - _GRIP) & (hands < high + _GRIP)).all(axis=2).any(axis=0)
+    return (costs.clip(-_MOST_COST, _MOST_COST)[:, None] + np.column_stack([is_held, ~is_held]))[
+        sheets
+    ]
 
 
 def price_head_sheets(

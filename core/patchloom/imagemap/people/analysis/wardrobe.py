@@ -49,6 +49,7 @@ _HOOD_BOX = (-0.04, 0.83, -1), (0.04, 1.1, -0.075)
 """Behind the nape, from the head's centre in Z. A collar does not reach so far."""
 _LEAST_HOOD = 0.002
 _LEAST_SHIRT = 0.002
+_LEAST_TRIM = 0.0002
 """Visible areas."""
 _MOST_SHIRT = 0.15
 """The share of a top, and of its shoulders, that a shirt under a coat may be."""
@@ -127,7 +128,8 @@ def find_wardrobe(
         if label == TOP and shirt.any():
             add(Garment(TOP, TOP), shirt)
             inside &= hints.materials != np.bincount(hints.materials[shirt], areas[shirt]).argmax()
-        for material in np.setdiff1d(hints.materials[inside], main):
+        shown = np.flatnonzero(np.bincount(hints.materials, areas * inside) > _LEAST_TRIM)
+        for material in np.setdiff1d(shown, main):
             like = next((other for other in mains if mains[other] == material), -1)
             add(Garment(label, kind, True, like), inside & (hints.materials == material))
     narrowest = np.where(owners >= 0, np.array([*(g.kind for g in garments), 0])[owners], labels)

@@ -168,7 +168,8 @@ class Compositor:
         return read_strands(comb(points), False), above_hairline(points, self._fits.head)
 
     def _make_face_masks(self, person: Person) -> FaceMasks:
-        return FaceMasks(self._known[FACE, person].places, self._scalp[0])
+        layer = self._known[FACE, person]
+        return FaceMasks(layer.places, layer.strength, self._scalp[0])
 
     def _paint_head(self, selection: Selection, plain: np.ndarray) -> np.ndarray:
         own = selection.sources[FACE]
@@ -183,7 +184,7 @@ class Compositor:
         face = self._known[FACE, own]
         pattern, height = self._scalp
         is_solid = (self._fits.figure.labels == HAIR) & ~self._fits.cards.is_card
-        has_hairline = own.scalp or is_solid.any()
+        has_hairline = (own.scalp or is_solid.any()) and not self._fits.cards.is_card.any()
         ragged = height + 0.06 * (0.5 - pattern) - (0.3 if has_hairline else 0)
         cover = np.maximum(face.cover, smoothstep(-0.07, 0.07, ragged))
         some = np.flatnonzero(cover)

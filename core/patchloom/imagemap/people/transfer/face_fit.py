@@ -73,7 +73,8 @@ def head_cloud(figure: Figure) -> HeadCloud:
     points = to_head(figure, points.astype(np.float64))
     smooth = surface.vertex_normals(figure.posed)[surface.faces[faces]]
     normals = transform_vectors(normalize(np.einsum("nk,nki->ni", weights, smooth)), head.axes)
-    x, y, z = local[surface.faces[shown & is_skin].ravel()].T
+    in_view = figure.views > 0 if figure.views[shown & is_skin].any() else shown
+    x, y, z = local[surface.faces[shown & is_skin & in_view].ravel()].T
     widths = np.abs(x) * (np.abs(y - 0.3) < 0.25) * (np.abs(z + 1.4) < 0.5)
     ear = np.median(z[widths >= 0.95 * widths.max()]) + 0.08
     neck_width = np.abs(x[(np.abs(y + 0.65) < 0.06) & (z < -0.9)]).max(initial=0)

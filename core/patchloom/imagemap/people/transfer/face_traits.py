@@ -19,17 +19,19 @@ class Oval(NamedTuple):
     y: float
     width: float
     height: float
+    slant: float = 0
+    """How far it leans toward the midline, per unit of height."""
 
-    def cover(self, places: np.ndarray) -> np.ndarray:
-        across = (np.abs(places[:, 0]) - self.x) / self.width
-        radii = np.hypot(across, (places[:, 1] - self.y) / self.height)
-        return smoothstep(1 + _SOFTNESS, 1 - _SOFTNESS, radii) * smoothstep(*_FRONT_Z, places[:, 2])
+    def cover(self, places: np.ndarray, softness: float = 0.25) -> np.ndarray:
+        heights = places[:, 1] - self.y
+        across = (np.abs(places[:, 0]) - self.x + self.slant * heights) / self.width
+        radii = np.hypot(across, heights / self.height)
+        return smoothstep(1 + softness, 1 - softness, radii) * smoothstep(*_FRONT_Z, places[:, 2])
 
 
-_SOFTNESS = 0.25
 _FRONT_Z = -1.45, -1.1
-_EYES_AND_BROWS = Oval(0.4, 0.55, 0.55, 0.38)
-_NOSE_AND_CHEEKS = Oval(0, 0.03, 0.85, 0.3)
+_EYES_AND_BROWS = Oval(0.35, 0.55, 0.45, 0.36)
+_NOSE_AND_CHEEKS = Oval(0, 0.03, 0.72, 0.3)
 _MOUTH_AND_CHIN = Oval(0, -0.52, 0.75, 0.42)
 _BROW = Oval(0.42, 0.68, 0.38, 0.14)
 _LIPS = Oval(0, -0.37, 0.29, 0.125)
@@ -40,7 +42,7 @@ _JAW = Oval(0, -0.5, 1.05, 0.55)
 _CHEEK = Oval(0.3, 0.05, 0.42, 0.33)
 _FOREHEAD = Oval(0, 0.98, 0.5, 0.2)
 _UNDER_EYE = Oval(0.38, 0.24, 0.2, 0.05)
-_SMILE_LINE = Oval(0.34, -0.22, 0.04, 0.2)
+_SMILE_LINE = Oval(0.33, -0.18, 0.035, 0.17, 0.5)
 BEARDS = (_JAW,), (_JAW,), (_GOATEE,), (_MOUSTACHE,), (_MOUSTACHE, _CHIN)
 _BEARDED_SHADE = 0.8
 """A chin or an upper lip with less than this share of the skin's brightness has a beard."""
@@ -89,9 +91,9 @@ def has_beard(
 
 
 class FaceMasks:
-    """Where each trait acts, on some texels. `strands` is a pattern from 0 to 1 on them."""
+    """Where each trait acts, on texels with a `Layer`'s values and a pattern of `strands`."""
 
-    def __init__(self, places: np.ndarray, strands: np.ndarray) -> None:
+    def __init__(self, places: np.ndarray, strength: np.ndarray, strands: np.ndarray) -> None:
         self._some = np.flatnonzero(places[:, 2] > _FRONT_Z[0])
         self._places = places = places[self._some]
         self._strands = strands[self._some]
@@ -101,10 +103,11 @@ class FaceMasks:
         self._zones = np.column_stack(zones) / np.maximum(sum(zones), 1)[:, None]
         self._brows = _BROW.cover(places)
         self._unshaven = (1 - _LIPS.cover(places)) * (1 - _CHEEK.cover(places))
+        self._unshaven *= strength[self._some]
         furrows = _FOREHEAD.cover(places) * np.sin(
             _FURROWS * places[:, 1] + places[:, 0] ** 2
         ).clip(0)
-        self._lines = furrows * self._strands + _UNDER_EYE.cover(places) + _SMILE_LINE.cover(places)
+        self._lines = furrows / 2 + _UNDER_EYE.cover(places, 1) + _SMILE_LINE.cover(places, 1)
 
     def mix(self, rows: np.ndarray, others: np.ndarray, traits: Traits) -> None:
         """Blend a second example's rows into the first's, in place."""
@@ -116,7 +119,7 @@ class FaceMasks:
         colours = rows[self._some, :3]
         is_brow = self._brows * smoothstep(*_BROW_SHADES, luma(colours) / max(luma(tone), 1e-3))
         darkest = np.minimum(hair, tone / 2)
-        goal = darkest if traits.brows > 0 else (hair + tone) / 2
+        goal = darkest if traits.brows > 0 else (hair + darkest + tone) / 3
         colours += (abs(traits.brows) * is_brow)[:, None] * (goal - colours)
         colours += traits.age * _AGED_CONTRAST * self._zones.sum(axis=1)[:, None] * (colours - tone)
         colours *= (1 - traits.age * _LINE_DEPTH * self._lines)[:, None]

@@ -50,7 +50,7 @@ _STEPS = list({round(step, 2): step for step in _ROOTS[_RETURNS.min(axis=1) > 0.
 """Badly approximable numbers, like the golden ratio: no small multiple is near a whole number."""
 _DARK_HAIR = np.array([0.16, 0.11, 0.08])
 _GREY_HAIR = np.array([0.56, 0.55, 0.53])
-_CLEARLY_MALE = -0.5
+_CLEARLY_MALE = -1.0
 """Below this femininity, a figure may have a beard."""
 _BEARDED = 0.4
 _OLD = 0.35
