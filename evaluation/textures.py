@@ -8,6 +8,7 @@ from patchloom.geometry.meshes.mesh import area_vectors, lengths, uv_areas, weld
 from patchloom.geometry.meshes.texture_lookup import sample_texture
 from patchloom.imaging.image import to_linear
 from patchloom.imaging.poisson import blur
+from patchloom.texture.grown_layout import GrownLayout
 
 _ALONG = np.linspace(0.1, 0.9, 24)[:, None]
 
@@ -82,8 +83,10 @@ def blotches(tile: np.ndarray) -> float:
 def border_step(texture: Texture, height: np.ndarray) -> float:
     """Return the mean step of a carried height across block borders, over that elsewhere."""
     values = texture.carry(height)[..., 0].astype(np.float64)
-    field = texture._field
-    strides = int(texture._sizes[:, 1].max()), 1
+    layout = texture._layout
+    assert isinstance(layout, GrownLayout)
+    field = layout.field
+    strides = int(max(source.pixels.shape[1] for source in layout.sources)), 1
     steps = np.abs([np.roll(values, -1, axis) - values for axis in (0, 1)])
     is_border = np.array([np.roll(field, -1, axis) - field != strides[axis] for axis in (0, 1)])
     return float(steps[is_border].mean() / steps[~is_border].mean())

@@ -39,8 +39,8 @@ from .imagemap.options import DepthMapOptions as DepthMapOptions
 from .imagemap.options import ImageMapOptions as ImageMapOptions
 from .imagemap.steering import Steer as Steer
 from .native.threads import use_threads as use_threads
+from .texture.fill.api import fill_hole as fill_hole
 from .texture.guides import Guide as Guide
-from .texture.inpaint import fill_hole as fill_hole
 from .texture.material.api import make_material as make_material
 from .texture.options import FillOptions as FillOptions
 from .texture.options import MaterialOptions as MaterialOptions

@@ -30,6 +30,7 @@ class _Sidebar(Sidebar):
         super().draw_more(layout, settings)
         if hasattr(settings, "source"):
             draw_image_field(layout, settings, "source")
+            draw_image_field(layout, settings, "line")
         for name in ("examples", "guides", "carry", "avoid"):
             if hasattr(settings, name):
                 draw_list(layout, settings, name)
@@ -98,7 +99,7 @@ class _Fill(_Sidebar):
     operator = operators.PATCHLOOM_OT_fill
     icon = "BRUSH_DATA"
     request = FillRequest
-    main = ("hole", "mask", "invert_mask", "invert_avoid", "source")
+    main = ("hole", "mask", "invert_mask", "invert_avoid", "source", "line")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         layout.prop(settings, "hole")

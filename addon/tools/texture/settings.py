@@ -146,6 +146,7 @@ FILL = _SHARED | {
     "mask": _image_name("Mask", "The image that is white on the hole"),
     **some_options(FillRequest, ["invert_mask"]),
     "source": _image_name("Source", "Take the patches from this image; if empty, from the same"),
+    "line": _image_name("Line", "An image with a white stroke that a structure must follow"),
 }
 SUBJECT = {
     "image": StringProperty(

@@ -67,6 +67,7 @@ def fill_hole(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         FillRequest,
         image=image,
         source=source[0] if source else None,
+        line=read_picture(args.line) if args.line else None,
         mask=_read_mask(args, obj, subject),
         other_groups=subject.list_other_groups(),
         triangles=triangles,

@@ -55,9 +55,8 @@ def apply_nnf(
     sizes: np.ndarray,
     wrap: bool | tuple[bool, bool],
     dtype: np.dtype,
-    part: tuple[slice, ...] = (slice(None), slice(None)),
 ) -> np.ndarray:
-    """Lay out one map per example as the field says, and return the result or a `part` of it.
+    """Lay out one map per example as the field says.
 
     `nnf` indexes an atlas of examples whose heights and widths are `sizes`. Pixels with no match
     nearby are zero.
@@ -74,8 +73,7 @@ def apply_nnf(
     for top, image in zip(tops[:, 1], maps, strict=False):
         atlas[top : top + len(image), : image.shape[1], :channels] = image
     shape = np.maximum(np.rint(nnf.shape * scale), 1).astype(int)
-    ys, xs = (range(side)[cut] for side, cut in zip(shape, part, strict=True))
-    result = np.empty((len(ys), len(xs), channels), dtype)
+    result = np.empty((*shape, channels), dtype)
     step_y, step_x = nnf.shape / shape
     wraps = wrap if isinstance(wrap, tuple) else (wrap, wrap)
     field = _Field(nnf, int(sizes[:, 1].max()), step_y, step_x, wraps)
@@ -83,11 +81,11 @@ def apply_nnf(
     source = _MapAtlas(atlas, tops, scaled_sizes, scale[0], scale[1], alpha, normal_origin(maps))
 
     def rows(start: int, stop: int) -> None:
-        band = np.empty((stop - start, len(xs), 4), np.float32)
-        _apply_rows(ys[start], xs[0], field, source, band)
+        band = np.empty((stop - start, shape[1], 4), np.float32)
+        _apply_rows(start, field, source, band)
         result[start:stop] = from_float(band[..., :channels], dtype)
 
-    parallel_for(rows, len(ys), 32)
+    parallel_for(rows, len(result), 32)
     return result
 
 
@@ -145,8 +143,8 @@ def _bilinear(
 
 
 @kernel
-def _apply_rows(start: int, left: int, field: _Field, source: _MapAtlas, band: np.ndarray) -> None:
-    """Vote 3×3 matches into `band`, float32 `(rows, columns, 4)`, at row `start`, column `left`."""
+def _apply_rows(start: int, field: _Field, source: _MapAtlas, band: np.ndarray) -> None:
+    """Vote 3×3 matches into `band`, float32 `(rows, columns, 4)`, from row `start` on."""
     nnf, field_width, step_y, step_x, wrap = field
     atlas, tops, sizes, scale_y, scale_x, alpha, origin = source
     height, width = nnf.shape
@@ -154,7 +152,7 @@ def _apply_rows(start: int, left: int, field: _Field, source: _MapAtlas, band: n
     for row in range(len(band)):
         y = (start + row + 0.5) * step_y
         for column in range(band.shape[1]):
-            x = (left + column + 0.5) * step_x
+            x = (column + 0.5) * step_x
             value = float4(0, 0, 0, 0)
             sums = concat(value, value)
             offset = 1 << 62

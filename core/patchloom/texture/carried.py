@@ -47,9 +47,8 @@ class Carried:
         self,
         styles: list[np.ndarray],
         sources: Sequence[SourcePicture],
-        crops: Sequence[tuple[slice, ...]] | None = None,
     ) -> list[np.ndarray]:
-        """Return the styles of the sources, or of their `crops`, with a channel or two per map.
+        """Return the styles of the sources, with a channel or two per map.
 
         The height comes first.
         """
@@ -59,8 +58,7 @@ class Carried:
         ]
         if not weighted:
             return styles
-        crops = crops or [()] * len(sources)
-        allowed = [source.allowed[crop] for source, crop in zip(sources, crops, strict=True)]
+        allowed = [source.allowed for source in sources]
         spread = max(_moments(styles, allowed)[1], _LEAST_SPREAD)
         layers = [styles]
         for group, weight in weighted:
@@ -71,8 +69,8 @@ class Carried:
                 for image in maps
             ]
             maps = [
-                resize(image, *size_of(source.pixels))[crop]
-                for image, source, crop in zip(maps, sources, crops, strict=True)
+                resize(image, *size_of(source.pixels))
+                for image, source in zip(maps, sources, strict=True)
             ]
             mean, own_spread = _moments(maps, allowed)
             gain = np.float32(weight * spread / max(own_spread, 1e-6))

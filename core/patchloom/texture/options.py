@@ -6,17 +6,6 @@ from typing import Any
 from patchloom.options import check, document_options, option, seed_option
 
 
-def _patch(default: int) -> Any:
-    return option(
-        default,
-        "Width of a patch in pixels, an odd number",
-        unit="pixels",
-        low=3,
-        high=31,
-        odd=True,
-    )
-
-
 def _effort() -> Any:
     return option(
         1.0, "How long matches are improved, as a multiple of the usual", low=0.1, high=8.0
@@ -65,7 +54,9 @@ class TextureOptions:
     mirror: bool = _mirror()
     turn: bool = _turn()
     ignore_lattice: bool = _ignore_lattice()
-    patch: int = _patch(5)
+    patch: int = option(
+        5, "Width of a patch in pixels, an odd number", unit="pixels", low=3, high=31, odd=True
+    )
     uniformity: float = option(
         1.0, "How strongly all parts of the example are used alike", low=0.0, high=100.0
     )
@@ -96,9 +87,17 @@ class FillOptions:
         0, "Pixels by which the hole is widened first", unit="pixels", low=0, high=256
     )
     tile: bool = option(False, "The picture tiles: keep its opposite edges joined")
+    panorama: bool = option(False, "The picture is equirectangular: fill it on the sphere")
     mirror: bool = _mirror()
     turn: bool = _turn()
-    patch: int = _patch(7)
+    patch: int = option(
+        7,
+        "Twice the width of the border that pieces must match, an odd number",
+        unit="pixels",
+        low=3,
+        high=31,
+        odd=True,
+    )
     effort: float = _effort()
     seed: int = seed_option()
 

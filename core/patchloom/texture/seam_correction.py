@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.imaging.image import has_alpha, resize, size_of, to_float
+from patchloom.imaging.membrane import solve_membrane
 from patchloom.imaging.poisson import Wrap, integrate
 from patchloom.native.threads import parallel_map
 from patchloom.patches.features import stack_atlas
@@ -17,7 +18,6 @@ from patchloom.texture.apply_nnf import SIGMA
 from patchloom.texture.map_kinds import normal_origin
 from patchloom.texture.maps import unify_channels
 from patchloom.texture.normal_maps import add_tilts, tilts
-from patchloom.texture.seam_blend import membrane_correction
 
 COLOUR_REACH = 0.012
 HEIGHT_REACH = 0.1
@@ -28,6 +28,9 @@ _VOTE = (1 + np.array([1, 0, 1]) / (8 * SIGMA**2)) ** -4
 """How `apply_nnf` blends a seam."""
 _LEAST_CLEAR = 0.05
 """With fewer clear neighbours, a slope fades to zero."""
+_NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+_BAND_REACH = 8.0
+"""In pixels: how far into the band its edge acts."""
 
 
 class Seams:
@@ -128,7 +131,9 @@ class Seams:
 
 def _confine_to_band(plane: np.ndarray, band: np.ndarray) -> np.ndarray:
     """Take from a correction, as a membrane, what it has at the edge of the picture's middle."""
-    return plane + membrane_correction(-plane[..., None], band)[..., 0]
+    forces = np.zeros((*band.shape, 4), np.float32)
+    forces[..., 0] = -ndimage.convolve(plane * ~band, _NEIGHBOURS, mode="constant")
+    return plane + solve_membrane(band, forces, _BAND_REACH)[..., 0]
 
 
 def tilt_factors(normals: np.ndarray, origin: float, height: np.ndarray) -> np.ndarray:

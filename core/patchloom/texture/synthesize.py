@@ -12,15 +12,15 @@ from patchloom.patches.features import stack_atlas
 from patchloom.patches.voting import copy_centres
 from patchloom.progress import Progress, silent
 from patchloom.texture.carried import Carried, Maps
-from patchloom.texture.examples import prepare_examples, stretch_contrast
+from patchloom.texture.examples import check_patch_fits, prepare_examples, stretch_contrast
+from patchloom.texture.grown_layout import PIXEL_ART, GrownLayout
 from patchloom.texture.guides import Guide, check_guides, stack_guided_features
-from patchloom.texture.inpaint import inpaint
 from patchloom.texture.map_kinds import is_continuous
 from patchloom.texture.maps import matching_features, unify_channels
 from patchloom.texture.optimize import Level, Settings, optimize_texture
-from patchloom.texture.options import TextureOptions
+from patchloom.texture.options import FillOptions, TextureOptions
 from patchloom.texture.prepare.sources import SourcePicture, with_orientations
-from patchloom.texture.result import PIXEL_ART, Texture
+from patchloom.texture.result import Texture
 
 _BYTES_PER_PIXEL = 16
 _BLENDING_BYTES = 12
@@ -114,14 +114,28 @@ def grow_texture(
     if grown:
         sources, nnf = grown
     elif band is not None:
-        nnf = inpaint(sources, band, options, True, progress, maps)
-        nnf = np.where(band, nnf, np.arange(band.size, dtype=np.int32).reshape(shape))
+        nnf = _fill_band(sources[0], band, options, progress)
     else:
         sources = with_orientations(sources, options.mirror, options.turn)
         nnf = _by_patches(sources, guides, shape, any(wrap), options, progress)
     if not (guides or options.seamless):
         nnf = _roll_to_smoothest_edges(sources, nnf, wrap)
-    return Texture(examples, nnf, wrap, None, sources, maps.heights, bool(grown), band)
+    return Texture(
+        examples, GrownLayout(examples, nnf, wrap, sources, maps.heights, bool(grown), band)
+    )
+
+
+def _fill_band(
+    source: SourcePicture, band: np.ndarray, options: TextureOptions, progress: Progress
+) -> np.ndarray:
+    """Return a field that makes an example tile, though it is too small for blocks."""
+    from patchloom.texture.fill.layout import find_flat_layout
+
+    check_patch_fits(source.allowed & ~band, options.patch, source.pixels)
+    filling = FillOptions(tile=True, patch=options.patch, effort=options.effort, seed=options.seed)
+    return find_flat_layout(
+        [[source.pixels]], band, source.allowed, None, filling, progress
+    ).to_field()
 
 
 def _by_patches(

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from patchloom import (
     FillOptions,
@@ -13,7 +12,6 @@ from patchloom import (
     use_threads,
 )
 from patchloom.texture.apply_nnf import SIGMA, apply_nnf
-from patchloom.texture.seam_blend import membrane_correction
 from swatches import COURSE, bricks, clouds, disc, normals, wrap_step
 
 TILE = TextureOptions(tile=True)
@@ -102,14 +100,6 @@ def test_brick_courses_run_through_a_hole_and_all_else_stays():
     assert np.array_equal(picture[~HOLE], wall[~HOLE])
     assert ((picture[..., 2] > 160) == (wall[..., 2] > 160))[HOLE].mean() > 0.98
     assert picture[np.arange(192) % COURSE == 0, :, 2].min() > 160
-
-
-def test_a_step_at_a_fills_edge_is_made_up_and_fades_but_a_fringe_is_ignored():
-    step = np.full((192, 192, 1), 0.2, np.float32)
-    step[ndimage.binary_dilation(HOLE, np.ones((3, 3)))] = 5
-    added = membrane_correction(step, HOLE)[..., 0]
-    assert added[HOLE & ~ndimage.binary_erosion(HOLE)] == pytest.approx(0.2, abs=0.02)
-    assert abs(added[96, 96]) < 0.02
 
 
 def test_a_fill_in_a_smooth_gradient_shows_no_edge():

@@ -23,7 +23,7 @@ from patchloom.imaging.sampling import lanczos
 from patchloom.native.threads import thread_count, thread_pool
 from patchloom.patches.features import usable_centres
 from patchloom.progress import Progress, silent, subrange
-from patchloom.texture.inpaint import fill_hole
+from patchloom.texture.fill.api import fill_hole
 from patchloom.texture.maps import check_mask
 from patchloom.texture.options import FillOptions
 from patchloom.texture.surface.bake import as_matrices, look_up

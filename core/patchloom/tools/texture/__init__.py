@@ -177,6 +177,9 @@ class FillRequest(FillOptions, MapsRequest):
     image: Picture = argument("IMAGE", "The picture with the hole", is_positional=True)
     mask: Picture | None = argument("MASK", "White is filled. By default, what is transparent is")
     source: Picture | None = argument("PICTURE", "Take the patches from this picture")
+    line: Picture | None = argument(
+        "MASK", "A white stroke along a structure and on through the hole, which it then follows"
+    )
     mesh: Path | None = argument("MESH", "Fill across this mesh's UV seams")
     carry: Sequence[Picture] = argument(
         "MAP",
@@ -194,9 +197,10 @@ class FillRequest(FillOptions, MapsRequest):
     def check(self) -> None:
         if len(self.avoid) > 1:
             raise InputError("A fill takes one mask to avoid.")
-        if self.mesh and (self.source or self.avoid):
+        if self.mesh and (self.source or self.avoid or self.line or self.panorama):
             raise InputError(
-                "With --mesh, patches come from about the hole: drop --source and --avoid."
+                "With --mesh, patches come from about the hole: drop --source and --avoid, "
+                "--line and --panorama."
             )
 
     def run(self, job: Job) -> MapsResult:

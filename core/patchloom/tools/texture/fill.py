@@ -67,7 +67,11 @@ def _read_tile(
     mask = request.mask
     is_unmasked = bool(mask and tile and not {tile, None} & {*list_tiles(mask)})
     examples = [request.image, *filter(None, [request.source])]
-    others = [*request.avoid, *([mask] if mask and not is_unmasked else [])]
+    others = [
+        *request.avoid,
+        *filter(None, [request.line]),
+        *([mask] if mask and not is_unmasked else []),
+    ]
     maps = TileMaps(examples, request.carry, others, tile, names, job, request.output)
     if is_unmasked:
         return maps, np.zeros(maps.examples[0].shape[:2], bool)
@@ -96,7 +100,9 @@ def _fill_groups(
         )
         return [{maps.tile: filled[number] for number, maps in leader.tiles.items()}]
     triangles = request.triangles if holes else None
-    if triangles is not None and not (request.avoid or request.source):
+    if triangles is not None and not (
+        request.avoid or request.source or request.line or request.panorama
+    ):
         with contextlib.suppress(InputError):  # The flat fill may do, and else tells the cause.
             if across := _fill_across_seams(request, groups, holes, triangles, job):
                 return across
@@ -123,6 +129,7 @@ def _fill_flat(
             request,
             avoid=avoid[0] if avoid else None,
             source=source[0] if source else None,
+            line=maps.mask(request.line, False) if request.line and is_leader else None,
             carried=maps.carried,
             progress=job.progress,
         )
