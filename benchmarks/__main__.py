@@ -15,7 +15,7 @@ from benchmarks.engine import patchmatch
 from benchmarks.freeview import captures, exports, photos_alone, scans, speed, views
 from benchmarks.imagemap import crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
-from benchmarks.texture import on_mesh, peers, photos, structure
+from benchmarks.texture import holes, on_mesh, peers, photos, structure
 from benchmarks.tree import photos as tree_photos
 from benchmarks.tree import volumes
 from patchloom.native.threads import use_threads
@@ -33,6 +33,7 @@ ON_THE_PAGE = {
     "free-view-speed": speed.measure,
     "guided": peers.measure_guided,
     "fill": peers.measure_fill,
+    "photo-holes": holes.measure,
     "flash": photos.measure,
     "structure": structure.measure,
     "on-mesh": on_mesh.measure,

@@ -148,6 +148,11 @@ def _rest_of_textures() -> dict[str, Any]:
     bpy.ops.mesh.primitive_cube_add()
     report: dict[str, Any] = {"drag_corners": list(bpy.ops.patchloom.drag_corners(tool="material"))}
     report["material"] = _try("material", image="Bricks", size=128)
+    bpy.ops.patchloom.heal(
+        use_material=True, stroke=[{"name": "", "location": (0, 0, 1)}], radius=0.05
+    )
+    report["heal"] = [bpy.context.object.active_material.node_tree.nodes.active.image.is_dirty]
+    report["heal_brush"] = [bpy.ops.patchloom.heal_brush.poll()]
     return report | {"grow_on_mesh": _try("grow_on_mesh", image="Bricks", size=128, scale=0.3)}
 
 

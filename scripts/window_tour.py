@@ -99,6 +99,52 @@ def _textures() -> Pauses:
     yield from _toggle("textures")
 
 
+def _stroke(name: str, image: bpy.types.Image) -> Pauses:
+    """Heal with the mouse; then undo and redo, each of which takes one step."""
+    uid = image.session_uid
+
+    def read() -> tuple[float, ...]:
+        return tuple(next(own for own in bpy.data.images if own.session_uid == uid).pixels[:])
+
+    before = read()
+    yield from ui.click(*(yield from ui.find("heal_brush")))
+    view = ui.region("WINDOW")
+    for step, button in ((0, "mousedown"), (30, "mouseup")):
+        yield from ui.move(view.x + view.width // 2 + step, view.y + view.height // 2)
+        yield from ui.shoot(f"{name}-brush")
+        yield from ui.xdotool(button, 1)
+    yield from ui.until(lambda: read() != before)
+    yield from ui.shoot(name)
+    healed = read()
+    yield from ui.key("ctrl+z")
+    assert read() == before
+    yield from ui.key("ctrl+shift+z")
+    assert read() == healed
+    yield from ui.key("Escape")
+    print("TOUR", name, "FINISHED", flush=True)
+
+
+def _heal() -> Pauses:
+    yield from _toggle("textures")
+    yield from _toggle("textures", skip=1)
+    yield from _toggle("textures", skip=2)
+    yield from _press("load_sample.*'fill'", "heal-in")
+    nodes = window.view_layer.objects.active.active_material.node_tree.nodes
+    name = next(node.image.name for node in nodes if node.type == "TEX_IMAGE")
+    with ui.inside("WINDOW"):
+        bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode="TEXTURE_PAINT")
+    yield 1
+    yield from ui.open_tab()
+    yield from _stroke("heal-mesh", bpy.data.images[name])
+    ui.editor().type = "IMAGE_EDITOR"
+    ui.editor().spaces.active.image = bpy.data.images[name]
+    yield 0.5
+    yield from ui.open_tab()
+    yield from _toggle("textures")
+    yield from _toggle("textures", skip=1)
+    yield from _stroke("heal-image", bpy.data.images[name])
+
+
 def _image_maps() -> Pauses:
     yield from _toggle("image-maps")
     yield from _use("people", "imagemap")
@@ -250,6 +296,8 @@ def _tour() -> Pauses:
     for part in parts:
         if not chosen or part.__name__[1:] in chosen:
             yield from part()
+    if chosen == ["heal"]:  # It opens and closes panels that the other parts need.
+        yield from _heal()
     bpy.context.preferences.view.use_save_prompt = False
     with ui.inside("WINDOW"):
         bpy.ops.wm.quit_blender()

@@ -12,6 +12,7 @@ from .imagemap.depth_steps import texture_view as texture_view
 from .imagemap.steps import show_regions as show_regions
 from .imagemap.steps import texture_selected as texture_selected
 from .samples.steps import load_sample as load_sample
+from .texture.heal_steps import heal as heal
 from .texture.material_steps import make_material as make_material
 from .texture.mesh_steps import grow_on_mesh as grow_on_mesh
 from .texture.steps import fill_hole as fill_hole

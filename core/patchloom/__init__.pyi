@@ -42,6 +42,7 @@ from .native.threads import use_threads as use_threads
 from .texture.fill.api import fill_hole as fill_hole
 from .texture.guides import Guide as Guide
 from .texture.material.api import make_material as make_material
+from .texture.material.api import make_material_variants as make_material_variants
 from .texture.options import FillOptions as FillOptions
 from .texture.options import MaterialOptions as MaterialOptions
 from .texture.options import TextureOptions as TextureOptions

@@ -58,6 +58,18 @@ def principled_material(
     return material
 
 
+def flip_green(material: bpy.types.Material) -> None:
+    """Let the material read its normal map as DirectX's."""
+    tree = material.node_tree
+    for bend in [node for node in tree.nodes if node.type == "NORMAL_MAP"]:
+        flip = add_node(material, "VectorMath", -2, 1)
+        flip.operation = "MULTIPLY_ADD"
+        flip.inputs[1].default_value = 1, -1, 1
+        flip.inputs[2].default_value = 0, 1, 0
+        tree.links.new(bend.inputs["Color"].links[0].from_socket, flip.inputs[0])
+        tree.links.new(flip.outputs[0], bend.inputs["Color"])
+
+
 def _coordinates(
     material: bpy.types.Material, layer: str | None, repeats: tuple[float, float, float] | None
 ) -> Any:

@@ -25,12 +25,13 @@ def image_layouts(
     projected in another way.
     """
     with as_edited(obj) as mesh:
-        return _layouts(obj, mesh, images, slot)
+        return find_layouts(obj, mesh, images, slot)
 
 
-def _layouts(
+def find_layouts(
     obj: bpy.types.Object, mesh: bpy.types.Mesh, images: Sequence[bpy.types.Image], slot: int | None
 ) -> tuple[np.ndarray | None, list[np.ndarray | None]]:
+    """As `image_layouts`, for a mesh of the object, such as its evaluated one."""
     slots = triangle_slots(mesh).clip(0, max(len(obj.material_slots) - 1, 0))
     materials = {n: s.material for n, s in enumerate(obj.material_slots) if slot in (None, n)}
     try:

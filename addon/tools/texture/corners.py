@@ -74,7 +74,7 @@ class PATCHLOOM_OT_drag_corners(bpy.types.Operator):
             area.header_text_set(None)
             return {"FINISHED"}
         if event.type == "LEFTMOUSE" and is_press:
-            if _region_under(area, event) != region:  # A click on a button ends the dragging.
+            if region_under(area, event) != region:  # A click on a button ends the dragging.
                 area.header_text_set(None)
                 return {"FINISHED", "PASS_THROUGH"}
             distances = [math.dist(mouse, point) for point in _on_screen(settings.corners, region)]
@@ -87,7 +87,7 @@ class PATCHLOOM_OT_drag_corners(bpy.types.Operator):
         return {"RUNNING_MODAL"}
 
 
-def _region_under(area: bpy.types.Area, event: bpy.types.Event) -> bpy.types.Region | None:
+def region_under(area: bpy.types.Area, event: bpy.types.Event) -> bpy.types.Region | None:
     under = [
         region
         for region in area.regions
@@ -110,13 +110,17 @@ def _draw() -> None:
 
 
 def _draw_quad(points: list[Point], region: bpy.types.Region) -> None:
-    import gpu
-    from gpu_extras.batch import batch_for_shader
-
     reach = _HANDLE * bpy.context.preferences.system.ui_scale
     square = (-reach, -reach), (reach, -reach), (reach, reach), (-reach, reach)
     loops = [points, *([(x + dx, y + dy) for dx, dy in square] for x, y in points)]
-    lines = [(*loop[(n + end) % 4], 0) for loop in loops for n in range(4) for end in (0, 1)]
+    draw_loops(loops, region)
+
+
+def draw_loops(loops: Sequence[Sequence[Point]], region: bpy.types.Region) -> None:
+    import gpu
+    from gpu_extras.batch import batch_for_shader
+
+    lines = [(*loop[n - end], 0) for loop in loops for n in range(len(loop)) for end in (0, 1)]
     shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
     shader.uniform_float("viewportSize", (region.width, region.height))
     shader.uniform_float("lineWidth", 2.0)

@@ -1,6 +1,6 @@
 """The steps of Make Material."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import bpy
 import numpy as np
@@ -12,8 +12,9 @@ from ...running.operator_args import OperatorArgs, Steps
 from ...scene.image.colour import srgb_to_scene_rgba
 from ...scene.image.pixels import pack_image
 from ...scene.material.nodes import shader_images
-from ...scene.material.principled import check_slots, principled_material, put_in_slot
+from ...scene.material.principled import check_slots, flip_green, principled_material, put_in_slot
 from ...scene.material.real_size import measure_uv_spans
+from ...scene.material.variants import scatter_variants
 from ...scene.mesh.arrays import (
     in_object_mode,
     render_layer,
@@ -44,17 +45,20 @@ def make_material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         if args.use_uvs:
             _through_own_uvs(obj)
     owners = list(map(IDRef, objects))
-    files, widths, mean = yield args.task(
+    variants, widths, mean = yield args.task(
         MaterialRequest, photos=photo.maps[0], uv_corners=chosen_corners(args)
     )
 
     with in_object_mode(context):
         projections = _project([ref.need() for ref in owners], args)
     name = stem(photo.name)
-    images = {"colour": photo.new_images({1001: [files.pop("colour")]}, "Base Color")[0]}
-    for key, data in files.items():
-        images[key] = pack_image(f"{name} {key.title()}", data)
-        images[key].colorspace_settings.is_data = True
+    images: dict[str, list[bpy.types.Image]] = {key: [] for key in variants[0]}
+    for files in variants:
+        images["colour"] += photo.new_images({1001: [files.pop("colour")]}, "Base Color")
+        for key, data in files.items():
+            images[key].append(image := pack_image(f"{name} {key.title()}", data))
+            image.colorspace_settings.is_data = True
+            image.use_fake_user = key == "orm"  # No node reads it.
     side = args.photo_width * widths
     made = {
         projection: _new_material(name, images, projection, side, args)
@@ -71,7 +75,7 @@ def make_material(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     for material in made.values():
         material.diffuse_color = srgb_to_scene_rgba(mean)
         material.use_fake_user = not projections
-    present_texture(args, "material", images["colour"], bool(projections))
+    present_texture(args, "material", images["colour"][0], bool(projections))
     args.inform(
         f"Made the material {next(iter(made.values())).name}, which repeats every {side:.3g} m"
     )
@@ -106,14 +110,19 @@ def _through_own_uvs(obj: bpy.types.Object) -> Projection:
 
 def _new_material(
     name: str,
-    images: Mapping[str, bpy.types.Image],
+    images: Mapping[str, Sequence[bpy.types.Image]],
     projection: Projection,
     side: float,
     args: OperatorArgs,
 ) -> bpy.types.Material:
     layer, (x, y, z) = projection
     repeats = x / side, y / side, z / side if layer is None else 1
-    made = principled_material(name, images, layer, repeats, args.relief * side)
+    firsts = {key: own[0] for key, own in images.items()}
+    made = principled_material(name, firsts, layer, repeats, args.relief * side)
+    if args.variants > 1:
+        scatter_variants(made, images.values())
+    if args.normal_format == "directx":
+        flip_green(made)
     if layer is not None:  # Bump from the height would double what the normal map does.
         made.displacement_method = "DISPLACEMENT"
         if not args.displace:

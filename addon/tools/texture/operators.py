@@ -1,15 +1,16 @@
 """The operators of the texture tools."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import bpy
+from bpy.props import BoolProperty
 
 from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
 
 from ... import tools
 from ..job import Job
-from ..properties import THREADS, operator_quality, with_properties
-from .settings import FILL, MATERIAL, ON_MESH, QUALITIES, SIZED_QUALITIES, SUBJECT, TEXTURE
+from ..properties import ONCE, THREADS, operator_quality, with_properties
+from .settings import FILL, HEAL, MATERIAL, ON_MESH, QUALITIES, SIZED_QUALITIES, SUBJECT, TEXTURE
 
 
 def _subject_obstacle(context: bpy.types.Context, settings: Any) -> str | None:
@@ -91,3 +92,23 @@ class PATCHLOOM_OT_fill(Job):
         if settings.hole == "FACES" and getattr(context.active_object, "type", "") != "MESH":
             return "Make a mesh active, and select the faces to fill"
         return _subject_obstacle(context, settings)
+
+
+@with_properties(
+    image=SUBJECT["image"],
+    use_material=BoolProperty(
+        name="On the Mesh",
+        description="The stroke lies on the active mesh, and heals its active material",
+        options=ONCE,
+    ),
+    **HEAL,
+    threads=THREADS,
+)
+class PATCHLOOM_OT_heal(Job):
+    """Repaint what lies under a stroke, in place, in an image and its material's other maps"""
+
+    bl_idname = "patchloom.heal"
+    bl_label = "Heal"
+    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+    tool = "fill"
+    steps = staticmethod(lambda: tools.heal)

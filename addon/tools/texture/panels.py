@@ -62,12 +62,13 @@ class _Material(_Sidebar):
     operator = operators.PATCHLOOM_OT_material
     icon = "MATERIAL"
     request = MaterialRequest
-    main = ("photo", "photo_width", "use_corners", "corners")
+    main = ("photo", "photo_width", "variants", "use_corners", "corners")
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         if _is_3d():
             draw_image_field(layout, settings, "photo")
         layout.prop(settings, "photo_width", text="Real Width")
+        layout.prop(settings, "variants")
         draw_corners_button(layout, settings, self.tool)
 
     def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
@@ -99,13 +100,29 @@ class _Fill(_Sidebar):
     operator = operators.PATCHLOOM_OT_fill
     icon = "BRUSH_DATA"
     request = FillRequest
-    main = ("hole", "mask", "invert_mask", "invert_avoid", "source", "line")
+    main = (
+        "hole",
+        "mask",
+        "invert_mask",
+        "invert_avoid",
+        "source",
+        "line",
+        "panorama",
+        "brush_radius",
+    )
 
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         layout.prop(settings, "hole")
         if settings.hole == "MASK":
             draw_image_field(layout, settings, "mask")
         layout.prop(settings, "invert_mask")
+        layout.prop(settings, "panorama")
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        super().draw_buttons(layout, settings)
+        row = layout.row(align=True)
+        row.operator("patchloom.heal_brush", icon="BRUSH_DATA")
+        row.prop(settings, "brush_radius", text="")
 
 
 class PATCHLOOM_PT_textures(bpy.types.Panel):

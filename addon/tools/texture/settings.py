@@ -15,7 +15,7 @@ from bpy.props import (
 )
 
 from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
-from patchloom.tools.texture import FillRequest
+from patchloom.tools.texture import FillRequest, MaterialRequest
 
 from ..properties import ONCE, panel_quality, some_options, with_properties
 
@@ -49,6 +49,15 @@ class PatchloomGuide(bpy.types.PropertyGroup):
     pass
 
 
+@with_properties(
+    location=FloatVectorProperty(
+        name="Location", description="U and V in the image; or on a mesh, a place in the world"
+    )
+)
+class PatchloomStrokePoint(bpy.types.PropertyGroup):
+    pass
+
+
 def _images(name: str, description: str) -> Any:
     return CollectionProperty(type=PatchloomImage, name=name, description=description, options=ONCE)
 
@@ -77,6 +86,7 @@ _CORNERS = {
     ),
 }
 MATERIAL = _CORNERS | {
+    **some_options(MaterialRequest, ["variants"]),
     "photo_width": FloatProperty(
         name="Photo Width",
         description="How wide the surface in the photo really is, or that between the corners",
@@ -148,6 +158,19 @@ FILL = _SHARED | {
     "source": _image_name("Source", "Take the patches from this image; if empty, from the same"),
     "line": _image_name("Line", "An image with a white stroke that a structure must follow"),
 }
+HEAL = {
+    "stroke": CollectionProperty(
+        type=PatchloomStrokePoint, name="Stroke", description="The brush's places", options=ONCE
+    ),
+    "radius": FloatProperty(
+        name="Radius",
+        description="In widths of the image; or on a mesh, in the world's units",
+        default=0.02,
+        min=1e-6,
+        max=1e6,
+    ),
+    **some_options(FillOptions, ["tile", "seed"]),
+}
 SUBJECT = {
     "image": StringProperty(
         name="Image", description="The image; if empty, the Image Editor's", options=ONCE
@@ -186,6 +209,19 @@ class PatchloomOnMeshSettings(bpy.types.PropertyGroup):
     pass
 
 
-@with_properties(FillOptions, result=_RESULT, quality=panel_quality(QUALITIES), **FILL)
+@with_properties(
+    FillOptions,
+    result=_RESULT,
+    quality=panel_quality(QUALITIES),
+    brush_radius=IntProperty(
+        name="Radius",
+        description="Of the heal brush, on the screen",
+        default=25,
+        min=3,
+        max=500,
+        subtype="PIXEL",
+    ),
+    **FILL,
+)
 class PatchloomFillSettings(bpy.types.PropertyGroup):
     pass

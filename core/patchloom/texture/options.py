@@ -5,6 +5,8 @@ from typing import Any
 
 from patchloom.options import check, document_options, option, seed_option
 
+MOST_VARIANTS = 16
+
 
 def _effort() -> Any:
     return option(
@@ -131,12 +133,27 @@ class MaterialOptions:
         "auto",
         "What lies deep in the surface",
         choices={
-            "auto": "What is dark, unless a net of light joints parts the surface",
+            "auto": "Joints of any colour, or else what is dark",
             "dark": "What is dark",
             "light": "What is light, such as white mortar",
         },
     )
     roughness: float = option(0.7, "Mean of the roughness map", low=0.0, high=1.0)
+    joining: str = option(
+        "auto",
+        "How the tile is put together",
+        choices={
+            "auto": "Strips for long grain and fine weave, and else blocks",
+            "strips": "Whole strips of the photo, bent and faded into one another",
+            "blocks": "Blocks that are cut along the pattern's edges",
+        },
+    )
+    normal_format: str = option(
+        "opengl",
+        "Where the normal map's green points",
+        choices={"opengl": "Up, for Blender, glTF, Godot and Unity", "directx": "Down, for Unreal"},
+    )
+    orm: bool = option(False, "Also pack occlusion, roughness and metalness into one map")
     mirror: bool = _mirror()
     turn: bool = _turn()
     ignore_lattice: bool = _ignore_lattice()

@@ -19,7 +19,7 @@ from patchloom.texture.map_kinds import is_continuous
 from patchloom.texture.maps import matching_features, unify_channels
 from patchloom.texture.optimize import Level, Settings, optimize_texture
 from patchloom.texture.options import FillOptions, TextureOptions
-from patchloom.texture.prepare.sources import SourcePicture, with_orientations
+from patchloom.texture.prepare.sources import SourcePicture, crop_to_need, with_orientations
 from patchloom.texture.result import Texture
 
 _BYTES_PER_PIXEL = 16
@@ -87,8 +87,30 @@ def grow_texture(
     sources = prepare_examples(examples, avoid, corners, options, progress)
     maps = Carried(carried, height, len(examples))
     shape = size[::-1] if size else (guides[0].target if guides else sources[0].pixels).shape[:2]
+    is_strict = options.scale != 1 or corners is not None or options.tile_axis != "xy"
+    return grow_from_sources(examples, sources, shape, options, is_strict, progress, guides, maps)[
+        0
+    ]
+
+
+def grow_from_sources(
+    examples: tuple[np.ndarray, ...],
+    sources: list[SourcePicture],
+    shape: tuple[int, ...],
+    options: TextureOptions,
+    is_strict: bool,
+    progress: Progress,
+    guides: Sequence[Guide] = (),
+    maps: Carried | None = None,
+    count: int = 1,
+) -> list[Texture]:
+    """Grow from examples that are prepared. `is_strict` and `count` are as for `grow_by_blocks`."""
+    maps = maps or Carried((), None, len(examples))
     if not all(1 <= side <= MAX_SIDE for side in shape):
         raise InputError(f"The size is {shape[-1]}×{shape[0]}; each side must be 1 to {MAX_SIDE}.")
+    if not (guides or options.seamless) and options.tile_axis == "xy":
+        rng = np.random.default_rng(options.seed)
+        sources = [crop_to_need(source, max(shape), rng) for source in sources]
     values = sum(source.pixels.size for source in sources) * options.orientation_count
     first = sources[0].pixels
     is_blended = not guides and first[..., 0].size > PIXEL_ART and is_continuous(first)
@@ -109,20 +131,26 @@ def grow_texture(
     if not guides:
         from patchloom.texture.blocks.grow import grow_by_blocks  # Guided runs never import SciPy.
 
-        is_strict = options.scale != 1 or corners is not None or options.tile_axis != "xy"
-        grown = grow_by_blocks(sources, maps, shape, wrap, band, options, is_strict, progress)
+        grown = grow_by_blocks(
+            sources, maps, shape, wrap, band, options, is_strict, count, progress
+        )
     if grown:
-        sources, nnf = grown
+        sources, fields = grown
+    elif count > 1:
+        raise InputError("The example is too small for variants. Raise the scale.")
     elif band is not None:
-        nnf = _fill_band(sources[0], band, options, progress)
+        fields = [_fill_band(sources[0], band, options, progress)]
     else:
         sources = with_orientations(sources, options.mirror, options.turn)
-        nnf = _by_patches(sources, guides, shape, any(wrap), options, progress)
-    if not (guides or options.seamless):
-        nnf = _roll_to_smoothest_edges(sources, nnf, wrap)
-    return Texture(
-        examples, GrownLayout(examples, nnf, wrap, sources, maps.heights, bool(grown), band)
-    )
+        fields = [_by_patches(sources, guides, shape, any(wrap), options, progress)]
+    if not (guides or options.seamless or count > 1):
+        fields = [_roll_to_smoothest_edges(sources, fields[0], wrap)]
+    return [
+        Texture(
+            examples, GrownLayout(examples, nnf, wrap, sources, maps.heights, bool(grown), band)
+        )
+        for nnf in fields
+    ]
 
 
 def _fill_band(

@@ -6,14 +6,15 @@ import pytest
 from scipy import ndimage
 
 from addon.scene.image.native import read_native_tiles
-from addon.scene.image.pixels import read_pixels
+from addon.scene.image.pixels import pack_image, read_pixels
 from addon.scene.image.udim import pack_tiles
+from addon.scene.image.undo import push_undo_step
 from addon.scene.material.nodes import node_of_type, shader_images, with_nodes
 from addon.scene.mesh.arrays import as_part, new_mesh
 from blends import inventory, reopen
 from evaluation.brick_walls import brick_wall
 from evaluation.textures import seam_step
-from patchloom import Mesh
+from patchloom import Mesh, read_image
 from patchloom.formats.image.png import encode_png
 from swatches import ball, clouds, disc, normals
 
@@ -155,3 +156,82 @@ def test_a_udim_set_is_filled_tile_by_tile(scene):
     assert np.array_equal(tiles[1001].pixels[..., :3], files[1001])
     assert tiles[1002].pixels[..., 3].min() == 255
     assert np.array_equal(tiles[1002].pixels[disc() == 0], files[1002][disc() == 0])
+
+
+def paintable(name, pixels):
+    return pack_image(name, encode_png(pixels))
+
+
+def test_heal_mends_all_maps_in_place_and_one_undo_takes_it_back(scene):
+    flaw = disc(128, 8) > 0
+    obj = add_ball()
+    for name, socket, times in (("colour", "Base Color", 1), ("rough", "Roughness", 2)):
+        marked = np.where(flaw[..., None], 255, SWATCH).astype(np.uint8)
+        wire(obj, paintable(name, marked.repeat(times, 0).repeat(times, 1)), socket)
+
+    def read():
+        return [read_pixels(bpy.data.images[name])[..., :3] for name in ("colour", "rough")]
+
+    before = read()
+    bpy.ops.ed.undo_push()
+    bpy.ops.patchloom.heal(
+        image="colour", stroke=[{"name": "", "location": (0.5, 0.5, 0)}], radius=0.08
+    )
+    push_undo_step("Heal")
+    healed = read()
+    for old, new in zip(before, healed, strict=True):
+        far = disc(len(old), len(old) / 9) == 0
+        assert new.min(axis=2).max() < 230 and np.array_equal(old[far], new[far])
+    bpy.ops.ed.undo()
+    assert all(map(np.array_equal, read(), before))
+    bpy.ops.ed.redo()
+    assert all(map(np.array_equal, read(), healed))
+    with pytest.raises(RuntimeError, match="misses the image"):
+        bpy.ops.patchloom.heal(image="colour", stroke=[{"name": "", "location": (3, 3, 0)}])
+
+
+def test_heal_on_a_mesh_reaches_both_sides_of_a_seam(scene):
+    obj = add_ball()
+    obj.location.z = 5
+    bpy.context.view_layer.update()
+    marked = np.tile(SWATCH, (2, 2, 1))
+    marked[124:132, 10:14] = marked[124:132, -14:-10] = 255  # The island ends 10 texels in.
+    wire(obj, image := paintable("colour", marked), "Base Color")
+    bpy.ops.patchloom.heal(
+        use_material=True, stroke=[{"name": "", "location": (1, 0, 5)}], radius=0.2
+    )
+    healed = read_pixels(image)[..., :3]
+    assert healed.min(axis=2).max() < 230 and np.array_equal(healed[:, 30:-30], marked[:, 30:-30])
+
+
+def test_a_floor_shows_all_variants_and_directx_normals_shade_alike(scene, tmp_path):
+    paintable("wall", brick_wall(240, 48, 24))
+    bpy.ops.mesh.primitive_plane_add(size=4)
+    floor = bpy.context.object
+    scene = bpy.context.scene
+    bpy.ops.object.light_add(type="SUN", rotation=(1.1, 0, 0))
+    bpy.ops.object.camera_add(location=(0, 0, 5))
+    scene.camera = bpy.context.object
+    scene.camera.data.type = "ORTHO"
+    scene.camera.data.ortho_scale = 4
+    bpy.context.view_layer.objects.active = floor
+    scene.render.engine = "CYCLES"
+    scene.cycles.samples = 1
+    scene.cycles.use_denoising = False
+    scene.render.resolution_x = scene.render.resolution_y = 96
+    scene.render.filepath = str(tmp_path / "floor.png")
+
+    def render():
+        bpy.ops.render.render(write_still=True)
+        return read_image(tmp_path / "floor.png")[..., :3].astype(float)
+
+    seen = []
+    for kind in ("opengl", "directx"):
+        bpy.ops.patchloom.material(
+            image="wall", size=96, relief=0.1, variants=2, normal_format=kind
+        )
+        seen.append(render())
+    assert np.abs(seen[0] - seen[1]).mean() < 0.5
+    first, second = (i for i in shader_images(floor.active_material) if "Base Color" in i.name)
+    second.pixels[:] = [0, 0, 1, 1] * 96**2
+    assert 0.2 < (render().argmax(axis=2) == 2).mean() < 0.8 and first != second

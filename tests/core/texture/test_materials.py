@@ -3,10 +3,18 @@
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 
 from evaluation.brick_walls import brick_wall, element_areas
 from evaluation.textures import blotches
-from patchloom import InputError, MaterialOptions, TextureOptions, grow_texture, make_material
+from patchloom import (
+    InputError,
+    MaterialOptions,
+    TextureOptions,
+    grow_texture,
+    make_material,
+    make_material_variants,
+)
 from patchloom.imaging.image import to_bytes, to_linear, to_srgb
 from patchloom.imaging.sampling import lanczos
 from patchloom.texture.prepare.even_light import even_light, has_uneven_light
@@ -136,3 +144,68 @@ def test_a_plain_photo_gives_a_flat_material():
     maps = make_material(np.full((64, 64), 0.3, np.float32), MaterialOptions(size=32))
     assert maps["colour"] == pytest.approx(0.3, abs=1e-3)
     assert not np.ptp(maps["height"]) and maps["occlusion"].min() == 255
+
+
+def long_grain(height=200, width=260):
+    noise = np.random.default_rng(0).normal(size=(height, width, 1))
+    lines = ndimage.gaussian_filter(noise, (25, 1.5, 0))
+    return to_bytes((0.6, 0.45, 0.3) + 0.08 * lines / lines.std())
+
+
+def steps_down(tile):
+    return np.abs(tile - np.roll(tile, 1, 0).astype(float)).mean(axis=2)
+
+
+def test_long_grain_runs_unbroken_through_the_tile_and_keeps_its_contrast():
+    photo = long_grain()
+    strips, blocks = (
+        make_material(photo, MaterialOptions(size=256, joining=joining))["colour"]
+        for joining in ("auto", "blocks")
+    )
+    assert steps_down(strips).max() < 8 < steps_down(blocks).max()
+    assert np.abs(np.diff(strips.astype(float), axis=1)).mean(axis=(1, 2)).min() > 0.75 * grain(
+        photo
+    )
+
+
+@pytest.mark.parametrize("photo", [long_grain(), brick_wall(240, 48, 24)], ids=["strips", "blocks"])
+def test_variants_differ_inside_and_join_in_every_map(photo):
+    one, two = make_material_variants(photo, 2, MaterialOptions(size=288))
+    assert (one["colour"] != two["colour"])[70:-70, 70:-70].mean() > 0.5
+    for kind in one:
+        for axis in (0, 1):
+            pair = np.concatenate([one[kind], two[kind]], axis).astype(float)
+            steps = np.abs(np.diff(pair, axis=axis)).mean(axis=(1 - axis, 2))
+            assert steps[277:298].max() < 1.3 * steps[:277].max()
+            assert np.array_equal(one[kind].take([0, -1], axis), two[kind].take([0, -1], axis))
+
+
+def test_grey_joints_are_low_between_lighter_and_darker_bricks():
+    y, x = np.indices((240, 240))
+    x = x + y // 24 % 2 * 24
+    shades = np.random.default_rng(0).uniform(0.55, 1.4, (10, 5))[y // 24, x // 48 % 5]
+    is_joint = (y % 24 < 4) | (x % 48 < 4)
+    wall = np.where(is_joint[..., None], 110, shades[..., None] * (170, 95, 65)).astype(np.uint8)
+    maps = make_material(wall, MaterialOptions(size=240, scale=1, keep_light=True))
+    joints = np.ptp(maps["colour"], axis=2) < 20
+    height = maps["height"][..., 0] / 65535
+    faces = ndimage.binary_erosion(~joints, iterations=4)
+    assert np.quantile(height[joints], 0.95) < np.quantile(height[faces], 0.05) - 0.2
+
+
+def test_even_light_keeps_a_soft_change_of_colour():
+    tint = 18 * np.sin(np.arange(320) * 2 * np.pi / 107)[:, None] * (1, 0, -1)
+    evened = even_light(flashlit((CLOTH + tint).astype(np.uint8)), np.ones((240, 320), bool))[0]
+    redness = np.log(evened[..., 0] / evened[..., 2]).mean(axis=0)
+    assert np.polyfit(np.log((115 + tint[:, 0]) / (115 + tint[:, 2])), redness, 1)[0] > 0.6
+
+
+def test_directx_normals_and_a_packed_map():
+    plain, other = (
+        make_material(clouds(), MaterialOptions(size=48, **given))
+        for given in ({}, {"normal_format": "directx", "orm": True})
+    )
+    assert other["normal"][..., 1] == pytest.approx(65535 - plain["normal"][..., 1], abs=1)
+    assert np.array_equal(other["normal"][..., ::2], plain["normal"][..., ::2])
+    expected = np.dstack([plain["occlusion"], plain["roughness"], np.zeros((48, 48))])
+    assert "orm" not in plain and np.array_equal(other["orm"], expected)

@@ -17,8 +17,9 @@ _LEAST_CELL = 6
 _MOST_CELLS = 48
 _SHIFTS = 48
 _ROUNDS = 2
-_GUESS_WEIGHT = 0.8
-"""Of a pixel's distance from the guess, against a seam's."""
+_GUESS_WEIGHT = 2.0
+_GUESS_SIDE = 7
+"""Of the mean difference from the guess over a square of this side, against a seam's."""
 _BORDER_WEIGHT = 3.0
 """A seam between two pieces has two sides too."""
 _FALLOFF = 4
@@ -62,8 +63,7 @@ def lay_out_hole(
         features, is_allowed = problem.read(shifts, points)
         guess = _blend_shifts(problem, cells, shifts, features, is_allowed) if len(ring) else smooth
 
-    gaps = features - guess
-    unary = _GUESS_WEIGHT * np.sqrt(np.einsum("kni,kni->kn", gaps, gaps))
+    unary = _price_departures(problem.hole[around], features - guess, is_allowed)
     numbers = np.full(np.add(problem.hole.shape, 2), -1)
     numbers[1:-1, 1:-1][problem.hole] = np.arange(len(points))
     is_known = np.pad(problem.known, 1)
@@ -89,6 +89,23 @@ def lay_out_hole(
     labels = np.full(problem.hole.shape, -1)
     labels[problem.hole] = chosen
     return ShiftMap(shifts[used], labels)
+
+
+def _price_departures(hole: np.ndarray, gaps: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
+    """Return what it costs each shift at each pixel to differ from the guess.
+
+    The guess is a mean, and so lacks detail. Compared pixel by pixel, plain pieces would win.
+    Only the line that steers, in the last channel, is compared so.
+    """
+    planes = np.zeros((len(gaps), *hole.shape, gaps.shape[2]), np.float32)
+    planes[:, hole] = gaps
+    planes[..., -1][:, hole] = 1
+    planes[:, hole] *= is_allowed[..., None]
+    sums = ndimage.uniform_filter(planes, (1, _GUESS_SIDE, _GUESS_SIDE, 1), mode="constant")[
+        :, hole
+    ]
+    broad = sums[..., :-1] / np.maximum(sums[..., -1:], 1e-3)
+    return _GUESS_WEIGHT * np.linalg.norm(broad, axis=2) + np.abs(gaps[..., -1])
 
 
 def _cover_all(

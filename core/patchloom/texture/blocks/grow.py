@@ -19,6 +19,8 @@ from patchloom.texture.prepare.sources import SourcePicture
 from patchloom.texture.structure.arrange import arrange
 from patchloom.texture.structure.placement import Placement
 
+SHARED_BORDER = 1 / 48
+"""Of the side: what variants of a tile have in common."""
 _MEDIUM_SIDES = 5
 _MOST_MEDIUMS = 6
 """An output of more medium fields than this, each so many blocks wide, is made in two stages."""
@@ -32,11 +34,13 @@ def grow_by_blocks(
     band: np.ndarray | None,
     options: TextureOptions,
     is_strict: bool,
+    count: int,
     progress: Progress,
-) -> tuple[list[SourcePicture], np.ndarray] | None:
-    """Return the sources as they were arranged, and a field into them; or `None` if no block fits.
+) -> tuple[list[SourcePicture], list[np.ndarray]] | None:
+    """Return the sources as they were arranged, and fields into them; or `None` if no block fits.
 
-    With a `band`, the first source stays in place, and only changes there.
+    With a `band`, the first source stays in place, and only changes there. Without one there are
+    `count` fields, which are the same along their edges.
     """
     if block_side([source.allowed for source in sources], math.inf) < LEAST_SIDE:
         return None
@@ -48,7 +52,16 @@ def grow_by_blocks(
     rng = np.random.default_rng(options.seed)
     progress = subrange(progress, 0.1, 1)
     if band is None:
-        return sources, _cover(blocks, shape, wrap, placement, options.effort, rng, progress)
+        parts = [subrange(progress, n / count, (n + 1) / count) for n in range(count)]
+        fields = [_cover(blocks, shape, wrap, placement, options.effort, rng, parts[0])]
+        for part in parts[1:]:
+            depths = measure_depths(shape) - SHARED_BORDER * min(shape)
+            is_anew = depths > min(blocks.side / 2, depths.max() / 2)
+            fields.append(np.where(is_anew, NO_MATCH, fields[0]).astype(np.int32))
+            lay_blocks(
+                blocks, Layout(fields[-1], wrap, placement, depths > 0), options.effort, rng, part
+            )
+        return sources, fields
     # A seam is blended with the pixel beside it, which must lie in the band too.
     changeable = ~dilate(~band, 1)
     changeable = changeable if changeable.any() else band
@@ -59,7 +72,13 @@ def grow_by_blocks(
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     nnf = np.where(is_needed & changeable, NO_MATCH, rows * blocks.width + columns).astype(np.int32)
     lay_blocks(blocks, Layout(nnf, wrap, placement, changeable), options.effort, rng, progress)
-    return sources, nnf
+    return sources, [nnf]
+
+
+def measure_depths(shape: tuple[int, ...]) -> np.ndarray:
+    """Return each pixel's distance from the nearest edge."""
+    lines = (np.arange(side, dtype=np.float32) for side in shape)
+    return np.minimum.outer(*(np.minimum(line, line[::-1]) for line in lines))
 
 
 def _cover(

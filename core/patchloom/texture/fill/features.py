@@ -23,7 +23,7 @@ _MAPS_WEIGHT = 0.6
 """The spread of each other map, beside that of the colours."""
 _LEAST_SPREAD = 0.08
 """The colours count as having this much, so that maps can lead where they are plain."""
-_LINE_WEIGHT = 1.5
+_LINE_WEIGHT = 3.0
 _LINE_BLUR = 1.5
 _QUANTILES = 0.002, 0.998
 """Of the known colours, which are stretched so that a faint map is matched as well as any."""

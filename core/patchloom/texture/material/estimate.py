@@ -27,7 +27,11 @@ _ELEMENT_WIDTHS = 2.0
 """What is wider than so many of the pattern's usual widths is colour, and not relief."""
 _ANALYSED_SIDE = 512
 _DIRECTIONS = 8
-_ROUGHNESS_SPREAD = 0.07
+_ROUGHNESS_SPREAD = 0.12
+_GLOSS_WIDTH = 10.0
+"""In pixels of the analysed side. Wider changes of grain and tint come from the photo's light."""
+_LEAST_SATURATION_SPREAD = 0.1
+"""Less is a grey surface's colour noise."""
 _BLACK_LEVEL = 0.05
 """Keeps the logarithm of a dark pixel from being a pit."""
 _GLINT_SPREADS = 2.5
@@ -36,13 +40,12 @@ _HEIGHT_QUANTILES = (0.002, 0.998)
 """The height's range, without outliers."""
 _HEIGHT_GAIN = 2.4
 """Takes that range to nine tenths of the map's, and rounds off what lies beyond."""
-_GRAIN_BLUR = 0.7
-"""In pixels. It keeps grain from breaking a joint."""
-_LARGEST_CELL = 0.2
-"""Of all that is dark: joints part a surface into at least five cells."""
-_MOST_JOINTS = 0.36
-_ONE_NET = 0.7
-"""Joints cover about a third at most, and most of them hang together."""
+_JOINT_DEPTH = 0.62
+"""The share of the height's range that joints take. The rest is the faces' own relief."""
+_SHADOW = 0.7
+"""Joints below this share of the mean brightness are taken to lie in shadow."""
+_BEVEL = 0.6
+"""The σ of the slope into a joint, in the joints' half-widths."""
 
 
 def estimate_height(brightness: np.ndarray, is_light_deep: bool) -> np.ndarray:
@@ -53,7 +56,7 @@ def estimate_height(brightness: np.ndarray, is_light_deep: bool) -> np.ndarray:
     if spread < 1e-4:
         return np.full_like(brightness, 0.5)
     shading = np.tanh(shading / np.float32(_GLINT_SPREADS * spread))  # A glint is no spike.
-    widest = _ELEMENT_WIDTHS * _usual_width(shading)
+    widest = _ELEMENT_WIDTHS * usual_width(shading)
     widths = np.geomspace(_FINEST, max(widest, 2 * _FINEST), _BANDS + 1).astype(np.float32)
 
     def gain(square: np.ndarray) -> np.ndarray:
@@ -68,8 +71,24 @@ def estimate_height(brightness: np.ndarray, is_light_deep: bool) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(_HEIGHT_GAIN * centred)
 
 
-def _usual_width(plane: np.ndarray) -> float:
-    """Return the σ of the blur that takes three quarters of a tile's variance."""
+def estimate_jointed_height(brightness: np.ndarray, joints: np.ndarray) -> np.ndarray:
+    """Return the height of faces that stand alike above their joints, whatever their colours."""
+    outline = np.hypot(*np.gradient(joints)).sum()
+    width = max(float(joints.sum() / max(outline, 1)), 1)
+    faces = 1 - joints
+    # Only shading finer than a joint counts, and a joint's own colour does not.
+    near = blur(brightness * faces, 2 * width, _TORUS) / (blur(faces, 2 * width, _TORUS) + 1e-3)
+    shading = 1 + faces * (brightness - near) / (near.clip(0) + _BLACK_LEVEL)
+    relief = estimate_height(shading.clip(0), False)
+    bevelled = blur(faces, _BEVEL * width, _TORUS).clip(0, 1)
+    height = _JOINT_DEPTH * bevelled * bevelled + (1 - _JOINT_DEPTH) * (0.25 + relief / 2)
+    # Dark joints lie in shadow, and the faces' shading then shows their shape too.
+    is_shaded = np.average(brightness, weights=joints + 1e-6) < _SHADOW * brightness.mean()
+    return (height + estimate_height(brightness, False)) / 2 if is_shaded else height
+
+
+def usual_width(plane: np.ndarray) -> float:
+    """Return the σ of the blur that takes three quarters of a picture's variance."""
     small = _downsample(plane)
     for sigma in np.geomspace(0.5, len(small) / 16, 12):
         if blur(small, sigma, _TORUS).var() < 0.25 * small.var():
@@ -79,21 +98,7 @@ def _usual_width(plane: np.ndarray) -> float:
 
 def _downsample(plane: np.ndarray) -> np.ndarray:
     side = min(len(plane), _ANALYSED_SIDE)
-    return resize(plane[..., None], side, side)[..., 0]
-
-
-def has_light_joints(brightness: np.ndarray) -> bool:
-    """Whether the lightest third is one thin net that parts the surface into many cells."""
-    small = ndimage.gaussian_filter(_downsample(brightness), _GRAIN_BLUR, mode="wrap")
-    threshold = small.mean()
-    for _ in range(8):
-        if not 0 < (is_light := small > threshold).mean() < 1:
-            return False
-        threshold = (small[is_light].mean() + small[~is_light].mean()) / 2
-    nets = np.bincount(ndimage.label(is_light, np.ones((3, 3)))[0].ravel())[1:]
-    cells = np.bincount(ndimage.label(~is_light)[0].ravel())[1:]
-    is_parted = cells.max() < _LARGEST_CELL * cells.sum()
-    return bool(is_light.mean() < _MOST_JOINTS and nets.max() > _ONE_NET * nets.sum() and is_parted)
+    return resize(plane[..., None], max(side * plane.shape[1] // len(plane), 1), side)[..., 0]
 
 
 def normals_of(height: np.ndarray, depth: float) -> np.ndarray:
@@ -121,13 +126,22 @@ def occlusion_of(height: np.ndarray, depth: float) -> np.ndarray:
     return _upsample_tile(open_sky, len(height))
 
 
-def roughness_of(brightness: np.ndarray, height: np.ndarray, mean: float) -> np.ndarray:
-    """Return a map that is rougher where the grain is strong, and in hollows."""
+def roughness_of(colours: np.ndarray, height: np.ndarray, mean: float) -> np.ndarray:
+    """Return a map that is rougher where the grain is strong, in hollows, and where it is dull.
+
+    A rough surface scatters white light over its colour, which is why wet or polished is richer.
+    """
+    brightness = colours.mean(axis=2)
     small = _downsample(np.abs(brightness - ndimage.uniform_filter(brightness, 3, mode="wrap")))
-    grain = _upsample_tile(ndimage.gaussian_filter(small, 1.0, mode="wrap"), len(height))
+    saturation = _downsample(np.ptp(colours, axis=2) / (brightness + _BLACK_LEVEL))
+    grain, richness = (
+        _upsample_tile(blur(plane, 1.0, _TORUS) - blur(plane, _GLOSS_WIDTH, _TORUS), len(height))
+        for plane in (small, saturation)
+    )
     total = sum((part - part.mean()) / max(float(part.std()), 1e-6) for part in (grain, -height))
+    total -= (richness - richness.mean()) / max(float(richness.std()), _LEAST_SATURATION_SPREAD)
     room = min(2 * _ROUGHNESS_SPREAD, mean, 1 - mean)
-    return mean + room * np.tanh(total / 3)
+    return mean + room * np.tanh(total / 4)
 
 
 def _upsample_tile(plane: np.ndarray, side: int) -> np.ndarray:

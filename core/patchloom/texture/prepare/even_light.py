@@ -34,6 +34,8 @@ _CLIPPED = 0.98
 _MOST_CLIPPED = 0.25
 _GLARE = 0.7
 """Where the logarithm of the light exceeds its median by this much, the material is washed out."""
+_SHEEN = 0.2
+"""From this excess on, a tint is taken for a reflection's."""
 _UNEVEN = 0.05
 """The spread of the logarithm of the light from which a photo needs evening."""
 _OPEN = (False, False)
@@ -74,7 +76,22 @@ def _light(small: np.ndarray, known: np.ndarray) -> np.ndarray:
                 gradient[inner] = _smooth_gradients(gradient[inner], ~is_mark[inner], sigma)
         return integrate(steps[0], steps[1], _OPEN, 1e4)
 
-    return np.dstack([channel(plane) for plane in np.moveaxis(small, -1, 0)])
+    return _keep_colour(np.dstack([channel(plane) for plane in np.moveaxis(small, -1, 0)]))
+
+
+def _keep_colour(light: np.ndarray) -> np.ndarray:
+    """Leave only the tint that follows the brightness, as a lamp's does, or drifts steadily.
+
+    Other changes of colour are the material's own, except in a highlight.
+    """
+    level = light.mean(axis=2, keepdims=True)
+    centred = (level - level.mean()).ravel()
+    y, x = (np.indices(light.shape[:2]) / max(light.shape)).reshape(2, -1)
+    terms = np.column_stack([np.ones_like(x), x, y, centred, centred**2])
+    tints = (light - level).reshape(len(x), -1)
+    fitted = level + (terms @ np.linalg.lstsq(terms, tints, rcond=None)[0]).reshape(light.shape)
+    sheen = ((level - np.median(level)) / _SHEEN).clip(0, 1)
+    return sheen * light + (1 - sheen) * fitted
 
 
 def _mark_edges(small: np.ndarray) -> np.ndarray:

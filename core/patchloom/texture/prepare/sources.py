@@ -9,9 +9,13 @@ from numpy.typing import ArrayLike
 from patchloom.errors import InputError
 from patchloom.imaging.image import size_of
 from patchloom.limits import MAX_SIDE, require_memory
-from patchloom.texture.prepare.warp import Resize, Step, orientations
+from patchloom.texture.prepare.warp import Crop, Resize, Step, orientations
 
 _BYTES_PER_VALUE = 16
+_WINDOW_SIDES = 4
+_LEAST_WINDOW = 512
+"""A result is copied from a window so many times as wide as itself, and at least so many pixels."""
+_WINDOW_TRIES = 16
 
 
 class Recipe(NamedTuple):
@@ -35,6 +39,18 @@ def with_orientations(
 ) -> list[SourcePicture]:
     """Add the mirrored and turned copies that the options allow."""
     return sources + [s.then(step) for step in orientations(mirror, turn) for s in sources]
+
+
+def crop_to_need(source: SourcePicture, side: int, rng: np.random.Generator) -> SourcePicture:
+    """Return a window of an example that is far larger than the result's `side`."""
+    size = size_of(source.pixels)
+    width, height = (min(own, max(_WINDOW_SIDES * side, _LEAST_WINDOW)) for own in size)
+    if 2 * width * height > source.allowed.size:
+        return source
+    corners = rng.integers((size[0] - width + 1, size[1] - height + 1), size=(_WINDOW_TRIES, 2))
+    crops = [Crop((width, height), size, (x, y)) for x, y in corners.tolist()]
+    shares = [crop.apply_to_mask(source.allowed).mean() for crop in crops]
+    return source.then(crops[np.argmax(shares)]) if max(shares) > 0.5 else source
 
 
 def replay(recipes: Sequence[Recipe], maps: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -33,6 +33,20 @@ class Resize(NamedTuple):
         return np.asarray(barred.resize(self.size, Image.Resampling.BILINEAR)) == 0
 
 
+class Crop(NamedTuple):
+    size: Size
+    source_size: Size
+    corner: tuple[int, int]
+
+    def apply(self, image: np.ndarray) -> np.ndarray:
+        width, height = _own_size(self, image)
+        left, top = np.multiply(self.corner, image.shape[1::-1]) // self.source_size
+        return np.ascontiguousarray(image[top : top + height, left : left + width])
+
+    def apply_to_mask(self, mask: np.ndarray) -> np.ndarray:
+        return self.apply(mask)
+
+
 class Warp(NamedTuple):
     """A smooth resampling.
 
@@ -119,7 +133,7 @@ class Orientation(NamedTuple):
         )
 
 
-Step = Resize | Warp | Orientation
+Step = Crop | Resize | Warp | Orientation
 
 
 def orientations(mirror: bool, turn: bool) -> list[Orientation]:
@@ -128,7 +142,7 @@ def orientations(mirror: bool, turn: bool) -> list[Orientation]:
     return [Orientation(bool(m), t) for m in range(1 + mirror) for t in turns if m or t]
 
 
-def _own_size(step: Resize | Warp, image: np.ndarray) -> Size:
+def _own_size(step: Crop | Resize | Warp, image: np.ndarray) -> Size:
     scale = math.sqrt(image.shape[0] * image.shape[1] / math.prod(step.source_size))
     return max(round(step.size[0] * scale), 1), max(round(step.size[1] * scale), 1)
 

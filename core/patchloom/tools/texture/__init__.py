@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from patchloom.errors import InputError
 from patchloom.options import option
-from patchloom.texture.options import FillOptions, MaterialOptions, TextureOptions
+from patchloom.texture.options import MOST_VARIANTS, FillOptions, MaterialOptions, TextureOptions
 from patchloom.tools.request import (
     DerivesNames,
     Job,
@@ -58,7 +58,7 @@ class MapsResult(NamedTuple):
 
 
 class MaterialResult(NamedTuple):
-    maps: dict[str, Encoded]
+    variants: list[dict[str, Encoded]]
     side: float
     """The tile's, in widths of the photo."""
     mean_colour: "np.ndarray"
@@ -216,7 +216,7 @@ class MaterialRequest(DerivesNames, MaterialOptions, Request[MaterialResult | No
     command = "material"
     label = "Make Material"
     page = "materials"
-    typical_uses = ("wall.png --size 256 -o material",)
+    typical_uses = ("wall.png --size 256 --variants 2 -o material",)
 
     photos: Sequence[Picture] = argument(
         "PHOTO", "Photos or folders", is_positional=True, is_list=True
@@ -226,6 +226,9 @@ class MaterialRequest(DerivesNames, MaterialOptions, Request[MaterialResult | No
     )
     corners: Sequence[float] | None = argument(
         _CORNERS, _CORNERS_HELP, parse=parse_numbers, role=None
+    )
+    variants: int = option(
+        1, "So many tiles, which all join one another", low=1, high=MOST_VARIANTS
     )
     uv_corners: Sequence[float] | None = None
 
