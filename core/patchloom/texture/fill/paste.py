@@ -13,6 +13,11 @@ from patchloom.imaging.membrane import solve_membrane
 
 RINGS = 3
 """A step at the hole's border is measured on so many pixels. Their median ignores a thin fringe."""
+_EDGE_STEP = 0.25
+_EDGE_REACH = 0.12
+_LEAST_EDGE_REACH = 3.0
+"""A larger step is an edge between two things, and is only softened, within this share of the reach
+or so many pixels. Blending it away scores a higher PSNR, but lays a haze of one over the other."""
 _FRINGE_SHARE = 0.5
 """Of what the first ring differs from that median, which is blended too. All of it would blur."""
 _STEPS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])[..., None]
@@ -94,7 +99,10 @@ def paste(
     if is_blended:
         forces, border = _measure_steps(picture, pending, pieces, read_sources, wrap)
         count = picture.shape[2] - has_alpha(picture)
-        shifts = solve_membrane(mask, forces, pieces.reach)[mask][:, :count]
+        gentle = forces / np.hypot(1, (np.abs(forces).max(axis=2, keepdims=True) / _EDGE_STEP) ** 2)
+        reaches = pieces.reach, max(_EDGE_REACH * pieces.reach, _LEAST_EDGE_REACH)
+        parts = map(solve_membrane, (mask, mask), (gentle, forces - gentle), reaches)
+        shifts = np.add(*parts)[mask][:, :count]
         colours = values[:, :count]
         seen = np.concatenate([colours, border[:, :count]]).T.copy()
         blended = (

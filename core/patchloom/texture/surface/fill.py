@@ -227,15 +227,15 @@ class _Filler:
         faces, weights = self._bvh.nearest(points, frames[:, 1])
         faces = self._near[faces]
 
-        def flatten(values: np.ndarray) -> np.ndarray:
+        def flatten(values: np.ndarray, known: np.ndarray) -> np.ndarray:
             picture = np.zeros((height, width, values.shape[1]), np.float32)
             picture[inside] = values
-            return fill_nearest(picture, inside)
+            return fill_nearest(picture, known)
 
-        hole = dilate(flatten(self._unknown.read(faces, weights))[..., 0] > _TOUCHED, 1) & dilate(
-            inside, 2
-        )
-        usable = inside & ~_torn(flatten(points))
+        # At a corner the chart has a gap. It is filled too, and shows none of the flaw.
+        hole = dilate(flatten(self._unknown.read(faces, weights), inside)[..., 0] > _TOUCHED, 1)
+        hole &= dilate(inside, _LEAST_MARGIN // 2)
+        usable = inside & ~_torn(flatten(points, inside))
         known = usable_centres(usable & ~dilate(hole, 2), self._options.patch // 2)
         if known.sum() < _LEAST_KNOWN * inside.sum():
             return False
@@ -253,7 +253,7 @@ class _Filler:
         for mesh_map, to_uv in zip(self._maps, self._to_uv, strict=True):
             values = mesh_map.read(faces, weights)
             mesh_map.turn_normals(values, as_matrices(own_turns) @ to_uv[faces].swapaxes(1, 2))
-            pictures.append(from_float(flatten(values), mesh_map.working_type))
+            pictures.append(from_float(flatten(values, inside & ~hole), mesh_map.working_type))
         if hole.any():
             texture = fill_hole(
                 pictures[0],
