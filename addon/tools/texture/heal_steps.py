@@ -76,7 +76,7 @@ def _find_maps(args: OperatorArgs, context: bpy.types.Context) -> list[bpy.types
         for image in worn:
             if mapping_key(obj, obj.active_material, image) != key:
                 args.warn(f"{image.name} is mapped in another way, so it stays as it is.")
-            elif image not in images:
+            elif image not in images and min(image.size) >= _GRID:  # Less is a plain colour.
                 images.append(image)
     for image in images:
         if image.source not in {"FILE", "GENERATED"} or image.library:

@@ -169,6 +169,9 @@ def test_heal_mends_all_maps_in_place_and_one_undo_takes_it_back(scene):
         marked = np.where(flaw[..., None], 255, SWATCH).astype(np.uint8)
         wire(obj, paintable(name, marked.repeat(times, 0).repeat(times, 1)), socket)
 
+    wire(obj, paintable("plain", SWATCH[:1, :1]), "Metallic")
+    wire(obj, paintable("odd", SWATCH[:75, :75]), "Emission Color")
+
     def read():
         return [read_pixels(bpy.data.images[name])[..., :3] for name in ("colour", "rough")]
 

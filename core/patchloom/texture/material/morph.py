@@ -24,6 +24,8 @@ _DETAIL = 0.012
 """Of the photo's side: the σ below which the pattern is registered, and its contrast is kept."""
 _MOST_BEND = 0.1
 """The farthest that a line is moved, over the width of the overlap."""
+_MOST_REACH = 64
+"""The same in pixels. The search's memory grows with its cube."""
 _WINDOWS = 8
 """So many windows of the search are as long as the overlap is wide."""
 _BEND_COST = 4.0
@@ -171,7 +173,7 @@ def _register(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _search_along(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return a smooth run of shifts for windows along the middle row, by dynamic programming."""
     height, width = first.shape
-    reach = max(int(_MOST_BEND * height), 1)
+    reach = min(max(int(_MOST_BEND * height), 1), _MOST_REACH)
     hop = max(height // _WINDOWS, 2)
     size = height // 2, 2 * hop
     window = np.outer(*(np.hanning(side + 2)[1:-1] for side in size)).astype(np.float32)

@@ -26,6 +26,8 @@ _GRAIN_BLUR = 1.5
 _FINE_WIDTH = 0.005
 _LONGEST_PERIOD = 0.04
 """Of the photo's side: the elements of a weave are finer, and registering reaches their period."""
+_MOST_REPEATS = 4
+"""From a smaller photo, strips would make a pattern of their own."""
 _MORPHED_BORDER = 0.22
 """Of the tile's side."""
 
@@ -43,7 +45,7 @@ def grow_tiles(
     """Return tiles that are alike along their edges, from a photo and its prepared form."""
     whole = _crop_to_allowed(source)
     has_room = min(*whole.shape[:2], side) >= _LEAST_STRIP
-    if not (has_room and (joining == "strips" or (joining == "auto" and _is_fibrous(whole)))):
+    if not (has_room and (joining == "strips" or (joining == "auto" and _is_fibrous(whole, side)))):
         grown = grow_from_sources(
             (photo,), [source], (side, side), options, is_strict, progress, count=count
         )
@@ -82,7 +84,7 @@ def _crop_to_allowed(source: SourcePicture) -> np.ndarray:
     return pixels
 
 
-def _is_fibrous(photo: np.ndarray) -> bool:
+def _is_fibrous(photo: np.ndarray, tile_side: int) -> bool:
     """Whether it is long grain or a fine weave, and has no elements that must stay whole."""
     if has_alpha(photo) and np.ptp(photo[..., -1]):
         return False
@@ -92,7 +94,8 @@ def _is_fibrous(photo: np.ndarray) -> bool:
     slopes = np.gradient(ndimage.gaussian_filter(grey, _GRAIN_BLUR))
     weak, strong = np.linalg.eigvalsh(np.cov([slope[::3, ::3].ravel() for slope in slopes]))
     is_grain = strong - weak > _GRAIN_COHERENCE * (strong + weak)
-    if not (is_grain or usual_width(grey) < _FINE_WIDTH * side) or find_joints(colours) is not None:
+    is_fine = usual_width(grey) < _FINE_WIDTH * side and tile_side < _MOST_REPEATS * side
+    if not (is_grain or is_fine) or find_joints(colours) is not None:
         return False
     lattice = find_lattice(colours, np.ones(grey.shape, bool))
     return not lattice or np.hypot(*lattice.frequencies.T).min() > 1 / (_LONGEST_PERIOD * side)
