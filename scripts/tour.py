@@ -181,9 +181,9 @@ def _people() -> dict[str, Any]:
     rules[0].action = "LOCK"
     rules[0].region = "shoes"
     report = {"edit_rules": len(rules), "show_regions": _try("show_regions")}
-    report["edit_cast"] = _try("edit_cast")
+    report["edit_cast"] = list(bpy.ops.patchloom.edit_cast())
     report["imagemap people"] = _try("imagemap", size=64, reseed=True)
-    return report | {"select_doubtful": _try("select_doubtful")}
+    return report | {"select_doubtful": list(bpy.ops.patchloom.select_doubtful())}
 
 
 def _on_files(capture: str) -> dict[str, Any]:
