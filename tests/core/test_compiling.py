@@ -41,7 +41,7 @@ def test_the_list_names_todays_kernels_and_arguments():
 
 
 def test_what_is_compiled_ahead_is_all_that_the_job_needs(folder, tmp_path):
-    job = "material wall.png --size 256 -o material"
+    job = "material wall.png --size 256 --variants 2 -o material"
     write_map(tmp_path / "wall.png", swatches.bricks())
     python(f"from patchloom.runner.precompile import *; compile_on_all_cores([{job!r}])")
     assert all(map(cache.has_kernel, signatures.by_job()[job]))

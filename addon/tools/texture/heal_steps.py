@@ -6,16 +6,12 @@ from collections.abc import Sequence
 import bpy
 import numpy as np
 
+import patchloom
 from patchloom.errors import InputError
 from patchloom.geometry.meshes.udim import FIRST_TILE
 from patchloom.imaging.image import from_float, to_float
 from patchloom.progress import silent
-from patchloom.texture.fill.api import fill_hole
 from patchloom.texture.options import FillOptions
-from patchloom.texture.surface.brush import draw_stroke, project_stroke
-from patchloom.texture.surface.fill import fill_mesh_maps, touches_seam
-from patchloom.texture.surface.layout import is_one_to_one
-from patchloom.texture.surface.mesh_map import MeshMap
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene.image.pixels import check_loaded, read_buffer
@@ -32,6 +28,11 @@ _GRID = 32
 
 
 def heal(args: OperatorArgs, context: bpy.types.Context) -> Steps:
+    """This runs in Blender's own process, since a worker would have to be sent whole images."""
+    from patchloom.texture.surface.brush import draw_stroke, project_stroke
+    from patchloom.texture.surface.fill import touches_seam
+    from patchloom.texture.surface.layout import is_one_to_one
+
     yield "Healing", 0
     obj = context.active_object
     images = _find_maps(args, context)
@@ -109,7 +110,7 @@ def _heal_flat(images: Sequence[bpy.types.Image], hole: np.ndarray, options: Fil
         for image in images
     ]
     pictures = list(map(_read, images, windows))
-    texture = fill_hole(pictures[0], hole[windows[0]], options, carried=pictures[1:])
+    texture = patchloom.fill_hole(pictures[0], hole[windows[0]], options, carried=pictures[1:])
     results = [texture.picture, *map(texture.carry, pictures[1:])]
     for image, old, new, window in zip(images, pictures, results, windows, strict=True):
         _write(image, old, new, [part.start for part in window])
@@ -122,6 +123,9 @@ def _heal_on_mesh(
     uv: np.ndarray,
     options: FillOptions,
 ) -> None:
+    from patchloom.texture.surface.fill import fill_mesh_maps
+    from patchloom.texture.surface.mesh_map import MeshMap
+
     pictures = [_read(image, ()) for image in images]
     maps = [MeshMap(picture, uv, "") for picture in pictures]
     fill_mesh_maps(maps, {FIRST_TILE: hole}, corners, options, "", silent)
