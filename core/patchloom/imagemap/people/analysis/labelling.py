@@ -62,7 +62,7 @@ from patchloom.imagemap.region_names import (
 from patchloom.imagemap.segmentation.belief_propagation import minimise_energy
 from patchloom.imagemap.segmentation.cuts import Cuts, sum_rows
 
-USUAL_PLACES = {NECK: (NECKLINE,), ARM: (0.17, ARM_ROOT_X), TRUNK: (-0.55,), LEG: (-0.05,)}
+USUAL_PLACES = {NECK: (NECKLINE,), ARM: (0.17, 0.21, ARM_ROOT_X), TRUNK: (-0.55,), LEG: (-0.05,)}
 """Along each chart: where a garment may end though no end is modelled."""
 _SAMPLES = 20_000
 _MIRROR_SAMPLES = 4000
