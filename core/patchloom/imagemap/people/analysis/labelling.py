@@ -62,7 +62,15 @@ from patchloom.imagemap.region_names import (
 from patchloom.imagemap.segmentation.belief_propagation import minimise_energy
 from patchloom.imagemap.segmentation.cuts import Cuts, sum_rows
 
-USUAL_PLACES = {NECK: (NECKLINE,), ARM: (0.17, 0.21, ARM_ROOT_X), TRUNK: (-0.55,), LEG: (-0.05,)}
+_ELBOW_SLEEVE = 0.21
+_HEM_CLEARANCE = 0.03
+"""That place is not offered so near to a modelled hem."""
+USUAL_PLACES = {
+    NECK: (NECKLINE,),
+    ARM: (0.17, _ELBOW_SLEEVE, ARM_ROOT_X),
+    TRUNK: (-0.55,),
+    LEG: (-0.05,),
+}
 """Along each chart: where a garment may end though no end is modelled."""
 _SAMPLES = 20_000
 _MIRROR_SAMPLES = 4000
@@ -107,9 +115,11 @@ def label_person(
     visible = areas * ((surface.views / OPEN_VIEWS) ** 2).clip(_HIDDEN_WEIGHT, 1) + 1e-12
     places = locate(centres, visible, charts)
 
-    is_painted = _find_usual_borders(surface, centres, places, charts)
+    is_ring = find_ring_cuts(surface, posed, cuts.angles, on_body, charts)
+    hems = surface.pairs[is_ring | cuts.is_slot_border, 0]
+    is_painted = _find_usual_borders(surface, centres, places, charts, hems)
     is_cut = is_painted | cuts.is_seam | (rate_creases(cuts.angles) == 1)
-    is_cut |= find_ring_cuts(surface, posed, cuts.angles, on_body, charts)
+    is_cut |= is_ring
     is_cut &= on_body[surface.pairs[:, 0]]
     segments = cuts.split(is_cut | cuts.is_branching | cuts.is_slot_border)
     count = segments.max() + 1
@@ -150,11 +160,15 @@ def label_person(
 
 
 def _find_usual_borders(
-    surface: Surface, centres: np.ndarray, places: Places, charts: Charts
+    surface: Surface, centres: np.ndarray, places: Places, charts: Charts, hems: np.ndarray
 ) -> np.ndarray:
+    """`hems` are the faces at modelled ones."""
+    from_elbow = np.abs(places.along[hems[places.zones[hems] == ARM]] - _ELBOW_SLEEVE)
+    has_hem = (from_elbow < _HEM_CLEARANCE).any()
     is_border = np.zeros(len(surface.pairs), bool)
     for zone, stations in USUAL_PLACES.items():
-        sides = np.searchsorted(np.sort(stations), charts[zone].along(centres))
+        offered = sorted(set(stations) - {_ELBOW_SLEEVE} if has_hem else stations)
+        sides = np.searchsorted(offered, charts[zone].along(centres))
         if zone == NECK:
             sides[on_head(centres, charts.neck)] = 0
         in_zone = (places.zones[surface.pairs] == zone).any(axis=1)
