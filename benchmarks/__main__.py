@@ -16,6 +16,7 @@ from benchmarks.freeview import captures, exports, photos_alone, scans, speed, v
 from benchmarks.imagemap import crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
 from benchmarks.texture import holes, on_mesh, peers, photos, structure
+from benchmarks.tree import meshes as tree_meshes
 from benchmarks.tree import photos as tree_photos
 from benchmarks.tree import volumes
 from patchloom.native.threads import use_threads
@@ -44,6 +45,7 @@ ON_THE_PAGE = {
     "shot": extrapolate.measure_shot,
     "passer-by": footage.measure_passer_by,
     "unsteady": footage.measure_unsteady,
+    "tree-meshes": tree_meshes.measure,
     "tree-photos": tree_photos.measure,
     "extension": extension.measure,
     "responsiveness": extension.measure_responsiveness,

@@ -61,11 +61,3 @@ def sameness(front: np.ndarray, side: np.ndarray) -> float:
     return max(
         float(np.corrcoef(one.ravel(), seen.ravel())[0, 1]) for seen in (other, other[:, ::-1])
     )
-
-
-def foot_over_crown(alpha: np.ndarray) -> float:
-    """Return the width of the lowest 3% of a tree over the width of all of it."""
-    solid = alpha > 0.5
-    rows = np.flatnonzero(solid.any(axis=1))
-    foot = solid[rows[-max(len(rows) * 3 // 100, 1) :]]
-    return float(np.ptp(np.nonzero(foot)[1]) + 1) / float(np.ptp(np.nonzero(solid)[1]) + 1)

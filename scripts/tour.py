@@ -157,10 +157,12 @@ def _rest_of_textures() -> dict[str, Any]:
 
 
 def _rest_of_trees() -> dict[str, Any]:
-    return {
+    report = {
         "tree_cutout": _try("tree_cutout"),
         "tree MESH": _try("tree", kind="MESH", resolution=32),
     }
+    bpy.ops.mesh.primitive_plane_add(size=40)
+    return report | {"scatter_trees": list(bpy.ops.patchloom.scatter_trees(count=5))}
 
 
 def _from_depth() -> dict[str, Any]:

@@ -8,9 +8,9 @@ import patchloom
 from benchmarks.report import Bench
 from evaluation.field import in_field
 from evaluation.pictures import contact_sheet
-from evaluation.trees import foot_over_crown
 from patchloom.imaging.image import thumbnail
 from patchloom.imaging.morphology import dilate
+from patchloom.tree.photo.ground import measure_foot
 
 _FIELDS = (100, 200)
 """Seeds. The method's constants were chosen on others."""
@@ -37,7 +37,7 @@ def measure(bench: Bench) -> None:
         alpha, seconds = grown(photo)
         stray = alpha[~dilate(truth > 0.05, 2)].sum() / alpha.sum()
         iou = np.minimum(alpha, truth).sum() / np.maximum(alpha, truth).sum()
-        figures.append((iou, 100 * stray, foot_over_crown(alpha), seconds))
+        figures.append((iou, 100 * stray, measure_foot(alpha), seconds))
     table = np.array(figures)
     names = "IoU with the true alpha", "% that is sky or ground", "foot over crown", "s at 256³"
     rows = [

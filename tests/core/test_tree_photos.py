@@ -6,12 +6,12 @@ import trimesh
 
 import patchloom
 from evaluation.field import in_field
-from evaluation.trees import foot_over_crown
 from khronos import validation_errors
 from patchloom import TreeOptions, grow_tree
 from patchloom.cli import main
 from patchloom.imaging.morphology import dilate
 from patchloom.tree.cutout import cut_out
+from patchloom.tree.photo.ground import measure_foot
 from samples.sapling import BARK, sapling
 
 PICTURE = sapling(300)
@@ -30,7 +30,7 @@ def test_a_tree_in_a_field_loses_its_sky_hedge_and_ground(picture, seed):
     assert iou(alpha, truth) > 0.75
     assert alpha[~dilate(truth > 0.05, 2)].sum() < 0.01 * alpha.sum()
     assert abs(np.nonzero(alpha)[0].max() - np.nonzero(truth > 0.5)[0].max()) <= 5
-    assert foot_over_crown(alpha) < 0.25
+    assert measure_foot(alpha) < 0.25
     assert np.average(made[..., 2], weights=alpha) < 0.3, "The sky's blue is unmixed."
 
 
@@ -104,4 +104,20 @@ def test_what_is_no_tree_still_gives_a_mesh(tmp_path, shape, method):
     patchloom.write_tree(
         tmp_path / "x.glb", grow_tree([picture], TreeOptions(resolution=32, method=method))
     )
-    assert np.isfinite(patchloom.read_mesh(tmp_path / "x.glb").corners).all()
+    assert np.isfinite(trimesh.load(tmp_path / "x.glb").bounds).all()
+
+
+def test_a_fence_that_touches_the_trunk_along_the_horizon_is_left_behind():
+    photo, truth = in_field(PICTURE, 1, 400)
+    hedge = int((photo[:, 5, 2] < 100).argmax())
+    fence = np.s_[hedge - 12 : hedge - 9, 110:290]
+    photo[fence] = 60
+    assert cut_out(photo, None)[fence][..., 3].sum() < 1.5 * truth[fence].sum()
+
+
+def test_a_foot_that_is_too_wide_for_a_trunk_gets_a_warning():
+    photo, _ = in_field(PICTURE, 1, 300)
+    strokes = np.zeros((300, 300))
+    strokes[255:290, 60:240] = 1
+    with pytest.warns(patchloom.InputWarning, match="foot is"):
+        cut_out(photo, None, strokes)

@@ -4,14 +4,17 @@ from functools import partial
 
 import bpy
 
+from ..geometry_nodes.wind import AUTUMN, AUTUMN_COLOUR
 from .nodes import add_colour_grid, add_node, bare_material
 
+TINT = "Tint"
+"""The colour attribute that darkens bark."""
 _ALBEDO = 4.0
 """By default light scatters in a volume only once, and most of it is lost on the way out."""
 _BAKED_ALBEDO = 2.5
 _GLOW = 0.3
-_TRANSLUCENCY = 0.6
-"""Of a leaf's colour: what it lets through."""
+_TRANSLUCENCY = 0.3
+"""Of the light that a leaf scatters: what it lets through."""
 _ANISOTROPY = -0.3
 """Leaves scatter more light back than on."""
 
@@ -56,37 +59,71 @@ def new_foliage(name: str, is_baked: bool = False) -> bpy.types.Material:
     return material
 
 
-def new_surface(name: str, image: bpy.types.Image, is_leaf: bool) -> bpy.types.Material:
-    """A leaf is cut out by the image's alpha, and lit from behind as well."""
+def new_bark(name: str, image: bpy.types.Image, normals: bpy.types.Image) -> bpy.types.Material:
     material = bare_material(name)
     add = partial(add_node, material)
     link = material.node_tree.links.new
-    texture = add("TexImage", 0)
-    diffuse = add("BsdfDiffuse", 1.5)
-    output = add("OutputMaterial", 5)
+    texture = material.node_tree.nodes.active = add("TexImage", 0)
+    tint = add("VertexColor", 0, -1)
+    relief = add("TexImage", 0, 1)
+    tinted = add("VectorMath", 1.5)
+    normal = add("NormalMap", 1.5, 1)
+    diffuse = add("BsdfDiffuse", 2.5)
     texture.image = image
-    material.node_tree.nodes.active = texture
-    link(texture.outputs["Color"], diffuse.inputs["Color"])
-    shader = diffuse.outputs[0]
-    if is_leaf:
-        dimmed = add("VectorMath", 1.5, 1)
-        back = add("BsdfTranslucent", 2.3, 1)
-        both = add("AddShader", 3.1)
-        clear = add("BsdfTransparent", 3.1, 1)
-        mix = add("MixShader", 4)
-        dimmed.operation = "SCALE"
-        dimmed.label = "Translucency"
-        dimmed.inputs["Scale"].default_value = _TRANSLUCENCY
-        link(texture.outputs["Color"], dimmed.inputs[0])
-        link(dimmed.outputs[0], back.inputs["Color"])
-        link(shader, both.inputs[0])
-        link(back.outputs[0], both.inputs[1])
-        for source, socket in zip(
-            (texture.outputs["Alpha"], clear.outputs[0], both.outputs[0]), mix.inputs, strict=True
-        ):
-            link(source, socket)
-        shader = mix.outputs[0]
-    link(shader, output.inputs["Surface"])
+    relief.image = normals
+    tint.layer_name = TINT
+    tinted.operation = "MULTIPLY"
+    link(texture.outputs["Color"], tinted.inputs[0])
+    link(tint.outputs["Color"], tinted.inputs[1])
+    link(relief.outputs["Color"], normal.inputs["Color"])
+    link(tinted.outputs[0], diffuse.inputs["Color"])
+    link(normal.outputs[0], diffuse.inputs["Normal"])
+    link(diffuse.outputs[0], add("OutputMaterial", 3.5).inputs["Surface"])
+    return material
+
+
+def new_leaves(name: str, image: bpy.types.Image, brightness: float) -> bpy.types.Material:
+    """A leaf is cut out by the image's alpha, and lit from behind as well.
+
+    In autumn it keeps its own `brightness` against that mean, in the season's colour.
+    """
+    material = bare_material(name)
+    add = partial(add_node, material)
+    link = material.node_tree.links.new
+    texture = material.node_tree.nodes.active = add("TexImage", 0)
+    autumn = add("Attribute", 0, -1)
+    hue = add("Attribute", 0, -2)
+    relative = add("VectorMath", 1.5, -1)
+    turned = add("VectorMath", 2.3, -1)
+    colour = add("MixRGB", 3.1)
+    texture.image = image
+    autumn.attribute_name = AUTUMN
+    hue.attribute_name = AUTUMN_COLOUR
+    relative.operation = "DOT_PRODUCT"
+    relative.inputs[1].default_value = (1 / (3 * brightness + 1e-4),) * 3
+    turned.operation = "SCALE"
+    colour.use_clamp = True
+    link(texture.outputs["Color"], relative.inputs[0])
+    link(hue.outputs["Color"], turned.inputs[0])
+    link(relative.outputs["Value"], turned.inputs["Scale"])
+    for source, socket in zip(
+        (autumn.outputs["Fac"], texture.outputs["Color"], turned.outputs[0]),
+        colour.inputs,
+        strict=True,
+    ):
+        link(source, socket)
+    both = add("MixShader", 4.7)
+    both.label = "Translucency"
+    both.inputs[0].default_value = _TRANSLUCENCY
+    for row, kind in enumerate(("BsdfDiffuse", "BsdfTranslucent")):
+        shader = add(kind, 3.9, row)
+        link(colour.outputs[0], shader.inputs["Color"])
+        link(shader.outputs[0], both.inputs[1 + row])
+    mix = add("MixShader", 5.5)
+    link(texture.outputs["Alpha"], mix.inputs[0])
+    link(add("BsdfTransparent", 4.7, 1).outputs[0], mix.inputs[1])
+    link(both.outputs[0], mix.inputs[2])
+    link(mix.outputs[0], add("OutputMaterial", 6.3).inputs["Surface"])
     return material
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 
-from patchloom.tree.options import TreeOptions
+from patchloom.tree.options import TreeMeshOptions, TreeOptions
 
 from ... import tools
 from ..job import Job
-from ..properties import THREADS, by_name, operator_quality, with_properties
+from ..properties import THREADS, by_name, operator_quality, some_options, with_properties
 
 QUALITIES = {"resolution": (96, 256, 384)}
 IMAGES = {
@@ -43,6 +43,7 @@ SHARED = {
             ("VOLUME", "Volume", "An OpenVDB volume with density and colour"),
             ("MESH", "Mesh", "Branches and leaf cards, which suit forests and game engines"),
             ("SPLATS", "Splats", "Gaussian splats (Blender 5.3 and later)"),
+            ("CURVES", "Curves", "The skeleton alone, with its radii, to edit"),
         ],
     ),
     "tune_eevee": BoolProperty(
@@ -56,6 +57,7 @@ SHARED = {
         min=1,
         max=100,
     ),
+    **some_options(TreeMeshOptions, ("faces", "lods")),
 }
 
 

@@ -40,3 +40,8 @@ class PATCHLOOM_PT_tree(Sidebar, bpy.types.Panel):
     def draw_inputs(self, layout: bpy.types.UILayout, settings: Any) -> None:
         super().draw_inputs(layout, settings)
         draw_button(layout, "patchloom.tree_cutout", "BRUSH_DATA")
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        super().draw_buttons(layout, settings)
+        if settings.result:
+            layout.operator("patchloom.scatter_trees", icon="OUTLINER_OB_POINTCLOUD")

@@ -11,16 +11,18 @@ from patchloom.tools.tree import TreeRequest, cutout
 
 from ...running.operator_args import OperatorArgs, Steps
 from ...scene import view_3d
+from ...scene.geometry_nodes.wind import add_wind
 from ...scene.image.painting import start_painting
 from ...scene.image.pixels import new_image
 from ...scene.image.refs import image_ref
 from ...scene.material.tree import allow_leaf_cards, new_foliage, tune_eevee
 from ...scene.mesh.splats import has_splats, new_splats
-from ...scene.mesh.tree import add_viewport_mesh, new_tree_mesh
+from ...scene.mesh.tree import add_viewport_mesh, new_tree_curves, new_tree_meshes
 from ...scene.storage import external_files
 from ...scene.storage.id_ref import IDRef
 from ...scene.storage.linking import find_by_name, local_collection
 from ...scene.storage.volumes import new_volume
+from .scatter import VARIANTS
 
 _PICTURE = "patchloom_cutout_of"
 """On a shown cut-out: the image that it is of."""
@@ -92,6 +94,7 @@ def grow_tree(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     scene = context.scene
     if len(variants) > 1:
         collection = bpy.data.collections.new(name)
+        collection[VARIANTS] = True
         scene.collection.children.link(collection)
     else:
         collection = local_collection(home.get(), scene)
@@ -99,21 +102,33 @@ def grow_tree(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         tune_eevee(scene)
     if "MESH" in forms:
         allow_leaf_cards(scene)
+    if args.kind == "MESH" and args.lods:
+        coarser = bpy.data.collections.new(f"{name} LODs")
+        coarser.hide_viewport = coarser.hide_render = True
+        scene.collection.children.link(coarser)
     trees: list[bpy.types.Object] = []
     for step, variant in reversed(list(enumerate(variants))):
         label = name + numbers[step]
         if is_volume:
             data = new_volume(label, paths[step], external_files.TREES, material, args.height)
         elif args.kind == "MESH":
-            data = new_tree_mesh(label, variant.parts)
+            data, *levels = new_tree_meshes(label, variant.levels)
+        elif args.kind == "CURVES":
+            data = new_tree_curves(label, variant.limbs)
         else:
             data = new_splats(label, variant.splats)
         made = scene.patchloom_tree.result = bpy.data.objects.new(data.name, data)
-        if is_volume and variant.parts:
-            add_viewport_mesh(made, new_tree_mesh(f"{label} Viewport", variant.parts))
+        if is_volume and variant.levels:
+            add_viewport_mesh(made, new_tree_meshes(f"{label} Viewport", variant.levels[:1])[0])
         made.location = root
         made.location.x += step * variant.width
         collection.objects.link(made)
+        if args.kind == "MESH":
+            add_wind(made)
+            for mesh in levels:
+                coarser.objects.link(level := bpy.data.objects.new(mesh.name, mesh))
+                level.parent = made
+                add_wind(level)
         trees.insert(0, made)
     if args.from_panel:
         view_3d.present(context, trees, "TEXTURE")

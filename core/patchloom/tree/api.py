@@ -1,4 +1,4 @@
-"""From one or two pictures to a volume: the public call."""
+"""From one or two pictures to a tree: the public call."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,18 @@ import numpy as np
 from patchloom.errors import InputError
 from patchloom.limits import require_memory
 from patchloom.native.threads import thread_pool
-from patchloom.progress import Progress, silent, subrange
-from patchloom.tree.branches.pipeline import grow_branches
+from patchloom.progress import Progress, silent
 from patchloom.tree.cutout import cut_out
 from patchloom.tree.delighting import remove_lighting
+from patchloom.tree.forms.voxelize import voxelize
+from patchloom.tree.growth.pipeline import grow_model
 from patchloom.tree.options import TreeOptions
-from patchloom.tree.silhouette import align_silhouettes
+from patchloom.tree.silhouette import Silhouette, align_silhouettes
 from patchloom.tree.volume import Tree
 
 _BYTES_PER_VOXEL = {"best": 12, "okabe": 12, "tomography": 7}
+_TRACED_SIDES = 256, 704
+"""Branches are traced at twice the picture's size, within these limits."""
 
 
 @thread_pool()
@@ -27,7 +30,7 @@ def grow_tree(
     strokes: Sequence[np.ndarray | None] | None = None,
     progress: Progress = silent,
 ) -> Tree:
-    """Make a volume of a tree from its picture from -Y, and perhaps a second from +X.
+    """Make a tree from its picture from -Y, and perhaps a second from +X.
 
     Parameters
     ----------
@@ -71,28 +74,37 @@ def grow_tree(
 def grow_from_cutouts(
     cutouts: Sequence[np.ndarray], options: TreeOptions, progress: Progress
 ) -> Tree:
-    silhouettes = align_silhouettes(cutouts, options.resolution)
-    if options.light == "remove":
-        silhouettes = [remove_lighting(silhouette) for silhouette in silhouettes]
+    silhouettes = [
+        _relight(one, options.light) for one in align_silhouettes(cutouts, options.resolution)
+    ]
     rng = np.random.default_rng(options.seed)
     width, height = silhouettes[0].alpha.shape
     need = width * width * height * _BYTES_PER_VOXEL[options.method]
     require_memory(need, f"A tree of resolution {options.resolution}", "Lower that.")
-    limbs = list[np.ndarray]()
+    spacing = options.height / height
     if options.method == "best":
-        depths, colours, limbs = grow_branches(silhouettes, rng, subrange(progress, 0.1, 1))
-    else:
-        from patchloom.tree.okabe.method import (
-            okabe_volume,
-            tomography_volume,  # SciPy's optimisers are slow to import.
-        )
-
-        is_okabe = options.method == "okabe"
-        depths, colours = (
-            okabe_volume(silhouettes, rng, progress) if is_okabe else tomography_volume(silhouettes)
-        )
-    spacing = options.height / depths.shape[2]
-    depths /= spacing
-    return Tree(
-        depths, colours, spacing, [np.add(limb, (0, 0, 0.5, 0)) * spacing for limb in limbs]
+        progress("Growing", 0.1)
+        side = np.clip(2 * max(cutouts[0].shape), *_TRACED_SIDES)
+        pictures = align_silhouettes(cutouts, int(side))
+        albedo = _relight(pictures[0], options.light).colours
+        model = grow_model(pictures, albedo, options.habit, rng).scale(height / albedo.shape[1])
+        progress("Making the volume", 0.6)
+        depths, colours = voxelize(model, silhouettes)
+        model = model.scale(spacing)
+        depths /= spacing
+        return Tree(depths, colours, spacing, model.wood.limbs(), model)
+    from patchloom.tree.okabe.method import (
+        okabe_volume,
+        tomography_volume,  # SciPy's optimisers are slow to import.
     )
+
+    is_okabe = options.method == "okabe"
+    depths, colours = (
+        okabe_volume(silhouettes, rng, progress) if is_okabe else tomography_volume(silhouettes)
+    )
+    depths /= spacing
+    return Tree(depths, colours, spacing)
+
+
+def _relight(silhouette: Silhouette, light: str) -> Silhouette:
+    return remove_lighting(silhouette) if light == "remove" else silhouette

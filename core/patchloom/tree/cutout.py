@@ -24,6 +24,7 @@ from patchloom.tree.photo.corrections import apply_strokes
 from patchloom.tree.photo.ground import (
     has_ground,
     is_cut_off,
+    measure_foot,
     remove_foot_shadow,
     remove_ground,
 )
@@ -35,6 +36,12 @@ _PHOTO_SIDE = 800
 _LEAST_PHOTO = 32
 _CUT_OFF = (
     "The crown ends in a level edge at the skyline, so a part of it may be missing. "
+    "Look at the cut-out, and correct it with strokes."
+)
+_WIDEST_FOOT = 0.4
+"""Of the tree's width."""
+_WIDE_FOOT = (
+    "The tree's foot is {:.0%} as wide as its crown, so some ground may have come with it. "
     "Look at the cut-out, and correct it with strokes."
 )
 _LEAST_CLEAR = 0.01
@@ -112,6 +119,8 @@ def _remove_background(
             "Mark the tree with green strokes, cut it out, or give a mask.",
             image,
         )
+    if alpha.any() and (foot := measure_foot(alpha)) > _WIDEST_FOOT:
+        warnings.warn(_WIDE_FOOT.format(foot), InputWarning, stacklevel=2)
     photo[..., 3] *= alpha
     return photo
 

@@ -4,11 +4,14 @@ import dataclasses
 
 from patchloom.options import check, document_options, option, seed_option
 
+FEWEST_FACES = 100
+USUAL_FACES = 30_000
+
 
 @document_options
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TreeOptions:
-    """How `grow_tree` makes a volume.
+    """How `grow_tree` makes a tree.
 
     Examples
     --------
@@ -29,6 +32,18 @@ class TreeOptions:
             "tomography": "Least squares; right from two sides, and fog from the others",
         },
     )
+    habit: str = option(
+        "auto",
+        "The kind of tree",
+        choices={
+            "auto": "Tell it from the picture",
+            "broadleaf": "Limbs that fork, and sprays of leaves",
+            "bare": "Branches and twigs alone",
+            "conifer": "Whorls of boughs around one leader, with needles",
+            "palm": "Fronds at the top of one stem",
+        },
+        methods=("best",),
+    )
     seed: int = seed_option(methods=("best", "okabe"))
     light: str = option(
         "remove",
@@ -41,6 +56,21 @@ class TreeOptions:
 
     def __post_init__(self) -> None:
         check(self)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TreeMeshOptions:
+    """How a tree becomes a mesh."""
+
+    faces: int = option(
+        USUAL_FACES, "The most triangles that a mesh has", low=FEWEST_FACES, high=1_000_000
+    )
+    lods: int = option(
+        0,
+        "Further levels of detail, each with a quarter of the triangles. The last is a billboard",
+        low=0,
+        high=6,
+    )
 
 
 @document_options

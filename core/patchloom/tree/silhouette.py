@@ -1,5 +1,6 @@
 """Pictures at the volume's resolution, aligned by root and height."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ _CROWN_WIDENING = 1.7
 """A row this much wider than the trunk so far is the crown."""
 _WIDEST_TRUNK = 0.12
 """Of the tree's size, as a radius. A wider foot is a bush."""
+_SWELLING = 1.12
+_FOOT = 0.08
+_FLARE = 2.5
+"""Beneath that share of the height, a trunk may be this many times wider."""
 _USUAL_RADIUS = 0.01
 """Of the tree's size, where no trunk shows."""
 _BARK_VARIANCE = 0.03
@@ -35,9 +40,10 @@ class Silhouette(NamedTuple):
 
 
 class Trunk(NamedTuple):
-    """The bare trunk: its middle in each row from the root up, its radius and colour."""
+    """The bare trunk: its middle and radius in each row from the root up, and their medians."""
 
     middles: np.ndarray
+    radii: np.ndarray
     radius: float
     colour: np.ndarray
 
@@ -53,6 +59,16 @@ def align_silhouettes(cutouts: Sequence[np.ndarray], resolution: int) -> list[Si
     width = min(int(np.ceil(2 * reach * height)) + 2, resolution)
     width = max(width, resolution // 8)
     return [_resample(p, root, width, height) for root, p in zip(roots, cropped, strict=True)]
+
+
+def shrink(alpha: np.ndarray, cell: float) -> np.ndarray:
+    """Average into squares of that side, which are laid out from the root."""
+    width, height = (math.ceil(side / cell) for side in alpha.shape)
+    margin = math.ceil(cell)
+    padded = Image.fromarray(np.pad(alpha.astype(np.float32), ((margin, margin), (0, margin))))
+    left = margin + (len(alpha) - width * cell) / 2
+    box = 0, left, height * cell, left + width * cell
+    return np.array(padded.resize((height, width), Image.Resampling.BOX, box))
 
 
 def _find_root(alpha: np.ndarray) -> float:
@@ -87,11 +103,16 @@ def find_trunk(silhouette: Silhouette) -> Trunk:
     middles = list[float]()
     radii = list[float]()
     below = np.zeros(len(alpha), bool)
+    # A foot may flare, if a trunk stands on it.
+    waist = alpha[:, int(_FOOT * alpha.shape[1])].sum() / 2
+    widest = _WIDEST_TRUNK * max(alpha.shape)
+    widest = max(widest, _FLARE * waist) if waist < widest else widest
     for row in alpha.T:
         runs, _ = ndimage.label(row > _TRUNK_ALPHA)
         if not runs.any():
             if middles:
                 middles.append(middle)
+                radii.append(radii[-1])
                 continue
             break
         filled = np.flatnonzero(runs)
@@ -103,18 +124,22 @@ def find_trunk(silhouette: Silhouette) -> Trunk:
         ):
             break
         below = run
-        if radius > (
-            _CROWN_WIDENING * np.median(radii) + 0.5
-            if len(radii) > 2
-            else _WIDEST_TRUNK * max(alpha.shape)
-        ):
+        if radius > (_CROWN_WIDENING * np.median(radii) + 0.5 if len(radii) > 2 else widest):
             break
         middle = float(np.flatnonzero(run).mean())
         middles.append(middle)
         radii.append(radius)
     rows = np.array(middles or [middle])
     bark = np.median(colours[rows.round().astype(int), np.arange(len(rows))], axis=0)
-    return Trunk(rows, float(np.median(radii or [_USUAL_RADIUS * max(alpha.shape)])), bark)
+    sizes = np.array(radii or [_USUAL_RADIUS * max(alpha.shape)], float)
+    return Trunk(rows, sizes, float(np.median(sizes)), bark)
+
+
+def trim_trunk(trunk: Trunk) -> Trunk:
+    """Leave out the last rows, as far as limbs or leaves have widened them."""
+    narrowest = np.quantile(trunk.radii[len(trunk.radii) // 2 :], 0.25)
+    count = 1 + np.flatnonzero(trunk.radii <= _SWELLING * narrowest + 0.5).max()
+    return trunk._replace(middles=trunk.middles[:count], radii=trunk.radii[:count])
 
 
 def bark_similarity(silhouette: Silhouette, trunk: Trunk) -> np.ndarray:

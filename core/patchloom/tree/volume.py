@@ -9,6 +9,7 @@ import numpy as np
 from patchloom.imaging.image import unpremultiply
 from patchloom.native.compiling import kernel
 from patchloom.native.threads import parallel_for
+from patchloom.tree.model import TreeModel
 
 _DIAGONAL_MARGIN = 0.21
 """On each side: half of what a square's diagonal is longer than its side."""
@@ -29,8 +30,11 @@ class Tree:
     spacing
         A voxel's side in metres.
     limbs
-        For each thick branch, the trunk first, `(n, 4)`: its points and their radii in metres.
+        For each branch, the trunk first, `(n, 4)`: its points and their radii in metres.
         Only the method `best` finds any.
+    model
+        What `best` made the volume from, and `write_tree` makes a mesh from. Its `habit` is the
+        one that was chosen.
 
     Examples
     --------
@@ -43,6 +47,7 @@ class Tree:
     colours: np.ndarray
     spacing: float
     limbs: Sequence[np.ndarray] = ()
+    model: TreeModel | None = None
 
     @property
     def origin(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import pytest
 
 import patchloom
 from addon.scene.image.pixels import new_image, read_pixels
+from addon.scene.mesh.arrays import foreach_get
 from addon.scene.mesh.splats import has_splats
 from evaluation import trees
 from evaluation.field import in_field
@@ -222,3 +223,66 @@ def test_strokes_on_the_shown_cutout_change_the_tree_of_that_picture_alone(scene
         grow(image=name, strokes=image.name, kind="MESH", resolution=48)
         reach[name] = max(corner[0] for corner in scene.patchloom_tree.result.bound_box)
     assert reach["Field"] < 0.8 * reach["Other"]
+
+
+def evaluate(obj, **inputs):
+    """Return the vertices, with a copy of the modifier that has these inputs."""
+    group = obj.modifiers[0].node_group
+    for name, value in inputs.items():
+        group.interface.items_tree[name].default_value = value
+    obj.modifiers.clear()
+    obj.modifiers.new("Copy", "NODES").node_group = group
+    mesh = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    return foreach_get(mesh.vertices, "co", 3)
+
+
+def test_wind_moves_a_mesh_but_not_its_root_and_the_season_thins_and_tints_it(scene, cycles):
+    grow(kind="MESH", faces=3000)
+    made = scene.patchloom_tree.result
+    rest = foreach_get(made.data.vertices, "co", 3)
+    assert np.array_equal(evaluate(made), rest)
+    first = evaluate(made, Wind=1)
+    scene.frame_set(20)
+    moves = np.linalg.norm(evaluate(made) - first, axis=1)
+    assert moves[rest[:, 2] == 0].max() < 1e-6 and 0.1 < moves.max() < 1.5
+
+    bpy.ops.object.light_add(type="SUN", rotation=(1, 0, 0.4))
+    tree = patchloom.grow_tree([PICTURE], patchloom.TreeOptions(resolution=32))
+    for autumn in (0, 1):
+        evaluate(made, Autumn=autumn)
+        seen, _ = front_view(scene, cycles, tree)
+        red, green, _ = seen[seen[..., 3] > 230, :3].mean(axis=0)
+        assert (red > green) == autumn
+    leaves = foreach_get(made.data.attributes["is_leaf"].data, "value", 1, bool).sum()
+    assert len(rest) - len(evaluate(made, Leaves=0.5)) == pytest.approx(leaves / 2, rel=0.2)
+    assert len(rest) - len(evaluate(made, Leaves=0)) == leaves
+
+
+def test_curves_are_the_limbs_with_their_radii(scene):
+    grow(kind="CURVES")
+    limbs = patchloom.grow_tree([PICTURE], patchloom.TreeOptions(resolution=32)).limbs
+    splines = scene.patchloom_tree.result.data.splines
+    assert len(splines) == len(limbs)
+    assert splines[0].points[0].radius == pytest.approx(limbs[0][0, 3])
+    with pytest.raises(RuntimeError, match="finds no branches"):
+        grow(kind="CURVES", method="tomography")
+
+
+def test_scatter_stands_each_variant_on_the_ground_and_leaves_out_coarser_levels(scene):
+    grow(kind="MESH", variants=2, faces=500, lods=1)
+    assert len(bpy.data.collections["../oak LODs"].objects) == 2
+    bpy.context.view_layer.objects.active = scene.patchloom_tree.result
+    with pytest.raises(RuntimeError, match="Select the ground"):
+        bpy.ops.patchloom.scatter_trees()
+    bpy.ops.mesh.primitive_plane_add(size=1, location=(5, 0, 2))
+    bpy.context.object.scale = 100, 100, 1
+    bpy.ops.patchloom.scatter_trees(count=60)
+    graph = bpy.context.evaluated_depsgraph_get()
+    found = [
+        (i.object.name, *i.matrix_world.translation)
+        for i in graph.object_instances
+        if i.is_instance
+    ]
+    names, x, _, z = zip(*found, strict=True)
+    assert len(found) == 60 and set(names) == {"../oak 1_LOD0", "../oak 2_LOD0"}
+    assert np.allclose(z, 2) and 70 < np.ptp(x) <= 100

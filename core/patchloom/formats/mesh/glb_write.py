@@ -59,7 +59,7 @@ def to_gltf(mesh: Mesh, with_tangents: bool = False) -> Gltf:
     materials: dict[object, int] = {}
     for part in mesh.parts:
         uv_sets, lookups = _uv_sets(part)
-        primitive = _primitive(
+        primitive = add_primitive(
             gltf, dataclasses.replace(part, vertices=part.vertices - origin), uv_sets, with_tangents
         )
         if part.maps:
@@ -98,7 +98,7 @@ def _uv_sets(part: Part) -> tuple[list[np.ndarray], dict[str, Lookup]]:
     return uv_sets, lookups
 
 
-def _primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray], with_tangents: bool) -> dict:
+def add_primitive(gltf: Gltf, part: Part, uv_sets: list[np.ndarray], with_tangents: bool) -> dict:
     values: dict[str, np.ndarray] = {}
     if part.normals is not None:  # Scans have normals that are NaN or zero, which glTF forbids.
         flat = normalize(area_vectors(part.corners))

@@ -1,28 +1,35 @@
 """Trees as OpenVDB files, and as meshes or splats."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
 
+from patchloom.formats.atomic import atomic_write
 from patchloom.formats.files import PathLike
-from patchloom.formats.mesh.glb_write import write_mesh
+from patchloom.formats.mesh.tree import encode_tree_glb
 from patchloom.formats.splats import write_splats
 from patchloom.formats.volume.vdb import SparseGrid, write_vdb
-from patchloom.geometry.axes import Z_UP_TO_Y_UP
-from patchloom.geometry.meshes.mesh import Mesh, Part
 from patchloom.imaging.image import to_linear
 from patchloom.options import check
 from patchloom.splat_options import SplatFileOptions
-from patchloom.tree.mesh import tree_parts
-from patchloom.tree.splats import tree_splats
+from patchloom.tree.forms.mesh import make_levels
+from patchloom.tree.forms.splats import tree_splats
+from patchloom.tree.options import USUAL_FACES, TreeMeshOptions
 from patchloom.tree.volume import Tree
 
 VERSION = 1
 SUFFIXES = (".vdb", ".glb", ".ply", ".spz")
 
 
-def write_tree(path: PathLike, tree: Tree, *, up: str = "auto", as_splats: bool = False) -> None:
+def write_tree(
+    path: PathLike,
+    tree: Tree,
+    *,
+    up: str = "auto",
+    as_splats: bool = False,
+    faces: int = USUAL_FACES,
+    lods: int = 0,
+) -> None:
     """Write a tree as a volume, a mesh or splats.
 
     Parameters
@@ -36,6 +43,11 @@ def write_tree(path: PathLike, tree: Tree, *, up: str = "auto", as_splats: bool 
         The axis that points up in a .ply or .spz, as in `ExportOptions`.
     as_splats : bool, optional
         Whether a .glb holds Gaussian splats.
+    faces : int, optional
+        The most triangles that a mesh has.
+    lods : int, optional
+        Further levels of detail in a mesh, each with a quarter of the triangles. The last is a
+        billboard.
 
     Examples
     --------
@@ -46,14 +58,11 @@ def write_tree(path: PathLike, tree: Tree, *, up: str = "auto", as_splats: bool 
     if options.writes_splats(suffix := path.suffix.lower()):
         write_splats(path, tree_splats(tree), up)
     elif suffix == ".glb":
-        write_mesh(path, Mesh([_with_y_up(part) for part in tree_parts(tree)], name=path.stem))
+        check(TreeMeshOptions(faces=faces, lods=lods))
+        with atomic_write(path) as file:
+            file.write(encode_tree_glb(make_levels(tree, faces, lods), path.stem))
     else:
         _write_volume(path, tree)
-
-
-def _with_y_up(part: Part) -> Part:
-    normals = None if part.normals is None else part.normals @ Z_UP_TO_Y_UP.T
-    return dataclasses.replace(part, vertices=part.vertices @ Z_UP_TO_Y_UP.T, normals=normals)
 
 
 def _write_volume(path: Path, tree: Tree) -> None:

@@ -8,26 +8,29 @@ from typing import TYPE_CHECKING, NamedTuple
 from patchloom.errors import InputError
 from patchloom.splat_options import SplatFileOptions
 from patchloom.tools.request import DerivesNames, Job, Request, argument, output_argument
-from patchloom.tree.options import TreeOptions
+from patchloom.tree.options import TreeMeshOptions, TreeOptions
 
 if TYPE_CHECKING:
     import numpy as np
 
     from patchloom.formats.image.reference import ImageRef
-    from patchloom.geometry.meshes.mesh import Part
+    from patchloom.tree.forms.parts import TreePart
 
 
 class TreeVariant(NamedTuple):
     """A tree in the forms that were asked for."""
 
-    parts: "list[Part]"
+    levels: "list[list[TreePart]]"
+    limbs: "Sequence[np.ndarray]"
     splats: "dict[str, np.ndarray]"
     file: Path | None
     width: float
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class TreeRequest(DerivesNames, SplatFileOptions, TreeOptions, Request[list[TreeVariant]]):
+class TreeRequest(
+    DerivesNames, SplatFileOptions, TreeMeshOptions, TreeOptions, Request[list[TreeVariant]]
+):
     """Make a tree from one or two pictures: an OpenVDB volume, a mesh or splats."""
 
     command = "tree"
@@ -56,7 +59,7 @@ class TreeRequest(DerivesNames, SplatFileOptions, TreeOptions, Request[list[Tree
     variants: int = 1
     """Each takes the next seed. Several are numbered after `output`."""
     forms: Collection[str] = ()
-    """Which of MESH and SPLATS are returned."""
+    """Which of MESH, CURVES and SPLATS are returned."""
 
     def check(self) -> None:
         if len(self.pictures) > 2:
@@ -65,9 +68,14 @@ class TreeRequest(DerivesNames, SplatFileOptions, TreeOptions, Request[list[Tree
             )
         if self.mask and len(self.mask) != len(self.pictures):
             raise InputError("Give a mask for each picture, or for none.")
+        if "CURVES" in self.forms and self.method != "best":
+            raise InputError(f"The method {self.method} finds no branches. Choose best for curves.")
 
     def find_unused(self) -> dict[str, str]:
-        return self.find_unused_for(self.output.suffix.lower() if self.output else "")
+        suffix = self.output.suffix.lower() if self.output else ""
+        unused = self.find_unused_for(suffix)
+        has_mesh = "MESH" in self.forms or (suffix == ".glb" and not self.as_splats)
+        return unused if has_mesh else unused | dict.fromkeys(("faces", "lods"), "for a mesh")
 
     def run(self, job: Job) -> list[TreeVariant]:
         from patchloom.tools.tree.grow import grow_trees

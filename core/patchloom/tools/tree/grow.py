@@ -16,8 +16,8 @@ from patchloom.tools.tree import TreeRequest, TreeVariant
 from patchloom.tools.tree.cutout import read_sides
 from patchloom.tree.api import grow_from_cutouts
 from patchloom.tree.cutout import cut_out
-from patchloom.tree.mesh import tree_parts
-from patchloom.tree.splats import tree_splats
+from patchloom.tree.forms.mesh import make_levels
+from patchloom.tree.forms.splats import tree_splats
 
 _TURNTABLE = range(0, 360, 15)
 _SEEDS = 2**31
@@ -38,15 +38,25 @@ def grow_trees(request: TreeRequest, job: Job) -> list[TreeVariant]:
         options = dataclasses.replace(request, seed=(request.seed + number) % _SEEDS)
         progress = subrange(job.progress, number / len(files), (number + 1) / len(files))
         tree = grow_from_cutouts(cutouts, options, progress)
+        if tree.model and request.habit == "auto" and not number:
+            job.say(f"Its habit is {tree.model.habit}")
         preview(partial(tree.picture, 45), is_final=True)
         if file:
-            write_tree(file, tree, up=request.up, as_splats=request.as_splats)
+            write_tree(
+                file,
+                tree,
+                up=request.up,
+                as_splats=request.as_splats,
+                faces=request.faces,
+                lods=request.lods,
+            )
             job.say(f"Wrote {file}")
         for azimuth, view in views.items():
             write_picture(view, tree.picture(azimuth), job.choose_mark(view))
-        parts = tree_parts(tree) if "MESH" in request.forms else []
+        levels = make_levels(tree, request.faces, request.lods) if "MESH" in request.forms else []
+        limbs = tree.limbs if "CURVES" in request.forms else ()
         splats = tree_splats(tree).blender_attributes() if "SPLATS" in request.forms else {}
-        variants.append(TreeVariant(parts, splats, file, len(tree.density) * tree.spacing))
+        variants.append(TreeVariant(levels, limbs, splats, file, len(tree.density) * tree.spacing))
     return variants
 
 

@@ -39,6 +39,10 @@ _HIGHEST_HEDGE = 0.3
 """Of the tree's height above the horizon."""
 _HIGHEST_BUSH = 0.15
 """The same, above the hedge."""
+_HIGHEST_STRIP = 0.12
+_THICKEST_STRIP = 0.02
+_SHORTEST_STRIP = 0.08
+"""The same, for a strip of the horizon."""
 _BUSH_QUANTILE = 0.8
 """The line is raised above most bushes."""
 _BELOW_BOTTOM = 1.1
@@ -62,6 +66,14 @@ def is_cut_off(alpha: np.ndarray) -> bool:
     """Tell whether a crown ends in a level edge, as where the skyline has parted it."""
     widths = np.count_nonzero(alpha > _SOLID_ALPHA, axis=1)
     return bool((widths[:-2] - widths[2:]).max() > _LEVEL_EDGE * widths.max())
+
+
+def measure_foot(alpha: np.ndarray) -> float:
+    """Return the width of the lowest 3% of a tree over the width of all of it."""
+    solid = alpha > min(0.5, alpha.max() / 2)
+    rows = np.flatnonzero(solid.any(axis=1))
+    foot = solid[rows[-max(len(rows) * 3 // 100, 1) :]]
+    return float(np.ptp(np.nonzero(foot)[1]) + 1) / float(np.ptp(np.nonzero(solid)[1]) + 1)
 
 
 def remove_foot_shadow(alpha: np.ndarray) -> np.ndarray:
@@ -101,7 +113,7 @@ def remove_ground(alpha: np.ndarray, colours: np.ndarray, palette: Palette) -> n
     for row, left, right in zip(*trunk, strict=True):
         strip[row, left:right] = True
     hanging[foot - (foot - np.nonzero(crown)[0].min()) // 25 :] = False
-    kept = _main_piece(crown | hanging | strip, strip)
+    kept = _main_piece(_remove_level_strips(crown, line) | hanging | strip, strip)
     fringe = dilate(kept & above, max(solid.shape) // 150 + 1) & above & ~(solid & ~kept)
     # White bark passes for cloud.
     is_lost = (alpha * strip).sum(axis=1, keepdims=True) < _LOST_TRUNK * strip.sum(
@@ -111,6 +123,15 @@ def remove_ground(alpha: np.ndarray, colours: np.ndarray, palette: Palette) -> n
     result = np.where(strip & (is_lost | ~above), 1, alpha * (kept | fringe))
     result[foot + 1 :] = 0
     return result.astype(np.float32)
+
+
+def _remove_level_strips(crown: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Remove what is thin and level, just above the skyline: a fence, or a far shore."""
+    height = np.median(line) - np.nonzero(crown)[0].min()
+    is_low = np.arange(len(crown))[:, None] > line - _HIGHEST_STRIP * height
+    upright = ndimage.binary_opening(crown, np.ones((int(_THICKEST_STRIP * height) + 2, 1)))
+    length = int(_SHORTEST_STRIP * height) + 2
+    return crown & ~(is_low & ndimage.binary_opening(crown & ~upright, np.ones((1, length))))
 
 
 def _skyline(solid: np.ndarray) -> np.ndarray:

@@ -16,13 +16,8 @@ from patchloom.imagemap.people.analysis.skeleton import SHOULDER_Y
 from patchloom.imagemap.people.analysis.wardrobe import Garment
 from patchloom.imagemap.people.transfer.swatches import Swatch
 from patchloom.imagemap.region_names import DRESS, SKIRT, TOP, TROUSERS
-from patchloom.imaging.image import to_bytes
 from patchloom.imaging.sampling import bilinear
-from patchloom.patches.features import Source
-from patchloom.patches.patchmatch import PatchMatch, SearchParams
-from patchloom.patches.pyramid import build_pyramid
-from patchloom.patches.search_and_vote import Schedule, SearchAndVote
-from patchloom.patches.voting import copy_centres, vote
+from patchloom.patches.tile import grow_ratio_tile
 
 # Lengths are fractions of stature.
 PIXEL = 0.0015
@@ -31,10 +26,6 @@ _TILE = 96
 _FOLD_WIDTH = 4
 """In pixels. What varies more slowly is a fold, and is divided out."""
 _BLACK_LEVEL = 0.12
-_LEVELS = 2
-_PATCH_RADIUS = 3
-_SCHEDULE = Schedule(4, 2, SearchParams(window=32))
-_UNIFORMITY = 300.0
 _CONTRAST = 2.0
 """Ratios from 0.75 to 1.25 span the bytes of the search's features."""
 _REPEATS = 4, 2, 1
@@ -52,16 +43,7 @@ def grow_fabric(swatch: Swatch) -> np.ndarray:
     """Return a tile of ratios about 1, with the weave and the pattern of a swatch."""
     colours = swatch.picture + _BLACK_LEVEL
     ratios = colours / ndimage.gaussian_filter(colours, (_FOLD_WIDTH, _FOLD_WIDTH, 0))
-    run = SearchAndVote(wrap=True)
-    for level, picture in reversed(list(enumerate(build_pyramid(ratios, _LEVELS)))):
-        source = Source([to_bytes((picture - 1) * _CONTRAST + 0.5)], _PATCH_RADIUS)
-        shape = (_TILE >> level,) * 2
-        search = run.run_stage(source, shape, _vote_features, _SCHEDULE, level, None, _UNIFORMITY)
-    return copy_centres(ratios.astype(np.float32), search.nnf)
-
-
-def _vote_features(search: PatchMatch, _: int) -> np.ndarray:
-    return vote(search.source.pixels, search.nnf, _PATCH_RADIUS, wrap=True, dtype=np.uint8)
+    return grow_ratio_tile(ratios, (_TILE, _TILE), _CONTRAST)
 
 
 def wrap_fabric(

@@ -5,7 +5,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from patchloom.tree.branches.voxelize import expand_runs
+from patchloom.tree.model import expand_runs
 
 _TWIG = 0.5
 """The optical depth of a joining twig's voxel."""

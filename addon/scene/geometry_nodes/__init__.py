@@ -1,0 +1,1 @@
+"""Geometry Nodes groups, which go on working without the add-on."""

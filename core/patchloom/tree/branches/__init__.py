@@ -1,1 +1,0 @@
-"""Method `best`: a 2D skeleton, lifted into depth and voxelised with the picture's own colours."""

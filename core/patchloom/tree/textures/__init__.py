@@ -1,0 +1,1 @@
+"""Bark and leaves, in the picture's colours."""
