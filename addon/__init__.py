@@ -22,6 +22,7 @@ from .tools import (
     samples,
     texture,
     tree,
+    video,
 )
 
 _PARTS = (
@@ -38,6 +39,7 @@ _PARTS = (
     imagemap,
     extrapolate,
     tree,
+    video,
     files,
     heic,
     samples,

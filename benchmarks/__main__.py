@@ -19,6 +19,7 @@ from benchmarks.texture import holes, on_mesh, peers, photos, structure
 from benchmarks.tree import meshes as tree_meshes
 from benchmarks.tree import photos as tree_photos
 from benchmarks.tree import volumes
+from benchmarks.video import flow, shots
 from patchloom.native.threads import use_threads
 
 ON_THE_PAGE = {
@@ -47,6 +48,8 @@ ON_THE_PAGE = {
     "unsteady": footage.measure_unsteady,
     "tree-meshes": tree_meshes.measure,
     "tree-photos": tree_photos.measure,
+    "flow": flow.measure,
+    "video": shots.measure,
     "extension": extension.measure,
     "responsiveness": extension.measure_responsiveness,
     "demo": commands.measure_demo,
@@ -68,6 +71,7 @@ EXPERIMENTS = {
     "shot-time": extrapolate.measure_time,
     "shot-memory": extrapolate.measure_memory,
     "trees": volumes.measure,
+    "long-removal": shots.measure_long,
     "okabe": volumes.measure_okabe,
 }
 PARTS = ON_THE_PAGE | EXPERIMENTS

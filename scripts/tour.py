@@ -165,6 +165,19 @@ def _rest_of_trees() -> dict[str, Any]:
     return report | {"scatter_trees": list(bpy.ops.patchloom.scatter_trees(count=5))}
 
 
+def _video(folder: str) -> dict[str, Any]:
+    scene = bpy.context.scene
+    clip = bpy.data.movieclips.load(str(Path(folder, "clip/0001.png")))
+    scene.patchloom_stylize.clip = scene.patchloom_remove.clip = clip
+    scene.patchloom_remove.mask_image = bpy.data.images.load(str(Path(folder, "thing.png")))
+    scene.frame_set(1)
+    scene.render.engine, scene.cycles.samples = "CYCLES", 1
+    scene.render.resolution_percentage = 2
+    report = {name: _try(name) for name in ("paint_key", "remove")}
+    report["stylize"] = _try("stylize", animation=True)
+    return report | {"render_passes": _try("render_passes", frame_start=1, frame_end=1)}
+
+
 def _from_depth() -> dict[str, Any]:
     scene = bpy.context.scene
     scene.render.resolution_percentage = 10
@@ -213,6 +226,11 @@ def _on_files(capture: str) -> dict[str, Any]:
         ),
         "extrapolate": ("shot.mp4", {"capture": file("shot/source.json"), "move": "stereo"}),
         "tree": ("oak.vdb", {"pictures": files("oak.png"), "resolution": 32}),
+        "stylize": (
+            "painted.mp4",
+            {"footage": file("clip"), "key": [{"name": "1"}, *files("painted.png")]},
+        ),
+        "remove": ("clean", {"footage": file("clip"), "mask": file("thing.png")}),
     }
     shutil.rmtree(file("made"), ignore_errors=True)
     return {
@@ -316,6 +334,7 @@ def tour(tools: list[str], capture: str | None) -> dict[str, Any]:
     bpy.ops.patchloom.edit_list(path="patchloom_texture.carry")
     report["edit_list"] = len(bpy.context.scene.patchloom_texture.carry)
     if capture:
+        report |= _video(capture)
         report |= _on_files(capture)
         report |= _housekeeping(capture)
     report["cancel"] = (press("load_sample"), bpy.ops.patchloom.cancel())[0].outcome

@@ -8,6 +8,6 @@ LABELS = {tool.command.replace("-", "_"): tool.label for tool in TOOLS} | {
 }
 SCENE_TOOLS = (
     *("carve", "view", "export", "texture", "material", "on_mesh", "fill"),
-    *("imagemap", "imagemap_depth", "extrapolate", "tree"),
+    *("imagemap", "imagemap_depth", "extrapolate", "tree", "stylize", "remove"),
 )
 """Those that work on the scene, and keep their settings in its `patchloom_<tool>`."""

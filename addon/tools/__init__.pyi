@@ -19,3 +19,7 @@ from .texture.steps import fill_hole as fill_hole
 from .texture.steps import grow_texture as grow_texture
 from .tree.steps import grow_tree as grow_tree
 from .tree.steps import show_cutout as show_cutout
+from .video.steps import paint_key as paint_key
+from .video.steps import remove as remove
+from .video.steps import render_passes as render_passes
+from .video.steps import stylize as stylize

@@ -39,7 +39,7 @@ def measure(bench: Bench) -> None:
                 tree_renders.measure_lightness(front) - tree_renders.measure_lightness(picture),
                 trees.area(side) / trees.area(front),
                 tree_renders.measure_largest_piece(side),
-                max(-lowest, 0),
+                abs(min(lowest, 0)),
                 seconds,
             )
         )

@@ -59,3 +59,7 @@ from .tree.volume import Tree as Tree
 
 __version__: str
 from .imagemap.cast import Cast as Cast
+from .video.api import remove_object as remove_object
+from .video.api import stylize_footage as stylize_footage
+from .video.options import RemoveOptions as RemoveOptions
+from .video.options import StylizeOptions as StylizeOptions

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import dimple
+import pan
 import stage
 import swatches
 from evaluation.meshes import seen
@@ -54,6 +55,10 @@ def write_inputs():
     write_mesh("ball.glb", swatches.ball())
     write_map("ball.png", wall)
     write_map("oak.png", sapling(128))
+    shutil.rmtree("clip", ignore_errors=True)
+    pan.save(Path("clip"), pan.with_ball(pan.pan(pan.wall(), 3)))
+    write_map("painted.png", pan.wall(5)[:, : pan.WIDTH])
+    write_map("thing.png", np.uint8(255) * pan.ball(0))
 
     for name in ("perch", "tang"):
         write_mesh(f"examples/{name}.glb", example(name))

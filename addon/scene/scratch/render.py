@@ -47,11 +47,11 @@ def choose_format(temp_scene: bpy.types.Scene, media: str, kind: str, bits: str)
     output.color_depth = bits
 
 
-def render_still(temp_scene: bpy.types.Scene, picture: Path) -> Path:
+def render_still(temp_scene: bpy.types.Scene, picture: Path, compression: int = 0) -> Path:
     """Render a scratch scene into a file, at the frame of the context's scene."""
     temp_scene.render.filepath = str(picture)
     temp_scene.render.use_file_extension = False
-    temp_scene.render.image_settings.compression = 0
+    temp_scene.render.image_settings.compression = compression
     try:
         bpy.ops.render.render(write_still=True, scene=temp_scene.name)
     except RuntimeError as error:

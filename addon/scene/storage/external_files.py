@@ -1,4 +1,4 @@
-"""Volumes, image sequences and UDIM tiles, whose files Blender keeps outside the .blend.
+"""Volumes, sequences, clips and UDIM tiles, whose files Blender keeps outside the .blend.
 
 They go into a folder beside it. Until it is saved they wait in a temporary one, and move on saving.
 """
@@ -117,7 +117,7 @@ def _is_tiled(block: Any) -> bool:
 
 
 def _waiting() -> list[Any]:
-    blocks = (*bpy.data.volumes, *bpy.data.images)
+    blocks = (*bpy.data.volumes, *bpy.data.images, *bpy.data.movieclips)
     return [block for block in blocks if _WAITING in block and not block.library]
 
 

@@ -49,4 +49,6 @@ def draw_list(layout: bpy.types.UILayout, settings: Any, name: str) -> None:
             column.prop(entry, "weight")
         else:
             draw_image_field(column, entry, "name", text="")
+        if hasattr(entry, "frame"):
+            column.prop(entry, "frame")
         button(row, "X", number)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from patchloom.tools import extrapolate, freeview, imagemap, texture, tree
+from patchloom.tools import extrapolate, freeview, imagemap, texture, tree, video
 from patchloom.tools.request import Request
 
 TOOLS: tuple[type[Request[Any]], ...] = (
@@ -16,4 +16,6 @@ TOOLS: tuple[type[Request[Any]], ...] = (
     imagemap.DepthMapRequest,
     extrapolate.ExtrapolateRequest,
     tree.TreeRequest,
+    video.StylizeRequest,
+    video.RemoveRequest,
 )

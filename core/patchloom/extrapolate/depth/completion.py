@@ -21,6 +21,9 @@ _HARD_SHARE = 0.4
 _LEAST_SLOPE = 0.2
 _LOCAL_RISE = 0.45
 """A soft edge is steep where it lies, and makes most of its rise nearby. A ramp does not."""
+_FRINGE = 1 / 300
+_FRINGE_SHARE = 0.15
+"""A pixel joins what is near, if that has this share of so many picture widths around it."""
 _DIAGONAL = 1.4
 """The length of a diagonal step."""
 
@@ -40,7 +43,18 @@ def complete_depth(inv_depth: np.ndarray, colours: np.ndarray) -> np.ndarray:
     ramps = _soft_edges(inv_depth, depth_range)
     if ramps.any() and not ramps.all():
         inv_depth = _geodesic_fill(np.where(ramps, np.float32(np.nan), inv_depth), colours)
+        inv_depth = _smooth_outlines(inv_depth, ramps, depth_range)
     return inv_depth
+
+
+def _smooth_outlines(inv_depth: np.ndarray, ramps: np.ndarray, depth_range: float) -> np.ndarray:
+    """Widen what is near to a smooth outline, which takes in its fur and its blurred fringe."""
+    reach = max(round(_FRINGE * inv_depth.shape[1]), 1)
+    near, far = max_filter(inv_depth, 2 * reach), -max_filter(-inv_depth, 2 * reach)
+    is_edge = dilate(ramps, reach) & (near - far > _EDGE * depth_range)
+    is_near = (is_edge & (2 * inv_depth > near + far)).astype(np.float32)
+    is_beside = ndimage.uniform_filter(is_near, 2 * reach + 1) > _FRINGE_SHARE
+    return np.where(is_edge & is_beside & (is_near == 0), max_filter(inv_depth, reach), inv_depth)
 
 
 def _soft_edges(inv_depth: np.ndarray, depth_range: float) -> np.ndarray:

@@ -14,6 +14,7 @@ from patchloom.errors import InputError, InputWarning
 from patchloom.extrapolate.camera_rig import plain_camera
 from patchloom.extrapolate.depth.encoding import detect_encoding, is_blank
 from patchloom.extrapolate.depth.steadying import SteadyDepth, needs_steadying
+from patchloom.extrapolate.depth.stereo import estimate_disparity
 from patchloom.extrapolate.frames import DepthFrame, Extent, check_same_footage
 from patchloom.extrapolate.options import STEADYING
 from patchloom.extrapolate.shot import BYTES_PER_PIXEL
@@ -23,7 +24,9 @@ from patchloom.formats.files import PathLike
 from patchloom.formats.frames import is_movie
 from patchloom.formats.frames.source import Frames, Timing, open_frames
 from patchloom.formats.image.depth import read_depth
+from patchloom.formats.image.embedded_depth import read_other_eye, read_portrait_depth
 from patchloom.formats.image.maps import read_map
+from patchloom.formats.image.oiio import oiio_format
 from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.image.rgba import SUFFIXES, check_job_on, picture_size
 from patchloom.imaging.image import size_of
@@ -32,6 +35,10 @@ from patchloom.scratch import Scratch
 
 _PICTURES = (*SUFFIXES, ".exr", ".hdr")
 _DEPTH_MAPS = (*_PICTURES, ".npy")
+_HOW_TO_GET_DEPTH = (
+    "Give one with --depth, from a render's Z pass or an estimator such as Depth Anything. "
+    "A phone's portrait or spatial HEIC has its own, and a stereo pair takes --other-eye."
+)
 _MOST_SAMPLES = 24
 """Enough to meet twice whatever is there for a tenth of the shot."""
 
@@ -145,6 +152,7 @@ def read_shot(
     path : path-like
         A transforms.json with `depth_file_path`, or its folder. With `depth`: a picture, a movie,
         a folder of numbered pictures, or a name with `####`, from a camera at rest at the origin.
+        A portrait or spatial HEIC needs no `depth`.
     depth : path-like, optional
         The depth maps, named in one of those four ways.
     kind : str, optional
@@ -174,14 +182,22 @@ def read_shot(
 
 
 def open_shot(
-    path: Path, depth: Path | None, reading: DepthReading, progress: Progress = silent
+    path: Path,
+    depth: Path | None,
+    reading: DepthReading,
+    progress: Progress = silent,
+    is_other_eye: bool = False,
 ) -> ShotFiles:
-    if depth is None:
+    """With `is_other_eye`, `depth` is the second picture of a stereo pair."""
+    if depth is None and path.suffix.lower() not in _PICTURES:
         if reading.kind == "auto":  # A camera file's depth is in its cameras' unit.
             reading = reading._replace(kind="distance")
         return ShotFiles(_list_frames(path), reading, progress)
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(Scratch())
+        if depth is None or is_other_eye:
+            depth = _find_own_depth(path, depth, scratch / "depth.npy")
+            reading = reading._replace(kind="inverse")
         footage = open_frames(
             path, _PICTURES, scratch / "footage", False, subrange(progress, 0, 0.4)
         )
@@ -203,15 +219,32 @@ def open_shot(
     return shot
 
 
+def _find_own_depth(photo: Path, other_eye: Path | None, file: Path) -> Path:
+    """Write a portrait's or a stereo pair's inverse depth into `file`."""
+    depth = None
+    if other_eye:
+        if picture_size(other_eye) != picture_size(photo):
+            raise InputError(f"{other_eye}: it has another size than {photo}. Give both eyes one.")
+        other = read_map(other_eye, colour=True)
+    elif oiio_format(photo) or (depth := read_portrait_depth(photo)) is not None:
+        other = None
+    else:
+        other = read_other_eye(photo)
+    if other is not None:
+        depth = estimate_disparity(read_map(photo, colour=True), other)
+    if depth is None:
+        raise InputError(f"{photo}: a picture needs a depth map. {_HOW_TO_GET_DEPTH}")
+    np.save(file, depth)
+    return file
+
+
 def _name(picture: object, depth: object) -> str:
     return str(picture) if depth == picture else f"{picture} with {depth}"
 
 
 def _list_frames(path: Path) -> list[FrameFiles]:
     if is_movie(path):
-        raise InputError(f"{path}: a movie needs its depth. Give that, with --depth.")
-    if path.suffix.lower() in _PICTURES:
-        raise InputError(f"{path}: a picture needs a depth map. Give one, with --depth.")
+        raise InputError(f"{path}: a movie needs its depth. {_HOW_TO_GET_DEPTH}")
     frames = read_frames(path)
     check_job_on(first := frames[0].required_file("file_path", "picture"), BYTES_PER_PIXEL)
     size = picture_size(first)

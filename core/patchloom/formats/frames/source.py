@@ -18,6 +18,7 @@ from patchloom.formats.frames.decode import (
 )
 from patchloom.formats.frames.sequences import list_numbered_files
 from patchloom.formats.image.png import encode_png
+from patchloom.formats.image.rgba import read_image
 from patchloom.limits import require_disk
 from patchloom.progress import Progress
 
@@ -86,3 +87,10 @@ def unpack_movie(
     if not number:
         raise InputError(f"{path}: the movie has no frames.")
     return Frames(files, Timing(path, movie.rate, times, number, *looks))
+
+
+def convert_frame_to_png(path: Path, number: int, scratch: Path, progress: Progress) -> bytes:
+    """Return a movie's frame, or for the `number` 0 a picture, in 8 bits of sRGB."""
+    if number:
+        path = unpack_movie(path, scratch, False, {number}, progress).files[number]
+    return encode_png(read_image(path))

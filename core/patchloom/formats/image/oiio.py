@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -79,13 +79,19 @@ def _library(path: Path) -> Any:
     return OpenImageIO
 
 
-def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
-    """Return the part of a file, and its channels, that hold the picture or else the depth."""
+def _list_channels(file: Any) -> list[list[list[str]]]:
+    """Return, for each part of a file, the last two words of each channel's name."""
     parts: list[list[list[str]]] = []
     while file.seek_subimage(len(parts), 0):
         parts.append([name.lower().split(".")[-2:] for name in file.spec().channelnames])
     file.geterror()
     file.seek_subimage(0, 0)
+    return parts
+
+
+def _layer(file: Any, depth: bool) -> tuple[int, list[int]]:
+    """Return the part of a file, and its channels, that hold the picture or else the depth."""
+    parts = _list_channels(file)
     for part, names in enumerate(parts if depth else ()):
         for channel, name in enumerate(names):
             if name[0] == "depth" or (name == ["z"] and ["x"] not in names):
@@ -167,6 +173,23 @@ def read_oiio(path: Path, kind: str, role: Role) -> np.ndarray:
         if role == "colour":
             pixels = pixels_to_srgb(pixels, _read_tags(path, kind, spec), path)
         return apply_orientation(pixels, spec.get_int_attribute("Orientation", 1))
+
+
+def read_layers(path: Path, wanted: Mapping[str, str]) -> dict[str, np.ndarray]:
+    """Return, as float32, the layers of an EXR that have these lower-case names and channels."""
+    layers: dict[str, np.ndarray] = {}
+    with _open(path, "exr") as file:
+        for part, names in enumerate(_list_channels(file)):
+            spec = file.spec(part, 0)
+            for layer, channels in wanted.items():
+                if layer not in layers and all([layer, channel] in names for channel in channels):
+                    found = [names.index([layer, channel]) for channel in channels]
+                    pixels = file.read_image(part, 0, min(found), max(found) + 1, "float")
+                    if pixels is None:
+                        raise InputError(f"{path}: its {layer} pass is damaged. Render it again.")
+                    pixels = np.atleast_3d(pixels)[..., np.subtract(found, min(found))]
+                    layers[layer] = _in_display_window(pixels, spec, path)
+    return layers
 
 
 def _with_usual_alpha(pixels: np.ndarray, is_straight: bool) -> np.ndarray:

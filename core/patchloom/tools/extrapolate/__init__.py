@@ -68,12 +68,15 @@ class ExtrapolateRequest(DerivesNames, ExtrapolateOptions, Request[ShotResult]):
 
     capture: Path | HostShot = argument(
         "CAPTURE",
-        "transforms.json with depth_file_path; or, with its depth given apart, a picture, a movie, "
-        "a folder of numbered pictures, or a name with ####",
+        "transforms.json with depth_file_path, or a portrait or spatial HEIC; or, with its depth "
+        "given apart, a picture, a movie, a folder of numbered pictures, or a name with ####",
         is_positional=True,
     )
     output: Path = output_argument("OUT", "A folder, or a movie: .mp4, .mov or .mkv")
     depth: Path | None = argument("DEPTH", "The depth of plain pictures: a map, several or a movie")
+    other_eye: Path | None = argument(
+        "PICTURE", "The second picture of a stereo pair, in place of depth"
+    )
     cameras: "Sequence[Path | Sequence[Camera]]" = argument(
         "CAMERAS",
         "transforms.json of the new cameras. Give it again for more views of each frame",
@@ -119,7 +122,9 @@ class ExtrapolateRequest(DerivesNames, ExtrapolateOptions, Request[ShotResult]):
     def check(self) -> None:
         if bool(self.cameras) == (self.move != "none"):
             raise InputError("Give either the new cameras or a move: --cameras or --move.")
-        if self.depth and self.cameras:
+        if self.depth and self.other_eye:
+            raise InputError("Give either the depth or the other eye.")
+        if (self.depth or self.other_eye) and self.cameras:
             raise InputError(
                 "Plain pictures have no camera to move from. "
                 "Use --move, or list them in a transforms.json."

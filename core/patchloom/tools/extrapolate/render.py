@@ -79,7 +79,9 @@ def _open_footage(request: ExtrapolateRequest, progress: Progress) -> ShotFiles:
     reading = DepthReading(request.depth_kind, request.flip_depth, request.steady_depth)
     host = request.capture
     if not isinstance(host, HostShot):
-        return open_shot(host, request.depth, reading, progress)
+        return open_shot(
+            host, request.depth or request.other_eye, reading, progress, bool(request.other_eye)
+        )
 
     def scale(entry: FrameFiles) -> FrameFiles:
         if isinstance(entry.picture, Path):

@@ -32,7 +32,7 @@ _SHORTEST_CHORD = 0.3
 """Of the crown's radius, at its edge."""
 _LARGEST_COPY = 0.06
 """Of all wood."""
-_COPIED = 0.45
+_COPIED = 0.33
 """Of the boughs."""
 
 

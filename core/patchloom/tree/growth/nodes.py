@@ -48,7 +48,7 @@ class Nodes(NamedTuple):
         runs = list[list[int]]()
         for node, parent in enumerate(self.parents.tolist()):
             if leaders[parent] != node:
-                run = [parent, node] if node else [node]
+                run: list[int] = [parent, node] if node else [0]
                 while leaders[run[-1]] >= 0:
                     run.append(leaders[run[-1]])
                 runs.append(run)

@@ -1,0 +1,1 @@
+"""Video: optical flow, stylising and removal."""
