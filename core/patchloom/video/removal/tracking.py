@@ -28,7 +28,7 @@ _BAND = 7
 """How far the outline may move from where the flow has put it."""
 _SURROUNDINGS = 40
 _SHAPE_ODDS = 2.5
-_MOST_COLOUR_ODDS = 1.5
+_MOST_COLOUR_ODDS = 3.5
 _MOST_MOTION_ODDS = 3.0
 _STRAY_ODDS = 0.4
 """Against a pixel that the flow does not bring from the mask."""
@@ -63,9 +63,9 @@ def track_mask(
             colours = log_likelihoods(palette, drawn) - log_likelihoods(palette, bins[around])
             before, levels = levels, prepare_flow(picture := shrink(number))
             flow, back = estimate_both_ways(levels, before, inside.shape)
-            odds = (
-                _MOST_COLOUR_ODDS * np.tanh(colours / _MOST_COLOUR_ODDS)[palette.indices(picture)]
-            )
+            odds = (colours / 2).clip(-_MOST_COLOUR_ODDS, _MOST_COLOUR_ODDS)[
+                palette.indices(picture)
+            ]
             inside = _cut(inside, odds, picture, flow, measure_agreement(flow, back))
         widened = Image.fromarray(
             np.uint8(255) * dilate(ndimage.binary_fill_holes(inside), _MARGIN)
