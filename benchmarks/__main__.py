@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks import commands, extension, extrapolate, floors, footage, inputs, page, scale
 from benchmarks.engine import patchmatch
-from benchmarks.freeview import captures, exports, photos_alone, scans, speed, views
+from benchmarks.freeview import captures, exports, photos_alone, places, scans, speed, views
 from benchmarks.imagemap import crowds, depth_maps, fish, people
 from benchmarks.report import Bench, NoData
 from benchmarks.texture import holes, on_mesh, peers, photos, structure
@@ -28,6 +28,7 @@ ON_THE_PAGE = {
     "inputs": inputs.measure,
     "captures": views.measure,
     "photos-alone": photos_alone.measure,
+    "places": places.measure,
     "exports": exports.measure,
     "scans": scans.measure,
     "scene-capture": scans.measure_scene_capture,
@@ -59,6 +60,7 @@ EXPERIMENTS = {
     "scale": scale.measure,
     "capture-methods": views.measure_methods,
     "camera-files": captures.measure_files,
+    "flight": places.measure_flight,
     "rough-masks": scans.measure_rough_masks,
     "keying": photos_alone.measure_keying,
     "many-photos": captures.measure_many,

@@ -11,6 +11,7 @@ import numpy as np
 
 import dimple
 import pan
+import room
 import stage
 import swatches
 from evaluation.meshes import seen
@@ -47,6 +48,8 @@ def write_inputs():
         write_map(f"capture/images/{photo.camera.name}.png", photo.pixels)
     write_transforms(Path("capture/transforms_train.json"), [photo.camera for photo in photos])
     shutil.copy("capture/transforms_train.json", "capture/transforms_test.json")
+
+    room.save("room", room.capture())
 
     wall = swatches.bricks()
     maps = {"wall": wall, "wall_normal": swatches.normals(wall), "scratch": swatches.disc()}

@@ -41,9 +41,11 @@ def carve_photos(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     carved = yield args.task(CarveRequest, capture=path, upright=True)
     collection = add_photos(context.scene, _name(path), carved.photos, False)
     made = add_model(args, context, f"{collection.name} Model", carved)
-    if not carved.had_masks and args.masks == "auto":  # So that a Box then corrects the subject.
+    if carved.kind == "place":  # So that a Box then crops it.
+        context.scene.patchloom_carve.kind = "place"
+    elif not carved.had_masks and args.masks == "auto":  # So that a Box then corrects the subject.
         context.scene.patchloom_carve.masks = "subject"
-    args.inform(f"Carved {made.name} from {carved.photo_count} photos")
+    args.inform(f"Carved {made.name} from {carved.photo_count} photos, as {carved.kind}")
 
 
 def import_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:

@@ -23,7 +23,7 @@ class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
     operator = PATCHLOOM_OT_carve
     icon = "MOD_REMESH"
     request = CarveRequest
-    main = ("collection", "subject", "box")
+    main = ("collection", "kind", "subject", "box")
 
     def draw_sources(self, layout: bpy.types.UILayout) -> None:
         super().draw_sources(layout)

@@ -18,6 +18,7 @@ from patchloom.freeview.fit.optimize import fit_volume
 from patchloom.freeview.fit.photo_hull import colour_hull
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import CarveOptions
+from patchloom.freeview.place.kind import suggest_place
 from patchloom.freeview.prepare.masks import own_masks, require_two, without_mask
 from patchloom.freeview.prepare.undistort import undistort_photos
 from patchloom.freeview.render.inpaint_unseen import inpaint_unseen
@@ -39,7 +40,7 @@ def carve(
     box: ArrayLike | None = None,
     progress: Progress = silent,
 ) -> Model:
-    """Build a voxel model of the object in two or more photos.
+    """Build a model of the object or the place in two or more photos.
 
     The object may leave the frame in some. A photo whose mask or camera the others contradict is
     left out, with an `InputWarning`.
@@ -86,7 +87,11 @@ def carve(
     if options.masks == "subject":
         photos = list(map(without_mask, photos))
     photos = undistort_photos(photos, options.resolution)
-    masked = own_masks(photos) if options.masks == "auto" else None
+    masked = own_masks(photos) if options.masks == "auto" and options.kind != "place" else None
+    if _is_place(photos, options, bool(masked or limits)):
+        from patchloom.freeview.place.build import carve_place
+
+        return carve_place(photos, options, limits, progress)
 
     domain: ReconstructionDomain
     if masked:
@@ -119,6 +124,17 @@ def carve(
     return dataclasses.replace(model, photos=bare, surface=surface)
 
 
+def _is_place(photos: Sequence[Photo], options: CarveOptions, is_confined: bool) -> bool:
+    """A capture `is_confined` by masks or by a box."""
+    if options.kind == "place" and (options.method != "refined" or options.masks == "subject"):
+        raise InputError("A place takes the method refined, and has no subject and no strokes.")
+    if options.kind != "auto":
+        return options.kind == "place"
+    if is_confined or options.method != "refined" or options.masks == "subject":
+        return False
+    return suggest_place([photo.camera for photo in photos], options.masks == "none")
+
+
 def _domain_without_masks(
     photos: Sequence[Photo], box: Box | None, options: CarveOptions, progress: Progress
 ) -> tuple[list[Photo], ReconstructionDomain]:
@@ -132,7 +148,7 @@ def _domain_without_masks(
         raise InputError(
             "No object stands out from its background or from a plain backdrop in these photos. "
             "Keep it in the middle of each frame and go round it, give masks or a clean plate, or "
-            "set masks to none."
+            "set kind to place."
         )
     whole = domain_from_stereo(photos, box, options.seed, subrange(progress, 0.8, 1))
     message = "No object stands out from its background, so all that the cameras look at is kept."

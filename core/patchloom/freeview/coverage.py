@@ -19,7 +19,9 @@ _BELOW = math.radians(30)
 
 
 def warn_of_uncovered_sides(model: Model) -> None:
-    """The underside is not asked for."""
+    """The underside is not asked for, nor anything of a place."""
+    if model.splats:
+        return
     up = find_up(model)
     eyes = np.array(
         [-photo.camera.direction_to(model.volume.grid.centre) for photo in model.photos]

@@ -7,6 +7,7 @@ import numpy as np
 
 from patchloom.errors import InputError
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.splats.cloud import Splats
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.imaging.highlights import MAX_PEAK
 
@@ -65,7 +66,7 @@ class Photo:
 
 
 class Surface(NamedTuple):
-    """A closed, manifold mesh, with points about a voxel apart."""
+    """A mesh with points about a voxel apart. An object's is closed and manifold."""
 
     points: np.ndarray
     faces: np.ndarray
@@ -76,7 +77,8 @@ class Surface(NamedTuple):
 class Model:
     """All that `view` needs. Get one from `carve` or `load_model`.
 
-    `photos` (without lens distortion) and `method` are public; the other attributes may change.
+    `photos` (without lens distortion), `method` and `kind`, which is `object` or `place`, are
+    public. The other attributes may change.
 
     Examples
     --------
@@ -97,6 +99,12 @@ class Model:
     """The plane that the subject was found on: its upward unit normal, and its offset."""
     surface: Surface | None = None
     """Kept once it has been found."""
+    splats: Splats | None = None
+    """A place's. Its views are of these, and its `volume` is only a coarse copy."""
+
+    @property
+    def kind(self) -> str:
+        return "object" if self.splats is None else "place"
 
     @property
     def peak(self) -> float | None:

@@ -31,6 +31,16 @@ class CarveOptions:
             "visual-hull": "Keep the space that every mask allows",
         },
     )
+    kind: str = option(
+        "auto",
+        "What the photos show",
+        choices={
+            "auto": "Tell it from the masks, the cameras and the photos",
+            "object": "One thing, without its background",
+            "place": "A room, a street or a landscape, with all that the photos show",
+        },
+        methods=("refined",),
+    )
     resolution: int = option(
         256,
         "Voxels along the object's longest side; a refined model stops at the photos' own detail",
@@ -53,6 +63,9 @@ class CarveOptions:
         low=0.0,
         high=1.0,
         methods=("photo-hull",),
+    )
+    splats: int = option(
+        400_000, "Most Gaussian splats of a place", low=1000, high=20_000_000, methods=("refined",)
     )
     keep_cameras: bool = option(
         False, "Never correct a camera, even one that is a few pixels off", methods=("refined",)

@@ -7,6 +7,7 @@ import numpy as np
 
 from patchloom.freeview.model import Model
 from patchloom.freeview.options import ViewOptions
+from patchloom.freeview.place.rendering import view_place
 from patchloom.freeview.render import sawada
 from patchloom.freeview.render.residual_blend import (
     ResidualImage,
@@ -81,6 +82,8 @@ def view_stored(
     progress("Rendering", 0)
     if options.method == "sawada":
         picture = unpremultiply(sawada.synthesize_view(model, camera, options, progress).picture)
+    elif model.splats and options.method == "best":
+        picture = view_place(model.splats.rows, camera)
     else:
         layers = prepare_photos(model, progress) if options.method == "best" else ()
         picture = render_picture(model, camera, layers, supersampling(model, camera))[0]
@@ -156,6 +159,8 @@ def render_depth(model: Model, camera: Camera) -> np.ndarray:
 
 def prepare_photos(model: Model, progress: Progress = silent) -> Layers:
     """Return the residuals of the photos and of the infills. They are kept with the model."""
+    if model.splats:
+        return ()
     if model not in _residual_cache:
         every = [*model.photos, *model.infills]
         done: list[ResidualImage] = []

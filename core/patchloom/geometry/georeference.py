@@ -11,6 +11,10 @@ from patchloom.geometry.camera import Camera, closest_point_to_rays
 _EQUATOR_RADIUS = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 """Of WGS 84."""
+_FEWEST_FIXES = 4
+_SHORTEST_TRACK = 4.0
+_CLEAR_OF_NOISE = 4.0
+"""GPS counts along an axis on which it spreads by so many metres, and times its own error."""
 _FAR = 1000
 """In the cameras' own spreads. From here on, float32 errs by a tenth of a fine voxel."""
 
@@ -32,6 +36,30 @@ def degrees_to_metres(places: np.ndarray) -> np.ndarray:
     steps = np.array([_round_up(spread), _round_up(spread), _round_up(metres)])
     origin = _to_geocentric(np.round(middle / steps) * steps)
     return (_to_geocentric(places) - origin) @ east_north_up(origin).T
+
+
+def fit_to_gps(positions: np.ndarray, places: np.ndarray) -> np.ndarray | None:
+    """Return the similarity from cameras to metres, or `None` if their GPS does not tell it.
+
+    `places` are as for `degrees_to_metres`. If the cameras spread over an area, X is then east and
+    Y north. Along a line, only the scale is known.
+    """
+    if len(places) < _FEWEST_FIXES or not np.ptp(places[:, :2], axis=0).any():
+        return None
+    ours, theirs = (each - each.mean(axis=0) for each in (positions, degrees_to_metres(places)))
+    left, spreads, right = np.linalg.svd(theirs.T @ ours)
+    signs = np.array([1, 1, np.linalg.det(left @ right)])
+    turn = left * signs @ right
+    scale = spreads @ signs / (ours**2).sum()
+    error = np.sqrt(((scale * ours @ turn.T - theirs) ** 2).mean())
+    length, width, _ = np.linalg.svd(theirs, compute_uv=False) / len(theirs) ** 0.5
+    if length < max(_SHORTEST_TRACK, _CLEAR_OF_NOISE * error):
+        return None
+    matrix = np.eye(4)
+    matrix[:3, :3] = scale * (
+        turn if width > max(_SHORTEST_TRACK, _CLEAR_OF_NOISE * error) else np.eye(3)
+    )
+    return matrix
 
 
 def _to_geocentric(places: np.ndarray) -> np.ndarray:

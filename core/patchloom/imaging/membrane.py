@@ -42,6 +42,15 @@ def solve_membrane(mask: np.ndarray, forces: np.ndarray, reach: float = np.inf) 
     return values[0]
 
 
+def interpolate(values: np.ndarray, unknown: np.ndarray, reach: float = np.inf) -> np.ndarray:
+    """Span the `unknown` pixels of up to four channels with a membrane, which fades by `reach`."""
+    known = np.zeros((*unknown.shape, 4), np.float32)
+    np.copyto(known[..., : values.shape[2]], values, where=~unknown[..., None])
+    padded = np.pad(known, ((1, 1), (1, 1), (0, 0)))
+    forces = padded[2:, 1:-1] + padded[:-2, 1:-1] + padded[1:-1, 2:] + padded[1:-1, :-2]
+    return (known + solve_membrane(unknown, forces, reach))[..., : values.shape[2]]
+
+
 @kernel
 def _relax(
     mask: np.ndarray, forces: np.ndarray, decay: float, values: np.ndarray, sweeps: int

@@ -47,7 +47,7 @@ def test_a_logo_is_carried_alone_and_comes_back_from_behind_a_ball(is_layer):
     key = np.zeros((64, 96, 4), np.uint8) if is_layer else frames[0].copy()
     key[28:36, 52:60] = (0, 0, 255, 255)[: key.shape[2]]
     made = stylize_footage(frames, {1: key})
-    is_blue = [(frame[..., 2] > 230) & (frame[..., :2].max(axis=2) < 15) for frame in made]
+    is_blue = [(np.abs(frame - key[30, 55] * 1.0) < 25).all(axis=2) for frame in made]
     assert is_blue[13][28:36, 39:47].mean() > 0.7 and is_blue[13].sum() < 80
     assert is_blue[6].sum() < 20
     assert not made[13][:20].any() if is_layer else np.array_equal(made[13][:20], frames[13][:20])

@@ -31,6 +31,8 @@ class Capture(NamedTuple):
     is_movie: bool = False
     offset: tuple[float, ...] = (0, 0, 0)
     """What was taken out of the cameras' positions."""
+    is_solved: bool = False
+    """Whether the cameras were found from the photos."""
 
 
 def read_capture(
@@ -145,7 +147,7 @@ def _solve_capture(
 
     frames = solve_frames(source, files, subrange(progress, 0, 0.9), is_movie)
     photos = read_photos(frames, extras, megapixels, subrange(progress, 0.9, 1))
-    return Capture(frames, photos, is_movie)
+    return Capture(frames, photos, is_movie, is_solved=True)
 
 
 def _stand_upright(photos: list[Photo]) -> list[Photo]:

@@ -15,10 +15,11 @@ from patchloom.formats.atomic import atomic_path
 from patchloom.formats.camera.detect import KINDS
 from patchloom.formats.camera.transforms_json import Frame, frame_of
 from patchloom.formats.frames.decode import grey_of, open_movie, pixels_of
-from patchloom.formats.image.exif import read_lens_tags
+from patchloom.formats.image.exif import read_lens_tags, read_position
 from patchloom.formats.image.rgba import picture_size, read_scaled
 from patchloom.freeview.sfm.keyframes import choose_keyframes, measure_frame
 from patchloom.freeview.sfm.solve import SolvedCamera, solve_cameras
+from patchloom.geometry.georeference import fit_to_gps
 from patchloom.imaging.image import has_alpha, to_bytes, to_float
 from patchloom.limits import check_photos
 from patchloom.native.threads import map_with_progress
@@ -86,7 +87,21 @@ def solve_frames(
         cameras = solve_cameras(
             pycolmap, greys, tags, names, is_movie, source, subrange(progress, 0.05, 1)
         )
+    cameras = _scale_by_gps(cameras, photos)
     return [_make_frame(source, number, photos[number], cameras[number]) for number in cameras]
+
+
+def _scale_by_gps(
+    cameras: dict[int, SolvedCamera], photos: Sequence[Path]
+) -> dict[int, SolvedCamera]:
+    fixes = {number: place for number in cameras if (place := read_position(photos[number]))}
+    positions = np.array([cameras[number].pose[:3, 3] for number in fixes])
+    if (matrix := fit_to_gps(positions, np.array(list(fixes.values())))) is None:
+        return cameras
+    unscaling = np.diag([1 / np.linalg.norm(matrix[0])] * 3 + [1])
+    return {
+        n: camera._replace(pose=matrix @ camera.pose @ unscaling) for n, camera in cameras.items()
+    }
 
 
 def _make_frame(source: Path, number: int, photo: Path, camera: SolvedCamera) -> Frame:

@@ -1,10 +1,10 @@
-"""What a photo's EXIF says of its lens."""
+"""What a photo's EXIF says of its lens and its place."""
 
 import math
 from pathlib import Path
 from typing import Any
 
-from PIL.ExifTags import IFD, Base
+from PIL.ExifTags import GPS, IFD, Base
 
 from patchloom.errors import InputError
 from patchloom.formats.image.pillow import open_image
@@ -47,3 +47,24 @@ def focal_in_diagonals(tags: dict[int, Any]) -> float | None:
     except (KeyError, TypeError, ValueError, ZeroDivisionError):
         return None
     return focal if _LIKELY_FOCALS[0] < focal < _LIKELY_FOCALS[1] else None
+
+
+def read_position(photo: Path) -> tuple[float, float, float] | None:
+    """Return the longitude, the latitude and the height that a photo's GPS tags give."""
+    try:
+        with open_image(photo) as image:
+            tags = image.getexif().get_ifd(IFD.GPSInfo)
+        longitude, latitude = (
+            sum(float(part) / 60**n for n, part in enumerate(tags[angle]))
+            * (-1 if tags[side] in "WS" else 1)
+            for angle, side in (
+                (GPS.GPSLongitude, GPS.GPSLongitudeRef),
+                (GPS.GPSLatitude, GPS.GPSLatitudeRef),
+            )
+        )
+        height = float(tags.get(GPS.GPSAltitude, 0)) * (
+            -1 if tags.get(GPS.GPSAltitudeRef) in (1, b"\1") else 1
+        )
+    except (InputError, KeyError, TypeError, ValueError, ZeroDivisionError):
+        return None
+    return (longitude, latitude, height) if math.isfinite(longitude + latitude + height) else None

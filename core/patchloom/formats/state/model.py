@@ -15,16 +15,28 @@ from patchloom.formats.files import PathLike, unreadable
 from patchloom.formats.npy import READ_ERRORS
 from patchloom.freeview.model import Model, Photo, Surface
 from patchloom.geometry.camera import Camera
+from patchloom.geometry.splats.cloud import (
+    COLOUR,
+    LOG_SCALES,
+    LOGIT,
+    PLACE,
+    ROTATION,
+    Splats,
+    row_length,
+)
 from patchloom.geometry.voxels.gloss import Gloss
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.volume import EMPTY, SOLID, Volume
 from patchloom.limits import TooLarge, require_memory
 
 FORMAT = "patchloom-model"
-VERSION = 3
+VERSION = 4
 
 _MAX_GRID_SIDE = 1100
 _MAX_GLOSS_SIDE = 256
+_SPLAT_COLUMNS = np.r_[PLACE, LOGIT, LOG_SCALES, ROTATION, COLOUR]
+_MOST_LOG_SCALE = 40
+_DENSE = ("values", "splats")
 _CAMERA_KEYS = ("name", "focal", "centre", "orthographic")
 
 
@@ -93,6 +105,8 @@ def write_model(file: BinaryIO, model: Model) -> None:
         header["gloss"] = _grid_entry(gloss.grid)
         arrays["gloss_nodes"] = gloss.nodes.astype("<u4")
         arrays["gloss_values"] = gloss.values.astype("<f2")
+    if model.splats:
+        arrays["splats"] = model.splats.rows[:, _SPLAT_COLUMNS].astype("<f4")
     if model.surface:
         arrays["surface_points"] = model.surface.points.astype("<f4")
         arrays["surface_faces"] = model.surface.faces.astype("<i4")
@@ -109,7 +123,7 @@ def write_model(file: BinaryIO, model: Model) -> None:
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in {"header": np.frombuffer(text.encode(), np.uint8), **arrays}.items():
             # Deflating the voxels would take longer than all else, and save a seventh.
-            archive.compression = zipfile.ZIP_STORED if name == "values" else zipfile.ZIP_DEFLATED
+            archive.compression = zipfile.ZIP_STORED if name in _DENSE else zipfile.ZIP_DEFLATED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
@@ -165,7 +179,26 @@ def _parse(arrays: Any) -> Model:
         (x, y, z),
         _ground(header.get("ground")),
         _surface(arrays) if "surface_points" in arrays else None,
+        _splats(arrays) if "splats" in arrays else None,
     )
+
+
+def _splats(arrays: Any) -> Splats:
+    stored = arrays["splats"]
+    if (
+        stored.shape[1:] != _SPLAT_COLUMNS.shape
+        or not len(stored)
+        or "surface_points" not in arrays
+    ):
+        raise ValueError("its splats are not whole")
+    rows = np.zeros((len(stored), row_length(0)), np.float32)
+    rows[:, _SPLAT_COLUMNS] = stored
+    is_unit = np.allclose(np.linalg.norm(rows[:, ROTATION], axis=1), 1, atol=0.01)
+    if not (
+        np.isfinite(rows).all() and is_unit and np.abs(rows[:, LOG_SCALES]).max() < _MOST_LOG_SCALE
+    ):
+        raise ValueError("its splats are out of range")
+    return Splats(rows)
 
 
 def _ground(entry: list[float] | None) -> tuple[float, ...] | None:

@@ -31,6 +31,8 @@ _LEVELS = ((110, 3), (220, 2), (440, 1))
 """The square root of a picture's area, and the rounds of two sweeps at that size."""
 _MOST_SOURCES = 6
 """The photos that each photo is matched against."""
+_MOST_WITNESSES = 40
+"""The photos that may confirm its depths."""
 _BEST_ANGLE = math.radians(18)
 _NEAREST = 0.25
 """Of the distance to the subject. The farthest is infinity."""
@@ -38,6 +40,7 @@ _TAPS = 5
 _STRIDE = 2
 """The matching window has `_TAPS` by `_TAPS` samples, this many pixels apart."""
 _NO_MATCH = np.float32(1.3)
+_SINGLE_COST = 0.3
 _SHADING_BLUR = 1.5
 """In a level's pixels."""
 _SKIPPED = np.float32(9)
@@ -88,6 +91,8 @@ class _Views(NamedTuple):
     """float32 `(sources, 4, 4)`: the transposed reprojection into each."""
     parallax: np.ndarray
     """For each source: this photo's pixels per unit of its inverse depth, or 0 to ignore that."""
+    single_cost: np.float32
+    """What a match with one source costs more than with two as good."""
 
 
 def depth_maps(
@@ -98,21 +103,27 @@ def depth_maps(
     levels: int = 3,
     is_masked: bool = False,
     keeps_shading: bool = True,
+    is_sparse: bool = False,
 ) -> list[DepthMap]:
     """With fewer `levels`, the maps are half as wide for each. Exact depth needs no stereo.
 
+    `subject` is a point at the scene's usual distance, or one for each photo.
     Of photos that are `is_masked`, only the object is matched, in one round fewer.
+    In a capture that `is_sparse`, one other photo is enough for a match.
     """
+    subjects = np.broadcast_to(subject, (len(photos), 3))
     if all(photo.depth is not None for photo in photos):
-        return [_from_exact_depth(photo, _LEVELS[levels - 1][0], subject) for photo in photos]
-    sources = _select_source_views([photo.camera for photo in photos], subject)
+        side = _LEVELS[levels - 1][0]
+        return [_from_exact_depth(p, side, own) for p, own in zip(photos, subjects, strict=True)]
+    ranked = select_source_views([photo.camera for photo in photos], subjects, _MOST_WITNESSES)
+    sources = [others[:_MOST_SOURCES] for others in ranked]
     all_planes: list[np.ndarray] = []
     done = 0.0
     schedule = [(side, max(rounds - is_masked, 1)) for side, rounds in _LEVELS[:levels]]
     total = sum(side**2 * rounds for side, rounds in schedule)
     for side, rounds in schedule:
         cameras = [photo.camera.at_most(side**2) for photo in photos]
-        matrices = np.array([_inv_depth_matrix(camera, subject) for camera in cameras])
+        matrices = np.array(list(map(_inv_depth_matrix, cameras, subjects)))
         sizes = np.array([(camera.width, camera.height) for camera in cameras])
         stack = np.zeros((len(photos), *sizes.max(axis=0)[::-1], 4), np.float32)
         for image, photo, (width, height) in zip(stack, photos, sizes, strict=True):
@@ -131,14 +142,23 @@ def depth_maps(
             photometric_only = is_first and number == 0
             key = (seed << 20) + (side << 4) + number
             improve = partial(
-                _refine_planes, stack, sizes, matrices, sources, all_planes, key, photometric_only
+                _refine_planes,
+                stack,
+                sizes,
+                matrices,
+                sources,
+                all_planes,
+                key,
+                photometric_only,
+                np.float32(_SINGLE_COST if is_sparse else np.inf),
             )
             for start in range(0, len(photos), 8):
                 progress("Measuring depth", (done + side**2 * start / len(photos)) / total)
                 parallel_map(improve, range(len(photos))[start : start + 8])
             done += side**2
     return parallel_map(
-        lambda n: _geometric_consistency(n, cameras[n], matrices, all_planes), range(len(photos))
+        lambda n: _geometric_consistency(n, cameras[n], matrices, all_planes, ranked[n]),
+        range(len(photos)),
     )
 
 
@@ -172,20 +192,21 @@ def _inv_depth_matrix(camera: Camera, subject: np.ndarray) -> np.ndarray:
     return np.array([x, y, w, one * distance * _NEAREST])
 
 
-def _select_source_views(cameras: Sequence[Camera], subject: np.ndarray) -> list[np.ndarray]:
+def select_source_views(
+    cameras: Sequence[Camera], subjects: np.ndarray, most: int
+) -> list[np.ndarray]:
     """Choose for each photo those that show the same things from a little aside."""
-    directions = np.array([camera.direction_to(subject) for camera in cameras])
-    angles = np.arccos(np.clip(directions @ directions.T, -1, 1))
     chosen = []
-    for number, camera in enumerate(cameras):
+    for number, (camera, subject) in enumerate(zip(cameras, subjects, strict=True)):
+        directions = np.array([other.direction_to(subject) for other in cameras])
         pixels = np.moveaxis(np.indices((6, 6)) + 0.5, 0, -1) / 6 * (camera.width, camera.height)
         origins, rays = camera.rays(pixels)
         probes = origins + rays * np.linalg.norm(subject - camera.position)
         overlap = np.array([in_frame(other, probes).mean() for other in cameras])
-        ratio = angles[number] / _BEST_ANGLE
+        ratio = np.arccos(np.clip(directions @ directions[number], -1, 1)) / _BEST_ANGLE
         score = (_OVERLAP_FLOOR + overlap) * ratio / (1 + ratio**2)
         score[number] = -1
-        chosen.append(np.argsort(-score)[: min(_MOST_SOURCES, len(cameras) - 1)])
+        chosen.append(np.argsort(-score)[: min(most, len(cameras) - 1)])
     return chosen
 
 
@@ -210,6 +231,7 @@ def _refine_planes(
     all_planes: Sequence[np.ndarray],
     key: int,
     photometric_only: bool,
+    single_cost: np.float32,
     number: int,
 ) -> None:
     """Sweep one photo's field down and up.
@@ -225,7 +247,7 @@ def _refine_planes(
     columns = np.ascontiguousarray(transfers.transpose(0, 2, 1), np.float32)
     if photometric_only:
         parallax = [0.0] * len(sources)
-    others = _Views(stack, sizes, sources, columns, np.array(parallax, np.float32))
+    others = _Views(stack, sizes, sources, columns, np.array(parallax, np.float32), single_cost)
     patch = np.empty((_TAPS * _TAPS, 8), np.float32)
     is_coarsest = planes.size <= 4 * _SIZE_SLACK * _LEVELS[0][0] ** 2
     for sweep in range(4 if photometric_only else 2):
@@ -318,7 +340,7 @@ def _plane_cost(
     others: _Views, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
 ) -> float:
     """Average over the two photos that match best; in the others the point may be hidden."""
-    stack, sizes, sources, columns, parallax = others
+    stack, sizes, sources, columns, parallax, single_cost = others
     best = second = _NO_MATCH + _GEOMETRIC_WEIGHT * _MAX_REPROJECTION_ERROR
     for number in range(len(sources)):
         by_x = load4(columns, 16 * number)
@@ -342,7 +364,7 @@ def _plane_cost(
         if cost < second and _LEAST_AREA < area / _STRIDE**2 < _MOST_AREA:
             cost += _ncc_cost(stack[source], size, at, right, down, patch, moments)
             best, second = min(best, cost), max(best, min(second, cost))
-    return (best + second) / 2 if len(sources) > 1 else best  # type: ignore[return-value]
+    return min((best + second) / 2, best + single_cost) if len(sources) > 1 else best  # type: ignore[return-value]
 
 
 @kernel
@@ -400,7 +422,11 @@ def _sweep(
 
 
 def _geometric_consistency(
-    number: int, camera: Camera, matrices: np.ndarray, all_planes: Sequence[np.ndarray]
+    number: int,
+    camera: Camera,
+    matrices: np.ndarray,
+    all_planes: Sequence[np.ndarray],
+    others: np.ndarray,
 ) -> DepthMap:
     """Count the photos whose own depth, at a point's place in them, leads back to its pixel."""
     planes = all_planes[number]
@@ -408,10 +434,9 @@ def _geometric_consistency(
     ours = np.dstack([x, y, np.ones_like(x), np.maximum(planes[..., 2], 1e-4)])
     support = np.zeros(x.shape, np.uint8)
     to_world = np.linalg.inv(matrices[number])
-    for other, theirs in enumerate(all_planes):
-        if other != number:
-            transfer = matrices[other] @ to_world
-            _add_support(ours, transfer, np.linalg.inv(transfer), theirs, support)
+    for other in others:
+        transfer = matrices[other] @ to_world
+        _add_support(ours, transfer, np.linalg.inv(transfer), all_planes[other], support)
     world = np.einsum("ij,yxj->yxi", to_world, ours)
     return DepthMap(
         camera, world[..., :3] / world[..., 3:], support * (planes[..., 3] < _WORST_COST)

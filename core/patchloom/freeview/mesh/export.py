@@ -15,6 +15,7 @@ from patchloom.freeview.options import ExportOptions
 from patchloom.freeview.surface.bounds import find_up
 from patchloom.freeview.surface.estimate import estimate_surface
 from patchloom.geometry.meshes.charts import Triangles, unwrap_by_projection
+from patchloom.geometry.meshes.decimation import decimate
 from patchloom.geometry.meshes.mesh import Mesh, Part, normalize, transform_vectors
 from patchloom.geometry.meshes.tangents import angle_weighted_normals
 from patchloom.imaging.image import to_bytes
@@ -31,7 +32,7 @@ _FEWEST_FACES = 100
 def export_mesh(
     model: Model, options: ExportOptions | None = None, *, progress: Progress = silent
 ) -> Mesh:
-    """Return a model's surface as a closed mesh, with maps baked from its photos.
+    """Return a model's surface as a mesh, with maps baked from its photos. An object's is closed.
 
     Parameters
     ----------
@@ -118,10 +119,14 @@ def _build_levels(
     dense = DenseMesh.of(estimate_surface(model, subrange(progress, 0, 0.9)))
     warn_of_uncovered_sides(model)
     progress("Simplifying the mesh", 0.9)
-    meshes = [simplify(dense, (dense.points, dense.faces), options.faces)]
+
+    def reduce(mesh: Triangles, most: int) -> Triangles:
+        return decimate(*mesh, most) if model.splats else simplify(dense, mesh, most)
+
+    meshes = [reduce((dense.points, dense.faces), options.faces)]
     for _ in range(options.lods):
         most = max(len(meshes[-1][1]) // _LOD_RATIO, _FEWEST_FACES)
-        meshes.append(simplify(dense, meshes[-1], most))
+        meshes.append(reduce(meshes[-1], most))
     return dense, meshes
 
 

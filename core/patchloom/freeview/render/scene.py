@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.freeview.model import Model
+from patchloom.freeview.place.rendering import view_place
 from patchloom.freeview.view import Layers, render_picture, supersampling
 from patchloom.geometry.camera import Camera
 from patchloom.geometry.voxels import ray_marching
@@ -27,11 +28,12 @@ def render_scene(
 ) -> np.ndarray:
     """Return linear, premultiplied float32 RGBA, bottom row first.
 
-    An orthographic camera also shows what is behind it, as a viewport's does.
+    An orthographic camera also shows what is behind it, as a viewport's does. Objects are drawn
+    over places.
     """
     colour = np.zeros((camera.height, camera.width, 4), np.float32)
     nearest = np.zeros(colour.shape[:2], np.float32)
-    for model, placement, layers in instances:
+    for model, placement, layers in (each for each in instances if not each.model.splats):
         local = camera.moved(np.linalg.inv(placement))
         pixels, depths = local.project(model.volume.grid.corners())
         back = 0.0
@@ -64,6 +66,14 @@ def render_scene(
             nearest,
         )
         parallel_for(_merge, local.height, 128, *arguments)
+    for model, placement, _ in instances:
+        if model.splats:
+            local = camera.moved(np.linalg.inv(placement))
+            picture = view_place(model.splats.rows, local, True)[::-1]
+            linear = np.dstack(
+                [decoding_table(model.peak)[picture[..., :3]], np.ones_like(nearest)]
+            )
+            colour += linear * (picture[..., 3:] / np.float32(255) * (1 - colour[..., 3:]))
     return colour
 
 

@@ -7,6 +7,7 @@ from patchloom.freeview.domain.box import farthest_cameras
 from patchloom.freeview.fit.rays import downsample_photo
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import ExportOptions
+from patchloom.freeview.place.fitting import refit_fewer
 from patchloom.freeview.splats.fitting import Target, fit_splats
 from patchloom.freeview.splats.seeding import SurfaceView, seed_splats
 from patchloom.freeview.view import prepare_photos, render_with_detail
@@ -43,6 +44,12 @@ _TARGET_SCALE = 0.7
 
 @thread_pool()
 def make_splats(model: Model, options: ExportOptions, progress: Progress) -> Splats:
+    if model.splats:
+        rows = model.splats.rows
+        if len(rows) > options.splats:
+            rows = refit_fewer(rows, model.photos, options.splats, progress)
+        _expand_highlights(own := Splats(rows.copy()), model.peak)
+        return own
     grid = model.volume.grid
     prepare_photos(model, subrange(progress, 0, 0.1))
     cameras = [photo.camera for photo in model.photos]

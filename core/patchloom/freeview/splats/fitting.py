@@ -22,7 +22,7 @@ from patchloom.native.simd import dot, float4, lane, load4, store
 from patchloom.native.threads import parallel_for, parallel_map
 from patchloom.progress import Progress
 
-_BATCH = 2
+BATCH = 2
 """Pictures in a step, each on its own thread."""
 _RATES = {
     "place": 0.05,
@@ -87,34 +87,50 @@ def picture_gradient(
     return error
 
 
+class Adam:
+    """Steps splats in place by their `gradients`, one set for each picture of a batch.
+
+    A splat moves and grows in proportion to its cell, which is `unit` long as `_EPSILON` counts.
+    """
+
+    def __init__(self, splats: np.ndarray, cells: np.ndarray, unit: float = 1.0) -> None:
+        self.gradients = np.zeros((BATCH, *splats.shape), np.float32)
+        self.squares = np.zeros_like(splats)
+        self._splats = splats
+        self._cells = cells
+        self._unit = np.float32(unit)
+        self._counts = np.zeros(len(splats), np.float32)
+        self._rates = rates = np.full(splats.shape[1], _RATES["harmonic"], np.float32)
+        rates[cloud.PLACE] = _RATES["place"]
+        rates[cloud.LOGIT] = _RATES["logit"]
+        rates[4:8] = _RATES["scale"]
+        rates[8:12] = _RATES["turn"]
+        rates[12:16] = _RATES["colour"]
+
+    def step(self, rate: float) -> None:
+        state = self._splats, self.gradients, self.squares, self._counts
+        rates = self._rates * np.float32(rate)
+        parallel_for(_step, len(self._splats), 1 << 14, *state, rates, self._cells, self._unit)
+
+
 def fit_splats(
     splats: np.ndarray, schedule: Sequence[Target], cell: float, progress: Progress
 ) -> np.ndarray:
     """Improve splats in place, on each picture in turn. Return the most pixels that each showed."""
-    spaces = [Workspace(splats) for _ in range(_BATCH)]
-    gradients = np.zeros((_BATCH, *splats.shape), np.float32)
-    squares = np.zeros_like(splats)
-    counts = np.zeros(len(splats), np.float32)
-    rates = np.full(splats.shape[1], _RATES["harmonic"], np.float32)
-    rates[cloud.PLACE] = _RATES["place"] * cell
-    rates[cloud.LOGIT] = _RATES["logit"]
-    rates[4:8] = _RATES["scale"]
-    rates[8:12] = _RATES["turn"]
-    rates[12:16] = _RATES["colour"]
-    limits = tuple(np.float32(math.log(cell) + end) for end in _LOG_SCALE_RANGE)
+    spaces = [Workspace(splats) for _ in range(BATCH)]
+    adam = Adam(splats, np.full(len(splats), cell, np.float32), cell)
 
     def work(start: int, slot: int) -> None:
-        picture_gradient(splats, schedule[start + slot], spaces[slot], gradients[slot])
+        picture_gradient(splats, schedule[start + slot], spaces[slot], adam.gradients[slot])
 
-    for start in range(0, len(schedule) - _BATCH + 1, _BATCH):
+    for start in range(0, len(schedule) - BATCH + 1, BATCH):
         done = start / len(schedule)
         progress("Fitting the splats", done)
         if done < _COUNTED_FROM:  # Only what the fitted splats show counts.
             for space in spaces:
                 space.most_shown[:] = 0
-        parallel_map(partial(work, start), range(_BATCH))
-        now = rates * np.float32(_LAST_RATE ** (done**2))
-        parallel_for(_step, len(splats), 1 << 14, splats, gradients, squares, counts, now, limits)
+        parallel_map(partial(work, start), range(BATCH))
+        adam.step(_LAST_RATE ** (done**2))
     return np.max([space.most_shown for space in spaces], axis=0)
 
 
@@ -127,7 +143,8 @@ def _step(
     squares: np.ndarray,
     counts: np.ndarray,
     rates: np.ndarray,
-    limits: tuple[float, float],
+    cells: np.ndarray,
+    unit: np.float32,
 ) -> None:
     """Apply Adam without momentum to the splats that were seen, and clear their gradients."""
     length = splats.shape[1]
@@ -140,6 +157,8 @@ def _step(
             continue
         counts[n] = counts[n] * _BETA2 + 1
         share = np.float32(1) / counts[n]
+        cell = cells[n]
+        size = math.log(cell)
         for column in range(0, length, 4):
             at = n * length + column
             slope = nothing
@@ -149,7 +168,9 @@ def _step(
             square = load4(squares, at)
             square = square + (slope * slope - square) * share + 1e-20
             store(squares, at, square)
-            change = load4(rates, column) * slope / (simd.sqrt(square) + _EPSILON)
+            floor = _EPSILON * unit / cell if column == 0 else _EPSILON
+            change = load4(rates, column) * slope
+            change = change / (simd.sqrt(square) + float4(floor, floor, floor, _EPSILON))
             value = load4(splats, at)
             if column == 8:
                 w, x, y, z = lane(value, 0), lane(value, 1), lane(value, 2), lane(value, 3)
@@ -164,7 +185,10 @@ def _step(
                 )
                 value = value * (np.float32(1) / np.sqrt(dot(value, value)))
             elif column == 4:
-                value = simd.minimum(simd.maximum(value - change, limits[0]), limits[1])
+                value = simd.maximum(value - change, size + _LOG_SCALE_RANGE[0])
+                value = simd.minimum(value, size + _LOG_SCALE_RANGE[1])
+            elif column == 0:
+                value = value - change * float4(cell, cell, cell, 1)
             elif column == 12:
                 value = simd.minimum(simd.maximum(value - change, 0), _MOST_COLOUR)
             else:

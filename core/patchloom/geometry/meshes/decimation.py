@@ -18,12 +18,12 @@ _STALLED = 0.99
 def decimate(
     points: np.ndarray, faces: np.ndarray, most: int, stiffness: float = _STIFFNESS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Reduce a closed mesh to `most` triangles, or as near as it gets without folding."""
+    """Reduce a mesh to `most` triangles, or as near as it gets without folding."""
     centre = points.mean(axis=0)
     size = float(np.ptp(points, axis=0).max())
     points = (points - centre) / size
     faces = faces.astype(np.int64)
-    quadrics = _quadrics(points, faces, stiffness)
+    quadrics = _quadrics(points, faces, stiffness) + _hold_borders(points, faces)
     share = _TRIED
     while len(faces) > most:
         ends = np.column_stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()])
@@ -45,6 +45,20 @@ def decimate(
             share *= 2
     used, faces = np.unique(faces, return_inverse=True)
     return points[used] * size + centre, faces.reshape(-1, 3)
+
+
+def _hold_borders(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Return the quadrics of planes that stand upright on an open mesh's borders."""
+    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    is_border = ~np.isin(starts * len(points) + ends, ends * len(points) + starts)
+    starts, ends = starts[is_border], ends[is_border]
+    own = normalize(area_vectors(points[faces[np.flatnonzero(is_border) // 3]]))
+    normals = np.cross(points[ends] - points[starts], own)
+    planes = np.column_stack([normals, -np.einsum("ni,ni->n", normals, points[starts])])
+    quadrics = np.zeros((len(points), 4, 4))
+    for corners in (starts, ends):
+        np.add.at(quadrics, corners, planes[:, :, None] * planes[:, None])
+    return quadrics
 
 
 def _quadrics(points: np.ndarray, faces: np.ndarray, stiffness: float) -> np.ndarray:

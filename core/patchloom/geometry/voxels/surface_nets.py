@@ -33,7 +33,7 @@ def extract_surface(distance: np.ndarray, least_share: float) -> tuple[np.ndarra
     is_small = sizes < least_share * sizes[1:].sum()
     is_small[0] = False
     distance[is_small[outside]] = _JUST_OFF_SURFACE
-    return _build_net(distance)
+    return build_net(distance)
 
 
 def triangulate(points: np.ndarray, quads: np.ndarray) -> np.ndarray:
@@ -87,7 +87,7 @@ def _fill_critical_cells(distance: np.ndarray, is_critical: np.ndarray) -> int:
     return count
 
 
-def _build_net(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def build_net(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Put a point in each cell that the surface crosses, and a quad across each crossed edge."""
     inside = distance < 0
     strides = np.array(distance.strides) // distance.itemsize

@@ -64,6 +64,7 @@ class CarveResult(NamedTuple):
     """Those of a capture that was read from files."""
     had_masks: bool = True
     peak: float | None = None
+    kind: str = "object"
 
 
 class ExportResult(NamedTuple):
@@ -76,7 +77,7 @@ class ExportResult(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CarveRequest(CarveOptions, Request[CarveResult | None]):
-    """Build a voxel model from photos or a movie."""
+    """Build a model of an object or a place from photos or a movie."""
 
     command = "carve"
     label = "Free View"
@@ -84,6 +85,7 @@ class CarveRequest(CarveOptions, Request[CarveResult | None]):
     typical_uses = (
         "capture/transforms_train.json --resolution 96 -o model.npz",
         "alone --resolution 64 -o alone.npz",
+        "room --resolution 32 --splats 3000 -o room.npz",
     )
 
     capture: "Path | Sequence[HostPhoto]" = argument(

@@ -14,6 +14,7 @@ from patchloom.formats.state.model import save_model
 from patchloom.freeview.carve import carve
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import MOST_MEGAPIXELS
+from patchloom.freeview.place.build import level_place
 from patchloom.imaging.highlights import change_peak
 from patchloom.imaging.image import pixel_budget
 from patchloom.imaging.strokes import strokes_in
@@ -40,13 +41,18 @@ def carve_model(request: CarveRequest, job: Job) -> CarveResult | None:
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
         model = dataclasses.replace(model, offset=capture.offset)
+        photos = capture.photos
+        # A camera file's world is kept, so that its other cameras still fit the model.
+        if model.splats and (capture.is_solved or request.upright or not request.output):
+            model, matrix = level_place(model)
+            photos = [dataclasses.replace(p, camera=p.camera.moved(matrix)) for p in photos]
         result = _deliver(model, request, job)
         if request.save_cameras:
             save_cameras(request.save_cameras, capture, extras, model)
     if result is None:
         return None
-    is_bare = all(map(is_unmasked, capture.photos))
-    imported = encode_photos(capture.photos, is_bare, subrange(job.progress, job.done, 1))
+    is_bare = all(map(is_unmasked, photos))
+    imported = encode_photos(photos, is_bare, subrange(job.progress, job.done, 1))
     return result._replace(photos=imported, had_masks=not is_bare)
 
 
@@ -74,7 +80,11 @@ def _read_views(
 
 def _carve(photos: Sequence[Photo], request: CarveRequest, job: Job) -> Model:
     progress = subrange(job.progress, job.done, 1 if request.output else 0.4 + 0.6 * job.done)
-    return carve(photos, request, box=request.box, progress=progress)
+    model = carve(photos, request, box=request.box, progress=progress)
+    if request.kind == "auto":
+        other = "object" if model.splats else "place"
+        job.say(f"Its kind is {model.kind}. If that is wrong, give --kind {other}")
+    return model
 
 
 def _deliver(model: Model, request: CarveRequest, job: Job) -> CarveResult | None:

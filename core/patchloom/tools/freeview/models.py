@@ -64,4 +64,6 @@ def add_proxy(model: "Model", progress: Progress) -> CarveResult:
     write_model(file := io.BytesIO(), dataclasses.replace(model, surface=surface))
     colours = np.column_stack([to_linear(colours), np.ones(len(points))])
     arrays = points.astype(np.float32), faces.astype(np.int32), colours.astype(np.float32)
-    return CarveResult(file.getvalue(), len(model.photos), *arrays, peak=model.peak)
+    return CarveResult(
+        file.getvalue(), len(model.photos), *arrays, peak=model.peak, kind=model.kind
+    )

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from patchloom.imaging.membrane import solve_membrane
+from patchloom.imaging.membrane import interpolate, solve_membrane
 from patchloom.video.removal.chains import sample_chain
-from patchloom.video.removal.steps import interpolate
 
 _LIGHT_REACH = 0.25
 """Of the hole's size: how far a difference of light at a seam is carried."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchloom.imaging.image import bounding_slices
-from patchloom.imaging.membrane import solve_membrane
+from patchloom.imaging.membrane import interpolate
 from patchloom.imaging.morphology import dilate
 from patchloom.imaging.optical_flow.estimate import estimate_flow, list_centres
 from patchloom.imaging.optical_flow.pyramid import Level
@@ -84,12 +84,3 @@ def _complete(flow: np.ndarray, unknown: np.ndarray, scale: int) -> np.ndarray:
             weights = 1 / np.hypot(errors, _INLIER * scale)
         rest = flow - basis @ plane.astype(np.float32)
     return flow + (interpolate(rest, unknown, _REACH * scale) - rest)
-
-
-def interpolate(values: np.ndarray, unknown: np.ndarray, reach: float = np.inf) -> np.ndarray:
-    """Span the `unknown` pixels of up to four channels with a membrane, which fades by `reach`."""
-    known = np.zeros((*unknown.shape, 4), np.float32)
-    np.copyto(known[..., : values.shape[2]], values, where=~unknown[..., None])
-    padded = np.pad(known, ((1, 1), (1, 1), (0, 0)))
-    forces = padded[2:, 1:-1] + padded[:-2, 1:-1] + padded[1:-1, 2:] + padded[1:-1, :-2]
-    return (known + solve_membrane(unknown, forces, reach))[..., : values.shape[2]]
