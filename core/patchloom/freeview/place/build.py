@@ -53,15 +53,16 @@ def carve_place(
         lambda each: make_sheet(*each), [*zip(photos, maps, neighbours, strict=True)]
     )
     del maps
-    progress("Finding the surface", 0.35)
-    surface = fuse_surface(sheets, find_grid(sheets, options.resolution, box), box)
-    progress("Placing the splats", 0.4)
+    grid = find_grid(sheets, options.resolution, box)
+    progress("Placing the splats", 0.35)
     seeds = seed_splats(sheets, int(_SEEDED * options.splats))
     pixels = (_PIXELS_PER_VOXEL * options.resolution) ** 2
-    fitting = subrange(progress, 0.43, 0.99)
+    fitting = subrange(progress, 0.39, 0.92)
     rows = fit_place(
         seeds, sheets, photos, options.splats, pixels, options.keep_exposure, options.seed, fitting
     )
+    progress("Finding the surface", 0.92)
+    surface = fuse_surface(sheets, rows, grid, box)
     splats = Splats(rows[box.holds(rows[:, cloud.PLACE])] if box else rows)
     bare = tuple(dataclasses.replace(photo, depth=None, strokes=None) for photo in photos)
     ground = find_ground(surface, cameras)

@@ -9,16 +9,17 @@ from scipy import ndimage
 from patchloom.errors import InputError
 from patchloom.freeview.domain.box import Box
 from patchloom.freeview.model import Surface
+from patchloom.freeview.place.rendering import render_place
 from patchloom.freeview.place.seeding import Sheet
 from patchloom.geometry.camera import Camera, fibonacci_sphere
 from patchloom.geometry.meshes.mesh import area_vectors, lengths, normalize
 from patchloom.geometry.meshes.smoothing import diffuse, neighbour_means
 from patchloom.geometry.meshes.topology import label_components
+from patchloom.geometry.splats import cloud
 from patchloom.geometry.upright import upright_matrix
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.surface_nets import build_net, triangulate
 from patchloom.geometry.voxels.tsdf import TSDF
-from patchloom.imaging.morphology import dilate
 from patchloom.limits import require_memory
 
 _OUTLIERS = 0.004
@@ -30,12 +31,11 @@ _VOXELS_ACROSS = 1.3
 _FINEST = 1.5
 """A voxel's least side, in the depth maps' pixels."""
 _BYTES_PER_VOXEL = 32
-_TRUNCATION = 3.5
+_TRUNCATION = 6.0
 _BLUR = 0.7
-_LEAST_WEIGHT = 0.25
-_SMALL_GAP = 6
-_GUESS_WEIGHT = 0.3
-"""A gap in a depth map, of up to twice so many pixels, is closed by depths of that weight."""
+_LEAST_WEIGHT = 0.1
+_GUESS_WEIGHT = 0.06
+"""Of the splats' depth. So a surface needs one confirmed depth, or two photos that show it."""
 _LEAST_PIECE = 0.005
 """Of the points."""
 _SMOOTHING = 2
@@ -76,15 +76,20 @@ _NO_SURFACE = (
 )
 
 
-def fuse_surface(sheets: Sequence[Sheet], grid: Grid, box: Box | None) -> Surface:
+def fuse_surface(sheets: Sequence[Sheet], rows: np.ndarray, grid: Grid, box: Box | None) -> Surface:
+    """Where stereo has failed, as on foliage, the fitted splats in `rows` give the depth."""
     require_memory(
         math.prod(grid.shape) * _BYTES_PER_VOXEL, "The place's surface", "Lower the resolution."
     )
     tsdf = TSDF(grid, _TRUNCATION)
     for sheet in sheets:
-        is_closed = ~dilate(~dilate(sheet.is_confirmed, _SMALL_GAP), _SMALL_GAP)
-        weights = np.where(sheet.is_confirmed, 1, _GUESS_WEIGHT * is_closed)
-        tsdf.integrate(sheet.camera, sheet.depth.astype(np.float32), weights.astype(np.float32))
+        shaded = rows.copy()
+        inverse = 1 / np.maximum(sheet.camera.project(rows[:, cloud.PLACE])[1], 1e-9)
+        shaded[:, cloud.COLOUR] = inverse[:, None]
+        seen = render_place(shaded, sheet.camera)
+        depth = np.where(sheet.is_confirmed, sheet.depth, seen[..., 3] / (seen[..., 0] + 1e-20))
+        weights = np.where(sheet.is_confirmed, 1, _GUESS_WEIGHT * (seen[..., 3] > 0.5))
+        tsdf.integrate(sheet.camera, depth.astype(np.float32), weights.astype(np.float32))
     sums, weights = (ndimage.gaussian_filter(tsdf.sums[..., n], _BLUR, radius=2) for n in (0, 1))
     del tsdf
     distance = np.pad((sums / (weights + np.float32(1e-6)))[1:-1, 1:-1, 1:-1], 1, constant_values=1)

@@ -1,4 +1,4 @@
-"""A UV atlas of few, large charts, each a parallel projection of a piece of a closed mesh.
+"""A UV atlas of few, large charts, each a parallel projection of a piece of a mesh.
 
 A chart's UVs are an affine function of position. So a lighter mesh of the same surface can use the
 same atlas, whatever its triangles are.

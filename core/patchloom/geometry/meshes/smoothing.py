@@ -1,4 +1,4 @@
-"""Averaging values over the neighbours of a closed mesh's points."""
+"""Averaging values over the neighbours of a mesh's points."""
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,8 @@ def diffuse(means: sparse.csr_matrix, values: np.ndarray, steps: int) -> np.ndar
 
 
 def pair_faces(faces: np.ndarray) -> np.ndarray:
-    """Return the `(edges, 2)` triangles on the two sides of each edge."""
+    """Return the `(edges, 2)` triangles on the two sides of each edge that has two."""
     ends = np.sort([faces.ravel(), np.roll(faces, 1, axis=1).ravel()], axis=0).astype(np.int64)
-    return np.argsort(ends[0] << 32 | ends[1], kind="stable").reshape(-1, 2) // 3
+    keys = ends[0] << 32 | ends[1]
+    order = np.argsort(keys, kind="stable")
+    return np.column_stack([order[:-1], order[1:]])[np.diff(keys[order]) == 0] // 3
