@@ -59,13 +59,13 @@ def _add_missing_opacity(
     x, z = np.nonzero(missing > _LEAST_MISSING)
     step = max(len(optical_depth) // 64, 1)
     local_density = ndimage.gaussian_filter(optical_depth[::step, ::step, ::step], 1.5)
+    # Where nothing is near, the middle of the ray wins.
+    prior = 1e-6 * (2 - np.abs(np.linspace(-1, 1, len(other))))
     for start in range(0, len(x), 4096):
         across = x[start : start + 4096]
         up = z[start : start + 4096]
-        scores = (
-            local_density[across // step, :, up // step].repeat(step, axis=1)[:, : len(other)]
-            + 1e-6
-        )
+        near = local_density[across // step, :, up // step].repeat(step, axis=1)
+        scores = near[:, : len(other)] + prior
         y = (scores * other[:, up].T ** 4).argmax(axis=1)
         possible = other[y, up] > 0.02
         optical_depth[across, y, up] += missing[across, up] * possible

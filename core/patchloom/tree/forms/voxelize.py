@@ -16,8 +16,8 @@ _SAMPLES = 1.4
 """Of a card, along a voxel's side."""
 _LEAF_DEPTH = 0.75
 """The optical depth of a voxel that holds as much leaf as its own face."""
-_FAINTEST = 0.1
-"""The alpha of a spray's sample that counts."""
+_FAINTEST = 0.5
+"""The alpha of a spray's sample that counts. Fainter ones would haze the gaps between leaves."""
 _THIN = 0.7
 """In voxels. Thinner wood is a line of voxels that cover as much as it does."""
 _STEP = 0.5
