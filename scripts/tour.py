@@ -167,9 +167,9 @@ def _rest_of_trees() -> dict[str, Any]:
 
 def _video(folder: str) -> dict[str, Any]:
     scene = bpy.context.scene
-    clip = bpy.data.movieclips.load(str(Path(folder, "clip/0001.png")))
+    clip = bpy.data.movieclips.load(str(Path(folder, "manual/clip/0001.png")))
     scene.patchloom_stylize.clip = scene.patchloom_remove.clip = clip
-    scene.patchloom_remove.mask_image = bpy.data.images.load(str(Path(folder, "thing.png")))
+    scene.patchloom_remove.mask_image = bpy.data.images.load(str(Path(folder, "manual/thing.png")))
     scene.frame_set(1)
     scene.render.engine, scene.cycles.samples = "CYCLES", 1
     scene.render.resolution_percentage = 2

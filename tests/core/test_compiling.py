@@ -63,7 +63,7 @@ def test_what_is_compiled_ahead_is_all_that_the_job_needs(folder, tmp_path):
 
 
 def test_two_processes_that_compile_other_types_of_one_kernel_each_keep_theirs(folder):
-    pair = [line for line in LINES if line.startswith("imaging.sampling._bilinear ")]
+    pair = [line for line in LINES if line.startswith("imaging.sampling._bilinear ")][:2]
     program = "import sys; from patchloom.native.compiling import *; compile_ahead(sys.argv[1])"
     both = [subprocess.Popen([sys.executable, "-c", program, line]) for line in pair]
     assert [process.wait() for process in both] == [0, 0]

@@ -31,12 +31,12 @@ def test_a_loaded_model_gives_the_very_same_views(model, file):
 def test_the_file_is_a_versioned_npz_without_pickles(file):
     with np.load(file, allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "uf" for name in archive)
-        assert json.loads(archive["header"].tobytes())["version"] == 3
+        assert json.loads(archive["header"].tobytes())["version"] == 4
 
 
 def test_a_model_from_a_later_release_asks_for_an_update(file):
-    rewrite(file, {"version": 4})
-    with pytest.raises(InputError, match=r"format 4.*Update"):
+    rewrite(file, {"version": 5})
+    with pytest.raises(InputError, match=r"format 5.*Update"):
         load_model(file)
 
 
