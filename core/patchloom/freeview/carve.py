@@ -19,6 +19,7 @@ from patchloom.freeview.fit.photo_hull import colour_hull
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.place.kind import suggest_place
+from patchloom.freeview.place.stereo import Distribute
 from patchloom.freeview.prepare.masks import own_masks, require_two, without_mask
 from patchloom.freeview.prepare.undistort import undistort_photos
 from patchloom.freeview.render.inpaint_unseen import inpaint_unseen
@@ -32,7 +33,6 @@ from patchloom.progress import Progress, silent, subrange
 _BYTES_PER_CELL = 5
 
 
-@thread_pool()
 def carve(
     photos: Sequence[Photo],
     options: CarveOptions | None = None,
@@ -74,7 +74,18 @@ def carve(
     >>> len(model.photos) == len(photos)
     True
     """
-    options = options or CarveOptions()
+    return carve_with(None, photos, options or CarveOptions(), box, progress)
+
+
+@thread_pool()
+def carve_with(
+    distribute: Distribute | None,
+    photos: Sequence[Photo],
+    options: CarveOptions,
+    box: ArrayLike | None,
+    progress: Progress,
+) -> Model:
+    """As `carve`, with workers for a place's depth maps."""
     limits = None if box is None else Box.of(box)
     is_refined = options.method == "refined"
     progress("Finding the object", 0)
@@ -91,7 +102,7 @@ def carve(
     if _is_place(photos, options, bool(masked or limits)):
         from patchloom.freeview.place.build import carve_place
 
-        return carve_place(photos, options, limits, progress)
+        return carve_place(photos, options, limits, distribute, progress)
 
     domain: ReconstructionDomain
     if masked:

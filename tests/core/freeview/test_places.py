@@ -130,3 +130,13 @@ def test_gps_gives_metres_and_north_unless_it_is_all_noise(tmp_path):
 def test_a_model_of_format_3_opens_as_an_object():
     stored = patchloom.load_model(Path(__file__).parents[1] / "format_3.npz")
     assert stored.kind == "object" and view(stored, stored.photos[0].camera)[..., 3].any()
+
+
+def test_groups_of_photos_give_one_model_here_and_on_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr("patchloom.freeview.place.stereo._GROUP", 3)
+    room.save(tmp_path, PHOTOS)
+    for workers in (0, 2):
+        words = f"carve {tmp_path} -o {tmp_path}/{workers}.npz --resolution 16 --splats 3000"
+        assert main([*words.split(), "--workers", str(workers)]) == 0
+    assert (tmp_path / "0.npz").read_bytes() == (tmp_path / "2.npz").read_bytes()
+    assert score(patchloom.load_model(tmp_path / "2.npz")) > 20

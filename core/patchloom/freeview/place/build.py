@@ -8,12 +8,13 @@ from scipy.spatial.transform import Rotation
 
 from patchloom.errors import InputError
 from patchloom.freeview.domain.box import Box
-from patchloom.freeview.domain.mvs import depth_maps, select_source_views
+from patchloom.freeview.domain.mvs import select_source_views
 from patchloom.freeview.model import Model, Photo, Surface
 from patchloom.freeview.options import CarveOptions
 from patchloom.freeview.place.distances import find_subjects
 from patchloom.freeview.place.fitting import fit_place
 from patchloom.freeview.place.seeding import make_sheet, seed_splats
+from patchloom.freeview.place.stereo import Distribute, measure_depths
 from patchloom.freeview.place.surface import find_grid, find_ground, fuse_surface
 from patchloom.geometry.splats import cloud
 from patchloom.geometry.splats.cloud import Splats
@@ -36,7 +37,11 @@ _SOLID_LOGIT = 4.0
 
 
 def carve_place(
-    photos: Sequence[Photo], options: CarveOptions, box: Box | None, progress: Progress
+    photos: Sequence[Photo],
+    options: CarveOptions,
+    box: Box | None,
+    distribute: Distribute | None,
+    progress: Progress,
 ) -> Model:
     """The photos have no lens distortion."""
     if any(photo.camera.orthographic for photo in photos):
@@ -45,10 +50,9 @@ def carve_place(
     cameras = [photo.camera for photo in photos]
     subjects = find_subjects(photos, subrange(progress, 0, 0.02))
     levels = 1 + int(np.searchsorted(_RESOLUTIONS, options.resolution, "right"))
-    maps = depth_maps(
-        photos, subjects, options.seed, subrange(progress, 0.02, 0.35), levels, is_sparse=True
-    )
     neighbours = select_source_views(cameras, subjects, _NEIGHBOURS)
+    measuring = subrange(progress, 0.02, 0.35)
+    maps = measure_depths(photos, subjects, neighbours, options.seed, levels, distribute, measuring)
     sheets = parallel_map(
         lambda each: make_sheet(*each), [*zip(photos, maps, neighbours, strict=True)]
     )

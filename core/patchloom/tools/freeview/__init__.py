@@ -11,6 +11,7 @@ from patchloom.freeview.options import CarveOptions, ExportOptions, ViewOptions
 from patchloom.options import option
 from patchloom.tools.request import (
     DerivesNames,
+    Distributed,
     Job,
     Request,
     argument,
@@ -76,7 +77,7 @@ class ExportResult(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class CarveRequest(CarveOptions, Request[CarveResult | None]):
+class CarveRequest(CarveOptions, Distributed, Request[CarveResult | None]):
     """Build a model of an object or a place from photos or a movie."""
 
     command = "carve"
@@ -109,6 +110,7 @@ class CarveRequest(CarveOptions, Request[CarveResult | None]):
         role="output",
     )
     upright: bool = option(False, "Stand a camera file's scene upright at the origin")
+    workers: int = option(0, "Processes for a place's depth maps; 0 for this one", low=0, high=1024)
     painted_photos: "Mapping[int, ImageRef]" = dataclasses.field(default_factory=dict)
     """Strokes for a host's photos, by their numbers."""
 

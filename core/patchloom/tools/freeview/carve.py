@@ -11,7 +11,7 @@ from patchloom.formats.capture.save_cameras import check_cameras_path, save_came
 from patchloom.formats.image.depth import read_depth
 from patchloom.formats.image.reference import ImageRef
 from patchloom.formats.state.model import save_model
-from patchloom.freeview.carve import carve
+from patchloom.freeview.carve import carve_with
 from patchloom.freeview.model import Model, Photo
 from patchloom.freeview.options import MOST_MEGAPIXELS
 from patchloom.freeview.place.build import level_place
@@ -80,7 +80,8 @@ def _read_views(
 
 def _carve(photos: Sequence[Photo], request: CarveRequest, job: Job) -> Model:
     progress = subrange(job.progress, job.done, 1 if request.output else 0.4 + 0.6 * job.done)
-    model = carve(photos, request, box=request.box, progress=progress)
+    distribute = job.distribute if request.workers or request.scheduler else None
+    model = carve_with(distribute, photos, request, request.box, progress)
     if request.kind == "auto":
         other = "object" if model.splats else "place"
         job.say(f"Its kind is {model.kind}. If that is wrong, give --kind {other}")
