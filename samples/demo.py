@@ -1,8 +1,10 @@
-"""Run all five tools on their samples, through Blender's operators, and show them on one page."""
+"""Run all six tools on their samples, through Blender's operators, and show them on one page."""
 
 import argparse
 import contextlib
 import ctypes
+import dataclasses
+import functools
 import math
 import os
 import sys
@@ -18,11 +20,14 @@ import patchloom
 from addon.running.operator_args import LEVELS
 from addon.scene.image.pixels import read_pixels
 from addon.scene.scratch.render import render_result
+from addon.tools.samples.steps import FILES, sample_cameras
 from patchloom.progress import COMPILING
 from patchloom.runner.precompile import compile_on_all_cores
+from samples.brushwork import paint_over
 from samples.gallery import Exhibit, overview, write_page
 
 _ORBIT = 24
+_PAINTED_FRAMES = 10
 _SAMPLES = ("carve", "fill", "texture", "people", "extrapolate", "tree")
 
 
@@ -110,13 +115,40 @@ def _trees(quality: str) -> Exhibit:
     return Exhibit(*texts, read_pixels(bpy.data.images["Sapling"]), [_cycles(500, 500, quality)])
 
 
-_TOOLS: list[Callable[[str], Exhibit]] = [
-    _free_view,
-    _textures,
-    _image_maps,
-    _camera_angles,
-    _trees,
-]
+def read_courtyard() -> tuple[patchloom.DepthFrame, patchloom.Camera]:
+    """Return the sample's frame, and a camera to the right of it."""
+    old, new = sample_cameras("courtyard.npz")
+    pixels = patchloom.read_image(FILES / "courtyard.webp")
+    depth = patchloom.read_map(FILES / "courtyard_depth.png")[..., 0] / 1000
+    return patchloom.DepthFrame(camera=old, pixels=pixels, depth=depth), new
+
+
+def _film_courtyard(count: int, folder: Path) -> list[Path]:
+    """Write the frames of a step to the right."""
+    frame, last = read_courtyard()
+    poses = np.repeat(frame.camera.pose[None], count, axis=0)
+    poses[:, :3, 3] = np.linspace(poses[0, :3, 3], last.pose[:3, 3], count)
+    cameras = [dataclasses.replace(frame.camera, pose=pose) for pose in poses]
+    files = [folder / f"{number:04d}.png" for number in range(1, count + 1)]
+    for file, view in zip(files, patchloom.extrapolate_shot([frame], cameras), strict=True):
+        patchloom.write_image(file, view.pixels)
+    return files
+
+
+def _video(quality: str, folder: Path) -> Exhibit:
+    (folder / "footage").mkdir(parents=True, exist_ok=True)
+    files = _film_courtyard(3 if quality == "DRAFT" else _PAINTED_FRAMES, folder / "footage")
+    patchloom.write_map(folder / "key.png", paint_over(patchloom.read_map(files[0])))
+    bpy.ops.patchloom.stylize(
+        clip=bpy.data.movieclips.load(str(files[0])).name,
+        painted=[{"frame": 1, "name": bpy.data.images.load(str(folder / "key.png")).name}],
+        animation=True,
+        frame_end=len(files),
+        output=str(folder / "painted"),
+    )
+    painted = [patchloom.read_image(folder / "painted" / file.name) for file in files]
+    texts = "Video", "A shot's last frame", "In the paint of its first"
+    return Exhibit(*texts, patchloom.read_image(files[-1]), painted[::-1] + painted[1:-1])
 
 
 @contextlib.contextmanager
@@ -144,14 +176,15 @@ def run(folder: Path, quality: str) -> None:
         addon.register()
         exhibits = []
         try:
-            for tool in _TOOLS:
+            video = functools.partial(_video, folder=folder / "video")
+            for tool in (_free_view, _textures, _image_maps, _camera_angles, _trees, video):
                 start = time.perf_counter()
                 exhibits.append(tool(quality))
                 say(f"{exhibits[-1].title:<28}{time.perf_counter() - start:3.0f} s")
             bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"))
         finally:
             addon.unregister()
-        overview(exhibits).save(folder / "overview.jpg", quality=88)
+        overview(exhibits).save(folder / "overview.webp", quality=85)
         say(f"Open {write_page(folder, exhibits)}")
 
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-_CELL = 340
-_WIDEST = 1.6
-"""A column's width, in cells."""
+_CELL = 300
+_WIDTH = 480
 _CAPTION = 44
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -62,21 +61,30 @@ def _cropped(pixels: np.ndarray) -> Image.Image:
 
 
 def overview(exhibits: list[Exhibit]) -> Image.Image:
+    """Return the tools in two rows."""
+    half = len(exhibits) // 2
+    rows = [_draw_row(part) for part in (exhibits[:half], exhibits[half:])]
+    sheet = Image.new("RGB", (rows[0].width, 2 * rows[0].height), "white")
+    for number, row in enumerate(rows):
+        sheet.paste(row, (0, number * row.height))
+    return sheet
+
+
+def _draw_row(exhibits: list[Exhibit]) -> Image.Image:
     """Return a column for each tool, with what it was given above what it made."""
     columns = [[_cropped(shown.given), _cropped(shown.made[0])] for shown in exhibits]
-    widths = [round(_CELL * np.clip(made.width / made.height, 1, _WIDEST)) for _, made in columns]
-    sheet = Image.new("RGB", (sum(widths), 2 * _CELL + 3 * _CAPTION), "white")
+    sheet = Image.new("RGB", (_WIDTH * len(exhibits), 2 * _CELL + 3 * _CAPTION), "white")
 
     def write(text: str, x: float, top: float, size: int) -> None:
         font = ImageFont.load_default(size)
         ImageDraw.Draw(sheet).text((x, top + _CAPTION / 2.4), text, "#222", font, anchor="mm")
 
     for column, shown in enumerate(exhibits):
-        middle = sum(widths[:column]) + widths[column] // 2
+        middle = _WIDTH * column + _WIDTH // 2
         write(shown.title, middle, 4, 26)
         for row, caption in enumerate((shown.given_caption, shown.made_caption)):
             top = _CAPTION + row * (_CELL + _CAPTION)
-            picture = ImageOps.contain(columns[column][row], (widths[column] - 20, _CELL - 20))
+            picture = ImageOps.contain(columns[column][row], (_WIDTH - 20, _CELL - 20))
             corner = middle - picture.width // 2, top + (_CELL - picture.height) // 2
             sheet.paste(picture, corner, picture)
             write(caption, middle, top + _CELL - 6, 20)

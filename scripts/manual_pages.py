@@ -1,9 +1,10 @@
-"""The manual as web pages, for the extension to carry."""
+"""The manual as web pages, for the extension to carry and for the site."""
 
 import html
 import itertools
 import re
 import shutil
+import sys
 from pathlib import Path
 
 from markdown_it import MarkdownIt
@@ -20,11 +21,11 @@ pre {{ background: #8882; padding: .8em; overflow-x: auto }}
 table {{ border-collapse: collapse }}
 td, th {{ border: 1px solid #8886; padding: .3em .6em; text-align: left; vertical-align: top }}
 </style>
-<nav><a href="index.html#manual">Patchloom's manual</a></nav>
+<nav><a href="index.html#manual">Patchloom's manual</a>{links}</nav>
 {body}"""
 
 
-def _render(source: Path) -> str:
+def _render(source: Path, links: str) -> str:
     markdown = MarkdownIt("commonmark").enable("table")
     tokens = markdown.parse(text := source.read_text("utf-8"))
     for token, following in itertools.pairwise(tokens):
@@ -35,12 +36,20 @@ def _render(source: Path) -> str:
                 target = str(child.attrs[key]).removeprefix("docs/").replace("../README", "index")
                 child.attrSet(key, target.replace(".md", ".html").replace("LICENSE", "../LICENSE"))
     body = markdown.renderer.render(tokens, markdown.options, {})
-    return _PAGE.format(title=html.escape(text.splitlines()[0].lstrip("# ")), body=body)
+    title = html.escape(text.splitlines()[0].lstrip("# "))
+    return _PAGE.format(title=title, links=links, body=body)
 
 
-def write_manual(folder: Path) -> None:
-    shutil.copytree(ROOT / "docs/pictures", folder / "pictures")
+def write_manual(folder: Path, links: str = "") -> None:
+    """`links` is HTML for the head of each page."""
+    shutil.copytree(ROOT / "docs/pictures", folder / "pictures", dirs_exist_ok=True)
     pages = {page.stem: page for page in ROOT.glob("docs/*.md")}
     pages |= {"index": ROOT / "README.md", "CHANGELOG": ROOT / "CHANGELOG.md"}
     for name, source in pages.items():
-        (folder / f"{name}.html").write_text(_render(source), "utf-8")
+        (folder / f"{name}.html").write_text(_render(source, links), "utf-8")
+
+
+if __name__ == "__main__":
+    site = Path(sys.argv[1])
+    write_manual(site, ' · <a href="reference/index.html">Python reference</a>')
+    shutil.copy(ROOT / "LICENSE", site.parent)

@@ -9,8 +9,9 @@ import numpy as np
 from PIL import Image
 
 import patchloom
-from addon.tools.samples.steps import FILES, sample_cameras
-from samples import demo, grove, scans, studio
+from addon.tools.samples.steps import FILES
+from evaluation import tree_renders
+from samples import demo, scans, studio
 
 _PICTURES = Path(__file__).resolve().parents[1] / "docs/pictures"
 _GAP = 12
@@ -26,7 +27,7 @@ def _save_row(
     for number, image in enumerate(images):
         scaled = image.resize((widths[number], height), Image.Resampling.LANCZOS)
         row.paste(scaled, (sum(widths[:number]) + _GAP * number, 0), scaled)
-    row.save(_PICTURES / f"{name}.jpg", quality=85)
+    row.save(_PICTURES / f"{name}.webp", quality=82)
 
 
 def _free_view(work: Path) -> None:
@@ -60,28 +61,27 @@ def _textures() -> None:
 
 
 def _camera_angles() -> None:
-    old, new = sample_cameras("courtyard.npz")
-    pixels = patchloom.read_image(FILES / "courtyard.webp")
-    depth = patchloom.read_map(FILES / "courtyard_depth.png")[..., 0] / 1000
-    frame = patchloom.DepthFrame(camera=old, pixels=pixels, depth=depth)
+    frame, new = demo.read_courtyard()
     [view] = patchloom.extrapolate_shot([frame], [new])
     marked = view.pixels.copy()
     marked[view.holes] = 255, 0, 200, 255
-    _save_row("camera-angles", [pixels, marked, view.pixels], 450)
+    _save_row("camera-angles", [frame.pixels, marked, view.pixels], 450)
 
 
 def _trees(work: Path) -> None:
     picture = patchloom.read_map(FILES / "sapling.webp")
-    patchloom.write_tree(file := work / "tree.vdb", patchloom.grow_tree([picture]))
-    views = grove.turntable(file, 8, [(0, 3), (50, 8), (100, 3), (30, 85)], 400, samples=32)
+    patchloom.write_tree(file := work / "tree.glb", patchloom.grow_tree([picture]))
+    views = tree_renders.render_views(file, list(tree_renders.VIEWS), 400, samples=32)
     _save_row("trees", [picture, *views], 400, _SKY)
 
 
 def _from_the_demo(work: Path) -> None:
     demo.run(work, "GOOD")
-    shutil.copy(work / "overview.jpg", _PICTURES)
+    shutil.copy(work / "overview.webp", _PICTURES)
     people = (Image.open(work / f"3-{name}.webp") for name in ("given", "made"))
     _save_row("people", [np.array(image.crop(image.getbbox())) for image in people], 480)
+    names = "key", "footage/0010", "painted/0010"
+    _save_row("video", [patchloom.read_image(work / f"video/{name}.png") for name in names], 450)
 
 
 if __name__ == "__main__":

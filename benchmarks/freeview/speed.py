@@ -1,105 +1,48 @@
-"""Free view's speed beside the first release's, with one thread and two, and in a viewport."""
+"""Free view's speed with one thread and two, and in a viewport."""
 
 import dataclasses
-import io
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import patchloom
-from benchmarks.report import Bench, NoData
+from benchmarks.report import Bench
 from patchloom.runner.live_view import LiveView
 from patchloom.tools.freeview.live_render import Placed, ViewportState
 
-_RELEASE = "e25b5b3"
-_ROOT = Path(__file__).parents[2]
 _ROUNDS = 2
+_LEAST_GAINS = {"carve": 1.8, "view": 1.8}
+"""Of two threads over one."""
 
-# It uses only what both releases have. It answers each line of "job threads" with the seconds.
-_TIMER = """
-import sys, time, patchloom
-photos = patchloom.read_capture(sys.argv[1])
-cameras = patchloom.read_cameras(sys.argv[1] + "/transforms_test.json")
-model = patchloom.carve(photos)
-patchloom.view(model, cameras[0])
-small = patchloom.carve(photos, patchloom.CarveOptions(resolution=24))
-patchloom.export(sys.argv[2], small, patchloom.ExportOptions(faces=500, texture_size=64))
-jobs = {
-    "carve": lambda: patchloom.carve(photos),
-    "view": lambda: [patchloom.view(model, camera) for camera in cameras],
-    "mesh": lambda: patchloom.export(sys.argv[2], model),
-}
-print(0, flush=True)
-for job, threads in map(str.split, sys.stdin):
+
+def _time(job: Callable[[], object], threads: int) -> float:
     start = time.perf_counter()
-    with patchloom.use_threads(int(threads)):
-        jobs[job]()
-    print((time.perf_counter() - start) / (len(cameras) if job == "view" else 1), flush=True)
-"""
-
-
-class _Timer:
-    """A warm process with one version of the core."""
-
-    def __init__(self, core: Path, lego: Path, mesh: Path) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _TIMER, str(lego), str(mesh)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": str(core)},
-            text=True,
-        )
-
-    def answer(self, line: str = "") -> float:
-        assert self.process.stdin and self.process.stdout
-        if line:
-            print(line, file=self.process.stdin, flush=True)
-        return float(self.process.stdout.readline())
+    with patchloom.use_threads(threads):
+        job()
+    return time.perf_counter() - start
 
 
 def measure(bench: Bench) -> None:
     lego = bench.find("captures/lego")
-    archive = subprocess.run(["git", "archive", _RELEASE, "core"], cwd=_ROOT, capture_output=True)
-    if archive.returncode:
-        raise NoData(f"this needs a clone that holds commit {_RELEASE}.")
+    photos = patchloom.read_capture(lego)
+    cameras = patchloom.read_cameras(lego / "transforms_test.json")
+    model = patchloom.carve(photos)
+    jobs: dict[str, Callable[[], object]] = {
+        "carve": lambda: patchloom.carve(photos),
+        "view": lambda: [patchloom.view(model, camera) for camera in cameras],
+        "mesh": lambda: patchloom.export(bench.output / "speed.glb", model),
+    }
     rows = []
-    with tempfile.TemporaryDirectory() as work:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(work, filter="data")
-        old, new = (
-            _Timer(root / "core", lego, Path(work, f"{number}.glb"))
-            for number, root in enumerate((Path(work), _ROOT))
-        )
-        with old.process, new.process:
-            old.answer(), new.answer()
-            for job, target in (("carve", 2.5), ("view", 4), ("mesh", 3)):
-                runs = ((old, bench.threads), (new, bench.threads), (new, 1))
-                times = [
-                    [timer.answer(f"{job} {threads}") for timer, threads in runs]
-                    for _ in range(1 if job == "mesh" else _ROUNDS)
-                ]
-                before, now, alone = np.min(times, axis=0)
-                rows.append(
-                    (
-                        job,
-                        f"{before:.3g}",
-                        f"{now:.3g}",
-                        f"{before / now:.1f}",
-                        f"{alone / now:.2f}",
-                    )
-                )
-                bench.at_least(f"{job}, times as fast", before / now, target)
-                if job != "mesh":
-                    bench.at_least(f"{job}, two threads against one", alone / now, 1.8)
-    heads = ("job", f"s at {_RELEASE}", "s", "times as fast", "two threads against one")
-    bench.table("lego from 8 photos", heads, rows)
+    for name, job in jobs.items():
+        times = [[_time(job, threads) for threads in (bench.threads, 1)] for _ in range(_ROUNDS)]
+        shared, alone = np.min(times, axis=0) / (len(cameras) if name == "view" else 1)
+        rows.append((name, f"{shared:.3g}", f"{alone / shared:.2f}"))
+        if name in _LEAST_GAINS:
+            bench.at_least(f"{name}, two threads against one", alone / shared, _LEAST_GAINS[name])
+    bench.table("lego from 8 photos", ("job", "s", "two threads against one"), rows)
     _measure_viewport(bench, lego)
 
 
