@@ -15,6 +15,8 @@ from patchloom.geometry.meshes.mesh import interpolate_barycentric, select_faces
 from patchloom.imagemap.api import Target
 from patchloom.imagemap.painting.material_sampler import MaterialSampler, channel_layout
 from patchloom.imagemap.people.colours import colour_distance, luma
+from patchloom.imagemap.people.transfer.fabric import grow_fabric
+from patchloom.imagemap.people.transfer.swatches import Swatch
 from patchloom.imagemap.segmentation.belief_propagation import minimise_energy
 from people import dressed, examples, median_colours, rgb, soup, with_part
 from samples.mannequins import EYE, MOUTH
@@ -53,6 +55,13 @@ def test_message_passing_finds_the_least_energy_of_small_graphs_that_reward_chan
         energies = unary[range(6), choices].sum(axis=1)
         energies += pairwise[range(5), choices[:, pairs[:, 0]], choices[:, pairs[:, 1]]].sum(axis=1)
         assert list(minimise_energy(unary, pairs, pairwise)[0]) == list(choices[energies.argmin()])
+
+
+def test_plain_cloth_takes_a_weave_but_no_flecks_of_broad_stripes():
+    weave = np.random.default_rng(0).normal(0.5, 0.02, (64, 64, 1)).repeat(3, axis=2)
+    stripes = weave + 0.4 * (np.arange(64) // 8 % 2)[:, None, None]
+    fine, bold = (grow_fabric(Swatch(p.astype(np.float32), np.ones(2))) for p in (weave, stripes))
+    assert 0.005 < fine.std() < 0.05 and bold is None
 
 
 def test_accessories_are_told_by_their_shapes_alone():

@@ -28,6 +28,8 @@ _FOLD_WIDTH = 4
 _BLACK_LEVEL = 0.12
 _CONTRAST = 2.0
 """Ratios from 0.75 to 1.25 span the bytes of the search's features."""
+_BOLDEST = 0.07
+"""The mean of a channel's ratios off 1. Weaves reach 0.04. Broad stripes would grow as flecks."""
 _REPEATS = 4, 2, 1
 """Of the tile around the trunk, a leg and an arm."""
 _SKEW = np.array([[0.8, 0.3, 0.6], [-0.3, 0.9, -0.3]])
@@ -39,10 +41,12 @@ _RIDGE_GAIN = 0.07
 _SHARPEST_BEND = 0.8
 
 
-def grow_fabric(swatch: Swatch) -> np.ndarray:
-    """Return a tile of ratios about 1, with the weave and the pattern of a swatch."""
+def grow_fabric(swatch: Swatch) -> np.ndarray | None:
+    """Return a tile of ratios about 1 with the weave of a swatch, or `None` for a bold print."""
     colours = swatch.picture + _BLACK_LEVEL
     ratios = colours / ndimage.gaussian_filter(colours, (_FOLD_WIDTH, _FOLD_WIDTH, 0))
+    if np.abs(ratios - 1).mean(axis=(0, 1)).max() > _BOLDEST:
+        return None
     return grow_ratio_tile(ratios, (_TILE, _TILE), _CONTRAST)
 
 
