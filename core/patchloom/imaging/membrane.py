@@ -24,21 +24,17 @@ def solve_membrane(mask: np.ndarray, forces: np.ndarray, reach: float = np.inf) 
         masks.append(even[::2, ::2] & even[1::2, ::2] & even[::2, 1::2] & even[1::2, 1::2])
     values = [np.zeros((*level.shape, 4), np.float32) for level in masks]
     sums = [np.ascontiguousarray(forces, np.float32), *map(np.zeros_like, values[1:])]
-
-    def cycle(level: int) -> None:
-        problem = masks[level], sums[level], np.float32(4**level / reach**2), values[level]
-        if level == len(masks) - 1:
-            _relax(*problem, _COARSEST_SWEEPS)
-            return
-        _relax(*problem, _SWEEPS)
-        sums[level + 1][:] = values[level + 1][:] = 0
-        _restrict_residual(*problem, sums[level + 1])
-        cycle(level + 1)
-        _add_coarse(masks[level], values[level + 1], values[level])
-        _relax(*problem, _SWEEPS)
-
+    decays = [np.float32(4**level / reach**2) for level in range(len(masks))]
+    *finer, coarsest = zip(masks, sums, decays, values, strict=True)
     for _ in range(_CYCLES):
-        cycle(0)
+        for level, problem in enumerate(finer):
+            _relax(*problem, _SWEEPS)
+            sums[level + 1][:] = values[level + 1][:] = 0
+            _restrict_residual(*problem, sums[level + 1])
+        _relax(*coarsest, _COARSEST_SWEEPS)
+        for level in reversed(range(len(finer))):
+            _add_coarse(masks[level], values[level + 1], values[level])
+            _relax(*finer[level], _SWEEPS)
     return values[0]
 
 

@@ -1,3 +1,6 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -20,6 +23,20 @@ def test_a_ball_gives_way_to_the_wall_and_nothing_else_changes():
     made = remove_object(FRAMES, MASKS)
     assert worst_error(made, TRUTH) < 2
     assert np.array_equal(np.array(made)[~np.array(MASKS)], np.array(FRAMES)[~np.array(MASKS)])
+
+
+def test_no_frames_arrays_wait_for_the_garbage_collector():
+    remove_object(FRAMES, MASKS)  # It may compile.
+    gc.disable()
+    tracemalloc.start()
+    try:
+        remove_object(FRAMES, MASKS)
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        left = tracemalloc.take_snapshot().filter_traces([arrays]).traces
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert sum(trace.size for trace in left) < FRAMES[0].nbytes
 
 
 def test_light_that_changes_is_matched_in_floats_above_one():
