@@ -99,12 +99,13 @@ def test_splats_fill_the_trees_box(tmp_path):
 
 @pytest.mark.parametrize("shape", [(1, 1), (60, 1), (2, 90), (30, 30)])
 @pytest.mark.parametrize("method", ["best", "tomography"])
+@pytest.mark.filterwarnings("ignore:.*leaves out KHR_materials_diffuse_transmission")
 def test_what_is_no_tree_still_gives_a_mesh(tmp_path, shape, method):
     picture = np.pad(np.full((*shape, 4), 255, np.uint8), ((5, 5), (5, 5), (0, 0)))
     patchloom.write_tree(
         tmp_path / "x.glb", grow_tree([picture], TreeOptions(resolution=32, method=method))
     )
-    assert np.isfinite(trimesh.load(tmp_path / "x.glb").bounds).all()
+    assert np.isfinite(patchloom.read_mesh(tmp_path / "x.glb").corners).all()
 
 
 def test_a_fence_that_touches_the_trunk_along_the_horizon_is_left_behind():
