@@ -27,7 +27,7 @@ from patchloom.freeview.surface.estimate import estimate_surface
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.geometry.voxels.volume import Volume
 from patchloom.limits import check_photos, require_memory
-from patchloom.native.threads import thread_pool
+from patchloom.native.threads import parallel_for, thread_pool
 from patchloom.progress import Progress, silent, subrange
 
 _BYTES_PER_CELL = 5
@@ -193,5 +193,11 @@ def _as_stored(volume: Volume) -> Volume:
 
 def _round_to_float16(values: np.ndarray) -> np.ndarray:
     """Round to the nearest float16, by arithmetic, which is many times faster than converting."""
-    values = values * (np.abs(values) >= 2.0**-14)
-    return ((values.view(np.uint32) + np.uint32(0x1000)) & np.uint32(0xFFFFE000)).view(np.float32)
+    result = np.empty(values.shape, np.uint32)
+
+    def round_rows(start: int, stop: int) -> None:
+        rows = values[start:stop] * (np.abs(values[start:stop]) >= 2.0**-14)
+        result[start:stop] = (rows.view(np.uint32) + np.uint32(0x1000)) & np.uint32(0xFFFFE000)
+
+    parallel_for(round_rows, len(values), 1 << 15)
+    return result.view(np.float32)

@@ -7,9 +7,12 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from patchloom.errors import InputWarning, PictureError
+from patchloom.native.threads import parallel_map
 
 _BRIGHTEST = 65504
 """What stands for infinity: the largest float16."""
+_LEAST_THREADED = 1 << 18
+"""Fewer pixels are resized sooner than a thread starts."""
 _OPAQUE = 0.999
 """Between the two highest levels of 8 bits."""
 
@@ -177,9 +180,12 @@ def resize(image: np.ndarray, width: int, height: int) -> np.ndarray:
         return image
     method = Image.Resampling.BOX if width < image.shape[1] else Image.Resampling.BICUBIC
     planes = np.moveaxis(image, -1, 0)
-    return np.dstack(
-        [np.asarray(Image.fromarray(p).resize((width, height), method)) for p in planes]
-    )
+
+    def resample(plane: np.ndarray) -> np.ndarray:
+        return np.asarray(Image.fromarray(plane).resize((width, height), method))
+
+    is_large = max(planes[0].size, width * height) > _LEAST_THREADED
+    return np.dstack(parallel_map(resample, list(planes)) if is_large else [*map(resample, planes)])
 
 
 def thumbnail(picture: np.ndarray, side: int) -> np.ndarray:

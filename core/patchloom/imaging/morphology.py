@@ -7,6 +7,9 @@ import numpy as np
 
 from patchloom.native.threads import parallel_for
 
+_SLAB_VOXELS = 1 << 19
+"""So few stay in the cache."""
+
 
 def dilate(mask: np.ndarray, radius: int, wrap: bool = False) -> np.ndarray:
     """Dilate a bool `(height, width)` mask by a square of side `2 * radius + 1`."""
@@ -50,15 +53,23 @@ def _pairs(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
 
 def dilate3d(mask: np.ndarray, back: bool = True, forth: bool = True) -> np.ndarray:
     """Spread a mask by one voxel, diagonals included, toward lower and toward higher indices."""
-    for axis in range(mask.ndim):
-        low, high = _pairs(axis)
-        before = mask
-        mask = mask.copy()
-        if back:
-            mask[low] |= before[high]
-        if forth:
-            mask[high] |= before[low]
-    return mask
+    result = np.empty_like(mask)
+
+    def slab(start: int, stop: int) -> None:
+        first = max(start - 1, 0)
+        part = mask[first : stop + 1]
+        for axis in range(mask.ndim):
+            low, high = _pairs(axis)
+            before = part
+            part = part.copy()
+            if back:
+                part[low] |= before[high]
+            if forth:
+                part[high] |= before[low]
+        result[start:stop] = part[start - first : stop - first]
+
+    parallel_for(slab, len(mask), max(_SLAB_VOXELS * len(mask) // max(mask.size, 1), 8))
+    return result
 
 
 def surface_voxels(solid: np.ndarray) -> np.ndarray:

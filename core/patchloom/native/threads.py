@@ -102,6 +102,11 @@ def parallel_map(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[
     return results
 
 
+def run_together(*jobs: Callable[[], Any]) -> list[Any]:
+    """Call unrelated functions on all threads, and return their results in order."""
+    return parallel_map(lambda job: job(), jobs)
+
+
 def map_with_progress(
     work: Callable[[Task], Result], tasks: Sequence[Task], stage: str, progress: Progress
 ) -> list[Result]:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from patchloom.native import simd
 from patchloom.native.compiling import inline, kernel
-from patchloom.native.simd import Lanes, dot, float4, lane, load4, store
+from patchloom.native.simd import Lanes, dot, float4, lane, load4, load8, store
 from patchloom.native.threads import parallel_for
 
 MATCHES_PER_BLOCK = 6
@@ -23,6 +24,7 @@ _MIN_SAMPLES = 8
 """A block with fewer usable samples around it gets no match."""
 _REACH = 48
 """In coarse pixels."""
+_MARGIN = _REACH + 8
 _DISTANCE_PENALTY = 0.3
 """A match at the end of the reach costs this share more, so far offsets are given up sooner."""
 _NUMBERS = np.arange(320) * 197 % 320
@@ -61,6 +63,8 @@ class Matches(NamedTuple):
 class _Levels(NamedTuple):
     fine: MaskedImage
     coarse: MaskedImage
+    planes: np.ndarray
+    """`coarse` as five planes, with `_MARGIN` of unusable pixels all round."""
     step: int
     """The width of a coarse pixel, in fine ones."""
 
@@ -71,7 +75,10 @@ def match_blocks(fine: MaskedImage, blocks: Blocks, step: int) -> Matches:
     coarse = MaskedImage(
         np.empty((height, width, 4), np.float32), np.empty((height, width), np.float32)
     )
-    parallel_for(_downsample, height, 32, _Levels(fine, coarse, step))
+    planes = np.full((5, height + 2 * _MARGIN, width + 2 * _MARGIN), np.inf, np.float32)
+    levels = _Levels(fine, coarse, planes, step)
+    parallel_for(_downsample, height, 32, levels)
+    planes[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = np.moveaxis(np.dstack(coarse), 2, 0)
     shape = (len(blocks.radii), MATCHES_PER_BLOCK)
     found = Matches(
         np.zeros((*shape, 2), np.int64),
@@ -82,7 +89,7 @@ def match_blocks(fine: MaskedImage, blocks: Blocks, step: int) -> Matches:
 
     def some(start: int, stop: int) -> None:
         samples = np.empty((2, len(_DISC), 2), np.int64)
-        _search_blocks(start, stop, _Levels(fine, coarse, step), blocks, samples, found)
+        _search_blocks(start, stop, levels, blocks, samples, found)
 
     parallel_for(some, shape[0], 8)
     return found
@@ -141,7 +148,7 @@ def _sample_surroundings(
     levels: _Levels, blocks: Blocks, block: int, samples: np.ndarray
 ) -> tuple[int, float]:
     """Put a block's usable surroundings into `samples`. Return their count and their variance."""
-    fine, coarse, step = levels
+    fine, coarse, _, step = levels
     centre = blocks.probes[block, blocks.probes.shape[1] // 2]
     limit = blocks.limits[block]
     count = 0
@@ -178,6 +185,56 @@ def _can_copy(usable: np.ndarray, probes: np.ndarray, dy: int, dx: int, limit: f
 
 
 @inline
+def _masked_ssd8(
+    planes: np.ndarray, samples: np.ndarray, dy: int, dx: int, limit: float, bounds: Lanes
+) -> tuple[Lanes, int]:
+    """As `_masked_ssd`, for eight offsets from `dx` on. Also return which held out, as bits."""
+    _, height, width = planes.shape
+    size = height * width
+    zero = simd.full8(0.0)
+    squares = red = green = blue = depth = zero
+    left = 0xFF
+    for n in range(len(samples)):
+        here = (samples[n, 0] + _MARGIN) * width + samples[n, 1] + _MARGIN
+        there = here + dy * width + dx
+        is_masked = load8(planes, there + 4 * size) > limit
+        r = simd.where(is_masked, zero, load8(planes, there) - planes.flat[here])
+        g = simd.where(is_masked, zero, load8(planes, there + size) - planes.flat[here + size])
+        here, there = here + 2 * size, there + 2 * size
+        b = simd.where(is_masked, zero, load8(planes, there) - planes.flat[here])
+        d = simd.where(is_masked, zero, load8(planes, there + size) - planes.flat[here + size])
+        square = r * r + g * g + b * b + d * d
+        squares = squares + simd.where(is_masked, simd.full8(_MASKED_COST), square)
+        red, green, blue, depth = red + r, green + g, blue + b, depth + d
+        if n % 8 == 7:
+            bias = red * red + green * green + blue * blue + depth * depth
+            left &= ~simd.bits(squares - bias * (_BIAS_COMPENSATION / (n + 1)) > bounds * (n + 12))
+            if not left:
+                break
+    bias = red * red + green * green + blue * blue + depth * depth
+    return (squares - bias * (_BIAS_COMPENSATION / len(samples))) / len(samples), left
+
+
+@inline
+def _keep_match(costs: np.ndarray, offsets: np.ndarray, cost: float, dy: int, dx: int) -> float:
+    """Replace a neighbouring match or else the worst, if this is better. Return the worst cost."""
+    slot = 0
+    for k in range(MATCHES_PER_BLOCK):
+        slot = k if costs[k] > costs[slot] else slot
+    for k in range(MATCHES_PER_BLOCK):
+        if costs[k] < np.inf and max(abs(offsets[k, 0] - dy), abs(offsets[k, 1] - dx)) <= 2:
+            slot = k
+    if cost < costs[slot]:
+        costs[slot] = cost
+        offsets[slot, 0] = dy
+        offsets[slot, 1] = dx
+    worst = costs[0]
+    for k in range(MATCHES_PER_BLOCK):
+        worst = max(worst, costs[k])
+    return worst  # type: ignore[no-any-return]
+
+
+@inline
 def _search_coarse(
     levels: _Levels, blocks: Blocks, block: int, samples: np.ndarray, out: Matches
 ) -> None:
@@ -185,31 +242,30 @@ def _search_coarse(
     step = levels.step
     probes = blocks.probes[block]
     limit = blocks.limits[block]
-    costs = out.costs[block]
-    offsets = out.offsets[block]
-    worst = 0
+    worst = np.float32(np.inf)
     for turn in range(2 * _REACH + 1):
         dy = turn // 2 if turn % 2 == 0 else -(turn + 1) // 2
-        for dx in range(-_REACH, _REACH + 1):
-            if not _can_copy(levels.fine.usable, probes, dy * step, dx * step, limit):
+        for first in range(-_REACH, _REACH, 8):
+            for dx in range(first, first + 8):
+                if _can_copy(levels.fine.usable, probes, dy * step, dx * step, limit):
+                    break
+            else:
                 continue
-            penalty = 1 + _DISTANCE_PENALTY * np.sqrt(dy * dy + dx * dx) / _REACH
-            cost, _ = _masked_ssd(levels.coarse, samples, dy, dx, limit, costs[worst] / penalty)
-            cost *= penalty
-            if not cost < costs[worst]:
-                continue
-            slot = worst
-            for k in range(MATCHES_PER_BLOCK):
-                apart = max(abs(offsets[k, 0] - dy), abs(offsets[k, 1] - dx))
-                if costs[k] < np.inf and apart <= 2:
-                    slot = k
-            if cost < costs[slot]:
-                costs[slot] = cost
-                offsets[slot, 0] = dy
-                offsets[slot, 1] = dx
-                for k in range(MATCHES_PER_BLOCK):
-                    if costs[k] > costs[worst]:
-                        worst = k
+            across = simd.ramp() + first
+            penalties = simd.sqrt(across * across + dy * dy) * (_DISTANCE_PENALTY / _REACH) + 1
+            bounds = simd.full8(worst) / penalties
+            costs, left = _masked_ssd8(levels.planes, samples, dy, first, limit, bounds)
+            costs = costs * penalties
+            while left:
+                n = simd.lowest_bit(left)
+                left &= left - 1
+                dx = first + n
+                if lane(costs, n) < worst and _can_copy(
+                    levels.fine.usable, probes, dy * step, dx * step, limit
+                ):
+                    worst = _keep_match(
+                        out.costs[block], out.offsets[block], lane(costs, n), dy, dx
+                    )
 
 
 @inline

@@ -36,8 +36,11 @@ def vote(
         The result's: float32, or an unsigned integer to round to.
     """
     channels = atlas.shape[2]
-    padded = np.zeros((*atlas.shape[:2], channels + -channels % 4), np.float32)
-    padded[..., :channels] = atlas
+    if channels % 4:
+        padded = np.zeros((*atlas.shape[:2], channels + -channels % 4), np.float32)
+        padded[..., :channels] = atlas
+    else:
+        padded = np.ascontiguousarray(atlas, np.float32)
     falloff = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).astype(np.float32)
     margins = np.pad(nnf, radius, "wrap") if wrap else np.pad(nnf, radius, constant_values=-1)
     result: np.ndarray = np.empty((*nnf.shape, channels), dtype)

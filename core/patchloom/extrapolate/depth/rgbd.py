@@ -12,6 +12,7 @@ from patchloom.geometry.camera import Camera
 from patchloom.imaging.depth import SKY
 from patchloom.imaging.image import from_float, resize, to_float, to_linear, to_srgb, with_channels
 from patchloom.imaging.sampling import bilinear
+from patchloom.native.threads import parallel_for
 
 _OPAQUE = 0.9999
 """But for rounding."""
@@ -85,13 +86,20 @@ def _to_working_colours(pixels: np.ndarray) -> np.ndarray:
 
 
 def from_working_colours(colours: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    colours = np.maximum(colours, 0)
-    alpha = np.minimum(colours[..., 3:], 1, out=colours[..., 3:])
-    if dtype.kind == "f":
-        colours[..., :3] = np.minimum(to_linear(colours[..., :3]), np.finfo(dtype).max)
-    elif alpha.min() < _OPAQUE:
-        colours[..., :3] /= np.maximum(alpha, np.float32(1e-4))
-    return from_float(colours, dtype)
+    result = np.empty(colours.shape, dtype)
+    is_opaque = colours[..., 3].min() >= _OPAQUE
+
+    def convert(start: int, stop: int) -> None:
+        rows = np.maximum(colours[start:stop], 0)
+        alpha = np.minimum(rows[..., 3:], 1, out=rows[..., 3:])
+        if dtype.kind == "f":
+            rows[..., :3] = np.minimum(to_linear(rows[..., :3]), np.finfo(dtype).max)
+        elif not is_opaque:
+            rows[..., :3] /= np.maximum(alpha, np.float32(1e-4))
+        result[start:stop] = from_float(rows, dtype)
+
+    parallel_for(convert, len(colours), 32)
+    return result
 
 
 def _to_inv_depth(depth: np.ndarray, camera: Camera) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.reprojection import reproject_to_pixel, reprojection_matrix
 from patchloom.extrapolate.temporal.motion_mask import FreeSpace
+from patchloom.imaging.morphology import dilate
 from patchloom.native.compiling import inline, kernel
 from patchloom.native.indexing import fast_divmod
 from patchloom.native.rng import rand_float, splitmix64
@@ -33,6 +34,8 @@ _HIT_WEIGHT = 0.3
 """A ray's colour averages its hit, at this weight, and `_JITTERED_TAPS` random pixels near it."""
 _MISMATCH_VARIANCE = 0.05
 """The squared difference that stands for another surface, or for none."""
+_MISMATCH_STEPS = 10
+"""A depth that differs by so many tolerances is another surface."""
 _SMOOTH_VARIANCE = 0.01
 """Up to about this squared difference along a ray, its colour is carried on, not averaged."""
 _PROBE_SHARE = 1.5
@@ -40,6 +43,8 @@ _PROBE_PIXELS = 4.5
 """A ray is probed to this multiple of its length, and this many pixels more."""
 _VARIANCE_FLOOR = 0.3
 """In `_SMOOTH_VARIANCE`s, so that one flat ray does not outweigh all others."""
+_FINE_RIM = 3
+"""Pixels. Deeper in a hole the estimate is smooth, so one serves each block of 2×2."""
 
 
 class BackgroundEstimate(NamedTuple):
@@ -106,7 +111,7 @@ def extrapolate_background(
     """
     pixels = np.flatnonzero(holes)
     slots = np.full(holes.shape, -1, np.int32)
-    slots[holes] = np.arange(len(pixels))
+    slots.ravel()[pixels] = np.arange(len(pixels))
     hits = np.empty((len(_RAYS) + 1, len(pixels)), np.int32)
     parallel_map(lambda ray: _cast_rays(pixels, slots, *_RAYS[ray], hits[ray]), range(len(_RAYS)))
     hits[-1] = -1
@@ -117,10 +122,19 @@ def extrapolate_background(
         asked = np.flatnonzero(only[0].flat[pixels])
         asked = asked[np.append(only[1], False)[hits[:, asked]].any(axis=0)]
         pixels = pixels[asked]
-        hits = hits.take(asked, axis=1)
-    count = len(pixels)
+        shared = np.arange(len(asked))
+    else:
+        y = pixels // holes.shape[1]
+        x = pixels - y * holes.shape[1]
+        is_deep = ~dilate(~holes, _FINE_RIM).ravel()[pixels]
+        leaders = slots.ravel()[pixels - is_deep * ((y & 1) * holes.shape[1] + (x & 1))]
+        is_asked = np.zeros(len(pixels), bool)
+        is_asked[leaders] = True
+        asked = np.flatnonzero(is_asked)
+        shared = (np.cumsum(is_asked) - 1)[leaders]
+    count = len(asked)
     result = BackgroundEstimate(
-        pixels=pixels,
+        pixels=pixels if only else pixels[asked],
         colours=np.empty((count, 4), np.float32),
         inv_depth=np.empty(count, np.float32),
         limit=np.empty(count, np.float32),
@@ -134,10 +148,10 @@ def extrapolate_background(
 
     def blend(start: int, stop: int) -> None:
         scratch = _Rays(*np.empty((3, len(hits))))
-        _blend_rays(start, stop, hits, target, occluders, scratch, result)
+        _blend_rays(start, stop, asked, hits, target, occluders, scratch, result)
 
-    parallel_for(blend, count, 2048)
-    return result
+    parallel_for(blend, count, 1024)
+    return BackgroundEstimate(pixels, *(values.take(shared, 0) for values in result[1:]))
 
 
 @kernel
@@ -146,7 +160,8 @@ def _cast_rays(pixels: np.ndarray, slots: np.ndarray, dy: int, dx: int, hits: np
     height, width = slots.shape
     for turn in range(len(pixels)):
         number = turn if dy < 0 or (dy == 0 and dx < 0) else len(pixels) - 1 - turn
-        y, x = pixels[number] // width + dy, pixels[number] % width + dx
+        y, x = fast_divmod(pixels[number], width)
+        y, x = y + dy, x + dx
         if not (0 <= y < height and 0 <= x < width):
             hits[number] = -1
         else:
@@ -161,14 +176,17 @@ def _ray_variance(target: _Target, y: int, x: int, hit: tuple[int, int]) -> floa
     row, column = hit
     reach = _PROBE_SHARE + _PROBE_PIXELS / np.sqrt((row - y) ** 2 + (column - x) ** 2)
     at_hit = load4(colours, 4 * (row * width + column))
+    own = inv_depth.flat[row * width + column]
+    per_mismatch = 1 / (_MISMATCH_STEPS * tolerance)
     accum = 0.0
     for along in _PROBES:
         v = int(row + 0.5 + along * reach * (row - y))
         u = int(column + 0.5 + along * reach * (column - x))
-        if 0 <= v < height and 0 <= u < width and not holes[v, u]:
-            change = load4(colours, 4 * (v * width + u)) - at_hit
-            rise = abs(inv_depth[v, u] - inv_depth[row, column]) / tolerance
-            accum += dot(change, change) + _MISMATCH_VARIANCE * min(rise / 10, 1.0)
+        at = v * width + u
+        if 0 <= v < height and 0 <= u < width and not holes.flat[at]:
+            change = load4(colours, 4 * at) - at_hit
+            rise = abs(inv_depth.flat[at] - own) * per_mismatch
+            accum += dot(change, change) + _MISMATCH_VARIANCE * min(rise, 1.0)
         else:
             accum += _MISMATCH_VARIANCE
     return accum / len(_PROBES)
@@ -252,22 +270,27 @@ def _weigh_rays(
 def _blend_rays(
     start: int,
     stop: int,
-    hits: np.ndarray,
+    asked: np.ndarray,
+    all_hits: np.ndarray,
     target: _Target,
     source: _Occluders,
     rays: _Rays,
     out: BackgroundEstimate,
 ) -> None:
-    """`hits` is `(rays, pixels)`: the flat index at which each ray leaves the hole, or -1."""
+    """`all_hits` is `(rays, pixels)`: the flat index at which each ray leaves the hole, or -1.
+
+    `out` has an entry for each of those pixels that is `asked`.
+    """
     height, width = target.holes.shape
     for number in range(start, stop):
         y, x = divmod(out.pixels[number], width)
-        total, cut_off = _weigh_rays(y, x, hits[:, number], target, source, rays)
+        hits = all_hits[:, asked[number]]
+        total, cut_off = _weigh_rays(y, x, hits, target, source, rays)
 
         chosen = _weighted_median(rays.weights, rays.inv_depths, total)
         inv_depth = rays.inv_depths[chosen]
         out.inv_depth[number] = inv_depth
-        out.boundary_pixel[number] = hits[chosen, number]
+        out.boundary_pixel[number] = hits[chosen]
 
         # Foreground begins halfway to the occluder.
         at, reprojected = reproject_to_pixel(
@@ -290,20 +313,21 @@ def _blend_rays(
                 continue
             weight = rays.weights[ray] / total
             variance = rays.variances[ray]
-            row, column = fast_divmod(hits[ray, number], width)
+            row, column = fast_divmod(hits[ray], width)
             length = np.sqrt((row - y) ** 2 + (column - x) ** 2)
             radius = 2 * (length - 1) * variance / (variance + _SMOOTH_VARIANCE)
             out.blur[number] += weight * radius
             out.distance[number] = min(out.distance[number], length)
-            accum = accum + load4(target.colours, 4 * hits[ray, number]) * (_HIT_WEIGHT * weight)
+            accum = accum + load4(target.colours, 4 * hits[ray]) * (_HIT_WEIGHT * weight)
             weight_sum += _HIT_WEIGHT * weight
             for _ in range(_JITTERED_TAPS):
                 bits = splitmix64(bits)
                 v = row + int(radius * (2 * rand_float(bits) - 1))
                 u = column + int(radius * (2 * rand_float(bits >> 24) - 1))
-                if not (0 <= v < height and 0 <= u < width) or target.holes[v, u]:
+                tap = v * width + u
+                if not (0 <= v < height and 0 <= u < width) or target.holes.flat[tap]:
                     continue
-                if target.inv_depth[v, u] <= rays.inv_depths[ray] + depth_margin:
-                    accum = accum + load4(target.colours, 4 * (v * width + u)) * weight
+                if target.inv_depth.flat[tap] <= rays.inv_depths[ray] + depth_margin:
+                    accum = accum + load4(target.colours, 4 * tap) * weight
                     weight_sum += weight
         store(out.colours, 4 * number, accum / weight_sum)

@@ -12,14 +12,15 @@ import numpy as np
 from patchloom.extrapolate.depth.rgbd import RGBDFrame
 from patchloom.extrapolate.inpaint.directional_fill import BackgroundEstimate
 from patchloom.extrapolate.reprojection import disparity_range
+from patchloom.native import simd
 from patchloom.native.compiling import kernel
-from patchloom.native.simd import float4, load4, store
+from patchloom.native.indexing import fast_divmod
+from patchloom.native.simd import float4, load4, load8, store
 from patchloom.native.threads import parallel_for
 from patchloom.patches.sparse_search import (
     MATCHES_PER_BLOCK,
     Blocks,
     MaskedImage,
-    Matches,
     match_blocks,
 )
 
@@ -39,12 +40,14 @@ _DETAIL = 0.25
 _DEPTH_WEIGHT = 0.5
 """The picture's range of inverse depth counts as this much of a colour's."""
 _TURNS = np.arange(48) * np.pi * (3 - 5**0.5)
-_DISC = np.column_stack([np.sin(_TURNS), np.cos(_TURNS)]) * (np.arange(48)[:, None] / 47) ** 0.7
-"""The blur's taps: a Vogel spiral, denser in its middle."""
+_DISC = np.array([np.sin(_TURNS), np.cos(_TURNS)] * (np.arange(48) / 47) ** 0.7, np.float32)
+"""The rows and columns of the blur's taps: a Vogel spiral, denser in its middle."""
 _BLEND_RADIUS = 1.5
 """In blocks: how far from its centre a block's matches are blended in."""
 _SELECTIVITY = 7
 """The power of a match's weight. An even blend of several matches is soft."""
+_NEGLIGIBLE = 0.005
+"""Of the best match's weight. Less changes no colour by a level."""
 _BLUR_SHARE = 0.15
 """Of the estimate's own blur: enough to hide the streaks of its rays."""
 _PROBE_OFFSET = 0.37
@@ -74,6 +77,15 @@ class _Exemplar(NamedTuple):
     """The inverse depth that a feature of 1 stands for."""
 
 
+class _Weighted(NamedTuple):
+    """`Matches`, with the share of the variance that each leaves. A missing one weighs 0."""
+
+    offsets: np.ndarray
+    corrections: np.ndarray
+    unexplained: np.ndarray
+    weights: np.ndarray
+
+
 class _Copies(NamedTuple):
     """For each pixel of the holes."""
 
@@ -97,43 +109,56 @@ def fill_from_exemplars(
     """
     _, colours, inv_depth = rgbd
     pixels = estimate.pixels
-    flat = colours.reshape(-1, 4)
     width = inv_depth.shape[1]
     usable = inv_depth.copy()
     scale = np.float32(_DEPTH_WEIGHT / disparity_range(inv_depth))
-    usable.flat[pixels] = np.inf
-    inv_depth.flat[pixels] = estimate.inv_depth
-    flat[pixels] = estimate.colours
+    usable.put(pixels, np.inf)
+    inv_depth.put(pixels, estimate.inv_depth)
+    _put_colours(colours, pixels, estimate.colours)
     smooth = _blur_within_depth(colours, inv_depth, estimate, _BLUR_SHARE * estimate.blur)
 
     if estimate.distance.max() <= _CRACK_WIDTH:
-        flat[pixels] = smooth
+        _put_colours(colours, pixels, smooth)
         return np.zeros(len(pixels), bool)
 
     side = block_side(inv_depth)
-    yx = np.column_stack(np.divmod(pixels, width))
+    rows = pixels // width
+    yx = np.column_stack([rows, pixels - rows * width])
     shift = np.random.default_rng(seed).integers(side, size=2)
     slots = np.full([(length + 2 * side) // side for length in inv_depth.shape], -1, np.int32)
-    blocks = _cut_into_blocks(estimate, yx, (yx + shift) // side, side, slots)
-    features = colours.copy()
-    features[..., 3] = inv_depth * scale
+    shifted = yx + shift
+    blocks = _cut_into_blocks(estimate, yx, shifted // side, side, slots)
+    features = np.empty_like(colours)
+
+    def describe(start: int, stop: int) -> None:
+        features[start:stop] = colours[start:stop]
+        features[start:stop, :, 3] = inv_depth[start:stop] * scale
+
+    parallel_for(describe, len(features), 32)
     found = match_blocks(MaskedImage(features, usable), blocks, side // _BLOCK_SIZE)
 
-    cells = ((yx + shift + 0.5) / side).astype(np.float32)
+    cells = (shifted.astype(np.float32) + 0.5) / side
     hole = _HolePixels(yx, cells, estimate.limit, slots)
     exemplar = _Exemplar(colours, usable, float(1 / scale))
     copies = _Copies(smooth.copy(), estimate.inv_depth.copy(), np.zeros_like(estimate.inv_depth))
-    parallel_for(_blend_matches, len(pixels), 4096, hole, exemplar, found, copies)
+    unexplained = (found.costs + 1e-4) / (found.variances[:, None].astype(np.float64) + 1e-3)
+    weights = (unexplained + _LEAST_UNEXPLAINED) ** -_SELECTIVITY
+    matches = _Weighted(found.offsets, found.corrections, unexplained, weights)
+    parallel_for(_blend_matches, len(pixels), 4096, hole, exemplar, matches, copies)
 
-    flat[pixels] = smooth
-    low_band_error = _blur_within_depth(colours, inv_depth, estimate, _DETAIL * distance)
-    flat[pixels] = copies.colours
-    low_band_error -= _blur_within_depth(colours, inv_depth, estimate, _DETAIL * distance)
+    errors = np.zeros(colours.shape, np.float32)
+    _put_colours(errors, pixels, smooth - copies.colours)
+    low_band_error = _blur_within_depth(errors, inv_depth, estimate, _DETAIL * distance)
     confidence = (copies.explained - _MIN_EXPLAINED) / (_FULL_EXPLAINED - _MIN_EXPLAINED)
     confidence = confidence.clip(0, 1)
-    flat[pixels] = copies.colours + (1 - confidence[:, None]) * low_band_error
-    inv_depth.flat[pixels] = np.where(confidence > 0.5, copies.inv_depth, estimate.inv_depth)
+    _put_colours(colours, pixels, copies.colours + (1 - confidence[:, None]) * low_band_error)
+    inv_depth.put(pixels, np.where(confidence > 0.5, copies.inv_depth, estimate.inv_depth))
     return confidence == 1
+
+
+def _put_colours(image: np.ndarray, pixels: np.ndarray, colours: np.ndarray) -> None:
+    """Each float32 RGBA moves as one item, which is four times as fast as by rows."""
+    image.view("V16").put(pixels, colours.view("V16"))
 
 
 def _cut_into_blocks(
@@ -156,7 +181,7 @@ def _cut_into_blocks(
 
 @kernel
 def _blend_matches(
-    start: int, stop: int, hole: _HolePixels, exemplar: _Exemplar, matches: Matches, out: _Copies
+    start: int, stop: int, hole: _HolePixels, exemplar: _Exemplar, matches: _Weighted, out: _Copies
 ) -> None:
     """Blend the matches of the blocks around each pixel, by far favouring the best."""
     height, width = exemplar.usable.shape
@@ -176,23 +201,22 @@ def _blend_matches(
                 closeness = 1 - squared_distance / _BLEND_RADIUS**2
                 if block < 0 or closeness <= 0:
                     continue
+                nearness = closeness**_SELECTIVITY
                 for k in range(MATCHES_PER_BLOCK):
-                    cost = matches.costs[block, k]
+                    weight = nearness * matches.weights[block, k]
+                    if weight <= _NEGLIGIBLE * highest:
+                        continue
                     y = hole.yx[n, 0] + matches.offsets[block, k, 0]
                     x = hole.yx[n, 1] + matches.offsets[block, k, 1]
-                    if cost == np.inf or not (0 <= y < height and 0 <= x < width):
+                    if not (0 <= y < height and 0 <= x < width):
                         continue
                     if exemplar.usable[y, x] > hole.limits[n]:
                         continue
                     bias = load4(matches.corrections, 4 * (block * MATCHES_PER_BLOCK + k))
                     colour = load4(exemplar.colours, 4 * (y * width + x)) + bias * rgb_only
-                    unexplained = (cost + 1e-4) / (matches.variances[block] + 1e-3)
-                    weight = (
-                        closeness / (unexplained + _LEAST_UNEXPLAINED)
-                    ) ** _SELECTIVITY + 1e-200
                     weight_sum += weight
                     mean = mean + (colour - mean) * (weight / weight_sum)
-                    unexplained_sum += unexplained * weight
+                    unexplained_sum += matches.unexplained[block, k] * weight
                     if weight > highest:
                         highest = weight
                         rise = matches.corrections[block, k, 3] * np.float32(exemplar.depth_unit)
@@ -225,13 +249,18 @@ def _blur(
 ) -> None:
     height, width = inv_depth.shape
     for number in range(start, stop):
-        y, x = divmod(pixels[number], width)
+        y, x = fast_divmod(pixels[number], width)
         accum = float4(0, 0, 0, 0)
         count = 0
         radius = radii[number] + 2
-        for tap in range(len(_DISC)):
-            v, u = int(y + 0.5 + radius * _DISC[tap, 0]), int(x + 0.5 + radius * _DISC[tap, 1])
-            if 0 <= v < height and 0 <= u < width and inv_depth[v, u] <= limits[number]:
-                accum = accum + load4(colours, 4 * (v * width + u))
-                count = count + 1
+        for tap in range(0, len(_TURNS), 8):
+            v = load8(_DISC, tap) * radius + (y + 0.5)
+            u = load8(_DISC, len(_TURNS) + tap) * radius + (x + 0.5)
+            inside = (v > -1) & (v < height) & (u > -1) & (u < width)
+            at = simd.where(inside, simd.to_int(v) * width + simd.to_int(u), simd.full8(0))
+            used = simd.bits(inside) & ~simd.bits(simd.gather(inv_depth, at, 0) > limits[number])
+            count += simd.count_bits(used)
+            for n in range(8):
+                if used >> n & 1:
+                    accum = accum + load4(colours, 4 * simd.lane(at, n))
         store(result, 4 * number, accum / count)

@@ -30,11 +30,13 @@ def inpaint(
         is_deep = estimate.distance > block_side(holes)
         if not is_deep.any():
             break
-        holes = np.zeros_like(holes)
-        holes.flat[estimate.pixels] = is_deep | ~is_whole
-        labels = ndimage.label(holes)[0].flat[estimate.pixels]
-        is_open = np.isin(labels, np.unique(labels[is_deep]))  # A narrow hole is finished.
-        holes.flat[estimate.pixels] = is_open
+        holes = np.zeros(holes.shape, bool)
+        holes.ravel()[estimate.pixels] = is_deep | ~is_whole
+        parts, count = ndimage.label(holes)
+        labels = parts.ravel()[estimate.pixels]
+        has_depth = np.bincount(labels[is_deep], minlength=count + 1) > 0
+        is_open = has_depth[labels]  # A narrow hole is finished.
+        holes.ravel()[estimate.pixels] = is_open
         distance = distance[is_open]
         estimate = extrapolate_background(rgbd, holes, tolerance, source)
         is_whole = fill_from_exemplars(rgbd, estimate, distance, seed + layer)

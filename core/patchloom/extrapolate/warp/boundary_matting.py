@@ -98,7 +98,7 @@ def discontinuity_sides(inv_depth: np.ndarray, tolerance: float) -> tuple[np.nda
     cuts = depth_discontinuities(inv_depth, tolerance).ravel()
     inner, outer = np.zeros((2, inv_depth.size), bool)
     for bit, step in ((RIGHT, 1), (DOWN, inv_depth.shape[1])):
-        first = np.flatnonzero(cuts & bit)
+        first = np.flatnonzero(cuts & bit > 0)
         second = first + step
         second_is_nearer = inv_depth.flat[first] < inv_depth.flat[second]
         inner[np.where(second_is_nearer, second, first)] = True

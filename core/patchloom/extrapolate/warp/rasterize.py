@@ -105,15 +105,20 @@ def _draw_rows(
             beneath = beneath and scale > 0 and v > stop
         if above or beneath:
             continue
+        b = c = _corner(matrix, 0.0, top, 0.0)
+        last_whole = -2
         for column in range(width + 1):
             left, right = max(column - 0.5, 0.0), min(column + 0.5, width)
             if not (
                 cuts[row, column] or cuts[row + 1, column] & RIGHT or cuts[row, column + 1] & DOWN
             ):
-                a = _corner(matrix, left, top, source[row, column])
+                a, d = b, c
+                if column != last_whole + 1:
+                    a = _corner(matrix, left, top, source[row, column])
+                    d = _corner(matrix, left, bottom, source[row + 1, column])
+                last_whole = column
                 b = _corner(matrix, right, top, source[row, column + 1])
                 c = _corner(matrix, right, bottom, source[row + 1, column + 1])
-                d = _corner(matrix, left, bottom, source[row + 1, column])
                 _draw_triangle(a, b, c, (start, stop), inv_depth, source_xy)
                 _draw_triangle(a, c, d, (start, stop), inv_depth, source_xy)
                 continue

@@ -103,7 +103,8 @@ def composite_boundaries(warped: Warp, filled: RGBDFrame) -> RGBDFrame:
     colours = filled.colours.copy()
     inv_depth = filled.inv_depth.copy()
     boundary = warped.boundary
-    shown = np.nonzero((boundary.inv_depth > inv_depth + warped.tolerance / 2) & (warped.alpha > 0))
+    is_shown = (boundary.inv_depth > inv_depth + warped.tolerance / 2) & (warped.alpha > 0)
+    shown = np.divmod(np.flatnonzero(is_shown), is_shown.shape[1])
     alpha = warped.alpha[shown]
     colours[shown] = boundary.colours[shown] + colours[shown] * (1 - alpha[:, None])
     inv_depth[shown] = np.where(alpha > 0.5, boundary.inv_depth[shown], inv_depth[shown])

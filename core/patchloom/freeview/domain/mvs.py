@@ -39,6 +39,10 @@ _NEAREST = 0.25
 _TAPS = 5
 _STRIDE = 2
 """The matching window has `_TAPS` by `_TAPS` samples, this many pixels apart."""
+_TAP_OFFSETS = np.array(np.divmod(np.arange(32), _TAPS)[::-1], np.float32) - _TAPS // 2
+"""Each tap's column and row from the window's middle, padded to whole vectors."""
+_ALL_SOURCES = -1
+"""As a set of bits."""
 _NO_MATCH = np.float32(1.3)
 _SINGLE_COST = 0.3
 _SHADING_BLUR = 1.5
@@ -93,6 +97,9 @@ class _Views(NamedTuple):
     """For each source: this photo's pixels per unit of its inverse depth, or 0 to ignore that."""
     single_cost: np.float32
     """What a match with one source costs more than with two as good."""
+    corners: np.ndarray
+    fractions: np.ndarray
+    """Scratch for the taps in a source: the index of each one's pixel, and its x and y in that."""
 
 
 def depth_maps(
@@ -126,9 +133,8 @@ def depth_maps(
         matrices = np.array(list(map(_inv_depth_matrix, cameras, subjects)))
         sizes = np.array([(camera.width, camera.height) for camera in cameras])
         stack = np.zeros((len(photos), *sizes.max(axis=0)[::-1], 4), np.float32)
-        for image, photo, (width, height) in zip(stack, photos, sizes, strict=True):
-            prepare = _downsample if keeps_shading else _downsample_detail
-            image[:height, :width, :3] = prepare(photo.pixels, width, height)
+        prepare = partial(_downsample, keeps_shading)
+        parallel_map(prepare, list(zip(photos, cameras, stack, strict=True)))
         is_first = not all_planes
         all_planes = [
             _initial_planes(None if is_first else all_planes[n], c) for n, c in enumerate(cameras)
@@ -172,13 +178,14 @@ def _from_exact_depth(photo: Photo, side: int, subject: np.ndarray) -> DepthMap:
     return DepthMap(camera, camera.unproject(distance), (depth > 0) * np.uint8(_MOST_SOURCES))
 
 
-def _downsample(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
-    return resize(pixels[..., :3], int(width), int(height)) / np.float32(255)
-
-
-def _downsample_detail(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
-    small = resize(pixels, int(width), int(height)) / np.float32(255)
-    return remove_shading(small[..., :3], small[..., 3], _SHADING_BLUR) * small[..., 3:]
+def _downsample(keeps_shading: bool, task: tuple[Photo, Camera, np.ndarray]) -> None:
+    """Put a photo, at a camera's size, into the corner of an image."""
+    photo, camera, image = task
+    pixels = photo.pixels[..., :3] if keeps_shading else photo.pixels
+    small = resize(pixels, camera.width, camera.height) / np.float32(255)
+    if not keeps_shading:
+        small = remove_shading(small[..., :3], small[..., 3], _SHADING_BLUR) * small[..., 3:]
+    image[: camera.height, : camera.width, :3] = small
 
 
 def _inv_depth_matrix(camera: Camera, subject: np.ndarray) -> np.ndarray:
@@ -247,7 +254,10 @@ def _refine_planes(
     columns = np.ascontiguousarray(transfers.transpose(0, 2, 1), np.float32)
     if photometric_only:
         parallax = [0.0] * len(sources)
-    others = _Views(stack, sizes, sources, columns, np.array(parallax, np.float32), single_cost)
+    scratch = np.empty(_TAP_OFFSETS.shape[1], np.int32), np.empty_like(_TAP_OFFSETS)
+    others = _Views(
+        stack, sizes, sources, columns, np.array(parallax, np.float32), single_cost, *scratch
+    )
     patch = np.empty((_TAPS * _TAPS, 8), np.float32)
     is_coarsest = planes.size <= 4 * _SIZE_SLACK * _LEVELS[0][0] ** 2
     for sweep in range(4 if photometric_only else 2):
@@ -295,38 +305,38 @@ def _reference_patch(
 
 
 @inline
-def _ncc_cost(
-    image: np.ndarray,
-    size: np.ndarray,
-    at: Lanes,
-    right: Lanes,
-    down: Lanes,
-    patch: np.ndarray,
-    moments: Lanes,
-) -> float:
+def _place_taps(others: _Views, size: np.ndarray, at: Lanes, right: Lanes, down: Lanes) -> None:
+    """Find a window's taps in a source, eight at a time."""
+    count = len(others.corners)
+    for tap in range(0, count, 8):
+        columns = load8(_TAP_OFFSETS, tap)
+        rows = load8(_TAP_OFFSETS, count + tap)
+        corners = simd.full8(0)
+        for axis in (1, 0):
+            place = columns * lane(right, axis) + rows * lane(down, axis) + (lane(at, axis) - 0.5)
+            place = simd.minimum(simd.maximum(place, 0), size[axis] - _LAST_CELL)
+            whole = simd.to_int(place)
+            store(others.fractions, axis * count + tap, place - simd.to_float(whole))
+            corners = corners * others.stack.shape[2] + whole
+        store(others.corners, tap, corners * 4)
+
+
+@inline
+def _ncc_cost(image: np.ndarray, others: _Views, patch: np.ndarray, moments: Lanes) -> float:
     """Return one minus the correlation with another photo, plus a little for unlike colour."""
     width = image.shape[1]
-    limit = float4(size[0] - _LAST_CELL, size[1] - _LAST_CELL, 0, 0)
     mean = float4(0, 0, 0, 0)
     square = float4(0, 0, 0, 0)
     product = float4(0, 0, 0, 0)
-    start = at - (right + down) * (_TAPS // 2) - 0.5
-    for row in range(_TAPS):
-        for column in range(_TAPS):
-            place = simd.minimum(simd.maximum(start + right * column + down * row, 0), limit)
-            whole = simd.to_int(place)
-            part = place - simd.to_float(whole)
-            index = 4 * (lane(whole, 1) * width + lane(whole, 0))
-            upper = load8(image, index)
-            left, beside = simd.split(
-                upper + (load8(image, index + 4 * width) - upper) * lane(part, 1)
-            )
-            colour = left + (beside - left) * lane(part, 0) - moments
-            ours, weights = simd.split(load8(patch, 8 * (row * _TAPS + column)))
-            weighted = colour * weights
-            mean = mean + weighted
-            square = square + weighted * colour
-            product = product + ours * colour
+    for tap in range(_TAPS * _TAPS):
+        upper = load8(image, others.corners[tap])
+        lower = load8(image, others.corners[tap] + 4 * width)
+        left, beside = simd.split(upper + (lower - upper) * others.fractions[1, tap])
+        colour = left + (beside - left) * others.fractions[0, tap] - moments
+        weighted = colour * load4(patch, 8 * tap + 4)
+        mean = mean + weighted
+        square = square + weighted * colour
+        product = product + load4(patch, 8 * tap) * colour
     shift = dot(mean, mean)
     variance = max(dot(square, float4(1, 1, 1, 0)) - shift, np.float32(0))
     correlation = dot(product, float4(1, 1, 1, 0)) / np.sqrt(
@@ -337,12 +347,18 @@ def _ncc_cost(
 
 @inline
 def _plane_cost(
-    others: _Views, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
-) -> float:
-    """Average over the two photos that match best; in the others the point may be hidden."""
-    stack, sizes, sources, columns, parallax, single_cost = others
+    others: _Views, tried: int, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
+) -> tuple[float, int]:
+    """Average over the two sources that match best; in the others the point may be hidden.
+
+    Return those two as well. They and the sources that are `tried` are sets of bits.
+    """
+    stack, sizes, sources, columns, parallax, single_cost, _, _ = others
+    best_bit = second_bit = 0
     best = second = _NO_MATCH + _GEOMETRIC_WEIGHT * _MAX_REPROJECTION_ERROR
     for number in range(len(sources)):
+        if not tried >> number & 1:
+            continue
         by_x = load4(columns, 16 * number)
         by_y = load4(columns, 16 * number + 4)
         by_inv_depth = load4(columns, 16 * number + 12)
@@ -362,9 +378,15 @@ def _plane_cost(
             abs(theirs - lane(at, 3)) * parallax[number], _MAX_REPROJECTION_ERROR
         )
         if cost < second and _LEAST_AREA < area / _STRIDE**2 < _MOST_AREA:
-            cost += _ncc_cost(stack[source], size, at, right, down, patch, moments)
-            best, second = min(best, cost), max(best, min(second, cost))
-    return min((best + second) / 2, best + single_cost) if len(sources) > 1 else best  # type: ignore[return-value]
+            _place_taps(others, size, at, right, down)
+            cost += _ncc_cost(stack[source], others, patch, moments)
+            if cost < best:
+                second, second_bit = best, best_bit
+                best, best_bit = cost, 1 << number
+            elif cost < second:
+                second, second_bit = cost, 1 << number
+    cost = min((best + second) / 2, best + single_cost) if len(sources) > 1 else best
+    return cost, best_bit | second_bit  # type: ignore[return-value]
 
 
 @kernel
@@ -381,6 +403,7 @@ def _sweep(
 
     0 is its own plane. 1 and 2 propagate from its neighbours, and 3 and 4 perturb depth and slope.
     On the coarsest level, 5 and 6 are random planes, and 7 and 8 propagate from farther back.
+    A plane at about the best one's depth is seen by the same sources, so only those are tried.
     """
     height, width = planes.shape[:2]
     step = -1 if sweep % 2 else 1
@@ -392,6 +415,7 @@ def _sweep(
         moments = _reference_patch(others.stack[number], others.sizes[number], x, y, patch)
         best = load4(planes, 4 * (y * width + x))
         least = np.float32(np.inf)
+        chosen = 0
         bits = splitmix64(splitmix64(key) + count)
         for trial in range(9 if is_coarsest else 5):
             plane = best
@@ -414,8 +438,11 @@ def _sweep(
                     plane = (noise - 0.5) * float4(slope, slope, 0, 0) * reach
                     plane = plane + float4(0, 0, lane(noise, 2) ** (trial - 4), 0)
             if 0 <= lane(plane, 2) <= 1 or trial == 0:
-                cost = _plane_cost(others, x + 0.5, y + 0.5, plane, patch, moments)
+                is_near = abs(lane(plane - best, 2)) < slope and least < _WORST_COST
+                tried = chosen if is_near and simd.count_bits(chosen) > 1 else _ALL_SOURCES
+                cost, found = _plane_cost(others, tried, x + 0.5, y + 0.5, plane, patch, moments)
                 if cost < least:
+                    chosen = found
                     best = plane
                     least = cost
         store(planes, 4 * (y * width + x), best * float4(1, 1, 1, 0) + float4(0, 0, 0, least))

@@ -73,6 +73,8 @@ class Adam:
 
         def prepare(start: int, stop: int) -> None:
             self.values[start:stop] = self._spare[start:stop] = volume.values[start:stop]
+            # A page that is read before it is written faults twice, and stalls the other threads.
+            self.gradients.voxels[:, start:stop] = self._state.moments[start // 2 : stop // 2] = 0
             _find_neighbours(start, stop, volume.voxels, rows, *self._state[:2])
 
         parallel_for(prepare, len(volume.voxels), 1 << 17)
@@ -94,7 +96,7 @@ class Adam:
         arrays = self._gloss, self.gradients.gloss, self._gloss_squares
         steps = self._is_used * np.float32(gloss_rate)
         parallel_for(
-            _step_gloss, 3 * len(self._gloss), 1 << 15, *arrays, steps, scale, level.gloss_penalty
+            _step_gloss, 3 * len(self._gloss), 1 << 11, *arrays, steps, scale, level.gloss_penalty
         )
 
 

@@ -28,12 +28,14 @@ from patchloom.geometry.meshes.tangents import corner_tangents
 from patchloom.geometry.meshes.uv import Texels
 from patchloom.imaging.highlights import expand_highlights
 from patchloom.imaging.image import resize, to_bytes, to_linear, to_srgb
+from patchloom.native.threads import map_with_progress, run_together, thread_count
 from patchloom.progress import Progress, subrange
 
 _MOST_PHOTOS = 48
 """They are spread around the object."""
 _CROP_MARGIN = 4
-_TEXELS_AT_ONCE = 1 << 20
+_TEXELS_AT_ONCE = 1 << 14
+"""So few that their arrays stay in the cache."""
 _WRONG_SIDE = 0.02
 """Of the mesh's size: how much farther off a face counts that looks the other way."""
 _FILL_SAMPLES = 4000
@@ -74,7 +76,9 @@ def spread_colours(dense: DenseMesh, colours: np.ndarray, seen: np.ndarray) -> n
     known = np.random.default_rng(0).permutation(known)[:_FILL_SAMPLES]
     unknown = np.flatnonzero(seen < 1)
     gaps, near = KDTree(dense.points[known]).query(
-        dense.points[unknown], [*range(1, min(_FILL_NEIGHBOURS, len(known)) + 1)]
+        dense.points[unknown],
+        [*range(1, min(_FILL_NEIGHBOURS, len(known)) + 1)],
+        workers=thread_count(),
     )
     weights = (1.01 - gaps / (gaps[:, -1:] + 1e-9)) ** 2
     guess = np.einsum(
@@ -103,17 +107,17 @@ def bake_maps(
         dense, observations, model.peak, removes_light, subrange(progress, 0.2, 0.45)
     )
     uv = np.concatenate([np.asarray(part.uv) for part in parts])
-    texels = Texels(uv, size)
     area = lengths(area_vectors(parts[0].corners)).sum() / max(
         uv_areas(uv[: len(parts[0].faces)]).sum(), 1e-9
     )
-    atlas = PhotoAtlas.of(photos, observations, area**0.5 / size)
     corners = np.concatenate([part.corners for part in parts]).astype(np.float32)
     normals = np.concatenate([np.asarray(part.normals, np.float32) for part in parts])
-    tangents = np.concatenate([corner_tangents(part) for part in parts]).astype(np.float32)
-    dense_corners = dense.points[dense.faces].astype(np.float32)
-    facing = normalize(area_vectors(dense_corners)) * (_WRONG_SIDE * dense.size) ** 2
-    tree = TriangleBVH(dense_corners, facing, np.zeros(len(facing)))
+    tree, texels, tangents, atlas = run_together(
+        lambda: _build_tree(dense),
+        lambda: Texels(uv, size),
+        lambda: np.concatenate([corner_tangents(part) for part in parts]).astype(np.float32),
+        lambda: PhotoAtlas.of(photos, observations, area**0.5 / size),
+    )
     at_points = np.column_stack(
         [
             dense.points,
@@ -128,16 +132,16 @@ def bake_maps(
     count = len(texels.faces)
     colours = np.empty((count, 4), np.float32)
     relief = np.empty((count, 4), np.uint8)
-    for start in range(0, count, _TEXELS_AT_ONCE):
-        progress("Baking the maps", 0.5 + 0.3 * start / count)
+
+    def bake_texels(start: int) -> None:
         some = slice(start, start + _TEXELS_AT_ONCE)
         place, normal, tangent = (
             interpolate_barycentric(each, texels.faces[some], texels.weights[some])
             for each in (corners, normals, tangents)
         )
         faces, shares = tree.nearest(place, normal)
-        ends = dense.faces[faces]
-        values = np.einsum("nk,nkc->nc", shares, at_points[ends])
+        ends = dense.faces.take(faces, 0)
+        values = np.einsum("nk,nkc->nc", shares, at_points.take(ends, 0))
         point, bent, shading, guess, seen, occlusion = np.split(values, (3, 6, 9, 12, 13), axis=1)
         read = atlas.read(ends, shares, np.ascontiguousarray(point))
         srgb = expand_highlights(read[:, :3].clip(0, 1), model.peak)
@@ -151,6 +155,8 @@ def bake_maps(
             np.column_stack([local.clip((-1, -1, 0.05), 1) / 2 + 0.5, occlusion])
         )
 
+    starts = range(0, count, _TEXELS_AT_ONCE)
+    map_with_progress(bake_texels, starts, "Baking the maps", subrange(progress, 0.5, 0.8))
     progress("Texturing what no photo sees", 0.8)
     colour = _fill_unseen(texels.picture(colours), texels.used)
     maps = {"colour": colour.clip(0)}
@@ -159,6 +165,12 @@ def bake_maps(
         maps["occlusion"] = texels.picture(np.ascontiguousarray(relief[:, 3:]))
         maps["roughness"] = to_bytes(np.full((1, 1, 1), _ROUGHNESS))
     return maps
+
+
+def _build_tree(dense: DenseMesh) -> TriangleBVH:
+    corners = dense.points.astype(np.float32).take(dense.faces, 0)
+    facing = normalize(area_vectors(corners)) * (_WRONG_SIDE * dense.size) ** 2
+    return TriangleBVH(corners, facing, np.zeros(len(facing)))
 
 
 def _estimate_paint(

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
-from scipy.spatial import KDTree
+from scipy.spatial import distance
 
 from patchloom.freeview.mesh.dense import DenseMesh
 from patchloom.geometry.camera import fibonacci_sphere
 from patchloom.geometry.meshes.rasterize import rasterize_view
 from patchloom.geometry.meshes.smoothing import diffuse
 from patchloom.geometry.voxels.grid import Grid
-from patchloom.native.threads import map_with_progress
+from patchloom.native.threads import map_with_progress, parallel_for
 from patchloom.progress import Progress
 
 _LAMPS = 96
@@ -76,9 +76,14 @@ def trace_shadows(dense: DenseMesh, progress: Progress) -> Transfer:
     cosines = np.einsum(
         "ni,li->nl", dense.normals.astype(np.float32), directions.astype(np.float32)
     ).clip(0)
-    return Transfer(
-        cosines, diffuse(dense.means, np.ascontiguousarray(~is_lit.T, np.float32), 2) * cosines
-    )
+    shadowed = np.empty_like(cosines)
+
+    def soften(start: int, stop: int) -> None:
+        is_dark = np.ascontiguousarray(~is_lit[start:stop].T, np.float32)
+        shadowed[:, start:stop] = diffuse(dense.means, is_dark, 2) * cosines[:, start:stop]
+
+    parallel_for(soften, _LAMPS, 16)
+    return Transfer(cosines, shadowed)
 
 
 def estimate_shading(
@@ -90,7 +95,7 @@ def estimate_shading(
     if len(samples) < 2 * _PARTNERS:
         return np.ones_like(linear)
     ranks = np.unique(np.geomspace(2, min(_MOST_RANK, len(samples) - 1), _PARTNERS).astype(int))
-    partners = KDTree(dense.points[samples]).query(dense.points[samples], ranks.tolist())[1]
+    partners = _find_ranked(dense.points[samples], ranks)
     pairs = np.array([np.arange(len(samples)).repeat(len(ranks)), partners.ravel()])
     shades = linear[samples].astype(np.float64)
     brightness = np.log(shades.mean(axis=1) + _BLACK)
@@ -118,6 +123,18 @@ def estimate_shading(
     sky_share = np.minimum(dim / light, 1) - dim
     tint = _fit_tint(light[samples], sky_share[samples], shades, pairs)
     return (light[:, None] * np.exp(sky_share[:, None] * tint)).astype(np.float32)
+
+
+def _find_ranked(points: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Return each point's neighbours of these ranks, from 1. A tree is slower at high ranks."""
+
+    def find(start: int, stop: int) -> np.ndarray:
+        gaps = distance.cdist(points[start:stop], points, "sqeuclidean")
+        near = np.argpartition(gaps, ranks[-1] - 1, axis=1)[:, : ranks[-1]]
+        order = np.take_along_axis(gaps, near, 1).argsort(axis=1)
+        return np.take_along_axis(near, order[:, ranks - 1], 1)
+
+    return np.concatenate(parallel_for(find, len(points), 64))
 
 
 def _fit_tint(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from patchloom.imaging.morphology import dilate
+from patchloom.native.threads import parallel_map
 from patchloom.patches.features import Source, stack_features, usable_centres
 from patchloom.patches.patchmatch import PatchMatch, SearchParams
 from patchloom.patches.pyramid import build_pyramid, downsample, upsample
@@ -71,10 +72,9 @@ def _synthesize_level(
     seed: int,
 ) -> np.ndarray:
     weights = (1, _GUIDE_WEIGHT)
-    source = Source(
-        [stack_features([p[..., :3], p[..., 3:6]], weights) for p in images], _RADIUS, solid
-    )
-    colours = source.atlas([p[..., :3] for p in images])
+    features = parallel_map(lambda p: stack_features([p[..., :3], p[..., 3:6]], weights), images)
+    source = Source(features, _RADIUS, solid)
+    colours = source.atlas([p[..., :4] for p in images])  # `vote` would pad three channels.
     strength = target[..., 7:]
 
     def vote_target(search: PatchMatch, number: int) -> np.ndarray:
@@ -82,11 +82,11 @@ def _synthesize_level(
             voted = vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)
         else:
             voted = vote(colours, search.nnf, 1) if loop.stages_run else target[..., :3]
-        mixed = target[..., :3] + (voted - target[..., :3]) * strength
+        mixed = target[..., :3] + (voted[..., :3] - target[..., :3]) * strength
         return stack_features([mixed, target[..., 3:6]], weights)
 
     schedule = Schedule(rounds, 2, SearchParams(window=64))
     search = loop.run_stage(
         source, target.shape, vote_target, schedule, seed, dilate(strength[..., 0] > 0, _RADIUS)
     )
-    return vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)
+    return vote(colours, search.nnf, _RADIUS, sigma=_VOTE_SIGMA)[..., :3]

@@ -118,7 +118,7 @@ def refine_mesh(
 def _untangle(points: np.ndarray, faces: np.ndarray, means: sparse.csr_matrix) -> np.ndarray:
     """Relax the places where a fin has collapsed, so that faces have turned over."""
     facing = np.einsum(
-        "fi,fi->f", area_vectors(points[faces]), vertex_normals(points, faces)[faces[:, 0]]
+        "fi,fi->f", area_vectors(points.take(faces, 0)), vertex_normals(points, faces)[faces[:, 0]]
     )
     is_folded = np.bincount(faces[facing <= 0].ravel(), minlength=len(points)).astype(np.float32)
     near = np.flatnonzero(means @ is_folded + is_folded)

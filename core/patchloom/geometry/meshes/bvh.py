@@ -70,15 +70,14 @@ class TriangleBVH:
         slots = _LEAF_SIZE << depth
         # A full tree: some faces stand twice. Each level splits groups along their longest side.
         order = np.arange(slots) * len(corners) // slots
-        middles = corners.mean(axis=1)
+        middles = np.ascontiguousarray((corners[:, 0] + corners[:, 1] + corners[:, 2]).T)
         for level in range(depth):
             groups = order.reshape(1 << level, -1)
-            places = middles[groups]
-            longest = np.ptp(places, axis=1).argmax(axis=1)
-            along = places[np.arange(len(groups)), :, longest]
+            places = middles.take(groups, axis=1)
+            along = places[np.ptp(places, axis=2).argmax(axis=0), np.arange(len(groups))]
             order = np.take_along_axis(groups, along.argsort(axis=1, kind="stable"), 1).ravel()
         self._order = order.astype(np.int32)
-        self._faces = to_float4(np.concatenate([corners, normals[:, None]], axis=1)[order])
+        self._faces = to_float4(np.concatenate([corners, normals[:, None]], axis=1).take(order, 0))
         self._penalties = penalties[order].astype(np.float32)
         leaves = self._faces[:, :3].reshape(1 << depth, -1, 4)
         self._boxes = np.zeros((2 << depth, 2, 4), np.float32)

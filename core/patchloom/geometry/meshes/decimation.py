@@ -1,9 +1,12 @@
 """Fewer triangles, by collapsing the edges that change a surface least (Garland and Heckbert)."""
 
+from functools import partial
+
 import numpy as np
 
 from patchloom.geometry.meshes.mesh import area_vectors, lengths, normalize
 from patchloom.native.compiling import inline, kernel
+from patchloom.native.threads import parallel_for, run_together
 
 _TRIED = 0.22
 """The share of the edges, cheapest first, that one pass tries."""
@@ -23,15 +26,21 @@ def decimate(
     size = float(np.ptp(points, axis=0).max())
     points = (points - centre) / size
     faces = faces.astype(np.int64)
-    quadrics = _quadrics(points, faces, stiffness) + _hold_borders(points, faces)
+    quadrics, borders = run_together(
+        partial(_quadrics, points, faces, stiffness), partial(_hold_borders, points, faces)
+    )
+    quadrics += borders
+    del borders
     share = _TRIED
     while len(faces) > most:
         ends = np.column_stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()])
         ends = ends[ends[:, 0] < ends[:, 1]]
         places = np.empty((len(ends), 3))
         costs = np.empty(len(ends))
-        _collapse_costs(ends, points, quadrics, places, costs)
-        order = np.argsort(costs, kind="stable")[: int(share * len(ends)) + 1]
+        parallel_for(_collapse_costs, len(ends), 1 << 15, ends, points, quadrics, places, costs)
+        tried = min(int(share * len(ends)) + 1, len(ends))
+        order = np.flatnonzero(~(costs > np.partition(costs, tried - 1)[tried - 1]))
+        order = order[np.argsort(costs[order], kind="stable")[:tried]]
         around = np.argsort(faces.ravel(), kind="stable") // 3
         starts = np.append(0, np.cumsum(np.bincount(faces.ravel(), minlength=len(points))))
         marks = np.zeros((len(points), 2), np.int64)
@@ -63,7 +72,7 @@ def _hold_borders(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 def _quadrics(points: np.ndarray, faces: np.ndarray, stiffness: float) -> np.ndarray:
     """Return the 4×4 form that gives a place's squared distances to each point's planes."""
-    areas = area_vectors(points[faces])
+    areas = area_vectors(points.take(faces, 0))
     normals = normalize(areas)
     areas = lengths(areas)
     planes = np.column_stack([normals, -np.einsum("ni,ni->n", normals, points[faces[:, 0]])])
@@ -79,6 +88,8 @@ def _quadrics(points: np.ndarray, faces: np.ndarray, stiffness: float) -> np.nda
 
 @kernel
 def _collapse_costs(
+    start: int,
+    stop: int,
     ends: np.ndarray,
     points: np.ndarray,
     quadrics: np.ndarray,
@@ -86,7 +97,7 @@ def _collapse_costs(
     costs: np.ndarray,
 ) -> None:
     """Find where each edge's two ends best meet, by Gauss-Seidel steps from its middle."""
-    for edge in range(len(ends)):
+    for edge in range(start, stop):
         a = ends[edge, 0]
         b = ends[edge, 1]
         place = places[edge]

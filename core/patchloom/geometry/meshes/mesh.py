@@ -274,10 +274,8 @@ def normalize(vectors: np.ndarray) -> np.ndarray:
 
 def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """Average the faces' normals about each vertex, by their areas."""
-    areas = np.repeat(area_vectors(vertices[faces]), 3, axis=0)
-    return normalize(
-        np.column_stack([np.bincount(faces.ravel(), a, len(vertices)) for a in areas.T])
-    )
+    areas = np.repeat(area_vectors(vertices.take(faces, 0)).T, 3, axis=1)
+    return normalize(np.column_stack([np.bincount(faces.ravel(), a, len(vertices)) for a in areas]))
 
 
 def transform_vectors(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:

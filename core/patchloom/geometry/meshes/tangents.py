@@ -31,8 +31,8 @@ def corner_tangents(part: Part) -> np.ndarray:
         - normals
         * np.einsum("fki,fki->fk", np.broadcast_to(along, normals.shape), normals)[..., None]
     )
-    keys = np.dstack([part.faces, part.uv]).reshape(-1, 3)
-    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    places = np.unique(part.uv[..., 0] + 1j * part.uv[..., 1], return_inverse=True)[1].ravel()
+    groups = np.unique(places * len(part.vertices) + part.faces.ravel(), return_inverse=True)[1]
     weighted = (along * _measure_angles(corners)).reshape(-1, 3)
     sums = np.column_stack([np.bincount(groups, column) for column in weighted.T])[groups].reshape(
         normals.shape

@@ -38,7 +38,7 @@ def extract_surface(distance: np.ndarray, least_share: float) -> tuple[np.ndarra
 
 def triangulate(points: np.ndarray, quads: np.ndarray) -> np.ndarray:
     """Split each quad along its shorter diagonal."""
-    corners = points[quads]
+    corners = points.take(quads, 0)
     is_turned = lengths(corners[:, 0] - corners[:, 2]) > lengths(corners[:, 1] - corners[:, 3])
     turned = np.where(is_turned[:, None], np.roll(quads, 1, axis=1), quads)
     return turned[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)

@@ -10,7 +10,10 @@ from scipy import ndimage
 from patchloom.geometry.voxels.gloss import NO_GLOSS, Gloss, GlossTable
 from patchloom.geometry.voxels.grid import Grid
 from patchloom.imaging.morphology import dilate3d, surface_voxels
-from patchloom.native.threads import parallel_map
+from patchloom.native.threads import parallel_for, run_together
+
+_SPAN = 1 << 17
+"""Voxels in each thread's task."""
 
 EMPTY = -12.0
 """The logit at which a voxel holds nothing."""
@@ -65,13 +68,29 @@ class Volume:
     def mask(self, chosen: np.ndarray | slice) -> np.ndarray:
         """Return a dense mask of the stored voxels that are `chosen`."""
         mask = np.zeros(self.grid.shape, bool)
-        mask.ravel()[self.voxels[chosen]] = True
+        voxels = self.voxels[chosen]
+
+        def mark(start: int, stop: int) -> None:
+            mask.ravel()[voxels[start:stop]] = True
+
+        parallel_for(mark, len(voxels), _SPAN)
         return mask
 
     def only(self, mask: np.ndarray) -> "Volume":
         """Return the volume without the voxels outside a dense mask."""
-        kept = np.flatnonzero(mask.ravel()[self.voxels])
-        voxels, values = parallel_map(lambda array: array.take(kept, 0), (self.voxels, self.values))
+
+        def select(start: int, stop: int) -> np.ndarray:
+            return start + np.flatnonzero(mask.ravel().take(self.voxels[start:stop]))
+
+        kept = np.concatenate([np.empty(0, int), *parallel_for(select, len(self.voxels), _SPAN)])
+        voxels = np.empty(len(kept), self.voxels.dtype)
+        values = np.empty((len(kept), *self.values.shape[1:]), self.values.dtype)
+
+        def copy(start: int, stop: int) -> None:
+            self.voxels.take(kept[start:stop], 0, voxels[start:stop], "clip")
+            self.values.take(kept[start:stop], 0, values[start:stop], "clip")
+
+        parallel_for(copy, len(kept), _SPAN)
         return Volume(self.grid, voxels, values, self.gloss)
 
     @cached_property
@@ -81,10 +100,14 @@ class Volume:
         lacking[:, -1] = True
         lacking[:, :, -1] = True
         whole = ~lacking
-        rows = np.full(self.grid.shape, -2, np.int32)
-        twice = np.arange(0, 2 * len(self.voxels), 2, dtype=np.int32)
-        rows.ravel()[self.voxels] = twice + whole.ravel()[self.voxels]
-        return OccupancyGrid(rows, _empty_distance(whole))
+
+        def number_rows() -> np.ndarray:
+            rows = np.full(self.grid.shape, -2, np.int32)
+            twice = np.arange(0, 2 * len(self.voxels), 2, dtype=np.int32)
+            rows.ravel()[self.voxels] = twice + whole.ravel().take(self.voxels)
+            return rows
+
+        return OccupancyGrid(*run_together(number_rows, lambda: _empty_distance(whole)))
 
     @cached_property
     def outer_blocks(self) -> np.ndarray:
