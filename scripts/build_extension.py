@@ -31,9 +31,7 @@ _SYSTEMS = {"linux-x64": "Linux", "windows-x64": "Windows", "macos-arm64": "Darw
 NUMPYS = {"3.11": ("1.24.3", "1.26.4"), "3.13": ("2.2.4", "2.5.5")}
 """For each Python: the oldest and the newest NumPy that a Blender with it brings."""
 _CARRIED = (
-    # With a later one, the Linux zip would be over `_MOST_BYTES`.
-    "av==18.0.0; platform_system == 'Linux'",
-    "av==18.1.1; platform_system != 'Linux'",
+    "av==18.1.1",
     "charset-normalizer==3.5.3",
     "dracopy==2.2.0",
     "filelock==4.7.0",
@@ -44,7 +42,9 @@ _CARRIED = (
     "pillow==13.0.0",
     "pillow-heif==1.9.0",
     "psutil==7.2.2",
-    "pycolmap==4.2.1",
+    # A later one is 10 MB larger on Linux, where the zip would then be over `_MOST_BYTES`.
+    "pycolmap==4.1.1; platform_system == 'Linux'",
+    "pycolmap==4.2.1; platform_system != 'Linux'",
     "scipy==1.15.3; python_version == '3.11'",  # The last for the NumPy of Blender 4.2.
     "scipy==1.17.1; python_version == '3.13'",
     "trimesh==5.2.5",

@@ -83,15 +83,17 @@ def find(pattern: str, across: float = 0.3, skip: int = 0) -> Pauses:
     """Move down the sidebar to a button whose `hovered` text matches, and return its place."""
     sidebar = region()
     x = sidebar.x + round(across * sidebar.width)
+    seen = []
     last = sidebar.y + sidebar.height + _BUTTON
     for y in range(sidebar.y + sidebar.height - _ROW, sidebar.y, -_ROW):
         yield from move(x, y)
-        if last - y > _BUTTON and re.search(pattern, hovered()):
+        seen.append(hovered())
+        if last - y > _BUTTON and re.search(pattern, seen[-1]):
             if (skip := skip - 1) < 0:
                 return x, y
             last = y
     yield from shoot("not-found")
-    raise LookupError(f"The sidebar has no button for {pattern}")
+    raise LookupError(f"The sidebar has no button for {pattern}, only {sorted(set(seen))}")
 
 
 def open_tab() -> Pauses:

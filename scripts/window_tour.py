@@ -15,6 +15,8 @@ from scripts import window_pointer as ui
 from scripts.window_pointer import Pauses, window
 
 MODULE = "bl_ext.user_default.patchloom"
+_HEADER = 26
+"""Pixels from one closed subpanel to the next."""
 runs = sys.modules[f"{MODULE}.running.runs"]
 
 
@@ -149,9 +151,16 @@ def _image_maps() -> Pauses:
     yield from _toggle("image-maps")
     yield from _use("people", "imagemap")
     window.view_layer.objects.active = window.view_layer.objects.selected[0]
-    _, y = yield from ui.find("/camera-angles.html", across=0.775)
-    yield from ui.click(ui.region().x + 60, y + 28)  # Steer, the last thing above that header.
+    _, y = yield from ui.find("/image-maps.html", across=0.775, skip=1)
+    cast, steer = ((ui.region().x + 70, y + rows * _HEADER) for rows in (1, 2))
+    yield from ui.click(*cast)
     yield 0.6
+    yield from ui.click(*(yield from ui.find("edit_cast")))
+    yield from ui.shoot("cast")
+    window.scene.patchloom_imagemap.cast_colours.clear()
+    for header in (cast, steer):
+        yield from ui.click(*header)
+        yield 0.6
     yield from ui.click(*(yield from ui.find("edit_rules")))
     yield from _press("show_regions", "regions")
     yield from _toggle("image-maps")
@@ -184,6 +193,47 @@ def _trees() -> Pauses:
     yield from _press(r"tree\(", "tree")
 
 
+def _forest() -> Pauses:
+    """Follow its tutorial, after `_trees`."""
+    settings = window.scene.patchloom_tree
+    settings.kind = "MESH"
+    settings.variants = 2
+    bpy.data.objects.remove(settings.result)
+    yield 0.3
+    yield from _press(r"tree\(", "tree-meshes")
+    with ui.inside("WINDOW"):
+        bpy.ops.mesh.primitive_plane_add(size=80)
+    yield 0.3
+    yield from ui.click(*(yield from ui.find("scatter_trees")))
+    yield from ui.point_at_editor()
+    yield from ui.key("Home")
+    yield from ui.shoot("forest", 2)
+    assert any(own.name.endswith("Forest") for own in window.scene.objects)
+    settings.variants = 1
+    yield from _toggle("trees")
+
+
+def _video() -> Pauses:
+    """Follow its tutorial, and then remove a thing. It opens a window, as `_camera_angles` does."""
+    ui.editor().type = "CLIP_EDITOR"
+    yield from ui.shoot("clip-empty")
+    window.scene.frame_current = 1
+    ui.editor().spaces.active.clip = bpy.data.movieclips.load(str(Path("clip/0001.png").resolve()))
+    yield 0.5
+    yield from ui.open_tab()
+    yield from ui.point_at_editor()
+    yield from ui.key("Home")
+    yield from _press("paint_key", "paint-key")
+    yield from _press(r"stylize\(animation=True", "stylize")
+    window.scene.patchloom_remove.mask_image = bpy.data.images.load(
+        str(Path("thing.png").resolve())
+    )
+    window.scene.patchloom_remove.track = 1
+    yield from _toggle("video")
+    yield from ui.shoot("remove-in")
+    yield from _press(r"remove\(animation=True", "remove")
+
+
 def _files() -> Pauses:
     yield from _toggle("scripting")
     chosen = bpy.context.window_manager.patchloom_files
@@ -191,6 +241,7 @@ def _files() -> Pauses:
     chosen.tree.pictures.add().name = str(Path("oak.png").resolve())
     chosen.tree.output = str(Path("on_files.vdb").resolve())
     chosen.tree.resolution = 48
+    ui.editor().tag_redraw()
     yield from _press("run_tree", "files")
     assert Path("on_files.vdb").exists()
     yield from _toggle("scripting")
@@ -286,6 +337,8 @@ def _tour() -> Pauses:
         _files,
         _trees,
         _menus,
+        _forest,
+        _video,
         _image_editor,
         _preferences,
         _camera_angles,

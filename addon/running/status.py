@@ -76,7 +76,8 @@ def draw_status(layout: bpy.types.UILayout, tool: str, hint: str) -> None:
     if run and run.tool == tool and run.outcome is None:
         row.progress(factor=run.done, text=_progress_text(run), translate=False)
         return
-    if run and run.tool == tool and run.outcome == "FINISHED" and "quality" in run.args:
+    is_main_job = run and ("quality" in run.args or "animation" in run.args)
+    if run and run.tool == tool and run.outcome == "FINISHED" and is_main_job:
         hint = f"Done in {max(run.seconds, 1):.0f} s"
     row.alignment = "CENTER"
     row.label(text=hint)

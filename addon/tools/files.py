@@ -100,7 +100,18 @@ def _draw_words(layout: bpy.types.UILayout, entries: Any, name: str, labels: Seq
     column = layout.column(align=True)
     for number, entry in enumerate(entries):
         label = labels[number % len(labels)].lower() if labels[1:] else ""
-        column.prop(entry, "name", text=make_label(f"{name} {label}".strip()))
+        text = make_label(f"{name} {label}".strip()) if label or not number else " "
+        column.prop(entry, "name", text=text)
+
+
+def _draw_arguments(
+    layout: bpy.types.UILayout, settings: Any, arguments: Sequence[tuple[str, Argument]]
+) -> None:
+    for name, declared in arguments:
+        if _is_word_list(declared):
+            _draw_words(layout, getattr(settings, name), name, declared.metavar)
+        else:
+            layout.prop(settings, name)
 
 
 class PATCHLOOM_PT_files(bpy.types.Panel):
@@ -124,16 +135,15 @@ class PATCHLOOM_PT_files(bpy.types.Panel):
         layout.context_pointer_set("patchloom_panel", settings)
         layout.prop(chosen, "tool")
         tool = next(tool for tool in TOOLS if _identifier(tool) == chosen.tool)
-        for name, declared in tool.list_arguments().items():
-            if _is_word_list(declared):
-                _draw_words(layout, getattr(settings, name), name, declared.metavar)
-            else:
-                layout.prop(settings, name)
+        arguments = tool.list_arguments().items()
+        needed = [(n, each) for n, each in arguments if each.is_positional or each.is_required]
+        _draw_arguments(layout, settings, needed)
         draw_button(layout, f"patchloom.run_{chosen.tool}", "PLAY")
         draw_status(layout, "files", "The scene is not changed")
         header, body = layout.panel("patchloom.files", default_closed=True)
         header.label(text="More")
         if body:
+            _draw_arguments(body, settings, [pair for pair in arguments if pair not in needed])
             draw_options(body, settings, tool, [name for name, *_ in describe(tool)])
         draw_warnings(layout, context, "files")
 

@@ -69,6 +69,15 @@ class PATCHLOOM_MT_tools(bpy.types.Menu):
         draw_manual_link(layout, "installing")
 
 
+class PATCHLOOM_MT_video(bpy.types.Menu):
+    bl_label = "Patchloom"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        for tool in ("stylize", "remove"):
+            _section(self.layout, context, tool).operator(f"patchloom.{tool}").animation = True
+        draw_manual_link(self.layout, "video")
+
+
 class PATCHLOOM_MT_add(bpy.types.Menu):
     bl_label = "Patchloom"
 
@@ -90,6 +99,11 @@ def _tools(menu: Any, context: bpy.types.Context) -> None:
     menu.layout.menu(PATCHLOOM_MT_tools.__name__)
 
 
+def _video(menu: Any, context: bpy.types.Context) -> None:
+    menu.layout.separator()
+    menu.layout.menu(PATCHLOOM_MT_video.__name__)
+
+
 def _add(menu: Any, context: bpy.types.Context) -> None:
     menu.layout.menu(PATCHLOOM_MT_add.__name__, icon="MOD_REMESH")
 
@@ -108,12 +122,17 @@ def _export(menu: Any, context: bpy.types.Context) -> None:
 ENTRIES = {
     "VIEW3D_MT_object": _tools,
     "IMAGE_MT_image": _tools,
+    "CLIP_MT_clip": _video,
     "VIEW3D_MT_add": _add,
     "TOPBAR_MT_file_import": _import,
     "TOPBAR_MT_file_export": _export,
 }
 _add_classes, _remove_classes = registration(
-    PATCHLOOM_MT_free_view, PATCHLOOM_MT_samples, PATCHLOOM_MT_tools, PATCHLOOM_MT_add
+    PATCHLOOM_MT_free_view,
+    PATCHLOOM_MT_samples,
+    PATCHLOOM_MT_tools,
+    PATCHLOOM_MT_video,
+    PATCHLOOM_MT_add,
 )
 
 

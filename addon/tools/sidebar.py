@@ -68,8 +68,8 @@ class Sidebar:
 
     def hint(self, context: bpy.types.Context, settings: Any) -> str:
         """Say what to do next."""
-        if self.operator.poll_reason(context, settings):
-            return "Give inputs, or load a sample" if self.has_sample else "Give the inputs above"
+        if reason := self.operator.poll_reason(context, settings):
+            return "Give inputs, or load a sample" if self.has_sample else str(reason)
         return f"Next: {self.next_step()}"
 
     def next_step(self) -> str:

@@ -49,7 +49,7 @@ def carve_collection(args: OperatorArgs, context: bpy.types.Context) -> Steps:
     made = add_model(args, context, f"{name} Model".strip(), carved)
     if is_rendered:
         _hide_from_other_engines(made)
-    args.inform(f"Carved {made.name} from {carved.photo_count} photos, as {carved.kind}")
+    args.inform(f"Carved the {carved.kind} {made.name} from {carved.photo_count} photos")
 
 
 def _hide_from_other_engines(proxy: bpy.types.Object) -> None:

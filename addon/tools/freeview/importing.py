@@ -45,7 +45,7 @@ def carve_photos(args: OperatorArgs, context: bpy.types.Context) -> Steps:
         context.scene.patchloom_carve.kind = "place"
     elif not carved.had_masks and args.masks == "auto":  # So that a Box then corrects the subject.
         context.scene.patchloom_carve.masks = "subject"
-    args.inform(f"Carved {made.name} from {carved.photo_count} photos, as {carved.kind}")
+    args.inform(f"Carved the {carved.kind} {made.name} from {carved.photo_count} photos")
 
 
 def import_model(args: OperatorArgs, context: bpy.types.Context) -> Steps:

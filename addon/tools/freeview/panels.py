@@ -35,10 +35,13 @@ class PATCHLOOM_PT_carve(Sidebar, bpy.types.Panel):
         if settings.masks == "subject":
             draw_button(layout, "patchloom.paint_strokes", "BRUSH_DATA")
 
-    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+    def next_step(self) -> str:
+        settings = bpy.context.scene.patchloom_carve
         cameras = cameras_of(settings, bpy.context.scene)
-        text = "Capture from Scene" if renders_photos(settings, bpy.context, cameras) else ""
-        draw_button(layout, self.operator.bl_idname, self.icon, text)
+        return "Capture from Scene" if renders_photos(settings, bpy.context, cameras) else "Carve"
+
+    def draw_buttons(self, layout: bpy.types.UILayout, settings: Any) -> None:
+        draw_button(layout, self.operator.bl_idname, self.icon, self.next_step())
 
 
 class _OfModel(Sidebar):

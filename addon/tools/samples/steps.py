@@ -119,8 +119,8 @@ def _bricks(context: bpy.types.Context) -> Staged:
 def _brick_photo(context: bpy.types.Context) -> Staged:
     settings, staged = _swatch(context, "material", "Bricks", "bricks.webp")
     settings.photo = settings.result
-    # The tile is then as wide as the wall, since Solid shading ignores the Mapping node.
-    settings.size = 1024
+    # The tile is then a metre wide, as Solid shading shows it. That ignores the Mapping node.
+    settings.size = 512
     settings.photo_width = 0.78
     return staged
 

@@ -54,4 +54,8 @@ class PATCHLOOM_OT_scatter_trees(bpy.types.Operator):
         group = make_scatter(name, ground, source, self.count, self.seed)
         forest.modifiers.new("Scatter", "NODES").node_group = group
         context.scene.collection.objects.link(forest)
+        for selected in context.selected_objects:
+            selected.select_set(False)
+        forest.select_set(True)
+        context.view_layer.objects.active = forest
         return {"FINISHED"}

@@ -72,7 +72,7 @@ class PATCHLOOM_OT_stylize(Job):
     @staticmethod
     def poll_reason(context: bpy.types.Context, settings: Any) -> str | None:
         if not find_clip(context, settings):
-            return "Open a clip, or render the scene for painting"
+            return "Open a clip, or render one"
         return None if settings.painted else "Paint a key"
 
 
