@@ -45,6 +45,7 @@ ON_THE_PAGE = {
     "wardrobes": people.measure_wardrobes,
     "pairs": extrapolate.measure_pairs,
     "shot": extrapolate.measure_shot,
+    "shot-time": extrapolate.measure_time,
     "passer-by": footage.measure_passer_by,
     "unsteady": footage.measure_unsteady,
     "tree-meshes": tree_meshes.measure,
@@ -70,7 +71,6 @@ EXPERIMENTS = {
     "people-time": people.measure_time,
     "crowds": crowds.measure,
     "shot-methods": extrapolate.measure_shot_methods,
-    "shot-time": extrapolate.measure_time,
     "shot-memory": extrapolate.measure_memory,
     "trees": volumes.measure,
     "long-removal": shots.measure_long,
@@ -99,7 +99,8 @@ start = time.monotonic()
 for name in arguments.parts or ON_THE_PAGE:
     bench = Bench(arguments.data, arguments.output.resolve(), arguments.threads)
     bench.output.mkdir(parents=True, exist_ok=True)
-    bench.say(f"`./run bench {name}` at {measured}: {page.hardware(bench.threads)}.")
+    stamp = f"{measured}, on {page.hardware(bench.threads)}"
+    print(f"{name}, after {(time.monotonic() - start) / 60:.1f} minutes, at {stamp}\n", flush=True)
     try:
         with use_threads(bench.threads):
             PARTS[name](bench)
@@ -110,8 +111,7 @@ for name in arguments.parts or ON_THE_PAGE:
     unreached += bench.unreached_targets
     broken += bench.broken_floors
     if name in ON_THE_PAGE:
-        page.rewrite(page.PAGE, name, block)
-        page.rewrite(page.README, "headlines", page.headlines(page.PAGE))
+        page.record(name, block, stamp)
 print(f"That took {(time.monotonic() - start) / 60:.1f} minutes.")
 print(f"Targets not yet reached: {'; '.join(unreached) or 'none'}.")
 if broken:

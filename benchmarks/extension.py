@@ -42,7 +42,7 @@ def measure(bench: Bench) -> None:
         for tool in TOOLS
     ]
     heads = ("sample at Draft", "first, s", "after a restart, s", "longest hold, s")
-    bench.table(f"Blender {OWN}", heads, rows)
+    bench.table(f"The samples in Blender {OWN}", heads, rows)
     largest = max(_zip_megabytes())
     bench.say(
         f"Enabling takes at most {max(enabling):.2f} s. The largest zip has {largest:.0f} MB."

@@ -47,12 +47,12 @@ def measure_pairs(bench: Bench) -> None:
         rows.append([*(view.pixels for view in views), truth])
     contact_sheet(rows, bench.output / "stereo pairs.png")
     cells = [
-        (name, *("{:.2f} / {:.3f} / {:.3f} / {:.1f} / {:.2f}".format(*own) for own in row))
+        (name, method, *map(format, own, (".2f", ".3f", ".3f", ".1f", ".2f")))
         for name, row in zip((*SCENES, "mean"), (*figures, figures.mean(axis=0)), strict=True)
+        for method, own in zip(_METHODS, row, strict=True)
     ]
-    bench.table(
-        "PSNR / SSIM / FLIP / PSNR in the holes / sharpness there", ("scene", *_METHODS), cells
-    )
+    heads = "scene", "method", "PSNR", "SSIM", "FLIP", "PSNR in the holes", "sharpness in the holes"
+    bench.table("One view of a stereo pair from the other", heads, cells)
     bench.at_least("stereo pairs, PSNR", figures[:, 0, 0].mean(), 24.5)
     bench.at_least("stereo pairs, SSIM", figures[:, 0, 1].mean(), 0.875)
     bench.at_least("stereo pairs, sharpness in the holes", figures[:, 0, 4].mean(), 0.8)
@@ -157,22 +157,22 @@ def _to_and_fro(folder: Path, count: int) -> tuple[Path, Path]:
 
 def measure_time(bench: Bench) -> None:
     still = rendered(bench, 1, 1024)
-    shot = rendered(bench, 8, 1024)
+    frames = list(patchloom.read_shot(still / "source.json"))
+    cameras = patchloom.read_cameras(still / "target.json")
     rows = []
-    for method, most in zip(_METHODS, (1, 10), strict=True):
-        _made(still, method)  # It may compile.
+    for method, most, runs in zip(_METHODS, (0.3, 10), (6, 2), strict=True):
+        options = patchloom.ExtrapolateOptions(method=method)
         seconds = []
-        for folder in (still, shot):
+        for _ in range(runs):  # The first may compile.
             start = time.perf_counter()
-            views = _made(folder, method)
-            seconds.append((time.perf_counter() - start) / len(views))
-        patchloom.write_image(bench.output / f"courtyard {method}.png", views[4].pixels)
-        words = still / "source.json", "--cameras", still / "target.json", "--method", method
-        seconds.append(bench.command("extrapolate", *words, "-o", bench.output / "made")[0])
-        rows.append((method, *(f"{s:.2f}" for s in seconds)))
-        bench.at_most(f"{method}, s for a 1024×768 frame", max(seconds[:2]), most)
-    heads = "Method", "a still", "each frame of 8", "a still, whole process"
-    bench.table(f"1024×768 with {np.mean([v.holes for v in views]):.0%} holes, s", heads, rows)
+            [view] = patchloom.extrapolate_shot(frames, cameras, options)
+            seconds.append(time.perf_counter() - start)
+        patchloom.write_image(bench.output / f"courtyard {method}.png", view.pixels)
+        usual = float(np.median(seconds[1:]))
+        rows.append((method, f"{usual:.3f}"))
+        bench.at_most(f"{method}, s for a 1024×768 frame", usual, most)
+    title = f"A still of 1024×768 with {view.holes.mean():.0%} holes, in a running process"
+    bench.table(title, ("method", "s"), rows)
 
 
 def measure_memory(bench: Bench) -> None:

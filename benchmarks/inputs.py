@@ -112,4 +112,4 @@ def measure(bench: Bench) -> None:
             continue
         rows.append((name, f"{seconds:.1f}", f"{longer:.1f}", f"{peak:.2f}", f"{larger:.2f}"))
         bench.at_most(f"{name}, growth of time or memory", max(longer / seconds, larger / peak), 10)
-    bench.table("Files", ("job", "s", "10×, s", "GiB", "10×, GiB"), rows)
+    bench.table("Files", ("job", "s", "s at ten times the size", "GiB", "GiB at ten times"), rows)

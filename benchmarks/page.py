@@ -37,20 +37,41 @@ def commit() -> str:
         return "an unknown commit"
 
 
+def read_block(page: Path, part: str) -> str:
+    return _split(page, part)[1]
+
+
 def rewrite(page: Path, part: str, block: str) -> None:
-    """Replace what stands between `<!-- part -->` and `<!-- end -->`."""
+    before, _, after = _split(page, part)
+    with atomic_write(page) as file:
+        file.write(f"{before}{block}\n{after}".encode())
+
+
+def _split(page: Path, part: str) -> tuple[str, str, str]:
+    """The middle is what stands between `<!-- part -->` and `<!-- end -->`."""
     before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {part} -->\n")
-    _, end, after = rest.partition("<!-- end -->")
+    block, end, after = rest.partition("<!-- end -->")
     if not end:
         raise LookupError(f"{page} has no block for {part}.")
-    with atomic_write(page) as file:
-        file.write(f"{before}{mark}{block}\n{end}{after}".encode())
+    return before + mark, block, end + after
 
 
-def headlines(page: Path) -> str:
-    """Return the page's headlines as a list, each with the commit that its part measured."""
-    items = []
-    for block in re.findall(r"<!-- \S+ -->\n(.*?)<!-- end -->", page.read_text("utf-8"), re.DOTALL):
-        if stamp := re.search(r" at (.*?): ", block):
-            items += [f"- {text} ({stamp[1]})" for text in re.findall(r"(?m)^> (.*)", block)]
-    return "\n".join(items)
+def record(part: str, block: str, stamp: str) -> None:
+    """Write a part's figures, list its commit and machine, and renew the README's headlines."""
+    rewrite(PAGE, part, f"{block}\n\nFrom `./run bench {part}`.")
+    stamps = {
+        name: own
+        for own, names in re.findall(r"(?m)^- At (.*?): (`.*)", read_block(PAGE, "measured"))
+        for name in re.findall(r"`(.*?)`", names)
+    } | {part: stamp}
+    lines = [
+        f"- At {own}: {', '.join(f'`{name}`' for name in stamps if stamps[name] == own)}."
+        for own in dict.fromkeys(stamps.values())
+    ]
+    rewrite(PAGE, "measured", "\n".join(lines))
+
+    headlines = {name: re.findall(r"(?m)^> (.*)", read_block(PAGE, name)) for name in stamps}
+    commits = sorted({stamps[name].partition(",")[0] for name in stamps if headlines[name]})
+    items = re.findall(r"(?m)^> (.*)", PAGE.read_text("utf-8"))
+    listed = "".join(f"- {item}\n" for item in items)
+    rewrite(README, "headlines", f"{listed}\nMeasured at {' and '.join(commits)}.")

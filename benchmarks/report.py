@@ -36,8 +36,7 @@ class Bench:
         self.say(f"> {text}")
 
     def table(self, title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """`title` becomes the head of the first column."""
-        self.say(_markdown([f"{title}: {heads[0]}", *heads[1:]], rows))
+        self.say(f"**{title}**\n\n{_markdown(heads, rows)}")
 
     def at_least(self, what: str, value: float, target: float) -> None:
         self._judge(what, value, f"≥ {target:g}", value >= target)

@@ -1,11 +1,9 @@
-"""Photographing a scanned mesh in Cycles: as the truth for a capture, or under a new light."""
+"""Photographing a scanned mesh in Cycles, as the truth for a capture."""
 
 from pathlib import Path
 
 import bpy
-import numpy as np
 
-import patchloom
 from addon.scene.material.nodes import node_of_type
 from evaluation.surfaces import ring_cameras
 from samples import studio
@@ -32,18 +30,3 @@ def photograph_scan(mesh: Path, folder: Path) -> Path:
         shader = node_of_type(material.node_tree.nodes, "BSDF_PRINCIPLED")
         shader.inputs["Roughness"].default_value = 0.6
     return studio.photograph(ring_cameras(16, 600), folder, "train")
-
-
-def relight(
-    mesh: Path, cameras: list[patchloom.Camera], folder: Path, is_clay: bool
-) -> list[np.ndarray]:
-    """Render a GLB under a low sun. Clay keeps its normal map."""
-    studio.set_up(lambda: bpy.ops.import_scene.gltf(filepath=str(mesh)), samples=32)
-    bpy.context.scene.objects["Sun"].rotation_euler = (1.2, 0, 1.1)
-    for material in bpy.data.materials if is_clay else ():
-        colour = node_of_type(material.node_tree.nodes, "BSDF_PRINCIPLED").inputs["Base Color"]
-        material.node_tree.links.remove(colour.links[0])
-        colour.default_value = (0.5, 0.5, 0.5, 1)
-    return [
-        photo.pixels for photo in patchloom.read_capture(studio.photograph(cameras, folder, "lit"))
-    ]

@@ -32,7 +32,11 @@ def measure(bench: Bench) -> None:
         rows.append((kind, len(truths), *cells(*mean), *costs))
         if kind == "glb":
             bench.at_least("lego as a mesh, PSNR", mean[0], 25)
-    bench.table("lego", ("export", "views", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"), rows)
+    bench.table(
+        "lego, exported and rendered by Cycles",
+        ("export", "views", "PSNR", "SSIM", "FLIP", "s", "GiB", "MB"),
+        rows,
+    )
 
 
 def measure_splats(bench: Bench) -> None:

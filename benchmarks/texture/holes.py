@@ -27,11 +27,9 @@ def measure(bench: Bench) -> None:
         patchloom.write_map(out / f"{clip.name}.png", filled[0])
         scores[clip.name] = np.array([score_holes(own, truth, scored) for own in filled])
     scores["mean"] = means = np.mean(list(scores.values()), axis=0)
-    rows = [
-        (name, *(f"{decibels:.2f} / {detail:.3f}" for decibels, detail in own))
-        for name, own in scores.items()
-    ]
-    bench.table("dB / detail off by", ("clip", *(f"seed {n}" for n in range(_SEEDS))), rows)
+    for column, (title, form) in enumerate((("PSNR, dB", ".2f"), ("Detail is off by", ".3f"))):
+        rows = [(name, *(format(v, form) for v in own[:, column])) for name, own in scores.items()]
+        bench.table(title, ("clip", *(f"seed {n}" for n in range(_SEEDS))), rows)
     bench.at_least("holes in photos, dB", means[0, 0], 18.5)
     bench.at_most("holes in photos, detail off by", means[0, 1], 1.35)
 

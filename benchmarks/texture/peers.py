@@ -70,7 +70,8 @@ def measure_guided(bench: Bench) -> None:
         source = np.dstack([_rgb(example), *sources])
         errors = [patch_error(source, np.dstack([o, *targets]), patch // 2) for o in outputs]
         sharp = [sharpness(output) for output in outputs]
-        rows.append((name, *(f"{a:.2f} / {b:.2f}" for a, b in (times, errors, sharp))))
+        for side, program in enumerate(("Patchloom", "EbSynth")):
+            rows.append((name, program, *(f"{own[side]:.2f}" for own in (times, errors, sharp))))
         gains.append(times[1] / times[0])
         bench.at_least(f"{name}, speed over EbSynth's", gains[-1], speed_up)
         bench.at_most(f"{name}, patch distance over EbSynth's", errors[0] / errors[1], 1.05)
@@ -78,7 +79,9 @@ def measure_guided(bench: Bench) -> None:
     bench.headline(
         f"Guided synthesis is {min(gains):.1f}× to {max(gains):.1f}× as fast as EbSynth on the CPU."
     )
-    bench.table("Patchloom / EbSynth", ("case", "s", "patch distance", "sharpness"), rows)
+    bench.table(
+        "Guided synthesis", ("example", "program", "s", "patch distance", "sharpness"), rows
+    )
 
 
 def measure_fill(bench: Bench) -> None:
@@ -104,7 +107,8 @@ def measure_fill(bench: Bench) -> None:
             sharpness(_rgb(file)[inside]) / sharpness(pixels[inside].astype(float))
             for file in files[2:]
         ]
-        rows.append((name, f"{ours:.2f} / {peer:.2f}", f"{sharp[0]:.2f} / {sharp[1]:.2f}"))
+        rows.append((name, "Patchloom", f"{ours:.2f}", f"{sharp[0]:.2f}"))
+        rows.append((name, "pypatchmatch", f"{peer:.2f}", f"{sharp[1]:.2f}"))
         bench.at_least(f"fill of {name}, speed over pypatchmatch's", peer / ours, 5)
     tiny = np.full((32, 32, 4), 255, np.uint8)
     tiny[0, 0] = 0
@@ -112,8 +116,8 @@ def measure_fill(bench: Bench) -> None:
     floor = np.median(
         [bench.command("fill", out / "tiny.png", "-o", out / "tiny-ours.png")[0] for _ in range(5)]
     )
-    rows.append(("one pixel of 32², for the start-up alone", f"{floor:.2f}", ""))
-    bench.table("Patchloom / pypatchmatch", ("picture", "s", "sharpness over the truth's"), rows)
+    rows.append(("one pixel of 32², for the start-up alone", "Patchloom", f"{floor:.2f}", ""))
+    bench.table("Filling a swatch", ("picture", "program", "s", "sharpness over the truth's"), rows)
 
 
 def measure_tiles(bench: Bench) -> None:

@@ -33,7 +33,11 @@ def measure(bench: Bench) -> None:
         rows[folder.name] = decibels, detail, colouring
         sheet.append([frames[20], clean[20], coloured[20]])
     heads = "clip", "removal, dB", "its share of detail", "colouring, dB"
-    bench.table("At 432×240", heads, [(n, *(f"{v:.2f}" for v in row)) for n, row in rows.items()])
+    bench.table(
+        "Removal and colouring at 432×240",
+        heads,
+        [(n, *(f"{v:.2f}" for v in row)) for n, row in rows.items()],
+    )
     decibels, detail, _ = np.mean(list(rows.values()), axis=0)
     bench.at_least("removal, dB", decibels, 26)
     bench.at_least("removal's share of detail", detail, 0.75)

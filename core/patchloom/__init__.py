@@ -10,6 +10,6 @@ from patchloom.native import windows_runtime, zlib_guard  # noqa: F401
 
 windows_runtime.make_loadable()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -53,7 +53,7 @@ def _pairs(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
 
 def dilate3d(mask: np.ndarray, back: bool = True, forth: bool = True) -> np.ndarray:
     """Spread a mask by one voxel, diagonals included, toward lower and toward higher indices."""
-    result = np.empty_like(mask)
+    result = np.empty(mask.shape, mask.dtype)
 
     def slab(start: int, stop: int) -> None:
         first = max(start - 1, 0)

@@ -231,7 +231,7 @@ def _keep_match(costs: np.ndarray, offsets: np.ndarray, cost: float, dy: int, dx
     worst = costs[0]
     for k in range(MATCHES_PER_BLOCK):
         worst = max(worst, costs[k])
-    return worst  # type: ignore[no-any-return]
+    return worst
 
 
 @inline

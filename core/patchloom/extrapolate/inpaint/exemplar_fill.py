@@ -40,7 +40,7 @@ _DETAIL = 0.25
 _DEPTH_WEIGHT = 0.5
 """The picture's range of inverse depth counts as this much of a colour's."""
 _TURNS = np.arange(48) * np.pi * (3 - 5**0.5)
-_DISC = np.array([np.sin(_TURNS), np.cos(_TURNS)] * (np.arange(48) / 47) ** 0.7, np.float32)
+_DISC = (np.stack([np.sin(_TURNS), np.cos(_TURNS)]) * (np.arange(48) / 47) ** 0.7).astype("f4")
 """The rows and columns of the blur's taps: a Vogel spiral, denser in its middle."""
 _BLEND_RADIUS = 1.5
 """In blocks: how far from its centre a block's matches are blended in."""

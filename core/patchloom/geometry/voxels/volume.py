@@ -78,9 +78,10 @@ class Volume:
 
     def only(self, mask: np.ndarray) -> "Volume":
         """Return the volume without the voxels outside a dense mask."""
+        flat = mask.ravel()
 
         def select(start: int, stop: int) -> np.ndarray:
-            return start + np.flatnonzero(mask.ravel().take(self.voxels[start:stop]))
+            return start + np.flatnonzero(flat.take(self.voxels[start:stop]))
 
         kept = np.concatenate([np.empty(0, int), *parallel_for(select, len(self.voxels), _SPAN)])
         voxels = np.empty(len(kept), self.voxels.dtype)

@@ -1,0 +1,1 @@
+"""Making the manual's pictures of results. docs/credits.md names the photographs."""
