@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import patchloom
-from evaluation import surfaces, trees
+from evaluation import surfaces, trees, video
 from evaluation.field import in_field
 from evaluation.meshes import FISH, bent, colours, scattered, seen
 from evaluation.people import face_psnr, wrong_limbs
@@ -248,6 +248,16 @@ def score_tree(data: Path) -> Figures:
     }
 
 
+def score_video(data: Path) -> Figures:
+    frames, objects = video.read_clip(data / "footage/dog")
+    decibels, detail, _ = video.score_removal(frames, objects)
+    return {
+        "removal, dB": decibels,
+        "removal's share of detail": detail,
+        "colouring, dB": video.score_colouring(frames)[0],
+    }
+
+
 SCORES: dict[str, Callable[[Path], Figures]] = {
     "carve": score_carve,
     "subject": score_subject,
@@ -262,4 +272,5 @@ SCORES: dict[str, Callable[[Path], Figures]] = {
     "imagemap-depth": score_depth_map,
     "extrapolate": score_extrapolate,
     "tree": score_tree,
+    "video": score_video,
 }

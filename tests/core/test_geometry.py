@@ -52,6 +52,11 @@ def test_an_impossible_camera_is_refused(change, cause):
         dataclasses.replace(dimple.camera(0, 0), **change)
 
 
+def test_a_mask_of_several_slabs_grows_across_their_borders():
+    mask = np.random.default_rng(0).random((40, 200, 200)) < 0.01
+    assert np.array_equal(dilate3d(mask), ndimage.maximum_filter(mask, 3, mode="constant"))
+
+
 def test_masks_grow_and_have_surfaces_as_in_scipy():
     mask = np.pad(np.random.default_rng(0).random((7, 8, 9)) < 0.8, 2)
     assert np.array_equal(dilate3d(mask), ndimage.binary_dilation(mask, np.ones((3, 3, 3))))

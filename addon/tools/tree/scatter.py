@@ -10,6 +10,7 @@ from ..properties import ONCE, with_properties
 
 VARIANTS = "patchloom_variants"
 """Marks a collection that holds the variants of one tree."""
+_MODIFIER = "Scatter"
 
 
 @with_properties(
@@ -46,13 +47,14 @@ class PATCHLOOM_OT_scatter_trees(bpy.types.Operator):
             missing = f"There is no collection or object named {self.trees}"
             self.report({"ERROR"}, missing if self.trees else "Grow a tree first")
             return {"CANCELLED"}
-        if ground in list(getattr(source, "all_objects", [source])):
-            self.report({"ERROR"}, f"{ground.name} is one of the trees. Select the ground")
+        is_forest = _MODIFIER in ground.modifiers and not ground.data.vertices
+        if is_forest or ground in list(getattr(source, "all_objects", [source])):
+            self.report({"ERROR"}, f"{ground.name} is a tree or a forest. Select the ground")
             return {"CANCELLED"}
         name = f"{source.name} Forest"
         forest = bpy.data.objects.new(name, bpy.data.meshes.new(name))
         group = make_scatter(name, ground, source, self.count, self.seed)
-        forest.modifiers.new("Scatter", "NODES").node_group = group
+        forest.modifiers.new(_MODIFIER, "NODES").node_group = group
         context.scene.collection.objects.link(forest)
         for selected in context.selected_objects:
             selected.select_set(False)

@@ -277,6 +277,9 @@ def test_scatter_stands_each_variant_on_the_ground_and_leaves_out_coarser_levels
     bpy.ops.mesh.primitive_plane_add(size=1, location=(5, 0, 2))
     bpy.context.object.scale = 100, 100, 1
     bpy.ops.patchloom.scatter_trees(count=60)
+    assert [obj.name for obj in bpy.context.selected_objects] == ["../oak Forest"]
+    with pytest.raises(RuntimeError, match="Select the ground"):
+        bpy.ops.patchloom.scatter_trees()
     graph = bpy.context.evaluated_depsgraph_get()
     found = [
         (i.object.name, *i.matrix_world.translation)
