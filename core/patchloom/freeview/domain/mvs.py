@@ -404,6 +404,7 @@ def _sweep(
     0 is its own plane. 1 and 2 propagate from its neighbours, and 3 and 4 perturb depth and slope.
     On the coarsest level, 5 and 6 are random planes, and 7 and 8 propagate from farther back.
     A plane at about the best one's depth is seen by the same sources, so only those are tried.
+    In a sparse capture, all are.
     """
     height, width = planes.shape[:2]
     step = -1 if sweep % 2 else 1
@@ -439,7 +440,8 @@ def _sweep(
                     plane = plane + float4(0, 0, lane(noise, 2) ** (trial - 4), 0)
             if 0 <= lane(plane, 2) <= 1 or trial == 0:
                 is_near = abs(lane(plane - best, 2)) < slope and least < _WORST_COST
-                tried = chosen if is_near and simd.count_bits(chosen) > 1 else _ALL_SOURCES
+                is_settled = simd.count_bits(chosen) > 1 and others.single_cost == np.inf
+                tried = chosen if is_near and is_settled else _ALL_SOURCES
                 cost, found = _plane_cost(others, tried, x + 0.5, y + 0.5, plane, patch, moments)
                 if cost < least:
                     chosen = found
