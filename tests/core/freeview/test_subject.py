@@ -10,6 +10,9 @@ import dimple
 import tabletop
 from patchloom import CarveOptions, InputError, Photo, carve, read_capture, use_threads, view
 from patchloom.formats.camera.transforms_json import write_transforms
+from patchloom.freeview.fit.floaters import remove_floaters
+from patchloom.geometry.voxels.grid import Grid
+from patchloom.geometry.voxels.volume import Volume
 
 SUBJECT = CarveOptions(resolution=40, masks="subject")
 
@@ -84,6 +87,17 @@ def test_a_green_stroke_adds_what_stands_apart():
         strokes[y - 10 : y + 10, x - 8 : x] = 1
     model = carve([dataclasses.replace(photos[0], strokes=strokes), *photos[1:]], SUBJECT)
     assert shows_second_ball(model, tabletop.APART)
+
+
+def test_a_speck_goes_unless_it_holds_a_seed():
+    grid = Grid(np.zeros(3), 1.0, (24, 24, 24))
+    solid = np.zeros(grid.shape, bool)
+    solid[2:12, 2:12, 2:12] = solid[15:18, 15:18, 15:18] = solid[20, 3, 3] = True
+    wanted = np.flatnonzero(solid)
+    solid[3, 20, 3] = True
+    volume = Volume(grid, np.flatnonzero(solid), np.zeros((solid.sum(), 4), np.float32))
+    kept = remove_floaters(volume, np.array([(20, 3, 3), (0, 0, 0), (99, 0, 0)]))
+    assert np.array_equal(kept.voxels, wanted)
 
 
 def test_a_blue_screen_leaves_no_fringe():

@@ -22,6 +22,10 @@ class ReconstructionDomain(Protocol):
     def ground(self) -> tuple[float, ...] | None:
         """As `Model.ground`."""
 
+    @property
+    def seeds(self) -> np.ndarray | None:
+        """Points on the subject, if its masks were found and not given."""
+
     def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         """Return a mask of the voxels in the domain, or within `slack` voxels of it."""
 
@@ -36,6 +40,7 @@ class VisualHull:
     bounds: tuple[np.ndarray, np.ndarray]
     coarsest = 64
     ground = None
+    seeds = None
 
     @classmethod
     def of(cls, silhouettes: Sequence[Silhouette], max_dissent: int) -> "VisualHull":

@@ -47,6 +47,10 @@ class BehindDepth:
     def ground(self) -> tuple[float, ...] | None:
         return self.domain.ground
 
+    @property
+    def seeds(self) -> np.ndarray | None:
+        return self.domain.seeds
+
     def mask_voxels(self, grid: Grid, slack: float, among: np.ndarray | None = None) -> np.ndarray:
         mask = np.ascontiguousarray(self.domain.mask_voxels(grid, slack, among))
         reach = max(slack, 0.5) * grid.spacing

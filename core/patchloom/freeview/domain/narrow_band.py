@@ -77,6 +77,7 @@ class NarrowBand:
     box: Box
     coarsest = 128
     ground = None
+    seeds = None
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from patchloom.freeview.domain.base import ReconstructionDomain
 from patchloom.freeview.fit.adam import OUTSIDE_LOGIT, Adam
 from patchloom.freeview.fit.exposure import equalize_exposure
+from patchloom.freeview.fit.floaters import remove_floaters
 from patchloom.freeview.fit.gradient import Gradients, add_gradient
 from patchloom.freeview.fit.pose import refine_pose, warn_of_moved_cameras
 from patchloom.freeview.fit.rays import Tiles, photo_tiles
@@ -84,7 +85,8 @@ def fit_volume(
         _run_level(volume, photo_tiles(photos, volume), level, degree, rng, level_progress)
         preview(partial(_preview, volume, photos[0]))
     warn_of_moved_cameras(given, photos, volume)
-    return volume.only(dilate3d(volume.mask(volume.values[:, 3] > OUTSIDE_LOGIT + 1))), photos
+    volume = volume.only(dilate3d(volume.mask(volume.values[:, 3] > OUTSIDE_LOGIT + 1)))
+    return volume if domain.seeds is None else remove_floaters(volume, domain.seeds), photos
 
 
 def _blank_gloss(volume: Volume, grid: Grid) -> Gloss:

@@ -37,6 +37,7 @@ class SubjectHull:
     region: np.ndarray
     plane: Plane | None
     box: Box | None
+    seeds: np.ndarray
     coarsest = VisualHull.coarsest
 
     @property
@@ -96,7 +97,7 @@ def find_subject(
     points = grid.points(np.flatnonzero(surface_voxels(region)))
     bounds = points.min(axis=0), points.max(axis=0)
     hull = VisualHull(make_silhouettes(masked), len(masked) // _PHOTOS_PER_DISSENT, bounds)
-    return masked, SubjectHull(hull, grid, region, survey.plane, box)
+    return masked, SubjectHull(hull, grid, region, survey.plane, box, survey.seeds)
 
 
 def _measure_coverage(photo: Photo, points: np.ndarray) -> float:

@@ -32,6 +32,9 @@ _ROOM = 0.3
 _ROUNDS = 4
 _OUTVOTED = 0.12
 """The share of the views that may be wrong about a voxel."""
+_SURE_ODDS = -2.0
+"""The log odds of a colour whose vote counts whole. A view abstains where colours tell nothing.
+Else a few doubtful cuts remove a part, and every view then learns it as background."""
 SMOOTHNESS = 10.0
 _CUT_STEPS = 80
 _STEREO_ODDS = 2.0
@@ -65,6 +68,8 @@ class Cut(NamedTuple):
     labels: np.ndarray
     table: np.ndarray
     """From `colour_model.odds_table`."""
+    against: np.ndarray
+    """Its vote: 1 for what is surely background, and 0 for the subject or for doubt."""
 
 
 class Shape(NamedTuple):
@@ -148,8 +153,8 @@ class Segmenter:
 
     def _evidence_of(self, cuts: Sequence[Cut], number: int) -> Evidence:
         view = self.views[number]
-        labels = cuts[number].labels
-        return self._evidence(view, self._least_dissent(view) - (1 - labels) / len(cuts), labels)
+        cut = cuts[number]
+        return self._evidence(view, self._least_dissent(view) - cut.against / len(cuts), cut.labels)
 
     def _least_dissent(self, view: View) -> np.ndarray:
         return voting.least_along_rays(self.shape.dissent, self.grid, view.window.camera)
@@ -164,9 +169,11 @@ class Segmenter:
 
     def _cut(self, view: View, evidence: Evidence) -> Cut:
         table = colour_model.odds_table(self.palette, evidence.samples, self.overall)
-        odds = colour_model.look_up(table, view.indices) + evidence.odds
-        odds += np.float32(_STROKE_ODDS) * view.strokes
-        return Cut(tv_cut(odds, view.costs, SMOOTHNESS, _CUT_STEPS), table)
+        colour_odds = colour_model.look_up(table, view.indices)
+        odds = colour_odds + evidence.odds + np.float32(_STROKE_ODDS) * view.strokes
+        labels = tv_cut(odds, view.costs, SMOOTHNESS, _CUT_STEPS)
+        certainty = np.clip(ndimage.gaussian_filter(colour_odds, 1) / _SURE_ODDS, 0, 1)
+        return Cut(labels, table, (1 - labels) * certainty)
 
     def _first_evidence(self, view: View) -> Evidence:
         """The farther a pixel is from the seeds, the likelier it is background."""
@@ -186,7 +193,7 @@ class Segmenter:
         return Evidence(odds.astype(np.float32), samples)
 
     def _evidence(self, view: View, others: np.ndarray, inside: np.ndarray) -> Evidence:
-        """`others` is the least dissent along each ray, and `own` the view's last cut."""
+        """`others` is the least dissent along each ray, and `inside` the view's last cut."""
         stereo = view.stereo_labels(self.shape.solid, self.shape.outside)
         width = 2 * round(self.grid.spacing / view.window.camera.pixel_size(self.grid.centre)) + 1
         agreed = np.clip(1 - ndimage.maximum_filter(others, width) / (0.5 * _OUTVOTED), 0, 1)
@@ -204,7 +211,7 @@ class Segmenter:
     def _vote(self, cuts: Sequence[Cut]) -> Shape:
         # A stroke that removes outweighs all other views.
         ballots = [
-            voting.Ballot(v.window.camera, 1 - cut.labels + np.float32(len(cuts)) * (v.strokes < 0))
+            voting.Ballot(v.window.camera, cut.against + np.float32(len(cuts)) * (v.strokes < 0))
             for v, cut in zip(self.views, cuts, strict=True)
         ]
         dissent = voting.dissent(ballots, self.grid, self.allowed)
