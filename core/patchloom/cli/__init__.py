@@ -11,6 +11,7 @@ from patchloom.cli import interrupts
 from patchloom.cli.flags import add_command, build_request, join_signed_choices
 from patchloom.cli.terminal import Terminal, write_stderr
 from patchloom.errors import InputError
+from patchloom.native.blas import configure_blas
 from patchloom.tools import TOOLS
 from patchloom.tools.request import Request
 
@@ -54,6 +55,7 @@ def run_and_exit() -> NoReturn:
     Collecting garbage among Numba's many objects, and freeing them one by one at the end, would
     take longer than a small job does. All files are closed by then.
     """
+    configure_blas()
     gc.set_threshold(_COLLECTOR_THRESHOLD)
     interrupts.exit_soon_after_signals()
     interrupts.exit_now(main())

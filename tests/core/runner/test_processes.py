@@ -51,6 +51,23 @@ def test_a_workers_failure_names_a_log_with_the_traceback(tmp_path, monkeypatch,
     )
 
 
+@pytest.mark.parametrize(("given", "used"), [(None, "4"), ("9", "9")])
+def test_our_processes_set_up_blas_before_numpy_loads(tmp_path, monkeypatch, given, used):
+    name = "OPENBLAS_THREAD_TIMEOUT"
+    monkeypatch.setenv(name, given) if given else monkeypatch.delenv(name, raising=False)
+    command = f"""
+import os, sys, patchloom.cli as cli
+cli.main = lambda: print(os.environ[{name!r}], "numpy" in sys.modules, flush=True) or 0
+cli.run_and_exit()
+"""
+    assert python(command) == f"{used} False"
+    (tmp_path / "setting.py").write_text(
+        f"import os\ndef read(progress):\n    return os.environ[{name!r}]\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert run_in_worker(__import__("setting").read)[-1] == ("result", used)
+
+
 def test_a_worker_that_did_not_fail_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     [(kind, _)] = run_in_worker(convert_to_png, tmp_path / "missing.heic")[-1:]

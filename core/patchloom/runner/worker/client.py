@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from patchloom.errors import InputError
 from patchloom.native import cache
+from patchloom.native.blas import BLAS_ENVIRONMENT
 from patchloom.runner.worker.channel import Channel
 
 _CANCEL_GRACE = 0.4
@@ -77,13 +78,14 @@ class _Process:
         reader, their_writer = connection.Pipe(duplex=False)
         handles = [their_reader.fileno(), their_writer.fileno()]
         arguments = [str(self._folder), cache.folder or "", *map(str, handles)]
+        search_path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with their_writer, (self._folder / _LOG).open("wb") as log:
             self.child = subprocess.Popen(
                 [sys.executable, "-P", "-m", "patchloom.runner.worker.main", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=log,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env=BLAS_ENVIRONMENT | os.environ | search_path,
                 **_inherit(handles),
             )
         self.channel = Channel(reader, writer, self._folder)
