@@ -121,7 +121,15 @@ def test_a_full_disk_leaves_the_old_output(inputs, line, name):
     assert {file.name: file.read_bytes() for file in inputs.glob("out/*")} == {name: old}
 
 
-def test_ctrl_c_ends_a_call_that_would_never_return(inputs):
+@pytest.fixture
+def hearing_ctrl_c():
+    """A shell has its background jobs ignore SIGINT, and their children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_ends_a_call_that_would_never_return(inputs, hearing_ctrl_c):
     program = (
         "import hashlib, pathlib, patchloom.cli as cli, patchloom.formats.atomic as files\n"
         "cli.interrupts.exit_soon_after_signals()\n"
@@ -155,7 +163,7 @@ def test_a_kill_while_writing_leaves_the_old_output(inputs):
         "imagemap carp.glb --examples perch.glb --variants 500 -o out",
     ],
 )
-def test_ctrl_c_ends_a_command_with_one_line_and_no_half_file(inputs, line):
+def test_ctrl_c_ends_a_command_with_one_line_and_no_half_file(inputs, hearing_ctrl_c, line):
     with subprocess.Popen([*COMMAND, *line.split()], stderr=subprocess.PIPE, text=True) as job:
         job.stderr.readline()
         job.send_signal(signal.SIGINT)

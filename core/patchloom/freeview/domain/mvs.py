@@ -41,8 +41,6 @@ _STRIDE = 2
 """The matching window has `_TAPS` by `_TAPS` samples, this many pixels apart."""
 _TAP_OFFSETS = np.array(np.divmod(np.arange(32), _TAPS)[::-1], np.float32) - _TAPS // 2
 """Each tap's column and row from the window's middle, padded to whole vectors."""
-_ALL_SOURCES = -1
-"""As a set of bits."""
 _NO_MATCH = np.float32(1.3)
 _SINGLE_COST = 0.3
 _SHADING_BLUR = 1.5
@@ -347,18 +345,12 @@ def _ncc_cost(image: np.ndarray, others: _Views, patch: np.ndarray, moments: Lan
 
 @inline
 def _plane_cost(
-    others: _Views, tried: int, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
-) -> tuple[float, int]:
-    """Average over the two sources that match best; in the others the point may be hidden.
-
-    Return those two as well. They and the sources that are `tried` are sets of bits.
-    """
+    others: _Views, x: float, y: float, plane: Lanes, patch: np.ndarray, moments: Lanes
+) -> float:
+    """Average over the two sources that match best; in the others the point may be hidden."""
     stack, sizes, sources, columns, parallax, single_cost, _, _ = others
-    best_bit = second_bit = 0
     best = second = _NO_MATCH + _GEOMETRIC_WEIGHT * _MAX_REPROJECTION_ERROR
     for number in range(len(sources)):
-        if not tried >> number & 1:
-            continue
         by_x = load4(columns, 16 * number)
         by_y = load4(columns, 16 * number + 4)
         by_inv_depth = load4(columns, 16 * number + 12)
@@ -380,13 +372,8 @@ def _plane_cost(
         if cost < second and _LEAST_AREA < area / _STRIDE**2 < _MOST_AREA:
             _place_taps(others, size, at, right, down)
             cost += _ncc_cost(stack[source], others, patch, moments)
-            if cost < best:
-                second, second_bit = best, best_bit
-                best, best_bit = cost, 1 << number
-            elif cost < second:
-                second, second_bit = cost, 1 << number
-    cost = min((best + second) / 2, best + single_cost) if len(sources) > 1 else best
-    return cost, best_bit | second_bit  # type: ignore[return-value]
+            best, second = min(best, cost), max(best, min(second, cost))
+    return min((best + second) / 2, best + single_cost) if len(sources) > 1 else best  # type: ignore[return-value]
 
 
 @kernel
@@ -403,8 +390,7 @@ def _sweep(
 
     0 is its own plane. 1 and 2 propagate from its neighbours, and 3 and 4 perturb depth and slope.
     On the coarsest level, 5 and 6 are random planes, and 7 and 8 propagate from farther back.
-    A plane at about the best one's depth is seen by the same sources, so only those are tried.
-    In a sparse capture, all are.
+    Each is tried in every source: keeping to the last best two is faster, but gives worse meshes.
     """
     height, width = planes.shape[:2]
     step = -1 if sweep % 2 else 1
@@ -416,7 +402,6 @@ def _sweep(
         moments = _reference_patch(others.stack[number], others.sizes[number], x, y, patch)
         best = load4(planes, 4 * (y * width + x))
         least = np.float32(np.inf)
-        chosen = 0
         bits = splitmix64(splitmix64(key) + count)
         for trial in range(9 if is_coarsest else 5):
             plane = best
@@ -439,12 +424,8 @@ def _sweep(
                     plane = (noise - 0.5) * float4(slope, slope, 0, 0) * reach
                     plane = plane + float4(0, 0, lane(noise, 2) ** (trial - 4), 0)
             if 0 <= lane(plane, 2) <= 1 or trial == 0:
-                is_near = abs(lane(plane - best, 2)) < slope and least < _WORST_COST
-                is_settled = simd.count_bits(chosen) > 1 and others.single_cost == np.inf
-                tried = chosen if is_near and is_settled else _ALL_SOURCES
-                cost, found = _plane_cost(others, tried, x + 0.5, y + 0.5, plane, patch, moments)
+                cost = _plane_cost(others, x + 0.5, y + 0.5, plane, patch, moments)
                 if cost < least:
-                    chosen = found
                     best = plane
                     least = cost
         store(planes, 4 * (y * width + x), best * float4(1, 1, 1, 0) + float4(0, 0, 0, least))
