@@ -175,6 +175,8 @@ def _video(folder: str) -> dict[str, Any]:
     scene.render.resolution_percentage = 2
     report = {name: _try(name) for name in ("paint_key", "remove")}
     report["stylize"] = _try("stylize", animation=True)
+    if not import_module(f"{MODULE}.scene.scratch.render").can_read_passes():
+        return report | {"render_passes": "no OpenImageIO"}
     return report | {"render_passes": _try("render_passes", frame_start=1, frame_end=1)}
 
 

@@ -43,6 +43,7 @@ def test_every_operator_runs_from_a_read_only_install_in_a_bare_blender(
     assert (report["heavy"], report["left"], report["same"]) == ([], {}, True)
     tried = {name.split()[0] for name in report} | {"load_sample"}
     assert set(report["operators"]) <= tried
+    assert (report["render_passes"] == "no OpenImageIO") == (version == "4.2")
     assert (report["cancel"], report["edit_list"]) == ("CANCELLED", 1)
     assert (report["open_image"], report["manual"], report["clear_cache"]) == (
         True,
