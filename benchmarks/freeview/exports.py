@@ -14,6 +14,8 @@ from evaluation.pictures import cells, scores
 from samples import studio
 
 _SPLAT_SAMPLES = 32
+_FLAGS = {".glb": ("--light", "keep"), ".ply": ("--up", "z")}
+"""Views are compared unlit, and Blender's importer does not turn a .ply."""
 
 
 def measure(bench: Bench) -> None:
@@ -74,9 +76,7 @@ def _export(bench: Bench, model: Path, file: Path) -> tuple[str, ...]:
     small = model.with_stem("small")
     bench.command("carve", bench.find("captures/lego"), "-o", small, "--resolution", 24)
     bench.command("export", small, "-o", file, "--splats", 1000, "--texture-size", 64)
-    seconds, peak = bench.command(
-        "export", model, "-o", file, *["--light", "keep"] * (file.suffix == ".glb")
-    )
+    seconds, peak = bench.command("export", model, "-o", file, *_FLAGS.get(file.suffix, ()))
     return f"{seconds:.1f}", f"{peak:.2f}", f"{file.stat().st_size / 1e6:.1f}"
 
 
