@@ -5,9 +5,13 @@ OpenBLAS reads its settings once, when NumPy is imported, so only a process of o
 """
 
 import os
+import sys
 
 BLAS_ENVIRONMENT = {"OPENBLAS_THREAD_TIMEOUT": "4"}
 """Spin for 2⁴ cycles, the least that it takes. Large products still use every core."""
+if sys.platform == "win32":
+    # There, NumPy 1.26's OpenBLAS can deadlock when two of our threads call it at once.
+    BLAS_ENVIRONMENT["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def configure_blas() -> None:

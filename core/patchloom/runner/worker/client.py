@@ -150,7 +150,8 @@ class Worker:
     def cancel(self) -> None:
         """Go on calling `messages` while `is_busy`: that kills a job which does not stop."""
         if self._process and self.is_busy and self._deadline is None:
-            self._process.send(None)
+            if self.pid:  # At Python's exit, the process may have been ended first.
+                self._process.send(None)
             self._deadline = time.monotonic() + _CANCEL_GRACE
 
     def messages(self, timeout: float = 0) -> list[Message]:
